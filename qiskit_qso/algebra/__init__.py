@@ -1,0 +1,1 @@
+"""Matrix algebras and invariant subspaces, in NumPy and SciPy alone."""

@@ -1,0 +1,65 @@
+"""Operations on matrices, and on stacks of them along the leading axes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Rng = np.random.Generator
+LinearMap = Callable[[Array], Array]
+Sampler = Callable[[Rng], Array]
+"""A space of Hermitian matrices, held as a way to draw generic elements of norm about one."""
+
+_EXACT_NORM_DIM = 24
+"""Up to this size an SVD is quicker than power iteration."""
+
+
+def dagger(matrix: Array) -> Array:
+    """The conjugate transpose."""
+    return matrix.conj().swapaxes(-1, -2)
+
+
+def hermitian_part(matrix: Array) -> Array:
+    """(X + X†) / 2."""
+    return (matrix + dagger(matrix)) / 2
+
+
+def nearest_isometry(matrix: Array) -> Array:
+    """The isometric factor of the polar decomposition."""
+    left, _, right = np.linalg.svd(matrix, full_matrices=False)
+    return left @ right
+
+
+def spectral_norm(matrix: Array) -> float:
+    """The largest singular value; for a large matrix, a close lower bound in quadratic time."""
+    if min(matrix.shape) <= _EXACT_NORM_DIM:
+        return float(np.linalg.norm(matrix, 2)) if matrix.size else 0.0
+    block = matrix[:, np.argsort(np.linalg.norm(matrix, axis=0))[-4:]]
+    for _ in range(3):
+        block = matrix @ np.linalg.qr(dagger(dagger(block) @ matrix))[0]
+    return float(np.linalg.norm(block, 2))
+
+
+def normalized(matrix: Array) -> Array:
+    """The matrix scaled to a spectral norm of one; zero stays zero."""
+    return matrix / (spectral_norm(matrix) or 1.0)
+
+
+def random_complex(shape: int | tuple[int, ...], rng: Rng) -> Array:
+    """Independent complex Gaussian entries."""
+    return rng.normal(size=shape) + 1j * rng.normal(size=shape)
+
+
+def random_weights(count: int, rng: Rng) -> Array:
+    """Generic coefficients of either sign, none so small that it would hide its term."""
+    return rng.choice([-1.0, 1.0], count) * rng.uniform(0.4, 1.0, count)
+
+
+def random_combination(matrices: Sequence[Array] | Array, rng: Rng) -> Array:
+    """A generic real combination, as large as one of its terms where they are independent."""
+    weights = random_weights(len(matrices), rng) / np.sqrt(len(matrices))
+    return np.tensordot(weights, np.asarray(matrices), 1)

@@ -1,0 +1,16 @@
+"""The tolerances and limits that users meet, each with its reason."""
+
+DEFAULT_TOL = 1e-12
+"""What counts as zero. Outputs drift by about this much a step at worst: 1e-8 in 10,000 steps."""
+
+MAX_INPUT_DEFECT = 1e-3
+"""An input this far from a channel or a state is a mistake, not rounding, whatever `tol` is."""
+
+MAX_DENSE_DIM = 4096
+"""The largest n×n matrices that are formed: 256 MiB each, and about twenty are alive at once."""
+
+MAX_ENTRIES = 2**25
+"""The most complex numbers in any other array that is made on demand: 512 MiB."""
+
+MAX_OPERATIONS = 2_000_000
+"""The longest circuit that is unrolled or built."""
