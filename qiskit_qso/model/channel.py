@@ -1,0 +1,81 @@
+"""The interface of one time step, and the step given by Kraus operators."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from math import prod
+
+import numpy as np
+
+from qiskit_qso.algebra.matrices import Array, dagger
+from qiskit_qso.model.checks import Flaw
+
+_BATCH_ENTRIES = 2**20
+"""Kraus operators are applied in batches of this many numbers: one BLAS call, little memory."""
+
+
+class Channel(ABC):
+    """A CPTP map on the block-diagonal matrices of given block sizes.
+
+    Attributes:
+        dims: The sizes of the subsystems, least significant first.
+        flaw: The distance from CPTP of the input that it was read from.
+    """
+
+    dims: tuple[int, ...]
+    flaw = Flaw()
+
+    @property
+    def dim(self) -> int:
+        """The size of the matrices."""
+        return prod(self.dims)
+
+    @property
+    def block_dims(self) -> tuple[int, ...]:
+        """The blocks of the algebra that the map lives on, largest first."""
+        return (self.dim,)
+
+    @property
+    def algebra_dim(self) -> int:
+        """The dimension of that algebra."""
+        return sum(dim**2 for dim in self.block_dims)
+
+    @abstractmethod
+    def apply(self, state: Array) -> Array:
+        """The map on a matrix, in the Schrödinger picture."""
+
+    @abstractmethod
+    def adjoint(self, observable: Array) -> Array:
+        """The map on a matrix, in the Heisenberg picture."""
+
+    def kraus_at_hand(self) -> Array | None:
+        """Operators that give the right diagonal blocks on the algebra, if they come cheaply."""
+        return None
+
+
+class KrausChannel(Channel):
+    """ρ ↦ Σ K ρ K†."""
+
+    def __init__(self, kraus: Array, dims: tuple[int, ...], flaw: Flaw) -> None:
+        self.kraus, self.dims, self.flaw = kraus, dims, flaw
+
+    def apply(self, state: Array) -> Array:
+        result = np.zeros(state.shape, complex)
+        for batch in self._batches():
+            images = (batch.reshape(-1, self.dim) @ state).reshape(batch.shape)
+            result += np.tensordot(images, batch.conj(), axes=([0, 2], [0, 2]))
+        return result
+
+    def adjoint(self, observable: Array) -> Array:
+        result = np.zeros(observable.shape, complex)
+        for batch in self._batches():
+            images = (observable @ batch).reshape(-1, self.dim)
+            result += dagger(batch.reshape(-1, self.dim)) @ images
+        return result
+
+    def kraus_at_hand(self) -> Array:
+        return self.kraus
+
+    def _batches(self) -> list[Array]:
+        size = max(1, _BATCH_ENTRIES // self.dim**2)
+        return np.split(self.kraus, range(size, len(self.kraus), size))

@@ -1,0 +1,108 @@
+"""Reading the outputs that a user gives, and outputs held as sums of Pauli strings."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from numbers import Number
+from typing import Any
+
+import numpy as np
+from qiskit.exceptions import QiskitError
+from qiskit.quantum_info import Operator, Pauli, PauliList, SparseObservable, SparsePauliOp
+from scipy import sparse
+
+from qiskit_qso.algebra.matrices import Array
+from qiskit_qso.errors import QSOError
+from qiskit_qso.model.checks import finite_array, require_dense, require_dim, require_entries
+from qiskit_qso.model.marginals import Marginal, Probabilities, ReducedState
+from qiskit_qso.model.outputs import Outputs, TabulatedOutputs
+
+
+class PauliOutputs(Outputs):
+    """Observables on any number of qubits."""
+
+    def __init__(self, observables: Sequence[SparsePauliOp]) -> None:
+        self.observables = list(observables)
+        self.dim = 2 ** observables[0].num_qubits
+        self.shape, self.is_measured = (len(observables),), False
+        self.is_real = not any(observable.coeffs.imag.any() for observable in observables)
+        self.scales = np.array([np.linalg.norm(o.coeffs) or 1.0 for o in observables])
+
+    def evaluate(self, state: Array) -> Array:
+        return self._table @ state.T.ravel()
+
+    def combine(self, weights: Array) -> Array:
+        return (self._table.T @ weights).reshape(self.dim, self.dim)
+
+    def paulis(self) -> list[SparsePauliOp]:
+        return [observable.copy() for observable in self.observables]
+
+    @cached_property
+    def _table(self) -> Any:
+        require_dense(self.dim, "evaluating the observables")
+        rows = [o.to_matrix(sparse=True).reshape(1, -1) for o in self.observables]
+        return sparse.vstack(rows, format="csr")
+
+
+def read_outputs(outputs: Any, dims: tuple[int, ...]) -> Outputs:
+    """Checked outputs from observables, `Probabilities`, `ReducedState` or None."""
+    if isinstance(outputs, Outputs):
+        return outputs
+    listed = _as_list(ReducedState() if outputs is None else outputs)
+    if not listed:
+        raise QSOError("the list of outputs is empty; pass None for the whole state")
+    if any(isinstance(item, Probabilities | ReducedState) for item in listed):
+        if len(listed) > 1:
+            raise QSOError("Probabilities or ReducedState must be the only output")
+        return Marginal(listed[0], dims)
+    dim = int(np.prod(dims, dtype=object))
+    observables = [_read_observable(item, dim, f"observable {i}") for i, item in enumerate(listed)]
+    if all(isinstance(observable, SparsePauliOp) for observable in observables):
+        return PauliOutputs(observables)
+    return TabulatedOutputs(np.array([Operator(observable).data for observable in observables]))
+
+
+def _as_list(outputs: Any) -> list[Any]:
+    if isinstance(outputs, PauliList) or (isinstance(outputs, np.ndarray) and outputs.ndim == 3):
+        return list(outputs)
+    if not isinstance(outputs, list | tuple):
+        return [outputs]
+    row: Any = outputs[0] if outputs else None
+    is_row = isinstance(row, list | tuple) or (isinstance(row, np.ndarray) and row.ndim == 1)
+    return [outputs] if is_row and len(row) and isinstance(row[0], Number) else list(outputs)
+
+
+def _read_observable(observable: Any, dim: int, name: str) -> SparsePauliOp | Array:
+    if isinstance(observable, str):
+        observable = _from_label(observable, name)
+    if not isinstance(observable, Pauli | SparsePauliOp | SparseObservable):
+        data = observable.data if isinstance(observable, Operator) else observable
+        matrix = finite_array(data.toarray() if sparse.issparse(data) else data, name)
+        if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+            raise QSOError(f"{name} must be a square matrix, not of shape {matrix.shape}")
+        require_dim(len(matrix), dim, name)
+        return matrix
+    require_dim(2**observable.num_qubits, dim, name)
+    if isinstance(observable, SparseObservable):
+        projectors = [
+            sum(map(letters.count, "01+-rl")) for letters, _, _ in observable.to_sparse_list()
+        ]
+        terms = sum(2**count for count in projectors)
+        require_entries(terms * observable.num_qubits, f"expanding the projectors of {name}")
+        observable = SparsePauliOp.from_sparse_observable(observable)
+    observable = SparsePauliOp(observable)
+    if observable.coeffs.dtype == object and observable.parameters:
+        raise QSOError(f"{name} has unbound parameters; bind them with assign_parameters")
+    coefficients = finite_array(observable.coeffs, name)
+    return SparsePauliOp(observable.paulis, coefficients).simplify(atol=0, rtol=0)
+
+
+def _from_label(label: str, name: str) -> Pauli | SparseObservable:
+    """A label with a sign and only Pauli letters, such as -ZZ, is a Pauli string."""
+    for read in (Pauli, SparseObservable.from_label):
+        try:
+            return read(label)
+        except (QiskitError, ValueError):
+            continue
+    raise QSOError(f"{name} '{label}' is no label: use one of I X Y Z 0 1 + - r l for each qubit")

@@ -1,0 +1,125 @@
+"""The model that users build and that every reduction returns."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from qiskit_aer.noise import NoiseModel
+
+from qiskit_qso.algebra.matrices import Array
+from qiskit_qso.errors import QSOError
+from qiskit_qso.model.checks import (
+    Flaw,
+    describe_dim,
+    qubits_for,
+    require_dense,
+    require_entries,
+    whole_number,
+)
+from qiskit_qso.model.dynamics import read_channel
+from qiskit_qso.model.noise import Noise
+from qiskit_qso.model.observables import read_outputs
+from qiskit_qso.model.states import State, read_states
+
+
+class QSOModel:
+    """A quantum semigroup with output: ρ(t+1) = A(ρ(t)), y(t) = C(ρ(t)).
+
+    Args:
+        dynamics: One time step A: a `QuantumCircuit` (gates, resets, channels, and measurements
+            whose outcome is averaged over), `Operator`, `Kraus`, `SuperOp`, `Choi`, `PTM`, `Chi`,
+            `Stinespring` or Aer `QuantumError`. A matrix may have any dimension.
+        initial_states: One or a list of: label, `Statevector`, `DensityMatrix`, array, preparation
+            circuit. None allows any state.
+        outputs: One or a list of observables (label, `Pauli`, `SparsePauliOp`, `SparseObservable`,
+            `Operator`, array), which need not be Hermitian; or `Probabilities`; or `ReducedState`.
+            None is the whole state.
+        noise_model: Errors that Aer would add to the step and to preparation circuits.
+
+    Raises:
+        QSOError: If the step is not a channel, a state is not a state, or the sizes disagree.
+    """
+
+    def __init__(
+        self,
+        dynamics: Any,
+        initial_states: Any = None,
+        outputs: Any = None,
+        *,
+        noise_model: NoiseModel | None = None,
+    ) -> None:
+        self._noise = None if noise_model is None else Noise(noise_model)
+        self.step = read_channel(dynamics, self._noise, "the dynamics")
+        self.states = None if initial_states is None else self.read_states(initial_states)
+        self.outputs = read_outputs(outputs, self.step.dims)
+        if self._noise and self._noise.disturbs_measurements and self.outputs.is_measured:
+            raise QSOError(
+                "Probabilities are those of an ideal measurement, but the noise model has errors "
+                "on 'measure'; leave those errors out"
+            )
+
+    @property
+    def dim(self) -> int:
+        """The size of the density matrix."""
+        return self.step.dim
+
+    @property
+    def num_qubits(self) -> int:
+        """The fewest qubits that hold the state."""
+        return qubits_for(self.dim)
+
+    @property
+    def block_dims(self) -> tuple[int, ...]:
+        """The block sizes of the algebra that the model lives on, largest first."""
+        return self.step.block_dims
+
+    @property
+    def algebra_dim(self) -> int:
+        """The dimension of that algebra: the sum of the squared block sizes."""
+        return self.step.algebra_dim
+
+    @property
+    def flaw(self) -> Flaw:
+        """The largest distance of any input from being physical."""
+        return max([self.step.flaw, *(state.flaw for state in self.states or ())])
+
+    def read_states(self, states: Any) -> tuple[State, ...]:
+        """Check one state or a list of them against this model."""
+        return read_states(states, self.dim, self._noise)
+
+    def starting_states(self, initial_states: Any) -> tuple[State, ...]:
+        """The given states or, for None, the model's own."""
+        states = self.states if initial_states is None else self.read_states(initial_states)
+        if states is None:
+            raise QSOError("the model allows any initial state, so pass initial_states")
+        return states
+
+    def simulate(self, steps: int, initial_states: Any = None) -> Array:
+        """The outputs at times 0 to `steps`.
+
+        Args:
+            steps: The last time.
+            initial_states: Where to start, if not from the model's own initial states.
+
+        Returns:
+            An array (state, time, *output), real where the outputs are Hermitian. The output axis
+            runs over observables or outcomes; a reduced state takes two axes.
+        """
+        steps = whole_number(steps, "steps")
+        states = self.starting_states(initial_states)
+        require_dense(self.dim, "simulating the model")
+        require_entries(len(states) * (steps + 1) * self.outputs.count, "the simulation's result")
+        values = np.empty((len(states), steps + 1, self.outputs.count), complex)
+        for trajectory, state in zip(values, states, strict=True):
+            density = state.density()
+            trajectory[0] = self.outputs.evaluate(density)
+            for time in range(1, steps + 1):
+                density = self.step.apply(density)
+                trajectory[time] = self.outputs.evaluate(density)
+        values = values.reshape(len(states), steps + 1, *self.outputs.shape)
+        return values.real.copy() if self.outputs.is_real else values
+
+    def __repr__(self) -> str:
+        states = "any state" if self.states is None else f"{len(self.states)} initial state(s)"
+        return f"<QSOModel: {describe_dim(self.dim)}, {states}>"

@@ -1,0 +1,135 @@
+"""Initial states: prepared by a circuit, or given as a vector or a matrix."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from numbers import Number
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import DensityMatrix, Statevector
+
+from qiskit_qso.algebra.matrices import Array, hermitian_part, spectral_norm
+from qiskit_qso.errors import QSOError
+from qiskit_qso.model import tensors
+from qiskit_qso.model.checks import Flaw, finite_array, require_dense, require_dim
+from qiskit_qso.model.circuit_channel import CircuitChannel
+from qiskit_qso.model.kraus import ROUNDING_WEIGHT
+from qiskit_qso.model.noise import Noise
+
+_LABEL_GATES = {"0": "", "1": "x", "+": "h", "-": "x h", "r": "h s", "l": "h sdg"}
+
+
+class State(ABC):
+    """A density matrix, in the form that it was given.
+
+    Attributes:
+        flaw: The distance from a state of the input that it was read from.
+    """
+
+    flaw = Flaw()
+
+    @abstractmethod
+    def density(self) -> Array:
+        """The matrix ρ."""
+
+    def factor(self) -> Array:
+        """A matrix F with the fewest columns such that ρ = F F†."""
+        weights, vectors = np.linalg.eigh(self.density())
+        kept = weights > ROUNDING_WEIGHT
+        return (vectors[:, kept] * np.sqrt(weights[kept]))[:, ::-1]
+
+
+class MixedState(State):
+    """A state given as a matrix."""
+
+    def __init__(self, matrix: Array, flaw: Flaw = State.flaw) -> None:
+        self.matrix, self.flaw = matrix, flaw
+
+    def density(self) -> Array:
+        return self.matrix
+
+
+class PureState(State):
+    """A state given as a vector."""
+
+    def __init__(self, vector: Array, flaw: Flaw = State.flaw) -> None:
+        self.vector, self.flaw = vector, flaw
+
+    def density(self) -> Array:
+        require_dense(len(self.vector), "the initial state")
+        return np.outer(self.vector, self.vector.conj())
+
+    def factor(self) -> Array:
+        return self.vector[:, None]
+
+
+class PreparedState(State):
+    """What a circuit makes of all zeros."""
+
+    def __init__(self, preparation: CircuitChannel) -> None:
+        self.preparation, self.flaw = preparation, preparation.flaw
+
+    def density(self) -> Array:
+        dim = self.preparation.dim
+        require_dense(dim, "the initial state")
+        if self.preparation.is_unitary:
+            return PureState(self.factor()[:, 0]).density()
+        return self.preparation.apply(np.diag(np.eye(1, dim, dtype=complex)[0]))
+
+    def factor(self) -> Array:
+        if not self.preparation.is_unitary:
+            return super().factor()
+        zeros = np.eye(self.preparation.dim, 1, dtype=complex)
+        return tensors.apply_factors(tensors.vector_factors(self.preparation.operations), zeros)
+
+
+def read_states(states: Any, dim: int, noise: Noise | None = None) -> tuple[State, ...]:
+    """Checked states from one or a list. A list of numbers is one vector."""
+    is_list = isinstance(states, list | tuple) and not (states and isinstance(states[0], Number))
+    if not (is_list or (isinstance(states, np.ndarray) and states.ndim == 3)):
+        return (read_state(states, dim, noise, "the initial state"),)
+    if not len(states):
+        raise QSOError("the list of initial states is empty; pass None to allow any state")
+    return tuple(read_state(s, dim, noise, f"initial state {i}") for i, s in enumerate(states))
+
+
+def read_state(state: Any, dim: int, noise: Noise | None, name: str) -> State:
+    """A checked state from a label, a circuit, a vector or a matrix. Only circuits get noise."""
+    if isinstance(state, State):
+        return state
+    if isinstance(state, str):
+        state, noise = _label_circuit(state, name), None
+    if isinstance(state, QuantumCircuit):
+        require_dim(2**state.num_qubits, dim, name)
+        return PreparedState(CircuitChannel.read(state, noise, name))
+    data = finite_array(
+        state.data if isinstance(state, Statevector | DensityMatrix) else state, name
+    )
+    if data.ndim == 2 and data.shape[1] == 1:
+        data = data[:, 0]
+    if data.ndim not in (1, 2) or len(set(data.shape)) != 1:
+        raise QSOError(f"{name} must be a vector or a square matrix, not of shape {data.shape}")
+    require_dim(len(data), dim, name)
+    if data.ndim == 1:
+        excess = abs(np.vdot(data, data).real - 1)
+        cause = f"{name} is not a state: its squared norm misses one"
+        return PureState(data, Flaw(excess, cause).tolerated())
+    matrix = hermitian_part(data)
+    flaw = max(
+        Flaw(spectral_norm(data - matrix), f"{name} is not a state: it misses being Hermitian"),
+        Flaw(abs(matrix.trace().real - 1.0), f"{name} is not a state: its trace misses one"),
+        Flaw(-np.linalg.eigvalsh(matrix)[0], f"{name} is not a state: an eigenvalue is below zero"),
+    )
+    return MixedState(matrix, flaw.tolerated())
+
+
+def _label_circuit(label: str, name: str) -> QuantumCircuit:
+    if not label or set(label) - set(_LABEL_GATES):
+        raise QSOError(f"{name} '{label}' is no label: use one of 0 1 + - r l for each qubit")
+    circuit = QuantumCircuit(len(label))
+    for qubit, letter in enumerate(reversed(label)):
+        for gate in _LABEL_GATES[letter].split():
+            getattr(circuit, gate)(qubit)
+    return circuit
