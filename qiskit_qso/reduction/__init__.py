@@ -1,0 +1,1 @@
+"""From a model to a smaller one with the same outputs."""

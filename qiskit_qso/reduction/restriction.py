@@ -1,0 +1,83 @@
+"""The model (R A J, C J, R ρ) on an algebra: the paper's Proposition 4."""
+
+from __future__ import annotations
+
+from itertools import product
+
+import numpy as np
+
+from qiskit_qso.algebra.block_form import BlockAlgebra
+from qiskit_qso.algebra.matrices import Array, dagger, hermitian_part, spectral_norm
+from qiskit_qso.limits import MAX_INPUT_DEFECT
+from qiskit_qso.model.block_channel import BlockChannel, Link, as_block_channel, runs
+from qiskit_qso.model.channel import Channel
+from qiskit_qso.model.kraus import compress
+from qiskit_qso.model.qso_model import QSOModel
+from qiskit_qso.model.states import MixedState, State
+
+_ALWAYS_TABULATED = 32
+"""Tabulating an algebra this small costs no more steps than the next search would take."""
+
+_TABULATION_WORK, _MOST_TABULATED = 2**31, 1024
+"""A larger one is tabulated if its dimension × n³, and its dimension, are within these."""
+
+
+class RestrictedChannel(Channel):
+    """R A J as three maps in a row, where tabulating it would cost more than it saves."""
+
+    def __init__(self, step: Channel, algebra: BlockAlgebra) -> None:
+        self._step, self._algebra = step, algebra
+        self.dims = (sum(algebra.block_dims),)
+
+    @property
+    def block_dims(self) -> tuple[int, ...]:
+        return self._algebra.block_dims
+
+    def apply(self, state: Array) -> Array:
+        return self._algebra.reduce(self._step.apply(self._algebra.inject(state)))
+
+    def adjoint(self, observable: Array) -> Array:
+        injected = self._algebra.inject_observable(observable)
+        return self._algebra.reduce_observable(self._step.adjoint(injected))
+
+
+def restrict(model: QSOModel, algebra: BlockAlgebra, cutoff: float) -> QSOModel:
+    """The model on an algebra, without Kraus operators of weight up to `cutoff`."""
+    states = model.states and [encode(state, algebra) for state in model.states]
+    step = _restrict_step(model.step, algebra, cutoff)
+    return QSOModel(step, states, model.outputs.pull_back(algebra))
+
+
+def encode(state: State, algebra: BlockAlgebra) -> State:
+    """R(ρ)."""
+    return MixedState(hermitian_part(algebra.reduce(state.density())))
+
+
+def _restrict_step(step: Channel, algebra: BlockAlgebra, cutoff: float) -> Channel:
+    if (kraus := step.kraus_at_hand()) is not None:
+        sliced = _slice_kraus(kraus, algebra, cutoff)
+        # The slices leave out what escapes the support, which R sends to the first level.
+        identity = np.eye(sliced.dim)
+        if spectral_norm(sliced.adjoint(identity) - identity) <= MAX_INPUT_DEFECT:
+            return sliced.trace_preserving()
+    restricted = RestrictedChannel(step, algebra)
+    affordable = min(_TABULATION_WORK // step.dim**3, _MOST_TABULATED)
+    if algebra.dim <= max(_ALWAYS_TABULATED, affordable):
+        return as_block_channel(restricted, cutoff).trace_preserving()
+    return restricted
+
+
+def _slice_kraus(kraus: Array, algebra: BlockAlgebra, cutoff: float) -> BlockChannel:
+    """Cut each U†KU into one small operator for every pair of copies, weighted by √τ."""
+    framed = dagger(algebra.support) @ kraus @ (algebra.support * np.sqrt(algebra.weights))
+    edges = np.cumsum([0, *(dim * copies for dim, copies in algebra.shape)])
+    links = []
+    for target, source in product(runs(algebra.block_dims, algebra.shape), repeat=2):
+        rows, columns = (slice(edges[r.first], edges[r.first + r.count]) for r in (target, source))
+        sides = [(r.count, *algebra.shape[r.first]) for r in (target, source)]
+        part = framed[:, rows, columns].reshape(len(kraus), *sides[0], *sides[1])
+        pieces = part.transpose(1, 4, 0, 3, 6, 2, 5).reshape(
+            target.count, source.count, -1, target.dim, source.dim
+        )
+        links.append(Link(target, source, compress(pieces, cutoff)))
+    return BlockChannel(algebra.block_dims, links)

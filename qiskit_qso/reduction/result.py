@@ -1,0 +1,132 @@
+"""The result of `reduce_model`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import groupby
+from typing import Any
+
+from qiskit.quantum_info import DensityMatrix, Kraus
+
+from qiskit_qso.errors import QSOError
+from qiskit_qso.model.block_channel import as_block_channel
+from qiskit_qso.model.checks import qubits_for
+from qiskit_qso.model.qso_model import QSOModel
+from qiskit_qso.model.states import State
+from qiskit_qso.reduction.stage import Stage
+from qiskit_qso.report import table
+
+
+@dataclass(frozen=True, repr=False)
+class Reduction:
+    """A smaller model with the same outputs as the original at every time.
+
+    Attributes:
+        original: The model that was reduced.
+        stages: The steps that made it smaller, in order.
+        tol: What counted as zero.
+        reason: Why the method stopped early, or None if it ran to its end.
+    """
+
+    original: QSOModel
+    stages: tuple[Stage, ...]
+    tol: float
+    reason: str | None = None
+
+    @property
+    def model(self) -> QSOModel:
+        """The reduced model; the original itself if nothing could be removed."""
+        return self.stages[-1].model if self.stages else self.original
+
+    @property
+    def block_dims(self) -> tuple[int, ...]:
+        """The reduced algebra's block sizes, largest first."""
+        return self.model.block_dims
+
+    @property
+    def algebra_dim(self) -> int:
+        """The reduced algebra's dimension."""
+        return self.model.algebra_dim
+
+    @property
+    def num_qubits(self) -> int:
+        """The fewest qubits that hold the reduced state."""
+        return self.model.num_qubits
+
+    @property
+    def kind(self) -> str:
+        """One of "classical" (all blocks of size one), "quantum" (one block) and "hybrid"."""
+        if max(self.block_dims) == 1:
+            return "classical"
+        return "quantum" if len(self.block_dims) == 1 else "hybrid"
+
+    @property
+    def converged(self) -> bool:
+        """Whether the method ran to its end. The result is exact either way."""
+        return self.reason is None
+
+    @property
+    def residual(self) -> float:
+        """The largest defect measured while checking the reduction."""
+        return max((stage.residual for stage in self.stages), default=0.0)
+
+    @cached_property
+    def channel(self) -> Kraus:
+        """The reduced step R A J, on dimension `sum(block_dims)`."""
+        return Kraus(list(as_block_channel(self.model.step).trace_preserving().kraus_operators()))
+
+    def encode(self, state: Any) -> DensityMatrix:
+        """The map R, from a state of the original model to one of the reduced model.
+
+        The outputs agree for mixtures of the model's initial states, and for every state if the
+        model allows any.
+        """
+        return DensityMatrix(self.encode_state(self.read_state(state)).density().copy())
+
+    def read_state(self, state: Any) -> State:
+        """Check one state against the original model and the tolerance."""
+        states = self.original.read_states(state)
+        if len(states) > 1:
+            raise QSOError(f"one state is needed here, not a list of {len(states)}")
+        states[0].flaw.require_within(self.tol)
+        return states[0]
+
+    def encode_state(self, state: State) -> State:
+        """The map R on a checked state."""
+        for stage in self.stages:
+            state = stage.encode(state)
+        return state
+
+    def facts(self) -> list[tuple[str, str]]:
+        """The rows of the printed report that describe the reduced algebra."""
+        rows = [("blocks", f"{_describe_blocks(self.block_dims)} ({self.kind})")]
+        rows.append(("residual", f"{self.residual:.1e}"))
+        if self.reason:
+            rows.append(("not converged", self.reason))
+        return rows
+
+    def __str__(self) -> str:
+        before, after = self.original, self.model
+        sizes = [
+            ("qubits", f"{before.num_qubits} -> {after.num_qubits}"),
+            ("algebra dimension", f"{_number(before.algebra_dim)} -> {_number(after.algebra_dim)}"),
+        ]
+        return table(sizes + self.facts())
+
+    def __repr__(self) -> str:
+        return f"<Reduction to blocks {_describe_blocks(self.block_dims)} ({self.kind})>"
+
+
+def _number(value: int) -> str:
+    """Powers of two by their exponent, once they are too long to read."""
+    exponent = qubits_for(value)
+    return f"2^{exponent}" if exponent > 20 and value == 2**exponent else str(value)
+
+
+def _describe_blocks(block_dims: tuple[int, ...]) -> str:
+    parts = []
+    for dim, group in groupby(block_dims):
+        count = len(list(group))
+        parts += [_number(dim)] * count if count <= 4 else [f"{count} of size {_number(dim)}"]
+    return ", ".join(parts)
