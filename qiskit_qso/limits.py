@@ -14,3 +14,15 @@ MAX_ENTRIES = 2**25
 
 MAX_OPERATIONS = 2_000_000
 """The longest circuit that is unrolled or built."""
+
+MAX_TWO_QUBIT_GATES = 200_000
+"""The most CX gates in one synthesised piece: about a minute to build and check."""
+
+SYNTHESIS_ACCURACY = 1e-11
+"""How far a synthesised piece may be from its target. Rounding alone gives about 1e-15."""
+
+VALIDATION_ACCURACY = 1e-8
+"""The difference that an exact validation allows, unless `tol` times the steps is more."""
+
+FALSE_ALARM_RATE = 1e-6
+"""The chance, at most, that a statistical validation rejects a right circuit."""

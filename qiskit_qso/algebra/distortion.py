@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from itertools import compress, count, pairwise
 
@@ -36,7 +36,7 @@ class _Samples:
     """Fresh elements of a space as lists of diagonal blocks, drawn once and shared by all tests."""
 
     def __init__(self, algebra: BlockAlgebra, space: Sampler, rng: Rng) -> None:
-        self._draw = lambda: algebra.reduce_observable(space(rng))
+        self._draw: Callable[[], Array] = lambda: algebra.reduce_observable(space(rng))
         self._edges = np.cumsum([0, *algebra.block_dims])
         self._drawn: list[Array] = []
 

@@ -13,7 +13,8 @@ from qiskit_qso.model import tensors
 from qiskit_qso.model.channel import Channel
 from qiskit_qso.model.checks import Flaw, require_dense
 from qiskit_qso.model.noise import Noise
-from qiskit_qso.model.operations import Operation, unroll
+from qiskit_qso.model.operations import Operation
+from qiskit_qso.model.unrolling import unroll
 
 
 class CircuitChannel(Channel):

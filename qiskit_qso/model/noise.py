@@ -7,15 +7,14 @@ from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import Measure
-from qiskit.circuit.library import PauliGate, get_standard_gate_name_mapping
+from qiskit.circuit.library import PauliGate
 from qiskit.quantum_info import Kraus, SuperOp
 from qiskit_aer.noise import NoiseModel
 
 from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.errors import QSOError
 from qiskit_qso.model.kraus import read_kraus
-from qiskit_qso.model.operations import Operation
+from qiskit_qso.model.operations import STANDARD, Operation
 
 
 class Noise:
@@ -46,11 +45,11 @@ class Noise:
         noisy = []
         for operation in operations:
             pair = [operation, *self._errors_on(operation)]
-            noisy += pair[::-1] if isinstance(operation.instruction, Measure) else pair
+            noisy += pair[::-1] if operation.name == "measure" else pair
         return noisy
 
     def _errors_on(self, operation: Operation) -> list[Operation]:
-        name = operation.instruction.label or operation.instruction.name
+        name = operation.label or operation.name
         error = self._errors.get((name, operation.qubits)) or self._errors.get((name, None))
         if error is None:
             return []
@@ -61,7 +60,7 @@ class Noise:
 
 def _kraus_of(error: dict[str, Any], num_qubits: int, name: str) -> Array:
     """Rebuild an error from Aer's description: a mixture of short circuits."""
-    standard, total = get_standard_gate_name_mapping(), 0
+    total = 0
     for probability, steps in zip(error["probabilities"], error["instructions"], strict=True):
         circuit = QuantumCircuit(num_qubits)
         for step in steps:
@@ -74,8 +73,8 @@ def _kraus_of(error: dict[str, Any], num_qubits: int, name: str) -> Array:
                 instruction = Kraus([np.asarray(matrix) for matrix in params])
             elif kind == "pauli":
                 instruction = PauliGate(*params)
-            elif kind in standard:
-                instruction = standard[kind].base_class(*params)
+            elif kind in STANDARD:
+                instruction = STANDARD[kind].base_class(*params)
             else:
                 raise QSOError(
                     f"the noise model's error on '{name}' holds the unsupported '{kind}'"

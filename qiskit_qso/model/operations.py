@@ -1,58 +1,59 @@
-"""A circuit as a flat list of gates and small channels on numbered qubits."""
+"""One gate or small channel on numbered qubits."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from qiskit import QuantumCircuit
-from qiskit.circuit import (
-    Barrier,
-    BoxOp,
-    ControlledGate,
-    Delay,
-    ForLoopOp,
-    Instruction,
-    Measure,
-    Reset,
-)
-from qiskit.circuit.library import StatePreparation, UnitaryGate, get_standard_gate_name_mapping
-from qiskit.exceptions import QiskitError
-from qiskit.quantum_info import Statevector, SuperOp
-from qiskit.transpiler.passes import HighLevelSynthesis
+from qiskit.circuit import Instruction
+from qiskit.circuit.library import UnitaryGate, get_standard_gate_name_mapping
 
 from qiskit_qso.algebra.matrices import Array
-from qiskit_qso.errors import QSOError, TooLargeError
-from qiskit_qso.limits import DEFAULT_TOL, MAX_DENSE_DIM, MAX_OPERATIONS
-from qiskit_qso.model.checks import Flaw
-from qiskit_qso.model.kraus import read_kraus
 
 RESET_KRAUS = np.array([[[1, 0], [0, 0]], [[0, 1], [0, 0]]], dtype=complex)
 MEASURE_KRAUS = np.array([[[1, 0], [0, 0]], [[0, 0], [0, 1]]], dtype=complex)
 
-_STANDARD_CLASSES = frozenset(gate.base_class for gate in get_standard_gate_name_mapping().values())
+STANDARD = get_standard_gate_name_mapping()
 
 
-@dataclass(frozen=True, eq=False, slots=True)
-class Operation:
-    """A standard gate, a controlled gate, a matrix or a channel.
+class Operation(NamedTuple):
+    """A standard instruction, a controlled gate, or a channel; a matrix is a channel of rank one.
+
+    Wide circuits hold very many, so Qiskit's object is made only on demand.
 
     Attributes:
-        instruction: Qiskit's object for it.
+        name: A standard instruction's name, or "controlled", or "channel".
         qubits: Where it acts, controls first.
+        params: A standard gate's angles.
         kraus: Its operators, unless it is a gate.
+        controlled: Qiskit's object for a controlled gate that is not standard.
+        label: What a noise model knows it by, if not by `name`.
     """
 
-    instruction: Instruction
+    name: str
     qubits: tuple[int, ...]
+    params: tuple[Any, ...] = ()
     kraus: Array | None = None
+    controlled: Any = None
+    label: str | None = None
 
     @classmethod
     def from_kraus(cls, kraus: Array, qubits: tuple[int, ...]) -> Operation:
-        """A channel that Aer can run."""
-        return cls(Instruction("kraus", len(qubits), 0, list(kraus)), qubits, kraus)
+        """A channel."""
+        return cls("channel", qubits, kraus=kraus)
+
+    @property
+    def instruction(self) -> Instruction:
+        """Qiskit's object for it. Aer can run that of a channel."""
+        if self.name in STANDARD:
+            return STANDARD[self.name].base_class(*self.params)
+        if self.kraus is None:
+            return self.controlled
+        # Aer silently misreads an array that is not contiguous.
+        kraus = np.ascontiguousarray(self.kraus)
+        if self.is_unitary:
+            return UnitaryGate(kraus[0], check_input=False)
+        return Instruction("kraus", len(self.qubits), 0, list(kraus))
 
     @property
     def is_unitary(self) -> bool:
@@ -61,150 +62,13 @@ class Operation:
 
     def controlled_form(self) -> tuple[Array, tuple[int, ...]]:
         """Kraus operators on the last qubits, and the values that the first must have."""
-        gate = self.instruction
         if self.kraus is not None:
             return self.kraus, ()
-        if _is_plainly_controlled(gate):
-            values = tuple(gate.ctrl_state >> bit & 1 for bit in range(gate.num_ctrl_qubits))
-            return gate.base_gate.to_matrix()[None], values
-        return gate.to_matrix()[None], ()
+        if (gate := self.controlled) is None:
+            return self.instruction.to_matrix()[None], ()
+        values = tuple(gate.ctrl_state >> bit & 1 for bit in range(gate.num_ctrl_qubits))
+        return gate.base_gate.to_matrix()[None], values
 
-
-def unroll(circuit: QuantumCircuit, name: str) -> tuple[list[Operation], Flaw]:
-    """A circuit's operations, and the largest distance of any of them from CPTP.
-
-    Composite gates are taken by their definitions, which is what a device would run. In
-    particular a `PauliEvolutionGate` is its product formula, not the exact exponential.
-    """
-    if circuit.num_parameters:
-        names = ", ".join(parameter.name for parameter in circuit.parameters[:3])
-        raise QSOError(
-            f"{name} has {circuit.num_parameters} unbound parameter(s), such as {names}; "
-            "bind them with assign_parameters"
-        )
-    unroller = _Unroller(name)
-    try:
-        unroller.add_circuit(circuit, range(circuit.num_qubits))
-    except RecursionError:
-        raise TooLargeError(f"{name} nests its gate definitions too deeply") from None
-    return unroller.operations, unroller.flaw
-
-
-@dataclass
-class _Unroller:
-    name: str
-    operations: list[Operation] = field(default_factory=list)
-    flaw: Flaw = field(default_factory=Flaw)
-
-    def add_circuit(self, circuit: QuantumCircuit, qubits: Sequence[int]) -> None:
-        place = dict(zip(circuit.qubits, qubits, strict=True))
-        for step in circuit.data:
-            self._add(step.operation, tuple(place[qubit] for qubit in step.qubits))
-            self._require_length(len(self.operations))
-
-    def _add(self, instruction: Any, qubits: tuple[int, ...]) -> None:
-        if isinstance(instruction, Barrier | Delay):
-            return
-        if isinstance(instruction, Reset | Measure):
-            kraus = RESET_KRAUS if isinstance(instruction, Reset) else MEASURE_KRAUS
-            self.operations.append(Operation(instruction, qubits, kraus))
-        elif _is_standard(instruction) or _is_plainly_controlled(instruction):
-            self._add_gate(instruction, qubits)
-        elif isinstance(instruction, UnitaryGate):
-            self._read(instruction.params, instruction)
-            self.operations.append(Operation(instruction, qubits))
-        elif instruction.name == "kraus" and instruction.params:
-            kraus = self._read(instruction.params, instruction)
-            self.operations.append(Operation(instruction, qubits, kraus))
-        elif instruction.name == "quantum_channel":
-            kraus = self._read(SuperOp(instruction), instruction)
-            self.operations.append(Operation(instruction, qubits, kraus))
-        elif isinstance(instruction, ForLoopOp):
-            self._add_loop(instruction, qubits)
-        else:
-            self.add_circuit(self._body(instruction), qubits)
-
-    def _add_gate(self, gate: Instruction, qubits: tuple[int, ...]) -> None:
-        if isinstance(getattr(gate, "base_gate", None), UnitaryGate):
-            self._read(gate.base_gate.params, gate)
-        elif not all(np.isfinite(float(angle)) for angle in gate.params):
-            raise QSOError(f"'{gate.name}' in {self.name} has a NaN or infinite angle")
-        if qubits:
-            self.operations.append(Operation(gate, qubits))
-
-    def _add_loop(self, loop: ForLoopOp, qubits: tuple[int, ...]) -> None:
-        indices, variable, body = loop.params
-        self._require_length(len(indices) * max(1, len(body.data)))
-        for index in indices:
-            values = {variable: index} if variable in body.parameters else {}
-            self.add_circuit(body.assign_parameters(values), qubits)
-
-    def _read(self, channel: Any, instruction: Instruction) -> Array:
-        kraus, flaw = read_kraus(channel, f"'{instruction.name}' in {self.name}")
-        self.flaw = max(self.flaw, flaw)
-        return kraus
-
-    def _body(self, instruction: Any) -> QuantumCircuit:
-        if isinstance(instruction, BoxOp):
-            return instruction.body
-        if isinstance(instruction, StatePreparation):
-            return _checked_preparation(instruction)
-        body = getattr(instruction, "definition", None)
-        if body is None and (body := _synthesized(instruction)) is None:
-            raise QSOError(
-                f"{self.name} holds the unsupported instruction '{instruction.name}'; it may hold "
-                "gates, channels, resets, measurements, boxes and for-loops"
-            )
-        return body
-
-    def _require_length(self, length: int) -> None:
-        if length > MAX_OPERATIONS:
-            raise TooLargeError(f"{self.name} unrolls to over {MAX_OPERATIONS:,} operations")
-
-
-def _is_standard(gate: Any) -> bool:
-    return getattr(gate, "base_class", None) in _STANDARD_CLASSES
-
-
-def _is_plainly_controlled(gate: Any) -> bool:
-    """Whether a gate is its base gate under controls, with no ancilla and no phase of its own."""
-    if not isinstance(gate, ControlledGate):
-        return False
-    base = gate.base_gate
-    return (
-        gate.num_qubits == gate.num_ctrl_qubits + base.num_qubits
-        and (isinstance(base, UnitaryGate) or _is_standard(base))
-        # A controlled `cu` reports `u` as its base, which lacks the fourth angle.
-        and len(gate.params) < 4
-    )
-
-
-def _synthesized(operation: Any) -> QuantumCircuit | None:
-    """Gates for a Clifford, an annotated operation and the like; None for anything else."""
-    if operation.num_clbits or hasattr(operation, "blocks"):
-        return None
-    alone = QuantumCircuit(operation.num_qubits)
-    alone.append(operation, alone.qubits)
-    try:
-        gates = HighLevelSynthesis(qubits_initially_zero=False)(alone)
-    except QiskitError:
-        return None
-    return None if operation.name in gates.count_ops() else gates
-
-
-def _checked_preparation(gate: StatePreparation) -> QuantumCircuit:
-    """The gate's definition or, where Qiskit gets that wrong, a reflection that is right."""
-    if len(gate.params) != 2**gate.num_qubits or 2**gate.num_qubits > MAX_DENSE_DIM:
-        return gate.definition
-    inverse = gate.name.endswith("_dg")
-    vector = np.array(gate.params, dtype=complex)
-    vector /= np.linalg.norm(vector)
-    try:
-        prepared = Statevector(gate.definition.inverse() if inverse else gate.definition).data
-        if np.linalg.norm(prepared - vector * np.vdot(vector, prepared)) <= DEFAULT_TOL:
-            return gate.definition
-    except (QiskitError, ValueError):
-        pass
-    body = QuantumCircuit(gate.num_qubits)
-    body.unitary(np.linalg.qr(vector[:, None], mode="complete")[0], body.qubits)
-    return body.inverse() if inverse else body
+    def on(self, places: Any) -> Operation:
+        """The same operation with each qubit q moved to places[q]."""
+        return self._replace(qubits=tuple(places[qubit] for qubit in self.qubits))

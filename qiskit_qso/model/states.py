@@ -113,14 +113,15 @@ def read_state(state: Any, dim: int, noise: Noise | None, name: str) -> State:
         raise QSOError(f"{name} must be a vector or a square matrix, not of shape {data.shape}")
     require_dim(len(data), dim, name)
     if data.ndim == 1:
-        excess = abs(np.vdot(data, data).real - 1)
+        excess = abs(float(np.vdot(data, data).real) - 1)
         cause = f"{name} is not a state: its squared norm misses one"
         return PureState(data, Flaw(excess, cause).tolerated())
     matrix = hermitian_part(data)
+    lowest = float(np.linalg.eigvalsh(matrix)[0])
     flaw = max(
         Flaw(spectral_norm(data - matrix), f"{name} is not a state: it misses being Hermitian"),
-        Flaw(abs(matrix.trace().real - 1.0), f"{name} is not a state: its trace misses one"),
-        Flaw(-np.linalg.eigvalsh(matrix)[0], f"{name} is not a state: an eigenvalue is below zero"),
+        Flaw(abs(float(matrix.trace().real) - 1), f"{name} is not a state: its trace misses one"),
+        Flaw(-lowest, f"{name} is not a state: an eigenvalue is below zero"),
     )
     return MixedState(matrix, flaw.tolerated())
 

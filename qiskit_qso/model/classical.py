@@ -1,0 +1,120 @@
+"""Classical maps from the outcome of one measurement to that of another.
+
+Shots are boolean arrays (shot, bit), and bit 0 is the least significant of an outcome's number.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from qiskit_qso.algebra.matrices import Array, Rng
+from qiskit_qso.model.checks import require_entries
+
+
+def to_bits(numbers: Array, width: int) -> Array:
+    """The low bits of each number."""
+    return np.unpackbits(_to_bytes(numbers), axis=1, count=width, bitorder="little").view(bool)
+
+
+def to_numbers(bits: Array) -> Array:
+    """The number that each row of at most 63 bits spells."""
+    return _from_bytes(np.packbits(bits, axis=1, bitorder="little"))
+
+
+def _to_bytes(numbers: Array) -> Array:
+    return np.ascontiguousarray(numbers, dtype="<i8").view(np.uint8).reshape(-1, 8)
+
+
+def _from_bytes(rows: Array) -> Array:
+    padded = np.zeros((len(rows), 8), np.uint8)
+    padded[:, : rows.shape[1]] = rows
+    return padded.view("<i8")[:, 0]
+
+
+class ClassicalMap(ABC):
+    """A map, perhaps a random one, from bits to bits."""
+
+    @abstractmethod
+    def sample(self, shots: Array, rng: Rng) -> Array:
+        """The image of each shot."""
+
+    @abstractmethod
+    def matrix(self) -> Any:
+        """The sparse stochastic matrix (output, input), where outputs are few enough to number."""
+
+
+@dataclass(frozen=True, eq=False)
+class Parities(ClassicalMap):
+    """Each output bit is a parity of input bits, perhaps flipped.
+
+    Attributes:
+        taps: Which input bits enter each output bit, as (output, input).
+        flips: The output for an input of all zeros.
+    """
+
+    taps: Array
+    flips: Array
+
+    def sample(self, shots: Array, rng: Rng) -> Array:
+        return self._apply(shots)
+
+    def matrix(self) -> Any:
+        outputs, inputs = self.taps.shape
+        require_entries(2 ** max(outputs, inputs), "listing the outcomes")
+        images = to_numbers(self.flips[None])
+        for column in to_numbers(self.taps.T):
+            images = np.concatenate([images, images ^ column])
+        entries = (np.ones(len(images)), (images, np.arange(len(images))))
+        return sparse.csc_array(entries, shape=(2**outputs, 2**inputs))
+
+    def _apply(self, shots: Array) -> Array:
+        sums = shots.astype(np.float32) @ self.taps.T.astype(np.float32)
+        return (sums % 2).astype(bool) ^ self.flips
+
+
+@dataclass(frozen=True, eq=False)
+class Lottery(ClassicalMap):
+    """Each input number draws from its own list of outputs.
+
+    Attributes:
+        starts: Where each input's entries begin, and where the last one's end.
+        weights: The probability of each entry.
+        prizes: The output of each entry, as bytes with the least significant first.
+        width: The number of output bits.
+    """
+
+    starts: Array
+    weights: Array
+    prizes: Array
+    width: int
+
+    @classmethod
+    def from_matrix(cls, matrix: Any, width: int) -> Lottery:
+        """From weights (output, input), with each input's scaled to a sum of one."""
+        table = sparse.csc_array(matrix)
+        weights = table.data / np.repeat(table.sum(axis=0), np.diff(table.indptr))
+        return cls(table.indptr, weights, _to_bytes(table.indices)[:, : -(-width // 8)], width)
+
+    def sample(self, shots: Array, rng: Rng) -> Array:
+        # Noise on a device can reach a level that the model lacks; it counts as the last one.
+        inputs = np.minimum(to_numbers(shots), len(self.starts) - 2)
+        first, end = self.starts[inputs], self.starts[inputs + 1]
+        draws = rng.uniform(self._cumulative[first], self._cumulative[end])
+        entries = np.clip(np.searchsorted(self._cumulative, draws, "right") - 1, first, end - 1)
+        prizes = self.prizes[entries]
+        return np.unpackbits(prizes, axis=1, count=self.width, bitorder="little").view(bool)
+
+    def matrix(self) -> Any:
+        require_entries(2**self.width, "listing the outcomes")
+        entries = (self.weights, _from_bytes(self.prizes), self.starts)
+        return sparse.csc_array(entries, shape=(2**self.width, len(self.starts) - 1))
+
+    @cached_property
+    def _cumulative(self) -> Array:
+        return np.concatenate([[0.0], np.cumsum(self.weights)])

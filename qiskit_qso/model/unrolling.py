@@ -1,0 +1,183 @@
+"""A circuit as a flat list of operations."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from math import isfinite
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit import (
+    Barrier,
+    BoxOp,
+    ControlledGate,
+    Delay,
+    ForLoopOp,
+    Instruction,
+    Measure,
+    Reset,
+)
+from qiskit.circuit.library import StatePreparation, UnitaryGate
+from qiskit.exceptions import QiskitError
+from qiskit.quantum_info import Statevector, SuperOp
+from qiskit.transpiler.passes import HighLevelSynthesis
+
+from qiskit_qso.algebra.matrices import Array
+from qiskit_qso.errors import QSOError, TooLargeError
+from qiskit_qso.limits import DEFAULT_TOL, MAX_DENSE_DIM, MAX_OPERATIONS
+from qiskit_qso.model.checks import Flaw
+from qiskit_qso.model.kraus import read_kraus
+from qiskit_qso.model.operations import MEASURE_KRAUS, RESET_KRAUS, STANDARD, Operation
+
+_STANDARD_CLASSES = frozenset(gate.base_class for gate in STANDARD.values())
+
+
+def unroll(circuit: QuantumCircuit, name: str) -> tuple[list[Operation], Flaw]:
+    """A circuit's operations, and the largest distance of any of them from CPTP.
+
+    Composite gates are taken by their definitions, which is what a device would run. In
+    particular a `PauliEvolutionGate` is its product formula, not the exact exponential.
+    """
+    if circuit.num_parameters:
+        names = ", ".join(parameter.name for parameter in circuit.parameters[:3])
+        raise QSOError(
+            f"{name} has {circuit.num_parameters} unbound parameter(s), such as {names}; "
+            "bind them with assign_parameters"
+        )
+    unroller = _Unroller(name)
+    try:
+        unroller.add_circuit(circuit, range(circuit.num_qubits))
+    except RecursionError:
+        raise TooLargeError(f"{name} nests its gate definitions too deeply") from None
+    return unroller.operations, unroller.flaw
+
+
+@dataclass
+class _Unroller:
+    name: str
+    operations: list[Operation] = field(default_factory=list)
+    flaw: Flaw = field(default_factory=Flaw)
+
+    def add_circuit(self, circuit: QuantumCircuit, qubits: Sequence[int]) -> None:
+        place = dict(zip(circuit.qubits, qubits, strict=True)).__getitem__
+        self._require_length(len(self.operations) + len(circuit.data))
+        for step in circuit.data:
+            where = tuple(map(place, step.qubits))
+            if not step.is_standard_gate():
+                self._add(step.operation, where)
+            elif where:
+                name, params = step.name, tuple(step.params)
+                if params:
+                    self._check_angles(name, params)
+                self.operations.append(Operation(name, where, params, None, None, step.label))
+
+    def _add(self, instruction: Any, qubits: tuple[int, ...]) -> None:
+        if isinstance(instruction, Barrier | Delay):
+            return
+        if operation := self._elementary(instruction, qubits):
+            self.operations.append(operation._replace(label=instruction.label or instruction.name))
+        elif isinstance(instruction, ForLoopOp):
+            self._add_loop(instruction, qubits)
+        else:
+            self.add_circuit(self._body(instruction), qubits)
+
+    def _elementary(self, instruction: Any, qubits: tuple[int, ...]) -> Operation | None:
+        if isinstance(instruction, Reset):
+            return Operation("reset", qubits, kraus=RESET_KRAUS)
+        if isinstance(instruction, Measure):
+            return Operation("measure", qubits, kraus=MEASURE_KRAUS)
+        if _is_plainly_controlled(instruction):
+            if isinstance(instruction.base_gate, UnitaryGate):
+                self._read(instruction.base_gate.params, instruction)
+            else:
+                self._check_angles(instruction.name, instruction.params)
+            return Operation("controlled", qubits, controlled=instruction)
+        if isinstance(instruction, UnitaryGate) or (
+            instruction.name == "kraus" and instruction.params
+        ):
+            return Operation.from_kraus(self._read(instruction.params, instruction), qubits)
+        if instruction.name == "quantum_channel":
+            return Operation.from_kraus(self._read(SuperOp(instruction), instruction), qubits)
+        return None
+
+    def _check_angles(self, gate: str, angles: Sequence[Any]) -> None:
+        if not all(map(isfinite, angles)):
+            raise QSOError(f"'{gate}' in {self.name} has a NaN or infinite angle")
+
+    def _add_loop(self, loop: ForLoopOp, qubits: tuple[int, ...]) -> None:
+        indices, variable, body = loop.params
+        self._require_length(len(indices) * max(1, len(body.data)))
+        for index in indices:
+            values = {variable: index} if variable in body.parameters else {}
+            self.add_circuit(body.assign_parameters(values), qubits)
+
+    def _read(self, channel: Any, instruction: Instruction) -> Array:
+        kraus, flaw = read_kraus(channel, f"'{instruction.name}' in {self.name}")
+        self.flaw = max(self.flaw, flaw)
+        return kraus
+
+    def _body(self, instruction: Any) -> QuantumCircuit:
+        if isinstance(instruction, BoxOp):
+            return instruction.body
+        if isinstance(instruction, StatePreparation):
+            return _checked_preparation(instruction)
+        body = getattr(instruction, "definition", None)
+        if body is None and (body := _synthesized(instruction)) is None:
+            raise QSOError(
+                f"{self.name} holds the unsupported instruction '{instruction.name}'; it may hold "
+                "gates, channels, resets, measurements, boxes and for-loops"
+            )
+        return body
+
+    def _require_length(self, length: int) -> None:
+        if length > MAX_OPERATIONS:
+            raise TooLargeError(f"{self.name} unrolls to over {MAX_OPERATIONS:,} operations")
+
+
+def _is_plainly_controlled(gate: Any) -> bool:
+    """Whether a gate is its base gate under controls, with no ancilla and no phase of its own."""
+    if not isinstance(gate, ControlledGate):
+        return False
+    base = gate.base_gate
+    return (
+        gate.num_qubits == gate.num_ctrl_qubits + base.num_qubits
+        and (
+            isinstance(base, UnitaryGate)
+            or (getattr(base, "base_class", None) in _STANDARD_CLASSES and base.name in STANDARD)
+        )
+        # A controlled `cu` reports `u` as its base, which lacks the fourth angle.
+        and len(gate.params) < 4
+    )
+
+
+def _synthesized(operation: Any) -> QuantumCircuit | None:
+    """Gates for a Clifford, an annotated operation and the like; None for anything else."""
+    if operation.num_clbits or hasattr(operation, "blocks"):
+        return None
+    alone = QuantumCircuit(operation.num_qubits)
+    alone.append(operation, alone.qubits)
+    try:
+        gates = HighLevelSynthesis(qubits_initially_zero=False)(alone)
+    except QiskitError:
+        return None
+    return None if operation.name in gates.count_ops() else gates
+
+
+def _checked_preparation(gate: StatePreparation) -> QuantumCircuit:
+    """The gate's definition or, where Qiskit gets that wrong, a reflection that is right."""
+    if len(gate.params) != 2**gate.num_qubits or 2**gate.num_qubits > MAX_DENSE_DIM:
+        return gate.definition
+    inverse = gate.name.endswith("_dg")
+    vector = np.array(gate.params, dtype=complex)
+    vector /= np.linalg.norm(vector)
+    try:
+        prepared = Statevector(gate.definition.inverse() if inverse else gate.definition).data
+        if np.linalg.norm(prepared - vector * np.vdot(vector, prepared)) <= DEFAULT_TOL:
+            return gate.definition
+    except (QiskitError, ValueError):
+        pass
+    body = QuantumCircuit(gate.num_qubits)
+    body.unitary(np.linalg.qr(vector[:, None], mode="complete")[0], body.qubits)
+    return body.inverse() if inverse else body

@@ -1,0 +1,1 @@
+"""Channels, states and read-out into gates, and the choice between candidates."""

@@ -1,0 +1,82 @@
+"""The Kraus operators of a circuit of gates, resets, measurements and conditions on single bits."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import groupby
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit import CircuitInstruction
+
+from qiskit_qso.algebra.matrices import Array
+from qiskit_qso.model import tensors
+from qiskit_qso.model.checks import qubits_for
+from qiskit_qso.model.operations import Operation
+
+Branches = dict[int, list[Array]]
+"""For each value of the classical bits, the operators that lead to it."""
+
+_EMPTY_BRANCH = 1e-15
+"""A branch of amplitudes this small has a weight far below rounding."""
+
+
+def kraus_of(circuit: QuantumCircuit, num_inputs: int) -> Array:
+    """The circuit's operators on its first `num_inputs` basis states."""
+    start = np.eye(2**circuit.num_qubits, 2 ** qubits_for(num_inputs), dtype=complex)
+    ends = _run(circuit, {0: [start]}, range(circuit.num_qubits), range(circuit.num_clbits))
+    return np.array([operator[:, :num_inputs] for branch in ends.values() for operator in branch])
+
+
+def _run(
+    circuit: QuantumCircuit, branches: Branches, qubits: Sequence[int], clbits: Sequence[int]
+) -> Branches:
+    place = dict(zip([*circuit.qubits, *circuit.clbits], [*qubits, *clbits], strict=True))
+
+    def wires(bits: Sequence[object]) -> tuple[int, ...]:
+        return tuple(place[bit] for bit in bits)
+
+    for are_gates, steps in groupby(circuit.data, CircuitInstruction.is_standard_gate):
+        if are_gates:
+            gates = [Operation(s.name, wires(s.qubits), tuple(s.params)) for s in steps if s.qubits]
+            branches = _apply(gates, branches)
+            continue
+        for step in steps:
+            where, written = wires(step.qubits), wires(step.clbits)
+            after: Branches = defaultdict(list)
+            for record, operators in branches.items():
+                parts = {record: operators}
+                if step.is_control_flow():
+                    bit, value = step.operation.condition
+                    body = step.operation.params[record >> place[bit] & 1 != value]
+                    parts = parts if body is None else _run(body, parts, where, written)
+                else:
+                    parts = _collapse(record, operators, where[0], written)
+                for key, part in parts.items():
+                    after[key] += part
+            branches = after
+    return branches
+
+
+def _apply(gates: list[Operation], branches: Branches) -> Branches:
+    first = next(iter(branches.values()))[0]
+    factors = tensors.vector_factors(gates, qubits_for(first.shape[1]))
+    return {
+        record: [tensors.apply_factors(factors, operator) for operator in operators]
+        for record, operators in branches.items()
+    }
+
+
+def _collapse(record: int, operators: list[Array], qubit: int, written: Sequence[int]) -> Branches:
+    """Measure a qubit into a bit or, where no bit is written, reset it."""
+    parts: Branches = defaultdict(list)
+    for operator in operators:
+        halves = operator.reshape(-1, 2, 2**qubit * operator.shape[1])
+        for outcome in (0, 1):
+            if abs(halves[:, outcome]).max() > _EMPTY_BRANCH:
+                part = np.zeros_like(halves)
+                part[:, outcome if written else 0] = halves[:, outcome]
+                key = record & ~(1 << written[0]) | outcome << written[0] if written else record
+                parts[key].append(part.reshape(operator.shape))
+    return parts

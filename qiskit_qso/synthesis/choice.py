@@ -1,0 +1,65 @@
+"""Candidate and check: the cheapest circuit that is shown to do what it must."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+from qiskit import QuantumCircuit
+
+from qiskit_qso.errors import QSOError, TooLargeError
+from qiskit_qso.limits import MAX_TWO_QUBIT_GATES, SYNTHESIS_ACCURACY
+from qiskit_qso.synthesis.cost import two_qubit_gates
+from qiskit_qso.synthesis.target import Target
+
+
+@dataclass(frozen=True)
+class Options:
+    """What a piece of circuit may use.
+
+    Attributes:
+        dynamic: Whether it may measure, and branch on the outcome.
+        limit: The most CX gates that are worth building.
+    """
+
+    dynamic: bool = False
+    limit: int = MAX_TWO_QUBIT_GATES
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A way to build a circuit, which may fail or be wrong.
+
+    Attributes:
+        estimate: The CX gates to expect; zero for a method quick enough to be always tried.
+        build: Makes the circuit, given the most CX gates that would still be of use.
+    """
+
+    estimate: int
+    build: Callable[[int], QuantumCircuit | None]
+
+
+def cheapest(candidates: Iterable[Candidate], target: Target, limit: int) -> QuantumCircuit:
+    """Build the candidates that could win, most promising first, and keep the best that is right.
+
+    Raises:
+        TooLargeError: If all that remain would take more than `limit` CX gates.
+    """
+    best, best_size = None, (limit + 1, 0)
+    for candidate in sorted(candidates, key=lambda candidate: candidate.estimate):
+        if candidate.estimate > min(limit, best_size[0]):
+            if best is None:
+                raise TooLargeError(
+                    f"the circuit would take about {candidate.estimate:,} two-qubit gates, "
+                    f"and the limit is {limit:,}"
+                )
+            break
+        circuit = candidate.build(min(limit, best_size[0]))
+        if circuit is None:
+            continue
+        size = (two_qubit_gates(circuit), circuit.num_qubits)
+        if (best is None or size < best_size) and target.error(circuit) <= SYNTHESIS_ACCURACY:
+            best, best_size = circuit, size
+    if best is None:
+        raise QSOError(f"no circuit came within {SYNTHESIS_ACCURACY:g} of its target")
+    return best

@@ -1,0 +1,77 @@
+"""The result of `synthesize`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import SparsePauliOp
+
+from qiskit_qso.errors import QSOError
+from qiskit_qso.model.checks import whole_number
+from qiskit_qso.report import table
+from qiskit_qso.synthesis.cost import Cost
+from qiskit_qso.synthesis.decoder import Decoder
+from qiskit_qso.synthesis.planning import Run
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Compiled:
+    """A circuit with the same outputs as an original.
+
+    Attributes:
+        circuit: Runs from all zeros, preparation included.
+        observables: On its full width, in the order given; none if the outputs are measured. For
+            a reduced state there is one for each entry, row by row.
+        decoder: The classical part of a measurement; None for observables.
+        original: What it stands for, which `validate` runs.
+        tol: What counted as zero in the reduction.
+        before: The original's cost; None if the original is no circuit.
+        facts: Further rows of the printed report.
+    """
+
+    circuit: QuantumCircuit
+    observables: list[SparsePauliOp]
+    decoder: Decoder | None
+    original: Run
+    tol: float
+    before: Cost | None
+    facts: tuple[tuple[str, str], ...]
+
+    @property
+    def after(self) -> Cost:
+        """The circuit's cost."""
+        return Cost.of(self.circuit)
+
+    def decode(self, counts: Mapping[str, int], *, seed: int | None = None) -> dict[str, int]:
+        """Turn counts of the circuit into counts of the original.
+
+        Args:
+            counts: Bit strings and how often each came, as `get_counts` gives them.
+            seed: Fixes the draws, where one outcome stands for several of the original's.
+
+        Raises:
+            QSOError: If the outputs are observables, or the counts do not fit the circuit.
+        """
+        if self.decoder is None:
+            raise QSOError("the outputs are observables, so there are no counts to decode")
+        rng = np.random.default_rng(None if seed is None else whole_number(seed, "seed"))
+        return self.decoder.decode(counts, self.circuit.num_clbits, rng)
+
+    def __str__(self) -> str:
+        before, after = self.before, self.after
+        width = before.qubits if before else self.original.model.num_qubits
+        gates, depth = (before.two_qubit_gates, before.depth) if before else ("n/a", "n/a")
+        sizes = [
+            ("qubits", f"{width} -> {after.qubits}"),
+            ("two-qubit gates", f"{gates} -> {after.two_qubit_gates}"),
+            ("depth", f"{depth} -> {after.depth}"),
+        ]
+        return table([*sizes, *self.facts])
+
+    def __repr__(self) -> str:
+        return (
+            f"<Compiled: {self.circuit.num_qubits} qubit(s), {len(self.circuit.data)} operations>"
+        )

@@ -1,0 +1,83 @@
+"""What a circuit costs on a device."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cache
+
+from qiskit import QuantumCircuit, transpile
+from qiskit.circuit.library import get_standard_gate_name_mapping
+
+
+@dataclass(frozen=True, order=True)
+class Cost:
+    """The size of a circuit, in the order that candidates are compared.
+
+    Attributes:
+        two_qubit_gates: CX gates in one run, once every gate is written with them.
+        qubits: The width, ancillas included.
+        depth: Layers of standard gates.
+    """
+
+    two_qubit_gates: int
+    qubits: int
+    depth: int
+
+    @classmethod
+    def of(cls, circuit: QuantumCircuit) -> Cost:
+        """The cost of a circuit of standard gates."""
+        return cls(two_qubit_gates(circuit), circuit.num_qubits, depth(circuit))
+
+
+def two_qubit_gates(circuit: QuantumCircuit) -> int:
+    """CX gates along the costliest branches of a circuit of standard gates."""
+    counts = circuit.count_ops()
+    total = sum(count * cx_count(name) for name, count in counts.items())
+    if "if_else" in counts:
+        branchings = circuit.get_instructions("if_else")
+        total += sum(max(map(two_qubit_gates, step.operation.blocks)) for step in branchings)
+    return total
+
+
+def depth(circuit: QuantumCircuit) -> int:
+    """Layers of gates along the deepest branches."""
+    return depth_of_repeats([(circuit, 1)])
+
+
+def depth_of_repeats(parts: Iterable[tuple[QuantumCircuit, int]]) -> int:
+    """The depth of circuits that follow each other, each some times over, without building it."""
+    levels: dict[int, int] = {}
+    for circuit, repeats in parts:
+        wires = {bit: index for index, bit in enumerate(circuit.qubits)}
+        wires.update({bit: ~index for index, bit in enumerate(circuit.clbits)})
+        steps = [
+            (
+                [wires[bit] for bit in (*step.qubits, *step.clbits)],
+                max(map(depth, step.operation.blocks)) if step.is_control_flow() else 1,
+            )
+            for step in circuit.data
+            if step.qubits and step.name != "barrier"
+        ]
+        for done in range(1, repeats + 1):
+            before = dict(levels)
+            for touched, layers in steps:
+                level = layers + max(levels.get(wire, 0) for wire in touched)
+                levels.update(dict.fromkeys(touched, level))
+            # Once each gate's wires rise together, every later repeat raises them as much.
+            rises = {wire: level - before.get(wire, 0) for wire, level in levels.items()}
+            if all(len({rises[wire] for wire in touched}) == 1 for touched, _ in steps):
+                levels = {wire: at + (repeats - done) * rises[wire] for wire, at in levels.items()}
+                break
+    return max(levels.values(), default=0)
+
+
+@cache
+def cx_count(name: str) -> int:
+    """CX gates in Qiskit's translation of a standard gate; none in any other instruction."""
+    gate = get_standard_gate_name_mapping().get(name)
+    if gate is None or gate.num_qubits < 2:
+        return 0
+    alone = QuantumCircuit(gate.num_qubits)
+    alone.append(gate, alone.qubits)
+    return transpile(alone, basis_gates=["cx", "u"], optimization_level=0).count_ops()["cx"]

@@ -1,0 +1,140 @@
+"""`synthesize` and `synthesize_channel`: check the request, and pick the cheapest circuit."""
+
+from __future__ import annotations
+
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from qiskit_qso.errors import QSOError, TooLargeError
+from qiskit_qso.limits import SYNTHESIS_ACCURACY
+from qiskit_qso.model.checks import qubits_for, whole_number
+from qiskit_qso.model.circuit_channel import CircuitChannel
+from qiskit_qso.model.dynamics import read_channel
+from qiskit_qso.model.states import State
+from qiskit_qso.reduction.result import Reduction
+from qiskit_qso.synthesis.choice import Options
+from qiskit_qso.synthesis.compiled import Compiled
+from qiskit_qso.synthesis.cost import Cost, two_qubit_gates
+from qiskit_qso.synthesis.decoder import Decoder
+from qiskit_qso.synthesis.folding import step_target
+from qiskit_qso.synthesis.gates import standard_gates
+from qiskit_qso.synthesis.pieces import piece_for
+from qiskit_qso.synthesis.planning import Run, cheapest_plan, dilated_plans, own_plan
+from qiskit_qso.synthesis.target import Target
+
+
+def synthesize(
+    reduction: Reduction,
+    steps: int = 1,
+    *,
+    state: Any = 0,
+    fold: bool | None = None,
+    dynamic: bool = False,
+) -> Compiled:
+    """Turn a reduced model into a circuit of standard gates, resets and measurements.
+
+    Args:
+        reduction: The result of `reduce_model`.
+        steps: How many steps to run.
+        state: An index into the model's initial states or, where the model allows any, a state.
+        fold: False repeats the step's circuit, True merges the steps into one, and None takes the
+            cheaper.
+        dynamic: Whether to allow mid-circuit measurement and `if_else`.
+
+    Returns:
+        The checked circuit with the fewest two-qubit gates, and then the fewest qubits. That is the
+        original's own gates, unfolded, where no reduced circuit beats them.
+
+    Raises:
+        QSOError: If an option is invalid, or every circuit would pass the gate limit.
+    """
+    if not isinstance(reduction, Reduction):
+        raise QSOError(f"expected the result of reduce_model, not {type(reduction).__name__}")
+    if fold not in (None, False, True):
+        raise QSOError(f"fold must be True, False or None, not {fold!r}")
+    steps, options = whole_number(steps, "steps"), Options(dynamic=bool(dynamic))
+    states = _states_by_stage(reduction, state)
+    original = Run(reduction.original, states[0], steps)
+    try:
+        own = own_plan(original, options)
+    except TooLargeError:
+        own = None
+    reduced = Run(reduction.model, states[-1], steps)
+    planners = list(dilated_plans(reduced, None if fold is None else bool(fold)))
+    plan = cheapest_plan(planners, own, options)
+
+    circuit, readout, outputs = plan.circuit(), plan.readout, reduction.original.outputs
+    registers = (("result", max(1, qubits_for(outputs.count))),)
+    facts = reduction.facts()
+    if plan is own:
+        facts.append(("circuit", "the original's gates: no reduced circuit is cheaper"))
+    return Compiled(
+        circuit,
+        [observable.apply_layout(None, circuit.num_qubits) for observable in readout.observables],
+        Decoder(len(readout.measured), readout.maps, registers) if outputs.is_measured else None,
+        original,
+        reduction.tol,
+        own.cost if own else None,
+        tuple(facts),
+    )
+
+
+def synthesize_channel(channel: Any, *, dynamic: bool = False) -> QuantumCircuit:
+    """Turn a channel into a circuit of standard gates and resets.
+
+    Args:
+        channel: Anything that `QSOModel` takes as dynamics. Where its dimension is no power of
+            two, it acts on the first levels and leaves the others alone.
+        dynamic: Whether to allow mid-circuit measurement and `if_else`.
+
+    Returns:
+        A checked circuit with the system on its first qubits. Ancillas start at zero and end reset,
+        so that it can be repeated.
+
+    Raises:
+        QSOError: If the map is not a channel, or its circuit would pass the gate limit.
+    """
+    step, options = read_channel(channel, None, "the channel"), Options(dynamic=bool(dynamic))
+    if step.flaw.size > SYNTHESIS_ACCURACY:
+        raise QSOError(f"{step.flaw.cause} by {step.flaw.size:.2g}, so no circuit can match it")
+    circuits = []
+    if isinstance(step, CircuitChannel):
+        circuits.append(standard_gates(step.operations, step.num_qubits, options))
+        options = Options(options.dynamic, two_qubit_gates(circuits[0]))
+    try:
+        circuits.append(piece_for(_on_whole_qubits(step_target(step)), options))
+    except TooLargeError:
+        if not circuits:
+            raise
+    return min(circuits, key=Cost.of)
+
+
+def _on_whole_qubits(target: Target) -> Target:
+    levels = 2**target.num_qubits
+    kraus = np.pad(target.kraus, [(0, 0), *[(0, levels - target.num_inputs)] * 2])
+    spare = np.arange(target.num_inputs, levels)
+    kraus[0, spare, spare] = 1
+    return Target(kraus, (levels,))
+
+
+def _states_by_stage(reduction: Reduction, state: Any) -> list[State]:
+    """The chosen state in the original model and after each stage."""
+    models = [reduction.original, *(stage.model for stage in reduction.stages)]
+    known = reduction.original.states
+    if known is None:
+        if isinstance(state, Integral):
+            raise QSOError("the model allows any initial state, so pass one as state")
+        states = [reduction.read_state(state)]
+        for stage in reduction.stages:
+            states.append(stage.encode(states[-1]))
+        return states
+    if not (isinstance(state, Integral) and 0 <= int(state) < len(known)):
+        found = state if isinstance(state, Integral) else f"a {type(state).__name__}"
+        raise QSOError(
+            f"the reduction holds for the model's {len(known)} initial state(s), so state must be "
+            f"an index from 0 to {len(known) - 1}, not {found}"
+        )
+    return [model.starting_states(None)[int(state)] for model in models]

@@ -1,0 +1,69 @@
+"""A whole circuit before it is written out: preparation, a repeated step, and read-out."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
+
+from qiskit_qso.errors import TooLargeError
+from qiskit_qso.limits import MAX_OPERATIONS
+from qiskit_qso.synthesis.cost import Cost, depth_of_repeats, two_qubit_gates
+from qiskit_qso.synthesis.gates import append_piece
+from qiskit_qso.synthesis.readout import Readout
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Pieces that all have the system on their first qubits, and share the rest as ancillas."""
+
+    preparation: QuantumCircuit
+    step: QuantumCircuit
+    repeats: int
+    readout: Readout
+
+    @property
+    def size(self) -> tuple[int, int]:
+        """Two-qubit gates and qubits, by which plans are compared."""
+        return self._two_qubit_gates, self._num_qubits
+
+    @property
+    def cost(self) -> Cost:
+        """The cost of the circuit, however long it would be."""
+        measuring = QuantumCircuit(self._num_qubits)
+        for qubit in self.readout.measured:
+            measuring.id(qubit)
+        return Cost(*self.size, depth_of_repeats([*self._parts, (measuring, 1)]))
+
+    def circuit(self) -> QuantumCircuit:
+        """The circuit. Its register "result" takes the measurements, and "scratch" any others."""
+        length = sum(len(piece.data) * repeats for piece, repeats in self._parts)
+        if length > MAX_OPERATIONS:
+            raise TooLargeError(
+                f"the circuit would have {length:,} operations, and the limit is "
+                f"{MAX_OPERATIONS:,}; ask for fewer steps, or fold them"
+            )
+        measured = self.readout.measured
+        sizes = {"result": len(measured), "scratch": max(p.num_clbits for p, _ in self._parts)}
+        registers = [ClassicalRegister(size, name) for name, size in sizes.items() if size]
+        circuit = QuantumCircuit(QuantumRegister(self._num_qubits, "q"), *registers)
+        for piece, repeats in self._parts:
+            for _ in range(repeats if piece.data else 0):
+                append_piece(circuit, piece, range(circuit.num_qubits))
+        if measured:
+            circuit.measure(measured, registers[0])
+        return circuit
+
+    @property
+    def _parts(self) -> list[tuple[QuantumCircuit, int]]:
+        parts = [(self.preparation, 1), (self.step, self.repeats), (self.readout.circuit, 1)]
+        return [(piece, repeats) for piece, repeats in parts if repeats]
+
+    @cached_property
+    def _two_qubit_gates(self) -> int:
+        return sum(two_qubit_gates(piece) * repeats for piece, repeats in self._parts)
+
+    @property
+    def _num_qubits(self) -> int:
+        return max(piece.num_qubits for piece, _ in self._parts)

@@ -1,0 +1,84 @@
+"""A model's outputs as the end of a circuit."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import SparsePauliOp
+from scipy import sparse
+
+from qiskit_qso.algebra.generation import generated_algebra
+from qiskit_qso.algebra.matrices import Array, dagger
+from qiskit_qso.limits import SYNTHESIS_ACCURACY
+from qiskit_qso.model.checks import qubits_for
+from qiskit_qso.model.classical import ClassicalMap, Lottery
+from qiskit_qso.model.kraus import ROUNDING_WEIGHT
+from qiskit_qso.model.marginals import Marginal
+from qiskit_qso.model.outputs import Outputs
+from qiskit_qso.synthesis.choice import Options
+from qiskit_qso.synthesis.pieces import piece_for
+from qiskit_qso.synthesis.target import Target
+
+
+@dataclass(frozen=True)
+class Readout:
+    """Last gates, and then either observables or measurements.
+
+    Attributes:
+        circuit: The gates.
+        observables: On the system's qubits; none if the outputs are measured.
+        measured: The qubits to measure, in the order of their bits.
+        maps: From those bits to the model's outcome.
+    """
+
+    circuit: QuantumCircuit
+    observables: tuple[SparsePauliOp, ...] = ()
+    measured: tuple[int, ...] = ()
+    maps: tuple[ClassicalMap, ...] = ()
+
+
+def readout_for(outputs: Outputs, options: Options) -> Readout:
+    """The read-out of a state on the first qubits."""
+    if not outputs.is_measured:
+        return Readout(QuantumCircuit(), observables=tuple(outputs.paulis()))
+    if isinstance(outputs, Marginal) and set(outputs.dims) == {2}:
+        return Readout(QuantumCircuit(), measured=outputs.qubits)
+    effects = outputs.matrices()
+    target, weights = _in_common_basis(outputs, effects) or _dilated(effects)
+    lottery = Lottery.from_matrix(weights, max(1, qubits_for(outputs.count)))
+    measured = tuple(range(target.num_qubits))
+    if np.array_equal(target.kraus[0], np.eye(outputs.dim)):
+        return Readout(QuantumCircuit(), measured=measured, maps=(lottery,))
+    return Readout(piece_for(target, options), measured=measured, maps=(lottery,))
+
+
+def _in_common_basis(outputs: Outputs, effects: Array) -> tuple[Target, Array] | None:
+    """Where the effects commute: the turn to their eigenbasis, and each one's eigenvalues."""
+    basis = np.eye(outputs.dim)
+    if not _are_diagonal(effects):
+        rng = np.random.default_rng(0)
+        basis = generated_algebra(
+            outputs.random_element, outputs.dim, SYNTHESIS_ACCURACY, rng
+        ).basis
+        effects = dagger(basis) @ effects @ basis
+        if not _are_diagonal(effects):
+            return None
+    weights = np.diagonal(effects, axis1=1, axis2=2).real
+    turn = Target(dagger(basis)[None], (1,) * outputs.dim)
+    return turn, np.where(weights > ROUNDING_WEIGHT, weights, 0)
+
+
+def _are_diagonal(effects: Array) -> bool:
+    summed = abs(effects).sum(axis=0)
+    return bool((summed - np.diag(np.diagonal(summed))).max() <= SYNTHESIS_ACCURACY)
+
+
+def _dilated(effects: Array) -> tuple[Target, Array]:
+    """Naimark's dilation, with one level for each eigenvector of an effect, and whose each is."""
+    values, vectors = np.linalg.eigh(effects)
+    outcomes, columns = np.nonzero(values > ROUNDING_WEIGHT)
+    rows = np.sqrt(values[outcomes, columns])[:, None] * vectors[outcomes, :, columns].conj()
+    owners = sparse.csc_array((np.ones(len(rows)), (outcomes, np.arange(len(rows)))))
+    return Target.of(rows[None], (1,) * len(rows)), owners
