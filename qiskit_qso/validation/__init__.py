@@ -1,0 +1,1 @@
+"""Aer runs of the original beside the result."""

@@ -1,0 +1,98 @@
+"""A model's run, or a compiled circuit, as operations that Aer can be given."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from qiskit_qso.algebra.matrices import Array
+from qiskit_qso.errors import TooLargeError
+from qiskit_qso.limits import MAX_OPERATIONS
+from qiskit_qso.model.block_channel import as_block_channel
+from qiskit_qso.model.channel import Channel, KrausChannel
+from qiskit_qso.model.circuit_channel import CircuitChannel
+from qiskit_qso.model.operations import Operation
+from qiskit_qso.model.states import PreparedState, PureState
+from qiskit_qso.model.unrolling import unroll
+from qiskit_qso.synthesis.planning import Run
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """Operations on some qubits.
+
+    Attributes:
+        num_qubits: The width.
+        operations: What is done.
+        start: A vector or a density matrix; None for all zeros.
+    """
+
+    num_qubits: int
+    operations: Sequence[Operation]
+    start: Array | None = None
+
+    @property
+    def starts_pure(self) -> bool:
+        """Whether the first state is a vector."""
+        return self.start is None or self.start.ndim == 1
+
+    @property
+    def is_unitary(self) -> bool:
+        """Whether no operation is random."""
+        return all(operation.is_unitary for operation in self.operations)
+
+
+def experiment_of_run(run: Run) -> Experiment:
+    """The original model. One of another dimension takes the first levels of its qubits."""
+    width, step = max(1, run.model.num_qubits), run.model.step
+    spare = 2**width - step.dim
+    if isinstance(step, CircuitChannel):
+        operations = step.operations
+    else:
+        kraus = np.pad(_kraus_operators(step), [(0, 0), (0, spare), (0, spare)])
+        kraus[0, step.dim :, step.dim :] = np.eye(spare)
+        operations = (Operation.from_kraus(kraus, tuple(range(width))),)
+    if len(operations) * run.steps > MAX_OPERATIONS:
+        raise TooLargeError(f"it has over {MAX_OPERATIONS:,} operations")
+    operations *= run.steps
+    if isinstance(run.state, PreparedState):
+        return Experiment(width, run.state.preparation.operations + operations)
+    start = run.state.vector if isinstance(run.state, PureState) else run.state.density()
+    return Experiment(width, operations, np.pad(start, (0, spare)))
+
+
+def _kraus_operators(step: Channel) -> Array:
+    return (
+        step.kraus if isinstance(step, KrausChannel) else as_block_channel(step).kraus_operators()
+    )
+
+
+def experiment_of_circuit(circuit: QuantumCircuit, num_bits: int) -> tuple[Experiment, list[int]]:
+    """A circuit, and the qubits whose final values are its first `num_bits` classical bits.
+
+    A bit that is not a qubit's last word is kept on a qubit of its own, since Aer is exact only
+    without measurements.
+    """
+    steps = [step for step in circuit.data if step.name != "barrier"]
+    last_use = {bit: at for at, step in enumerate(steps) for bit in (*step.qubits, *step.clbits)}
+    operations: list[Operation] = []
+    width, holders = circuit.num_qubits, {}
+    gates = circuit.copy_empty_like()
+    for at, step in enumerate(steps):
+        is_result = step.name == "measure" and circuit.find_bit(step.clbits[0]).index < num_bits
+        if not (is_result and last_use[step.clbits[0]] == at):
+            gates.append(step)
+            continue
+        qubit = holders[step.clbits[0]] = circuit.find_bit(step.qubits[0]).index
+        if last_use[step.qubits[0]] != at:
+            operations += [*unroll(gates, "the circuit")[0], Operation("cx", (qubit, width))]
+            gates.clear()
+            holders[step.clbits[0]], width = width, width + 1
+    operations += unroll(gates, "the circuit")[0]
+    for bit in circuit.clbits[:num_bits]:
+        if bit not in holders:
+            holders[bit], width = width, width + 1
+    return Experiment(width, operations), [holders[bit] for bit in circuit.clbits[:num_bits]]
