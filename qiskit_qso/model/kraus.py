@@ -8,12 +8,15 @@ import numpy as np
 from qiskit.quantum_info import PTM, Chi, Choi, Kraus, Operator, Stinespring, SuperOp
 from qiskit_aer.noise.errors.base_quantum_error import BaseQuantumError
 
-from qiskit_qso.algebra.matrices import Array, dagger, hermitian_part, spectral_norm
+from qiskit_qso.algebra.matrices import Array, dagger, hermitian_part, random_complex, spectral_norm
 from qiskit_qso.errors import QSOError
 from qiskit_qso.model.checks import Flaw, finite_array
 
 ROUNDING_WEIGHT = 1e-14
 """An eigenvalue of a Choi matrix below this is rounding."""
+
+_PROBES = 32
+"""Vectors on which a Kraus set is tested for keeping the trace."""
 
 
 def read_kraus(channel: Any, name: str) -> tuple[Array, Flaw]:
@@ -42,15 +45,20 @@ def read_kraus(channel: Any, name: str) -> tuple[Array, Flaw]:
         raise QSOError(
             f"{name} must map a space to itself, but its operators have shape {kraus.shape[1:]}"
         )
-    loss = spectral_norm(effect(kraus) - np.eye(kraus.shape[2]))
+    loss = _trace_error(kraus)
     cause = f"{name} is not trace-preserving: the sum of K†K misses the identity"
     return kraus, max(flaw.tolerated(), Flaw(loss, cause).tolerated())
 
 
-def effect(kraus: Array) -> Array:
-    """Σ K†K."""
-    stacked = kraus.reshape(-1, kraus.shape[-1])
-    return dagger(stacked) @ stacked
+def _trace_error(kraus: Array) -> float:
+    """The norm of Σ K†K − 1; for large matrices by power iteration, in quadratic time."""
+    dim = kraus.shape[-1]
+    stacked = kraus.reshape(-1, dim)
+    block = random_complex((dim, min(dim, _PROBES)), np.random.default_rng(0))
+    for _ in range(1 if dim <= _PROBES else 4):
+        probes = np.linalg.qr(block)[0]
+        block = dagger(dagger(stacked @ probes) @ stacked) - probes
+    return spectral_norm(block) if np.isfinite(block).all() else np.inf
 
 
 def compress(kraus: Array, cutoff: float = ROUNDING_WEIGHT) -> Array:

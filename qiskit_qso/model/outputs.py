@@ -78,9 +78,13 @@ class Outputs(ABC):
     def paulis(self) -> list[SparsePauliOp]:
         """Every C on the fewest qubits, at least one, that hold it; zero on the spare levels."""
         spare = 2 ** max(1, qubits_for(self.dim)) - self.dim
-        return [
-            SparsePauliOp.from_operator(np.pad(matrix, (0, spare)), atol=_ROUNDING * scale, rtol=0)
+        sums = [
+            SparsePauliOp.from_operator(np.pad(matrix, (0, spare)) / scale, atol=_ROUNDING, rtol=0)
             for matrix, scale in zip(self.matrices(), self.scales, strict=True)
+        ]
+        return [
+            terms * scale if terms.size else SparsePauliOp("I" * terms.num_qubits, 0)
+            for terms, scale in zip(sums, self.scales, strict=True)
         ]
 
     def pull_back(self, algebra: BlockAlgebra) -> Outputs:

@@ -1,0 +1,89 @@
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from qiskit import qasm2
+from qiskit.quantum_info import SparsePauliOp, Statevector
+
+from qiskit_qso.cli.main import main
+from qiskit_qso.cli.reading import read_circuit
+from qiskit_qso.validation.verdict import Validation
+
+GROVER = Path(__file__).parents[2] / "examples" / "grover_step.qasm"
+HEADER = 'OPENQASM 2.0;\ninclude "qelib1.inc";\n'
+
+
+def run(capsys, *arguments):
+    status = main(["reduce", *map(str, arguments)])
+    captured = capsys.readouterr()
+    return status, " ".join(captured.out.split()), captured.err
+
+
+def test_the_report_and_the_written_decoding(tmp_path, capsys):
+    output = tmp_path / "small.qasm"
+    status, report, _ = run(capsys, GROVER, "-i", "+++++", "-n", 4, "-o", output)
+    assert status == 0
+    assert re.match(r"qubits 5 -> 1 two-qubit gates \d+ -> 0 depth \d+ -> \d ", report)
+    assert "blocks 2 (quantum)" in report
+    assert "Aer passed" in report
+    (result,) = re.findall(r"result (\d) means 10110 with probability 1\n", output.read_text())
+    state = Statevector(qasm2.load(output).remove_final_measurements(inplace=False))
+    assert state.probabilities()[int(result)] == pytest.approx(np.sin(9 * np.arcsin(32**-0.5)) ** 2)
+
+
+def test_observables_are_written_beside_the_circuit(tmp_path, capsys):
+    start, output = tmp_path / "start.qasm", tmp_path / "small.qasm"
+    start.write_text(HEADER + "qreg q[5]; h q;")
+    assert run(capsys, GROVER, "-p", start, "-b", "ZX@1,4", "-n", 2, "-o", output)[0] == 0
+    terms = output.read_text().split("// observable 0 = ")[1].split(" + ")
+    observable = SparsePauliOp.from_list([(t.split()[1], complex(t.split()[0])) for t in terms])
+    step = read_circuit(GROVER)
+    expected = Statevector.from_label("+++++").evolve(step).evolve(step)
+    assert Statevector(qasm2.load(output)).expectation_value(observable) == pytest.approx(
+        expected.expectation_value(SparsePauliOp("XIIZI")), abs=1e-12
+    )
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "latin-1"])
+def test_any_encoding_gives_the_same_circuit(encoding, tmp_path):
+    path = tmp_path / "step.qasm"
+    path.write_bytes(("// café\n" + GROVER.read_text()).replace("\n", "\r\n").encode(encoding))
+    assert read_circuit(path) == read_circuit(GROVER)
+
+
+def test_a_files_own_gate_beats_the_legacy_one(tmp_path):
+    path = tmp_path / "step.qasm"
+    path.write_text(HEADER + "gate swap a, b { x a; } qreg q[2]; swap q[0], q[1];")
+    assert Statevector(read_circuit(path)).equiv(Statevector.from_label("01"))
+
+
+@pytest.mark.parametrize(
+    ("body", "flags", "cause"),
+    [
+        (None, [], "cannot read"),
+        ("qreg q[1];\nnope q[0];", [], "line 4"),
+        ("opaque magic a; qreg q[1]; magic q[0];", [], "unsupported instruction 'magic'"),
+        ("qreg q[1];", ["-b", "ZZ"], "2 qubits"),
+        ("qreg q[1];", ["-b", "Z@1"], "below 1"),
+        ("qreg q[1];", ["-m", "a"], "no list of qubits"),
+        ("qreg q[1];", ["-n", "many"], "invalid int"),
+        ("qreg q[1];", ["-o", "step.qasm"], "also an input"),
+        ("qreg q[1];", ["-o", "missing/small.qasm"], "no folder"),
+    ],
+)
+def test_bad_input_gets_one_line(body, flags, cause, tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    if body:
+        Path("step.qasm").write_text(HEADER + body)
+    status, report, error = run(capsys, "step.qasm", *flags)
+    assert (status, report, error.count("\n")) == (2, "", 1)
+    assert cause in error
+
+
+def test_a_rejected_circuit_is_not_written(tmp_path, capsys, monkeypatch):
+    failure = Validation(0.1, 1e-8, "exact", 0.0)
+    monkeypatch.setattr("qiskit_qso.cli.main.validate", lambda *_, **__: failure)
+    status, report, _ = run(capsys, GROVER, "-o", tmp_path / "small.qasm")
+    assert (status, list(tmp_path.iterdir())) == (1, [])
+    assert "FAILED" in report

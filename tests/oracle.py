@@ -1,0 +1,85 @@
+"""What circuits do, by `quantum_info` alone."""
+
+import numpy as np
+from qiskit.circuit import Clbit
+from qiskit.circuit.library import get_standard_gate_name_mapping
+from qiskit.quantum_info import DensityMatrix, Operator
+
+
+def branches(circuit, states, qubits=None, clbits=None):
+    """Evolve {value of the classical bits: unnormalised state} through every outcome."""
+    place = dict(zip(circuit.qubits, qubits or range(circuit.num_qubits), strict=True))
+    place.update(zip(circuit.clbits, clbits or range(circuit.num_clbits), strict=True))
+    for step in circuit.data:
+        after = {}
+        for record, state in states.items():
+            for key, part in _outcomes(step, record, state, place):
+                after[key] = after[key] + part if key in after else part
+        states = after
+    return states
+
+
+def _outcomes(step, record, state, place):
+    qubits, clbits = ([place[bit] for bit in bits] for bits in (step.qubits, step.clbits))
+    if step.name == "measure":
+        for outcome in (0, 1):
+            part = state.evolve(Operator.from_label(str(outcome)), qubits)
+            if part.trace().real > 1e-16:
+                yield record & ~(1 << clbits[0]) | outcome << clbits[0], part
+    elif step.name == "if_else":
+        source, wanted = step.operation.condition
+        bits = [source] if isinstance(source, Clbit) else source
+        value = sum((record >> place[bit] & 1) << at for at, bit in enumerate(bits))
+        body = step.operation.params[int(value != wanted)]
+        states = {record: state}
+        yield from (states if body is None else branches(body, states, qubits, clbits)).items()
+    elif step.name == "reset":
+        yield record, state.reset(qubits)
+    else:
+        yield record, state if step.name == "barrier" else state.evolve(step.operation, qubits)
+
+
+def final_state(circuit, start=None):
+    if start is None:
+        start = DensityMatrix.from_int(0, 2**circuit.num_qubits)
+    return DensityMatrix(sum(s.data for s in branches(circuit, {0: DensityMatrix(start)}).values()))
+
+
+def distribution(circuit):
+    """The probability of each value of the classical bits."""
+    probabilities = np.zeros(2**circuit.num_clbits)
+    start = DensityMatrix.from_int(0, 2**circuit.num_qubits)
+    for record, state in branches(circuit, {0: start}).items():
+        probabilities[record] = state.trace().real
+    return probabilities
+
+
+def trajectory(step, start, steps):
+    states = [DensityMatrix(start)]
+    for _ in range(steps):
+        states.append(final_state(step, states[-1]))
+    return states
+
+
+def values(compiled):
+    state = final_state(compiled.circuit)
+    return np.array([state.expectation_value(observable) for observable in compiled.observables])
+
+
+def decoded_distribution(compiled):
+    joint = distribution(compiled.circuit).reshape(-1, 2**compiled.decoder.num_bits)
+    return compiled.decoder.distribution(joint.sum(axis=0))
+
+
+def has_only_standard_gates(circuit):
+    return all(
+        all(map(has_only_standard_gates, step.operation.blocks))
+        if step.name == "if_else"
+        else step.name in get_standard_gate_name_mapping()
+        for step in circuit.data
+    )
+
+
+def assert_close(found, expected, atol=1e-10):
+    assert np.shape(found) == np.shape(expected)
+    np.testing.assert_allclose(found, expected, rtol=0, atol=atol)

@@ -1,0 +1,111 @@
+import numpy as np
+import pytest
+from qiskit import QuantumCircuit
+from qiskit.circuit.library import RYGate, UnitaryGate
+from qiskit.quantum_info import DensityMatrix, Kraus, Operator
+from scipy.linalg import block_diag, expm
+
+from qiskit_qso import QSOError, synthesize_channel
+from qiskit_qso.synthesis.choice import Candidate, cheapest
+from qiskit_qso.synthesis.cost import depth_of_repeats, two_qubit_gates
+from qiskit_qso.synthesis.shannon import isometry_circuit, isometry_cx_count
+from qiskit_qso.synthesis.target import Target
+
+import builders
+import oracle
+from oracle import assert_close
+
+
+def assert_implements(circuit, channel, rng):
+    """On a generic state, twice over, with the ancillas reset."""
+    assert oracle.has_only_standard_gates(circuit)
+    dim = 2**channel.num_qubits
+    state, spare = builders.density(dim, rng), (0, 2**circuit.num_qubits - dim)
+    found = oracle.trajectory(circuit, np.pad(state, spare), 2)[-1]
+    if isinstance(channel, QuantumCircuit):
+        expected = oracle.trajectory(channel, state, 2)[-1]
+    else:
+        expected = DensityMatrix(state).evolve(channel).evolve(channel)
+    assert_close(found.data, np.pad(expected.data, spare))
+
+
+@pytest.mark.parametrize(
+    ("width", "rank"), [(1, 1), (1, 2), (1, 3), (2, 1), (2, 3), (3, 1), (2, 5)]
+)
+def test_a_channel_takes_the_fewest_ancillas(width, rank, rng):
+    kraus = builders.kraus_set(2**width, rank, rng)
+    channel = Kraus([k / np.sqrt(2) for k in kraus * 2])
+    circuit = synthesize_channel(channel)
+    assert circuit.num_qubits == width + (rank - 1).bit_length()
+    assert_implements(circuit, channel, rng)
+
+
+def test_a_qutrit_leaves_the_spare_level_alone(rng):
+    kraus = builders.kraus_set(3, 2, rng)
+    padded = Kraus([block_diag(k, 1 - index) for index, k in enumerate(kraus)])
+    circuit, state = (
+        synthesize_channel(Kraus(kraus)),
+        block_diag(0.7 * builders.density(3, rng), 0.3),
+    )
+    found = oracle.final_state(circuit, np.pad(state, (0, 4)))
+    assert_close(found.data[:4, :4], DensityMatrix(state).evolve(padded).data)
+
+
+@pytest.mark.parametrize("size", [0, 1e-12, 1e-9, 1e-7, 1e-4])
+@pytest.mark.parametrize(("inputs", "width"), [(0, 3), (1, 3), (2, 2), (2, 3), (3, 3), (3, 4)])
+def test_the_exact_construction_holds_near_permutations(inputs, width, size, rng):
+    for order in (np.arange(2**width), rng.permutation(2**width)):
+        unitary = expm(1j * size * builders.hermitian(2**width, rng))[order]
+        isometry = unitary[:, : 2**inputs]
+        found = Operator(isometry_circuit(isometry)).data[:, : 2**inputs]
+        assert_close(found * np.exp(1j * np.angle(np.vdot(found, isometry))), isometry, 1e-12)
+
+
+@pytest.mark.parametrize(("inputs", "width"), [(1, 2), (2, 2), (2, 4), (4, 4), (3, 5)])
+def test_the_estimate_is_the_generic_count(inputs, width, rng):
+    circuit = isometry_circuit(builders.isometry(2**width, 2**inputs, rng))
+    assert two_qubit_gates(circuit) == isometry_cx_count(inputs, width)
+
+
+@pytest.mark.parametrize("case", range(4))
+def test_a_circuit_costs_no_more_than_its_own_gates(case, rng):
+    circuit = builders.random_gates(4, 6, rng, noisy=case > 1)
+    result = synthesize_channel(circuit)
+    assert_implements(result, circuit, rng)
+    assert case > 1 or two_qubit_gates(result) <= two_qubit_gates(circuit)
+
+
+def test_faint_controlled_gates_are_not_rounded_away(rng):
+    circuit = QuantumCircuit(4)
+    faint = UnitaryGate(expm(1e-6j * builders.hermitian(4, rng)))
+    circuit.append(faint, [0, 2])
+    circuit.append(RYGate(1e-7).control(3, ctrl_state=2, annotated=False), [3, 1, 0, 2])
+    circuit.mcx([0, 1, 2], 3, ctrl_state=1)
+    assert_implements(synthesize_channel(circuit), circuit, rng)
+
+
+def test_a_wrong_candidate_never_wins():
+    right, wrong = QuantumCircuit(2), QuantumCircuit(2)
+    right.rzz(1e-9, 0, 1)
+    target = Target.of(Operator(right).data[None])
+    offers = [Candidate(0, lambda _, circuit=circuit: circuit) for circuit in (wrong, right)]
+    assert cheapest(offers, target, 10) is right
+    with pytest.raises(QSOError, match="no circuit came within"):
+        cheapest(offers[:1], target, 10)
+
+
+def test_a_huge_dilation_is_refused_with_its_estimate(rng):
+    with pytest.raises(QSOError, match=r"about [\d,]+ two-qubit gates"):
+        synthesize_channel(Kraus(builders.kraus_set(256, 4, rng)))
+
+
+def test_a_map_that_is_no_channel_is_refused():
+    with pytest.raises(QSOError, match="not trace-preserving"):
+        synthesize_channel(Kraus([(1 - 1e-7) * np.eye(2)]))
+
+
+@pytest.mark.parametrize("case", range(8))
+def test_the_depth_of_repeats_is_that_of_the_whole_circuit(case, rng):
+    start, step = builders.random_gates(6, 5, rng), builders.random_gates(6, 4, rng)
+    whole = start.compose(step.repeat(17).decompose())
+    assert depth_of_repeats([(start, 1), (step, 17)]) == whole.depth()
