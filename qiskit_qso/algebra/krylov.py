@@ -9,6 +9,9 @@ from qiskit_qso.algebra.matrices import Array, LinearMap, dagger, nearest_isomet
 from qiskit_qso.algebra.refinement import STRONG
 from qiskit_qso.errors import TooLargeError
 
+_ATTEMPTS = 2
+"""Searches nearby that a limited span gets. Each is dear, and a weak coupling fails them all."""
+
 
 def invariant_span(
     seeds: Array, step: LinearMap, adjoint: LinearMap, tol: float, limit: int | None = None
@@ -31,13 +34,15 @@ def invariant_span(
     """
     basis = np.zeros((0, seeds.shape[1]), complex)
     pending = seeds.astype(complex)
+    attempts = np.inf if limit is None else _ATTEMPTS
     while len(pending) and len(basis) < seeds.shape[1]:
         _, strengths, directions = np.linalg.svd(
             _outside(_outside(pending, basis), basis), full_matrices=False
         )
         if strengths[0] <= tol:
             break
-        if strengths[0] <= least_squares.SUSPECT and len(basis):
+        if strengths[0] <= least_squares.SUSPECT and len(basis) and attempts:
+            attempts -= 1
             nearby = _fit(basis, seeds, step, adjoint, tol)
             if nearby is not None:
                 return nearby

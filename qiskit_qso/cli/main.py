@@ -37,7 +37,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         flags = build_parser().parse_args(argv)
         _require_fresh_output(flags.output, [flags.step, flags.prepare])
         return _report(_reduce(flags), flags)
-    except QSOError as error:
+    except (QSOError, OSError) as error:
         print(f"qiskit-qso: {' '.join(str(error).split())}", file=sys.stderr)
         return Status.BAD_INPUT
     except KeyboardInterrupt:

@@ -12,6 +12,9 @@ from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.errors import QSOError, TooLargeError
 from qiskit_qso.limits import MAX_DENSE_DIM, MAX_ENTRIES, MAX_INPUT_DEFECT
 
+_LARGEST_ENTRY = 1e100
+"""Norms take squares, which must not overflow."""
+
 
 @dataclass(frozen=True, order=True)
 class Flaw:
@@ -39,11 +42,14 @@ class Flaw:
 def finite_array(data: Any, name: str) -> Array:
     """A complex copy of some numbers, none of them NaN or infinite."""
     try:
-        array = np.array(data, dtype=complex)
+        array = np.asarray(data)
+        array = array.astype(complex, casting="unsafe" if array.dtype == object else "same_kind")
     except (TypeError, ValueError) as error:
         raise QSOError(f"{name} is not an array of numbers: got {type(data).__name__}") from error
     if bad := array.size - np.count_nonzero(np.isfinite(array)):
         raise QSOError(f"{name} holds NaN or infinity in {bad} of its {array.size} entries")
+    if (largest := abs(array).max(initial=0)) > _LARGEST_ENTRY:
+        raise QSOError(f"{name} holds {largest:.2g}; rescale it to below {_LARGEST_ENTRY:g}")
     return array
 
 

@@ -29,13 +29,8 @@ class CircuitChannel(Channel):
         """Check and unroll a circuit, and add its noise."""
         if not circuit.num_qubits:
             raise QSOError(f"{name} has no qubits")
-        if noise and "delay" in circuit.count_ops():
-            raise QSOError(
-                f"{name} holds a delay, whose relaxation a noise model does not disclose; "
-                "write it as a channel, for example with Aer's RelaxationNoisePass"
-            )
-        operations, flaw = unroll(circuit, name)
-        return cls(noise.insert(operations) if noise else operations, circuit.num_qubits, flaw)
+        operations, flaw = unroll(circuit, name, noise)
+        return cls(operations, circuit.num_qubits, flaw)
 
     @cached_property
     def is_unitary(self) -> bool:

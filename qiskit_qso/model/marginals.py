@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from math import prod
+from typing import Any
 
 import numpy as np
 from qiskit.quantum_info import SparsePauliOp
@@ -25,7 +26,7 @@ class _Selection:
     def __init__(self, qubits: int | Iterable[int] | None = None) -> None:
         chosen = None
         if qubits is not None:
-            listed = qubits if isinstance(qubits, Iterable) else [qubits]
+            listed: Any = qubits if np.iterable(qubits) else [qubits]
             chosen = tuple(whole_number(qubit, "a qubit's index") for qubit in listed)
             if not chosen or len(set(chosen)) < len(chosen):
                 raise QSOError(

@@ -1,15 +1,18 @@
-"""An Aer noise model written into a circuit's operations, where Aer would apply it."""
+"""The errors that an Aer noise model attaches to instructions."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
+from qiskit.circuit import CircuitInstruction
 from qiskit.circuit.library import PauliGate
 from qiskit.quantum_info import Kraus, SuperOp
+from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel
+from scipy.linalg import expm
 
 from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.errors import QSOError
@@ -40,45 +43,58 @@ class Noise:
         }
         self._kraus: dict[int, Array] = {}
 
-    def insert(self, operations: Sequence[Operation]) -> list[Operation]:
-        """The operations with their errors: after each, but before a measurement."""
-        noisy = []
-        for operation in operations:
-            pair = [operation, *self._errors_on(operation)]
-            noisy += pair[::-1] if operation.name == "measure" else pair
-        return noisy
+    def is_native(self, step: CircuitInstruction) -> bool:
+        """Whether Aer runs an instruction as it is, rather than by its definition."""
+        return step.name in _native_names() and not step.is_control_flow()
 
-    def _errors_on(self, operation: Operation) -> list[Operation]:
-        name = operation.label or operation.name
-        error = self._errors.get((name, operation.qubits)) or self._errors.get((name, None))
+    def errors_on(self, step: CircuitInstruction, qubits: tuple[int, ...]) -> list[Operation]:
+        """The error that Aer attaches to an instruction, if any."""
+        if step.name == "delay":
+            raise QSOError(
+                "a circuit holds a delay, whose relaxation a noise model does not disclose; "
+                "write it as a channel, for example with Aer's RelaxationNoisePass"
+            )
+        if step.name in ("barrier", "kraus", "quantum_channel") or step.is_control_flow():
+            return []
+        # Aer knows a Pauli gate by its letters.
+        name = step.params[0] if step.name == "pauli" else step.label or step.name
+        error = self._errors.get((name, qubits)) or self._errors.get((name, None))
         if error is None:
             return []
         if id(error) not in self._kraus:
-            self._kraus[id(error)] = _kraus_of(error, len(operation.qubits), name)
-        return [Operation.from_kraus(self._kraus[id(error)], operation.qubits)]
+            self._kraus[id(error)] = _kraus_of(error, len(qubits), name)
+        return [Operation.from_kraus(self._kraus[id(error)], qubits)]
+
+
+@cache
+def _native_names() -> frozenset[str]:
+    return frozenset(AerSimulator().operation_names)
 
 
 def _kraus_of(error: dict[str, Any], num_qubits: int, name: str) -> Array:
-    """Rebuild an error from Aer's description: a mixture of short circuits."""
-    total = 0
-    for probability, steps in zip(error["probabilities"], error["instructions"], strict=True):
-        circuit = QuantumCircuit(num_qubits)
-        for step in steps:
-            kind, params = step["name"], step.get("params", [])
-            if max(step["qubits"]) >= num_qubits:
-                raise QSOError(
-                    f"the noise model's error on '{name}' is wider than that instruction"
-                )
-            if kind in ("kraus", "unitary"):
-                instruction = Kraus([np.asarray(matrix) for matrix in params])
-            elif kind == "pauli":
-                instruction = PauliGate(*params)
-            elif kind in STANDARD:
-                instruction = STANDARD[kind].base_class(*params)
-            else:
-                raise QSOError(
-                    f"the noise model's error on '{name}' holds the unsupported '{kind}'"
-                )
-            circuit.append(instruction, step["qubits"])
-        total = total + probability * SuperOp(circuit).data
+    """Rebuild an error from Aer's description: short circuits, with probabilities or rates."""
+    parts = [_superoperator(steps, num_qubits, name) for steps in error["instructions"]]
+    if "rates" in error:
+        generator = np.tensordot(error["rates"], np.array(parts) - np.eye(4**num_qubits), 1)
+        total = expm(generator)
+    else:
+        total = np.tensordot(error["probabilities"], parts, 1)
     return read_kraus(SuperOp(total), f"the noise model's error on '{name}'")[0]
+
+
+def _superoperator(steps: list[dict[str, Any]], num_qubits: int, name: str) -> Array:
+    circuit = QuantumCircuit(num_qubits)
+    for step in steps:
+        kind, params = step["name"], step.get("params", [])
+        if max(step["qubits"]) >= num_qubits:
+            raise QSOError(f"the noise model's error on '{name}' is wider than that instruction")
+        if kind in ("kraus", "unitary"):
+            instruction = Kraus([np.asarray(matrix) for matrix in params])
+        elif kind == "pauli":
+            instruction = PauliGate(*params)
+        elif kind in STANDARD:
+            instruction = STANDARD[kind].base_class(*params)
+        else:
+            raise QSOError(f"the noise model's error on '{name}' holds the unsupported '{kind}'")
+        circuit.append(instruction, step["qubits"])
+    return SuperOp(circuit).data

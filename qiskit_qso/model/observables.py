@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from functools import cached_property
 from numbers import Number
 from typing import Any
 
 import numpy as np
-from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Operator, Pauli, PauliList, SparseObservable, SparsePauliOp
 from scipy import sparse
 
 from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.errors import QSOError
-from qiskit_qso.model.checks import finite_array, require_dense, require_dim, require_entries
+from qiskit_qso.model.checks import (
+    finite_array,
+    qubits_for,
+    require_dense,
+    require_dim,
+    require_entries,
+)
 from qiskit_qso.model.marginals import Marginal, Probabilities, ReducedState
 from qiskit_qso.model.outputs import Outputs, TabulatedOutputs
 
@@ -64,6 +70,8 @@ def read_outputs(outputs: Any, dims: tuple[int, ...]) -> Outputs:
 
 
 def _as_list(outputs: Any) -> list[Any]:
+    if isinstance(outputs, np.ndarray) and outputs.dtype.kind == "U":
+        outputs = outputs.tolist()
     if isinstance(outputs, PauliList) or (isinstance(outputs, np.ndarray) and outputs.ndim == 3):
         return list(outputs)
     if not isinstance(outputs, list | tuple):
@@ -75,7 +83,7 @@ def _as_list(outputs: Any) -> list[Any]:
 
 def _read_observable(observable: Any, dim: int, name: str) -> SparsePauliOp | Array:
     if isinstance(observable, str):
-        observable = _from_label(observable, name)
+        observable = _from_label(observable, qubits_for(dim), name)
     if not isinstance(observable, Pauli | SparsePauliOp | SparseObservable):
         data = observable.data if isinstance(observable, Operator) else observable
         matrix = finite_array(data.toarray() if sparse.issparse(data) else data, name)
@@ -98,11 +106,10 @@ def _read_observable(observable: Any, dim: int, name: str) -> SparsePauliOp | Ar
     return SparsePauliOp(observable.paulis, coefficients).simplify(atol=0, rtol=0)
 
 
-def _from_label(label: str, name: str) -> Pauli | SparseObservable:
-    """A label with a sign and only Pauli letters, such as -ZZ, is a Pauli string."""
-    for read in (Pauli, SparseObservable.from_label):
-        try:
-            return read(label)
-        except (QiskitError, ValueError):
-            continue
+def _from_label(label: str, width: int, name: str) -> Pauli | SparseObservable:
+    """A leading + or - is a projector where the label has one letter a qubit, and else a sign."""
+    if len(label) != width and re.fullmatch(r"[+-]?i?[IXYZ]+", label):
+        return Pauli(label)
+    if re.fullmatch(r"[IXYZ01+\-rl]+", label):
+        return SparseObservable.from_label(label)
     raise QSOError(f"{name} '{label}' is no label: use one of I X Y Z 0 1 + - r l for each qubit")

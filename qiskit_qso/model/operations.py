@@ -27,7 +27,6 @@ class Operation(NamedTuple):
         params: A standard gate's angles.
         kraus: Its operators, unless it is a gate.
         controlled: Qiskit's object for a controlled gate that is not standard.
-        label: What a noise model knows it by, if not by `name`.
     """
 
     name: str
@@ -35,7 +34,6 @@ class Operation(NamedTuple):
     params: tuple[Any, ...] = ()
     kraus: Array | None = None
     controlled: Any = None
-    label: str | None = None
 
     @classmethod
     def from_kraus(cls, kraus: Array, qubits: tuple[int, ...]) -> Operation:

@@ -87,6 +87,8 @@ class PreparedState(State):
 
 def read_states(states: Any, dim: int, noise: Noise | None = None) -> tuple[State, ...]:
     """Checked states from one or a list. A list of numbers is one vector."""
+    if isinstance(states, np.ndarray) and states.dtype.kind == "U":
+        states = states.tolist()
     is_list = isinstance(states, list | tuple) and not (states and isinstance(states[0], Number))
     if not (is_list or (isinstance(states, np.ndarray) and states.ndim == 3)):
         return (read_state(states, dim, noise, "the initial state"),)

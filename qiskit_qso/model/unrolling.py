@@ -12,6 +12,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import (
     Barrier,
     BoxOp,
+    CircuitInstruction,
     ControlledGate,
     Delay,
     ForLoopOp,
@@ -29,13 +30,14 @@ from qiskit_qso.errors import QSOError, TooLargeError
 from qiskit_qso.limits import DEFAULT_TOL, MAX_DENSE_DIM, MAX_OPERATIONS
 from qiskit_qso.model.checks import Flaw
 from qiskit_qso.model.kraus import read_kraus
+from qiskit_qso.model.noise import Noise
 from qiskit_qso.model.operations import MEASURE_KRAUS, RESET_KRAUS, STANDARD, Operation
 
-_STANDARD_CLASSES = frozenset(gate.base_class for gate in STANDARD.values())
 
-
-def unroll(circuit: QuantumCircuit, name: str) -> tuple[list[Operation], Flaw]:
-    """A circuit's operations, and the largest distance of any of them from CPTP.
+def unroll(
+    circuit: QuantumCircuit, name: str, noise: Noise | None = None
+) -> tuple[list[Operation], Flaw]:
+    """A circuit's operations with their noise, and the largest distance of any from CPTP.
 
     Composite gates are taken by their definitions, which is what a device would run. In
     particular a `PauliEvolutionGate` is its product formula, not the exact exponential.
@@ -46,17 +48,20 @@ def unroll(circuit: QuantumCircuit, name: str) -> tuple[list[Operation], Flaw]:
             f"{name} has {circuit.num_parameters} unbound parameter(s), such as {names}; "
             "bind them with assign_parameters"
         )
-    unroller = _Unroller(name)
+    unroller = _Unroller(name, noise)
     try:
         unroller.add_circuit(circuit, range(circuit.num_qubits))
     except RecursionError:
         raise TooLargeError(f"{name} nests its gate definitions too deeply") from None
+    except QiskitError as error:
+        raise QSOError(f"a gate of {name} has no valid definition: {error.message}") from None
     return unroller.operations, unroller.flaw
 
 
 @dataclass
 class _Unroller:
     name: str
+    noise: Noise | None
     operations: list[Operation] = field(default_factory=list)
     flaw: Flaw = field(default_factory=Flaw)
 
@@ -65,19 +70,39 @@ class _Unroller:
         self._require_length(len(self.operations) + len(circuit.data))
         for step in circuit.data:
             where = tuple(map(place, step.qubits))
-            if not step.is_standard_gate():
-                self._add(step.operation, where)
-            elif where:
-                name, params = step.name, tuple(step.params)
-                if params:
-                    self._check_angles(name, params)
-                self.operations.append(Operation(name, where, params, None, None, step.label))
+            if self.noise is None:
+                self._add_step(step, where)
+            else:
+                self._add_noisy_step(step, where, self.noise)
+
+    def _add_step(self, step: CircuitInstruction, qubits: tuple[int, ...]) -> None:
+        name = step.name
+        if not (step.is_standard_gate() and name in STANDARD):
+            self._add(step.operation, qubits)
+        elif qubits:
+            if params := tuple(step.params):
+                self._check_angles(name, params)
+            self.operations.append(Operation(name, qubits, params))
+
+    def _add_noisy_step(
+        self, step: CircuitInstruction, qubits: tuple[int, ...], noise: Noise
+    ) -> None:
+        """An error follows its instruction, but precedes a measurement."""
+        errors = noise.errors_on(step, qubits)
+        if step.name == "measure":
+            self.operations += errors
+            errors = []
+        # What Aer runs in one piece has no errors inside it.
+        self.noise = None if errors or noise.is_native(step) else noise
+        self._add_step(step, qubits)
+        self.noise = noise
+        self.operations += errors
 
     def _add(self, instruction: Any, qubits: tuple[int, ...]) -> None:
         if isinstance(instruction, Barrier | Delay):
             return
         if operation := self._elementary(instruction, qubits):
-            self.operations.append(operation._replace(label=instruction.label or instruction.name))
+            self.operations.append(operation)
         elif isinstance(instruction, ForLoopOp):
             self._add_loop(instruction, qubits)
         else:
@@ -141,12 +166,10 @@ def _is_plainly_controlled(gate: Any) -> bool:
     if not isinstance(gate, ControlledGate):
         return False
     base = gate.base_gate
+    is_standard = base.name in STANDARD and STANDARD[base.name].base_class is base.base_class
     return (
         gate.num_qubits == gate.num_ctrl_qubits + base.num_qubits
-        and (
-            isinstance(base, UnitaryGate)
-            or (getattr(base, "base_class", None) in _STANDARD_CLASSES and base.name in STANDARD)
-        )
+        and (isinstance(base, UnitaryGate) or is_standard)
         # A controlled `cu` reports `u` as its base, which lacks the fourth angle.
         and len(gate.params) < 4
     )

@@ -48,8 +48,11 @@ class LinearRealization:
     def simulate(self, steps: int, initial_states: Any = None) -> Array:
         """The outputs at times 0 to `steps`, as `QSOModel.simulate` gives them."""
         model = self._reduction.original
-        vectors = [np.array([self._encode(s) for s in model.starting_states(initial_states)])]
-        for _ in range(whole_number(steps, "steps")):
+        steps, states = whole_number(steps, "steps"), model.starting_states(initial_states)
+        size = len(states) * (steps + 1) * max(self.dim, model.outputs.count)
+        require_entries(size, "the simulation's result")
+        vectors = [np.array([self._encode(state) for state in states])]
+        for _ in range(steps):
             vectors.append(vectors[-1] @ self.transition.T)
         values = np.tensordot(np.stack(vectors, axis=1), self.readout, axes=(2, -1))
         return values.real if model.outputs.is_real else values

@@ -57,7 +57,7 @@ def experiment_of_run(run: Run) -> Experiment:
         operations = (Operation.from_kraus(kraus, tuple(range(width))),)
     if len(operations) * run.steps > MAX_OPERATIONS:
         raise TooLargeError(f"it has over {MAX_OPERATIONS:,} operations")
-    operations *= run.steps
+    operations = operations * run.steps if operations else ()
     if isinstance(run.state, PreparedState):
         return Experiment(width, run.state.preparation.operations + operations)
     start = run.state.vector if isinstance(run.state, PureState) else run.state.density()

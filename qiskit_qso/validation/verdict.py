@@ -18,6 +18,9 @@ from qiskit_qso.validation import probes
 from qiskit_qso.validation.experiment import experiment_of_circuit, experiment_of_run
 from qiskit_qso.validation.simulation import Simulation
 
+_MOST_DRIFT = 1e-2
+"""However loose the tolerance and long the run, a larger error is no pass."""
+
 _LISTED_BITS = 24
 """Distributions on up to this many bits are compared outcome by outcome."""
 
@@ -33,8 +36,8 @@ class Validation:
     """Aer's verdict on a compiled circuit.
 
     Attributes:
-        max_error: The largest difference found. For an observable it is relative to its norm, where
-            that is over one. For an exact distribution it is the total variation distance.
+        max_error: The largest difference found. For an observable it is relative to its norm, and
+            for an exact distribution it is the total variation distance.
         threshold: The largest difference that passes.
         method: "exact" or "statistical", and then how the original was simulated.
         false_alarm_rate: The chance, at most, that a right circuit fails.
@@ -101,7 +104,7 @@ def _compare_values(
     found = probes.expectation_values(result, compiled.observables, rng)
     shots = [simulation.shots for simulation in (original, result) if simulation.shots]
     if not shots:
-        return _exact(compiled, original, abs(found - true) / np.maximum(1, outputs.scales))
+        return _exact(compiled, original, abs(found - true) / outputs.scales)
     bounds = outputs.scales
     if isinstance(outputs, PauliOutputs):
         bounds = np.array([abs(observable.coeffs).sum() for observable in outputs.observables])
@@ -140,7 +143,8 @@ def _moments(shots: Array, parities: Array) -> Array:
 
 
 def _exact(compiled: Compiled, original: Simulation, errors: Array) -> Validation:
-    threshold = max(VALIDATION_ACCURACY, (compiled.original.steps + 1) * compiled.tol)
+    drift = min((compiled.original.steps + 1) * compiled.tol, _MOST_DRIFT)
+    threshold = max(VALIDATION_ACCURACY, drift)
     return Validation(float(np.max(errors)), threshold, f"exact, by {original.method}", 0.0)
 
 

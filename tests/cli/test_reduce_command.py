@@ -52,9 +52,11 @@ def test_any_encoding_gives_the_same_circuit(encoding, tmp_path):
     assert read_circuit(path) == read_circuit(GROVER)
 
 
-def test_a_files_own_gate_beats_the_legacy_one(tmp_path):
+@pytest.mark.parametrize("definition", ["gate swap a, b { x a; }", 'include "own.inc";'])
+def test_a_files_own_gate_beats_the_legacy_one(definition, tmp_path):
     path = tmp_path / "step.qasm"
-    path.write_text(HEADER + "gate swap a, b { x a; } qreg q[2]; swap q[0], q[1];")
+    (tmp_path / "own.inc").write_text("// Not Qiskit's.\ngate swap a, b { x a; }", "utf-16")
+    path.write_text(HEADER + definition + "qreg q[2]; swap q[0], q[1];")
     assert Statevector(read_circuit(path)).equiv(Statevector.from_label("01"))
 
 
@@ -64,6 +66,9 @@ def test_a_files_own_gate_beats_the_legacy_one(tmp_path):
         (None, [], "cannot read"),
         ("qreg q[1];\nnope q[0];", [], "line 4"),
         ("opaque magic a; qreg q[1]; magic q[0];", [], "unsupported instruction 'magic'"),
+        ('include "step.qasm";', [], "included twice"),
+        ("gate g(t) a { rx(1/t) a; } qreg q[1]; g(0) q[0];", [], "no valid definition"),
+        ("qreg q[1];", ["-o", "x" * 300], "too long"),
         ("qreg q[1];", ["-b", "ZZ"], "2 qubits"),
         ("qreg q[1];", ["-b", "Z@1"], "below 1"),
         ("qreg q[1];", ["-m", "a"], "no list of qubits"),

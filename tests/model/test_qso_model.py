@@ -3,7 +3,7 @@ import pytest
 from qiskit import QuantumCircuit
 from qiskit import quantum_info as qi
 from qiskit.circuit import Gate, Parameter
-from qiskit.circuit.library import CUGate, RYGate, UnitaryGate
+from qiskit.circuit.library import C3XGate, CUGate, DiagonalGate, RYGate, UnitaryGate
 from qiskit_aer import AerSimulator, noise
 
 from qiskit_qso import Probabilities, QSOError, QSOModel, ReducedState
@@ -51,6 +51,7 @@ def test_composite_instructions_are_unrolled(rng):
             UnitaryGate(qi.random_unitary(2, seed=2)).control(1, annotated=False), [0, 3]
         )
         circuit.cx(1, 2, ctrl_state=0)
+        circuit.append(C3XGate(), [1, 3, 0, 2])
     step.append(clifford, [2, 0])
     step.append(RYGate(0.2).power(3, annotated=True), [1])
     with step.for_loop(range(3)) as index:
@@ -116,6 +117,29 @@ def test_a_noise_model_acts_as_on_aer():
     assert_close(found, result.data()["density_matrix"].data)
 
 
+@pytest.mark.parametrize("name", ["diagonal", "pauli", "X", "x", "rz", "reset", "kraus", "cx"])
+def test_errors_stay_outside_what_aer_runs_in_one_piece(name):
+    errors, start = noise.NoiseModel(), QuantumCircuit(2)
+    error = noise.PauliLindbladError(["XI", "YZ"], [0.1, 0.2])
+    errors.add_all_qubit_quantum_error(
+        error if name == "cx" else noise.pauli_error([("Y", 1)]), name
+    )
+    start.initialize([0.6, 0.8], 0)
+    start.append(DiagonalGate([1, 1j]), [0])
+    start.pauli("X", [1])
+    start.cx(0, 1)
+    start.append(builders.damping(0.3), [1])
+    found = QSOModel(QuantumCircuit(2), start, noise_model=errors).simulate(0)[0, 0]
+    start.save_density_matrix()
+    result = AerSimulator(noise_model=errors).run(start, shots=20_000, seed_simulator=1).result()
+    assert_close(found, result.data()["density_matrix"].data, 0.02)
+
+
+def test_a_leading_projector_is_no_sign():
+    model = QSOModel(np.eye(4), np.array(["10", "-1"]), np.array(["1Z", "-Z", "-IZ"]))
+    assert_close(model.simulate(0)[:, 0], [[1, 0.5, -1], [-0.5, -1, 1]])
+
+
 def circuit_with(instruction):
     circuit = QuantumCircuit(1)
     circuit.append(instruction, [0])
@@ -147,6 +171,8 @@ def conditional():
         ((np.eye(2), np.diag([1.5, -0.5])), "below zero by 0.5"),
         ((np.eye(2), []), "empty"),
         ((np.eye(2), "0", "ZZ"), "has 2 qubits"),
+        ((np.eye(2), "0", "1Z"), "has 2 qubits"),
+        ((np.eye(2), "0", 1e200 * np.eye(2)), "rescale"),
         ((np.eye(2), "0", qi.SparsePauliOp("Z", [Parameter("a")])), "unbound"),
         ((np.eye(2), "0", Probabilities(1)), "qubit 1"),
         ((np.eye(2), "0", [Probabilities(), "Z"]), "only output"),

@@ -69,6 +69,14 @@ def test_a_wrong_observable_is_caught():
         validate(replace(compiled, observables=compiled.observables[:1]))
 
 
+@pytest.mark.parametrize(("scale", "tol", "steps"), [(1e-9, 1e-12, 1), (1, 1e-3, 10**20)])
+def test_no_scale_or_tolerance_lets_a_flip_pass(scale, tol, steps):
+    model = QSOModel(QuantumCircuit(1), "0", scale * np.diag([1, -1]))
+    compiled = synthesize(reduce_model(model, tol=tol), steps, fold=False)
+    assert validate(compiled).passed
+    assert not validate(replace(compiled, observables=[-compiled.observables[0]])).passed
+
+
 def test_a_wrong_decoder_is_caught():
     compiled = grover(Probabilities())
     assert validate(compiled).passed
