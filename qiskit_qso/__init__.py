@@ -3,13 +3,15 @@
 from qiskit_qso.errors import QSOError
 from qiskit_qso.model.marginals import Probabilities, ReducedState
 from qiskit_qso.model.qso_model import QSOModel
-from qiskit_qso.reduction.chain import reduce_model
+from qiskit_qso.reduction.budget import Budget
+from qiskit_qso.reduction.entry import reduce_model
 from qiskit_qso.reduction.linear import linear_realization
 from qiskit_qso.synthesis.compiled import Compiled
 from qiskit_qso.synthesis.entry import synthesize, synthesize_channel
 from qiskit_qso.validation.verdict import validate
 
 __all__ = [
+    "Budget",
     "Compiled",
     "Probabilities",
     "QSOError",

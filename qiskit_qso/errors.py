@@ -7,3 +7,7 @@ class QSOError(Exception):
 
 class TooLargeError(QSOError):
     """The work would pass a stated limit of memory or size, so it was not begun."""
+
+
+class UnboundError(QSOError):
+    """The work needs numbers, and a circuit has unbound parameters."""

@@ -6,8 +6,11 @@ DEFAULT_TOL = 1e-12
 MAX_INPUT_DEFECT = 1e-3
 """An input this far from a channel or a state is a mistake, not rounding, whatever `tol` is."""
 
-MAX_DENSE_DIM = 4096
-"""The largest n×n matrices that are formed: 256 MiB each, and about twenty are alive at once."""
+MAX_DENSE_DIM = 8192
+"""The largest n×n matrices that are formed, whatever the budget: 1 GiB each."""
+
+MAX_VECTOR_QUBITS = 28
+"""The widest state vector that is formed, whatever the budget: 4 GiB."""
 
 MAX_ENTRIES = 2**25
 """The most complex numbers in any other array that is made on demand: 512 MiB."""

@@ -1,9 +1,11 @@
 """What circuits do, by `quantum_info` alone."""
 
 import numpy as np
-from qiskit.circuit import Clbit
+from qiskit import QuantumCircuit
+from qiskit.circuit import Clbit, Gate
 from qiskit.circuit.library import get_standard_gate_name_mapping
-from qiskit.quantum_info import DensityMatrix, Operator
+from qiskit.quantum_info import DensityMatrix, Kraus, Operator
+from qiskit_aer import AerSimulator
 
 
 def branches(circuit, states, qubits=None, clbits=None):
@@ -59,6 +61,24 @@ def trajectory(step, start, steps):
     for _ in range(steps):
         states.append(final_state(step, states[-1]))
     return states
+
+
+def aer_trajectory(step, start, steps):
+    """The density matrices at times 0 to `steps`, by Aer; a measurement's outcome is averaged."""
+    run = QuantumCircuit(step.num_qubits)
+    for time, circuit in enumerate([start] + [step] * steps):
+        for instruction in circuit.data:
+            qubits = [circuit.find_bit(qubit).index for qubit in instruction.qubits]
+            if instruction.name == "measure":
+                run.append(Kraus([np.diag([1, 0]), np.diag([0, 1])]), qubits)
+            elif isinstance(instruction.operation, Gate):
+                run.unitary(Operator(instruction.operation), qubits)
+            else:
+                run.append(instruction.operation, qubits)
+        run.save_density_matrix(label=str(time))
+    simulator = AerSimulator(method="density_matrix", enable_truncation=False, fusion_enable=False)
+    data = simulator.run(run, shots=1).result().data()
+    return [data[str(time)] for time in range(steps + 1)]
 
 
 def values(compiled):

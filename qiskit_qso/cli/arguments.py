@@ -9,6 +9,7 @@ from typing import NoReturn
 
 from qiskit_qso.errors import QSOError
 from qiskit_qso.limits import DEFAULT_TOL
+from qiskit_qso.reduction.budget import Budget
 from qiskit_qso.reduction.chain import METHODS
 
 
@@ -74,4 +75,18 @@ def _add_reduce_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--method", choices=METHODS, default="iterative", help="the algorithm")
     parser.add_argument("--tol", type=float, default=DEFAULT_TOL, help="what counts as zero")
     parser.add_argument("--seed", type=int, default=0, help="fixes every random choice")
+    parser.add_argument(
+        "--effort",
+        type=float,
+        default=1,
+        metavar="FACTOR",
+        help="scale the work that stages may do",
+    )
+    parser.add_argument(
+        "--memory",
+        type=float,
+        default=Budget().memory / 2**30,
+        metavar="GIB",
+        help="what a stage may hold",
+    )
     parser.add_argument("--no-validate", action="store_true", help="skip the check on Aer")

@@ -14,7 +14,8 @@ from qiskit_qso.cli.writing import qasm_text, write_atomically
 from qiskit_qso.errors import QSOError, TooLargeError
 from qiskit_qso.model.marginals import Probabilities
 from qiskit_qso.model.qso_model import QSOModel
-from qiskit_qso.reduction.chain import reduce_model
+from qiskit_qso.reduction.budget import Budget
+from qiskit_qso.reduction.entry import reduce_model
 from qiskit_qso.report import table
 from qiskit_qso.synthesis.compiled import Compiled
 from qiskit_qso.synthesis.entry import synthesize
@@ -54,7 +55,10 @@ def _reduce(flags: Namespace) -> Compiled:
     else:
         outputs = Probabilities(None if flags.measure is None else qubit_list(flags.measure))
     model = QSOModel(step, start, outputs)
-    reduction = reduce_model(model, method=flags.method, tol=flags.tol, seed=flags.seed)
+    budget = Budget(memory=flags.memory * 2**30).scaled(flags.effort)
+    reduction = reduce_model(
+        model, method=flags.method, tol=flags.tol, seed=flags.seed, budget=budget
+    )
     return synthesize(reduction, flags.steps, fold=flags.fold, dynamic=flags.dynamic)
 
 

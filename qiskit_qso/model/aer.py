@@ -6,11 +6,14 @@ from collections.abc import Iterable
 from functools import cache
 from typing import Any
 
+import numpy as np
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import Instruction
 from qiskit_aer import AerSimulator
 
+from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.errors import QSOError
+from qiskit_qso.model.checks import qubits_for
 from qiskit_qso.model.operations import STANDARD, Operation
 from qiskit_qso.model.tensors import unitary_of
 
@@ -46,6 +49,13 @@ def run_on_aer(circuits: Any, method: str, **options: Any) -> Any:
     if not result.success:
         raise QSOError(f"Aer's {method} method failed: {' '.join(result.status.split())}")
     return result
+
+
+def state_setter(state: Array) -> Instruction:
+    """Aer's instruction that sets a vector or a density matrix, without its slow, strict check."""
+    name = "set_statevector" if state.ndim == 1 else "set_density_matrix"
+    data = np.ascontiguousarray(state, dtype=complex)
+    return Instruction(name, qubits_for(len(state)), 0, [data])
 
 
 @cache

@@ -12,7 +12,7 @@ from qiskit_qso.algebra.block_form import block_mask
 from qiskit_qso.algebra.matrices import Array, dagger
 from qiskit_qso.limits import MAX_ENTRIES
 from qiskit_qso.model.channel import Channel
-from qiskit_qso.model.checks import require_dense, require_entries
+from qiskit_qso.model.checks import require_entries
 from qiskit_qso.model.kraus import ROUNDING_WEIGHT, compress, from_gram
 
 
@@ -92,6 +92,10 @@ class BlockChannel(Channel):
     def block_dims(self) -> tuple[int, ...]:
         return self._block_dims
 
+    @property
+    def work(self) -> float:
+        return sum(link.kraus.size * (link.target.dim + link.source.dim) for link in self.links)
+
     def apply(self, state: Array) -> Array:
         result = np.zeros(state.shape, complex)
         for link in self.links:
@@ -170,7 +174,7 @@ def _conjugate(kraus: Array, blocks: Array) -> Array:
 
 def transfer_matrix(channel: Channel) -> Array:
     """A channel's matrix on the entries of its algebra's blocks, taken row by row."""
-    require_dense(channel.algebra_dim, "tabulating the step")
+    require_entries(channel.algebra_dim**2, "tabulating the step")
     entries = np.nonzero(block_mask(channel.block_dims))
     columns = []
     for entry in zip(*entries, strict=True):

@@ -6,9 +6,13 @@ from abc import ABC, abstractmethod
 from math import prod
 
 import numpy as np
+from qiskit.circuit import Parameter
 
 from qiskit_qso.algebra.matrices import Array, dagger
 from qiskit_qso.model.checks import Flaw
+
+PASS_WORK = 100
+"""One pass over an array in memory takes about as long, an entry, as this many multiplications."""
 
 _BATCH_ENTRIES = 2**20
 """Kraus operators are applied in batches of this many numbers: one BLAS call, little memory."""
@@ -40,6 +44,16 @@ class Channel(ABC):
         """The dimension of that algebra."""
         return sum(dim**2 for dim in self.block_dims)
 
+    @property
+    def parameters(self) -> frozenset[Parameter]:
+        """What is still unbound in it."""
+        return frozenset()
+
+    @property
+    @abstractmethod
+    def work(self) -> float:
+        """Roughly the time of one application, in multiplications of a matrix product."""
+
     @abstractmethod
     def apply(self, state: Array) -> Array:
         """The map on a matrix, in the Schrödinger picture."""
@@ -58,6 +72,10 @@ class KrausChannel(Channel):
 
     def __init__(self, kraus: Array, dims: tuple[int, ...], flaw: Flaw) -> None:
         self.kraus, self.dims, self.flaw = kraus, dims, flaw
+
+    @property
+    def work(self) -> float:
+        return 2 * len(self.kraus) * self.dim**3
 
     def apply(self, state: Array) -> Array:
         result = np.zeros(state.shape, complex)

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import operator
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from qiskit_qso.algebra.matrices import Array
-from qiskit_qso.errors import QSOError, TooLargeError
+from qiskit_qso.errors import QSOError, TooLargeError, UnboundError
 from qiskit_qso.limits import MAX_DENSE_DIM, MAX_ENTRIES, MAX_INPUT_DEFECT
 
 _LARGEST_ENTRY = 1e100
@@ -82,6 +83,15 @@ def require_dim(found: int, expected: int, name: str) -> None:
     if found != expected:
         raise QSOError(
             f"{name} has {describe_dim(found)}, but the model has {describe_dim(expected)}"
+        )
+
+
+def require_bound(parameters: Collection[Any], purpose: str) -> None:
+    """Refuse numerical work on unbound parameters."""
+    if parameters:
+        names = ", ".join(sorted(parameter.name for parameter in parameters)[:3])
+        raise UnboundError(
+            f"{purpose} needs values for {len(parameters)} unbound parameter(s), such as {names}"
         )
 
 

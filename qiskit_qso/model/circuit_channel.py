@@ -6,11 +6,12 @@ from collections.abc import Sequence
 from functools import cached_property
 
 from qiskit import QuantumCircuit
+from qiskit.circuit import Parameter
 
 from qiskit_qso.algebra.matrices import Array, dagger
 from qiskit_qso.errors import QSOError
 from qiskit_qso.model import tensors
-from qiskit_qso.model.channel import Channel
+from qiskit_qso.model.channel import PASS_WORK, Channel
 from qiskit_qso.model.checks import Flaw, require_dense
 from qiskit_qso.model.noise import Noise
 from qiskit_qso.model.operations import Operation
@@ -20,7 +21,9 @@ from qiskit_qso.model.unrolling import unroll
 class CircuitChannel(Channel):
     """A sequence of small channels. Their Kraus sets are never multiplied out."""
 
-    def __init__(self, operations: Sequence[Operation], num_qubits: int, flaw: Flaw) -> None:
+    def __init__(
+        self, operations: Sequence[Operation], num_qubits: int, flaw: Flaw = Channel.flaw
+    ) -> None:
         self.operations, self.num_qubits, self.flaw = tuple(operations), num_qubits, flaw
         self.dims = (2,) * num_qubits
 
@@ -36,6 +39,17 @@ class CircuitChannel(Channel):
     def is_unitary(self) -> bool:
         """Whether it keeps pure states pure."""
         return all(operation.is_unitary for operation in self.operations)
+
+    @cached_property
+    def parameters(self) -> frozenset[Parameter]:
+        with_angles = (op for op in self.operations if op.params or op.controlled is not None)
+        return frozenset(parameter for op in with_angles for parameter in op.parameters)
+
+    @property
+    def work(self) -> float:
+        if self.is_unitary:
+            return 2 * self.dim**3
+        return PASS_WORK * len(self.operations) * self.dim**2
 
     def apply(self, state: Array) -> Array:
         if self.is_unitary:

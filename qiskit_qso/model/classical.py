@@ -62,7 +62,7 @@ class Parities(ClassicalMap):
     flips: Array
 
     def sample(self, shots: Array, rng: Rng) -> Array:
-        return self._apply(shots)
+        return self.apply(shots)
 
     def matrix(self) -> Any:
         outputs, inputs = self.taps.shape
@@ -73,7 +73,8 @@ class Parities(ClassicalMap):
         entries = (np.ones(len(images)), (images, np.arange(len(images))))
         return sparse.csc_array(entries, shape=(2**outputs, 2**inputs))
 
-    def _apply(self, shots: Array) -> Array:
+    def apply(self, shots: Array) -> Array:
+        """The image of each shot."""
         sums = shots.astype(np.float32) @ self.taps.T.astype(np.float32)
         return (sums % 2).astype(bool) ^ self.flips
 
@@ -100,6 +101,12 @@ class Lottery(ClassicalMap):
         table = sparse.csc_array(matrix)
         weights = table.data / np.repeat(table.sum(axis=0), np.diff(table.indptr))
         return cls(table.indptr, weights, _to_bytes(table.indices)[:, : -(-width // 8)], width)
+
+    @classmethod
+    def from_table(cls, outputs: Array) -> Lottery:
+        """The map that gives one certain row of bits for each input."""
+        prizes = np.packbits(outputs, axis=1, bitorder="little")
+        return cls(np.arange(len(outputs) + 1), np.ones(len(outputs)), prizes, outputs.shape[1])
 
     def sample(self, shots: Array, rng: Rng) -> Array:
         # Noise on a device can reach a level that the model lacks; it counts as the last one.

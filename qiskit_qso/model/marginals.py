@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from math import prod
@@ -10,13 +11,24 @@ from typing import Any
 
 import numpy as np
 from qiskit.quantum_info import SparsePauliOp
+from scipy import sparse
 
 from qiskit_qso.algebra.block_form import BlockAlgebra
-from qiskit_qso.algebra.matrices import Array
+from qiskit_qso.algebra.matrices import Array, dagger
+from qiskit_qso.algebra.paulis import from_masks, mask_of
 from qiskit_qso.errors import QSOError
-from qiskit_qso.limits import MAX_ENTRIES
 from qiskit_qso.model.checks import require_entries, whole_number
-from qiskit_qso.model.outputs import InjectedOutputs, Outputs, TabulatedOutputs
+from qiskit_qso.model.classical import to_numbers
+from qiskit_qso.model.measurements import Partition, PauliMeasurement
+from qiskit_qso.model.outputs import (
+    MAX_TABLE,
+    InjectedOutputs,
+    Outputs,
+    SparseOutputs,
+    SubspaceOutputs,
+    TabulatedOutputs,
+    UnlistedOutputs,
+)
 
 
 @dataclass(frozen=True, init=False)
@@ -47,43 +59,50 @@ class ReducedState(_Selection):
     """The density matrix of some qubits, by default all, ordered as in `Probabilities`."""
 
 
-class Marginal(Outputs):
-    """`Probabilities` or `ReducedState` on a space of known subsystems."""
+def read_selection(selection: Probabilities | ReducedState, dims: tuple[int, ...]) -> Outputs:
+    """The outputs that a selection names, on subsystems of these sizes."""
+    qubits, on_qubits = selection.qubits or tuple(range(len(dims))), set(dims) == {2}
+    if max(qubits) >= len(dims):
+        kind = "qubit" if on_qubits else "subsystem"
+        raise QSOError(
+            f"the outputs name {kind} {max(qubits)}, but the model's last is {len(dims) - 1}"
+        )
+    marginal = Marginal(qubits, dims)
+    if isinstance(selection, ReducedState):
+        return marginal
+    if on_qubits:
+        return PauliMeasurement([(0, 1 << qubit, 0) for qubit in qubits], len(dims))
+    return Partition(np.argsort(marginal.levels, axis=None) // marginal.levels.shape[1])
 
-    def __init__(self, selection: Probabilities | ReducedState, dims: tuple[int, ...]) -> None:
-        self.dims, self.dim = dims, prod(dims)
-        self.qubits = selection.qubits or tuple(range(len(dims)))
-        if max(self.qubits) >= len(dims):
-            kind = "qubit" if set(dims) == {2} else "subsystem"
-            raise QSOError(
-                f"the outputs name {kind} {max(self.qubits)}, "
-                f"but the model's last is {len(dims) - 1}"
-            )
-        self.is_measured = self.is_real = isinstance(selection, Probabilities)
-        self.shape = (prod(dims[qubit] for qubit in self.qubits),) * (1 if self.is_measured else 2)
+
+class Marginal(Outputs):
+    """The density matrix of some subsystems."""
+
+    is_measured = is_real = False
+
+    def __init__(self, qubits: Sequence[int], dims: tuple[int, ...]) -> None:
+        self.qubits, self.dims, self.dim = tuple(qubits), dims, prod(dims)
+        self.shape = (prod(dims[qubit] for qubit in qubits),) * 2
 
     @cached_property
     def levels(self) -> Array:
         """The index of each basis state, by (level of the chosen subsystems, level of the rest)."""
-        chosen = [len(self.dims) - 1 - qubit for qubit in reversed(self.qubits)]
-        indices = np.arange(self.dim).reshape(self.dims[::-1])
-        return np.moveaxis(indices, chosen, range(len(chosen))).reshape(self.shape[0], -1)
+        return self.arranged(np.arange(self.dim)[None])[:, 0]
 
     def evaluate(self, state: Array) -> Array:
-        if self.is_measured:
-            return state[self.levels, self.levels].sum(axis=1)
         return state[self.levels[:, None], self.levels[None, :]].sum(axis=2).ravel()
+
+    def evaluate_on(self, rows: Array, state: Array) -> Array:
+        left, right = (self.arranged(r).reshape(self.shape[0], -1) for r in (state.T @ rows, rows))
+        return (left @ dagger(right)).ravel()
 
     def combine(self, weights: Array) -> Array:
         matrix = np.zeros((self.dim, self.dim), complex)
-        if self.is_measured:
-            matrix[self.levels, self.levels] = weights[:, None]
-        else:
-            matrix[self.levels[None, :], self.levels[:, None]] = weights.reshape(*self.shape, 1)
+        matrix[self.levels[None, :], self.levels[:, None]] = weights.reshape(*self.shape, 1)
         return matrix
 
     def paulis(self) -> list[SparsePauliOp]:
-        if self.is_measured or set(self.dims) != {2}:
+        if set(self.dims) != {2}:
             return super().paulis()
         require_entries(self.count * self.shape[0] * len(self.dims), "listing the outputs")
         # Entry (i, j) of a state is the expectation of |j⟩⟨i|.
@@ -98,14 +117,40 @@ class Marginal(Outputs):
 
     def pull_back(self, algebra: BlockAlgebra) -> Outputs:
         size = sum(algebra.block_dims)
-        if self.count * size**2 > MAX_ENTRIES // 8:
+        if self.count * size**2 > MAX_TABLE:
             return InjectedOutputs(self, algebra)
         table, start = np.zeros((*self.shape, size, size), complex), 0
-        formula = "xrjk,xrik->xij" if self.is_measured else "xrjk,yrik->xyij"
         for block, factor in zip(algebra.blocks, algebra.factors, strict=True):
             columns, span = block[self.levels], slice(start, start + block.shape[1])
             table[..., span, span] = np.einsum(
-                formula, columns * factor, columns.conj(), optimize=True
+                "xrjk,yrik->xyij", columns * factor, columns.conj(), optimize=True
             )
             start = span.stop
         return TabulatedOutputs(table.reshape(-1, size, size), like=self)
+
+    def on_levels(self, levels: Sequence[int]) -> Outputs:
+        size, chosen = len(levels), mask_of(self.qubits)
+        sharing: dict[int, list[int]] = defaultdict(list)
+        for index, level in enumerate(levels):
+            sharing[level & ~chosen].append(index)
+        if max(self.count, sum(len(group) ** 2 for group in sharing.values())) > MAX_TABLE:
+            return UnlistedOutputs(self, size)
+        seen = to_numbers(from_masks(levels, len(self.dims))[:, self.qubits])
+        kets, bras = np.hstack([np.reshape(np.meshgrid(g, g), (2, -1)) for g in sharing.values()])
+        where = seen[kets] * self.shape[0] + seen[bras], bras * size + kets
+        table = sparse.coo_array((np.ones(len(kets)), where), shape=(self.count, size**2))
+        return SparseOutputs(table, like=self)
+
+    def on_subspace(self, rows: Array, weights: Array) -> Outputs:
+        if self.count * len(rows) ** 2 > MAX_TABLE:
+            return SubspaceOutputs(self, rows)
+        arranged = self.arranged(rows).reshape(self.shape[0] * len(rows), -1)
+        products = (arranged @ dagger(arranged)).reshape((self.shape[0], len(rows)) * 2)
+        table = products.transpose(0, 2, 3, 1).reshape(-1, len(rows), len(rows))
+        return TabulatedOutputs(table, like=self)
+
+    def arranged(self, rows: Array) -> Array:
+        """Vectors as an array (level of the chosen subsystems, vector, level of the rest)."""
+        chosen = [len(self.dims) - qubit for qubit in reversed(self.qubits)]
+        tensor = np.moveaxis(rows.reshape(len(rows), *self.dims[::-1]), chosen, range(len(chosen)))
+        return tensor.reshape(self.shape[0], len(rows), -1)

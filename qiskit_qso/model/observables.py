@@ -1,10 +1,9 @@
-"""Reading the outputs that a user gives, and outputs held as sums of Pauli strings."""
+"""Reading the outputs that a user gives."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
-from functools import cached_property
+from math import prod
 from numbers import Number
 from typing import Any
 
@@ -17,38 +16,12 @@ from qiskit_qso.errors import QSOError
 from qiskit_qso.model.checks import (
     finite_array,
     qubits_for,
-    require_dense,
     require_dim,
     require_entries,
 )
-from qiskit_qso.model.marginals import Marginal, Probabilities, ReducedState
+from qiskit_qso.model.marginals import Probabilities, ReducedState, read_selection
 from qiskit_qso.model.outputs import Outputs, TabulatedOutputs
-
-
-class PauliOutputs(Outputs):
-    """Observables on any number of qubits."""
-
-    def __init__(self, observables: Sequence[SparsePauliOp]) -> None:
-        self.observables = list(observables)
-        self.dim = 2 ** observables[0].num_qubits
-        self.shape, self.is_measured = (len(observables),), False
-        self.is_real = not any(observable.coeffs.imag.any() for observable in observables)
-        self.scales = np.array([np.linalg.norm(o.coeffs) or 1.0 for o in observables])
-
-    def evaluate(self, state: Array) -> Array:
-        return self._table @ state.T.ravel()
-
-    def combine(self, weights: Array) -> Array:
-        return (self._table.T @ weights).reshape(self.dim, self.dim)
-
-    def paulis(self) -> list[SparsePauliOp]:
-        return [observable.copy() for observable in self.observables]
-
-    @cached_property
-    def _table(self) -> Any:
-        require_dense(self.dim, "evaluating the observables")
-        rows = [o.to_matrix(sparse=True).reshape(1, -1) for o in self.observables]
-        return sparse.vstack(rows, format="csr")
+from qiskit_qso.model.pauli_outputs import PauliOutputs
 
 
 def read_outputs(outputs: Any, dims: tuple[int, ...]) -> Outputs:
@@ -61,8 +34,8 @@ def read_outputs(outputs: Any, dims: tuple[int, ...]) -> Outputs:
     if any(isinstance(item, Probabilities | ReducedState) for item in listed):
         if len(listed) > 1:
             raise QSOError("Probabilities or ReducedState must be the only output")
-        return Marginal(listed[0], dims)
-    dim = int(np.prod(dims, dtype=object))
+        return read_selection(listed[0], dims)
+    dim = prod(dims)
     observables = [_read_observable(item, dim, f"observable {i}") for i, item in enumerate(listed)]
     if all(isinstance(observable, SparsePauliOp) for observable in observables):
         return PauliOutputs(observables)

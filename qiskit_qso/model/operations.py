@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from qiskit.circuit import Instruction
+from qiskit import QuantumCircuit, transpile
+from qiskit.circuit import Instruction, Parameter
 from qiskit.circuit.library import UnitaryGate, get_standard_gate_name_mapping
 
 from qiskit_qso.algebra.matrices import Array
@@ -67,6 +70,46 @@ class Operation(NamedTuple):
         values = tuple(gate.ctrl_state >> bit & 1 for bit in range(gate.num_ctrl_qubits))
         return gate.base_gate.to_matrix()[None], values
 
+    @property
+    def parameters(self) -> set[Parameter]:
+        """What is still unbound in its angles."""
+        angles = self.params if self.controlled is None else self.controlled.params
+        return {p for angle in angles for p in getattr(angle, "parameters", ())}
+
+    def bound(self, values: Mapping[Parameter, float]) -> Operation:
+        """The operation with values for all its parameters."""
+        if not self.parameters:
+            return self
+        alone = QuantumCircuit(len(self.qubits))
+        alone.append(self.instruction, alone.qubits)
+        gate = alone.assign_parameters(values, strict=False).data[0].operation
+        if self.controlled is not None:
+            return self._replace(controlled=gate)
+        return self._replace(params=tuple(map(float, gate.params)))
+
     def on(self, places: Any) -> Operation:
         """The same operation with each qubit q moved to places[q]."""
         return self._replace(qubits=tuple(places[qubit] for qubit in self.qubits))
+
+
+@cache
+def cx_count(name: str) -> int:
+    """CX gates in Qiskit's translation of a standard gate; none in any other instruction."""
+    gate = STANDARD.get(name)
+    if gate is None or gate.num_qubits < 2:
+        return 0
+    alone = QuantumCircuit(gate.num_qubits)
+    alone.append(gate, alone.qubits)
+    return transpile(alone, basis_gates=["cx", "u"], optimization_level=0).count_ops()["cx"]
+
+
+def cx_estimate(operation: Operation) -> int:
+    """Roughly the CX gates that an operation takes; a standard gate's exactly."""
+    width = len(operation.qubits)
+    if operation.name in STANDARD:
+        return cx_count(operation.name)
+    return (
+        2 * (width - 1) ** 2 + 4
+        if operation.kraus is None
+        else 4**width * len(operation.kraus) // 4
+    )

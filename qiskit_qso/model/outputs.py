@@ -3,24 +3,35 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from functools import cached_property
 from math import isqrt, prod
+from typing import Any
 
 import numpy as np
 from qiskit.quantum_info import SparsePauliOp
+from scipy import sparse
 
-from qiskit_qso.algebra.block_form import BlockAlgebra
+from qiskit_qso.algebra.block_form import BlockAlgebra, random_block_diagonal
 from qiskit_qso.algebra.matrices import (
     Array,
     Rng,
     hermitian_part,
+    normalized,
     random_weights,
     spectral_norm,
 )
+from qiskit_qso.errors import TooLargeError
 from qiskit_qso.model.checks import qubits_for, require_dense, require_entries
 
 _ROUNDING = 1e-15
 """A Pauli coefficient under this share of its observable's scale is rounding."""
+
+MAX_TABLE = 2**23
+"""Outputs whose reduced matrices would hold more numbers stay implicit."""
+
+_ALWAYS_LISTED = 4096
+"""Up to this many outputs are as a rule a user's own list, which synthesis will need."""
 
 
 class Outputs(ABC):
@@ -89,8 +100,40 @@ class Outputs(ABC):
 
     def pull_back(self, algebra: BlockAlgebra) -> Outputs:
         """The outputs C∘J of the model reduced to an algebra."""
+        if self.count > _ALWAYS_LISTED and self.count * self.dim**2 > MAX_TABLE:
+            return InjectedOutputs(self, algebra)
         reduced = [algebra.reduce_observable(self.matrix(index)) for index in range(self.count)]
         return TabulatedOutputs(np.array(reduced), like=self)
+
+    def on_levels(self, levels: Sequence[int]) -> Outputs:
+        """The outputs for states on some basis states."""
+        return TabulatedOutputs(self.matrices()[:, levels][:, :, levels], like=self)
+
+    def on_subspace(self, rows: Array, weights: Array) -> Outputs:
+        """The outputs for states in a subspace.
+
+        Args:
+            rows: Its orthonormal basis.
+            weights: The typical amplitude of each row. A faint one may be known less exactly.
+        """
+        if self.count > _ALWAYS_LISTED and self.count * max(self.dim, len(rows) ** 2) > MAX_TABLE:
+            return SubspaceOutputs(self, rows)
+        return TabulatedOutputs(self._between(rows), like=self)
+
+    def evaluate_on(self, rows: Array, state: Array) -> Array:
+        """Each tr(C ρ), for a state given in the basis `rows` of a subspace."""
+        require_dense(self.dim, "evaluating the outputs")
+        return self.evaluate(rows.T @ state @ rows.conj())
+
+    def _between(self, rows: Array) -> Array:
+        """The matrix elements of each C in the basis of a subspace."""
+        return np.array([rows.conj() @ self.matrix(index) @ rows.T for index in range(self.count)])
+
+    def _stand_for(self, outputs: Outputs) -> None:
+        self.shape, self.is_real = outputs.shape, outputs.is_real
+        self.is_measured = outputs.is_measured
+        if "scales" in vars(outputs):
+            self.scales = outputs.scales
 
 
 class TabulatedOutputs(Outputs):
@@ -101,8 +144,7 @@ class TabulatedOutputs(Outputs):
         self._table = matrices.reshape(len(matrices), -1)
         self.dim = isqrt(self._table.shape[1])
         if like:
-            self.shape, self.is_real, self.is_measured = like.shape, like.is_real, like.is_measured
-            self.scales = like.scales
+            self._stand_for(like)
         else:
             self.shape, self.is_measured = (len(matrices),), False
             self.scales = np.array([spectral_norm(matrix) or 1.0 for matrix in matrices])
@@ -122,14 +164,36 @@ class TabulatedOutputs(Outputs):
         return self._table.reshape(-1, self.dim, self.dim)
 
 
+class SparseOutputs(Outputs):
+    """Outputs held as a sparse table, with one flattened matrix in each row."""
+
+    def __init__(self, table: Any, like: Outputs) -> None:
+        self._table, self.dim = sparse.csr_array(table), isqrt(table.shape[1])
+        self._stand_for(like)
+
+    def evaluate(self, state: Array) -> Array:
+        return self._table @ state.T.ravel()
+
+    def combine(self, weights: Array) -> Array:
+        return (self._table.T @ weights).reshape(self.dim, self.dim)
+
+    def _between(self, rows: Array) -> Array:
+        flat = (self._table[[index]].tocoo() for index in range(self.count))
+        return np.array(
+            [
+                (rows[:, c.col // self.dim].conj() * c.data) @ rows[:, c.col % self.dim].T
+                for c in flat
+            ]
+        )
+
+
 class InjectedOutputs(Outputs):
     """Outputs too many to tabulate: those of a larger model, taken after the map J."""
 
     def __init__(self, outputs: Outputs, algebra: BlockAlgebra) -> None:
         self._outputs, self._algebra = outputs, algebra
         self.dim = sum(algebra.block_dims)
-        self.shape, self.is_real = outputs.shape, outputs.is_real
-        self.is_measured = outputs.is_measured
+        self._stand_for(outputs)
 
     def evaluate(self, state: Array) -> Array:
         return self._outputs.evaluate(self._algebra.inject(state))
@@ -137,5 +201,47 @@ class InjectedOutputs(Outputs):
     def combine(self, weights: Array) -> Array:
         return self._algebra.reduce_observable(self._outputs.combine(weights))
 
+    def random_element(self, rng: Rng) -> Array:
+        return self._algebra.reduce_observable(self._outputs.random_element(rng))
+
     def pull_back(self, algebra: BlockAlgebra) -> Outputs:
         return InjectedOutputs(self, algebra)
+
+
+class UnlistedOutputs(Outputs):
+    """Outputs too many to list. They are taken to tell all states apart, which is safe."""
+
+    def __init__(self, like: Outputs, dim: int) -> None:
+        self.dim = dim
+        self._stand_for(like)
+
+    def evaluate(self, state: Array) -> Array:
+        raise self._refusal()
+
+    def combine(self, weights: Array) -> Array:
+        raise self._refusal()
+
+    def random_element(self, rng: Rng) -> Array:
+        return normalized(random_block_diagonal([self.dim], rng))
+
+    def pull_back(self, algebra: BlockAlgebra) -> Outputs:
+        return InjectedOutputs(self, algebra)
+
+    def on_subspace(self, rows: Array, weights: Array) -> Outputs:
+        return SubspaceOutputs(self, rows)
+
+    def _refusal(self) -> TooLargeError:
+        return TooLargeError(
+            f"the model has about 2^{qubits_for(self.count)} outputs, too many to list"
+        )
+
+
+class SubspaceOutputs(UnlistedOutputs):
+    """Outputs too many to list, which a wider model evaluates."""
+
+    def __init__(self, outputs: Outputs, rows: Array) -> None:
+        super().__init__(outputs, len(rows))
+        self._outputs, self._rows = outputs, rows
+
+    def evaluate(self, state: Array) -> Array:
+        return self._outputs.evaluate_on(self._rows, state)

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from qiskit.circuit import Parameter
 from qiskit_aer.noise import NoiseModel
 
 from qiskit_qso.algebra.matrices import Array
@@ -13,14 +15,20 @@ from qiskit_qso.model.checks import (
     Flaw,
     describe_dim,
     qubits_for,
+    require_bound,
     require_dense,
     require_entries,
     whole_number,
 )
+from qiskit_qso.model.circuit_channel import CircuitChannel
 from qiskit_qso.model.dynamics import read_channel
 from qiskit_qso.model.noise import Noise
 from qiskit_qso.model.observables import read_outputs
-from qiskit_qso.model.states import State, read_states
+from qiskit_qso.model.states import PreparedState, PureState, State, read_states
+from qiskit_qso.model.vectors import VectorCircuit
+
+_DENSE_DIM = 256
+"""Above this size, a unitary circuit is simulated on vectors."""
 
 
 class QSOModel:
@@ -84,6 +92,11 @@ class QSOModel:
         """The largest distance of any input from being physical."""
         return max([self.step.flaw, *(state.flaw for state in self.states or ())])
 
+    @property
+    def parameters(self) -> frozenset[Parameter]:
+        """The unbound parameters of the step and of the preparations."""
+        return self.step.parameters.union(*(state.parameters for state in self.states or ()))
+
     def read_states(self, states: Any) -> tuple[State, ...]:
         """Check one state or a list of them against this model."""
         return read_states(states, self.dim, self._noise)
@@ -108,17 +121,35 @@ class QSOModel:
         """
         steps = whole_number(steps, "steps")
         states = self.starting_states(initial_states)
-        require_dense(self.dim, "simulating the model")
+        require_bound(self.step.parameters.union(*(s.parameters for s in states)), "simulating")
         require_entries(len(states) * (steps + 1) * self.outputs.count, "the simulation's result")
         values = np.empty((len(states), steps + 1, self.outputs.count), complex)
         for trajectory, state in zip(values, states, strict=True):
-            density = state.density()
-            trajectory[0] = self.outputs.evaluate(density)
-            for time in range(1, steps + 1):
-                density = self.step.apply(density)
-                trajectory[time] = self.outputs.evaluate(density)
+            for row, found in zip(trajectory, self._outputs_over_time(state), strict=False):
+                row[:] = found
         values = values.reshape(len(states), steps + 1, *self.outputs.shape)
         return values.real.copy() if self.outputs.is_real else values
+
+    def _outputs_over_time(self, state: State) -> Iterator[Array]:
+        step = self.step
+        is_pure = isinstance(state, PureState) or (
+            isinstance(state, PreparedState) and state.preparation.is_unitary
+        )
+        if (
+            is_pure
+            and self.dim > _DENSE_DIM
+            and isinstance(step, CircuitChannel)
+            and step.is_unitary
+        ):
+            rows, circuit = state.factor().T, VectorCircuit(step.operations, step.num_qubits)
+            while True:
+                yield self.outputs.evaluate_on(rows, np.eye(len(rows)))
+                rows = np.array([circuit.run(row, [()])[0] for row in rows])
+        require_dense(self.dim, "simulating the model")
+        density = state.density()
+        while True:
+            yield self.outputs.evaluate(density)
+            density = step.apply(density)
 
     def __repr__(self) -> str:
         states = "any state" if self.states is None else f"{len(self.states)} initial state(s)"

@@ -8,15 +8,17 @@ from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
+from qiskit.circuit import Parameter
 from qiskit.quantum_info import DensityMatrix, Statevector
 
-from qiskit_qso.algebra.matrices import Array, hermitian_part, spectral_norm
-from qiskit_qso.errors import QSOError
-from qiskit_qso.model import tensors
+from qiskit_qso.algebra.matrices import Array, dagger, hermitian_part, spectral_norm
+from qiskit_qso.errors import QSOError, TooLargeError
+from qiskit_qso.limits import MAX_VECTOR_QUBITS
 from qiskit_qso.model.checks import Flaw, finite_array, require_dense, require_dim
 from qiskit_qso.model.circuit_channel import CircuitChannel
-from qiskit_qso.model.kraus import ROUNDING_WEIGHT
+from qiskit_qso.model.kraus import ROUNDING_WEIGHT, compress
 from qiskit_qso.model.noise import Noise
+from qiskit_qso.model.vectors import VectorCircuit
 
 _LABEL_GATES = {"0": "", "1": "x", "+": "h", "-": "x h", "r": "h s", "l": "h sdg"}
 
@@ -29,6 +31,11 @@ class State(ABC):
     """
 
     flaw = Flaw()
+
+    @property
+    def parameters(self) -> frozenset[Parameter]:
+        """What is still unbound in it."""
+        return frozenset()
 
     @abstractmethod
     def density(self) -> Array:
@@ -65,24 +72,54 @@ class PureState(State):
         return self.vector[:, None]
 
 
-class PreparedState(State):
-    """What a circuit makes of all zeros."""
+class FactoredState(State):
+    """A mixed state given as F F†."""
 
-    def __init__(self, preparation: CircuitChannel) -> None:
-        self.preparation, self.flaw = preparation, preparation.flaw
+    def __init__(self, factor: Array) -> None:
+        self._factor = factor
 
     def density(self) -> Array:
-        dim = self.preparation.dim
-        require_dense(dim, "the initial state")
-        if self.preparation.is_unitary:
-            return PureState(self.factor()[:, 0]).density()
-        return self.preparation.apply(np.diag(np.eye(1, dim, dtype=complex)[0]))
+        require_dense(len(self._factor), "the initial state")
+        return self._factor @ dagger(self._factor)
 
     def factor(self) -> Array:
-        if not self.preparation.is_unitary:
-            return super().factor()
-        zeros = np.eye(self.preparation.dim, 1, dtype=complex)
-        return tensors.apply_factors(tensors.vector_factors(self.preparation.operations), zeros)
+        return compress(self._factor.T[:, :, None])[:, :, 0].T
+
+
+class PreparedState(State):
+    """What a circuit makes of all zeros, on its first `num_qubits` qubits."""
+
+    def __init__(self, preparation: CircuitChannel, num_qubits: int | None = None) -> None:
+        self.preparation, self.flaw = preparation, preparation.flaw
+        self.num_qubits = num_qubits or preparation.num_qubits
+
+    @property
+    def parameters(self) -> frozenset[Parameter]:
+        return self.preparation.parameters
+
+    def density(self) -> Array:
+        dim, whole = 2**self.num_qubits, self.preparation.dim
+        require_dense(dim, "the initial state")
+        if self.preparation.is_unitary:
+            return self._purified().density()
+        require_dense(whole, "the initial state")
+        state = self.preparation.apply(np.diag(np.eye(1, whole, dtype=complex)[0]))
+        return np.einsum("aiaj->ij", state.reshape((whole // dim, dim) * 2))
+
+    def factor(self) -> Array:
+        return self._purified().factor() if self.preparation.is_unitary else super().factor()
+
+    def _purified(self) -> State:
+        circuit = self.preparation
+        if circuit.num_qubits > MAX_VECTOR_QUBITS:
+            raise TooLargeError(
+                f"the initial state needs a vector on {circuit.num_qubits} qubits; "
+                f"the limit is {MAX_VECTOR_QUBITS}"
+            )
+        (vector,) = VectorCircuit(circuit.operations, circuit.num_qubits).run(None, [()])
+        if self.num_qubits == circuit.num_qubits:
+            return PureState(vector)
+        return FactoredState(vector.reshape(-1, 2**self.num_qubits).T)
 
 
 def read_states(states: Any, dim: int, noise: Noise | None = None) -> tuple[State, ...]:

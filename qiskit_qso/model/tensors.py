@@ -107,17 +107,21 @@ def unitary_of(operations: Sequence[Operation], num_qubits: int) -> Array:
 
 
 def neighbourhoods(
-    operations: Sequence[Operation], width: int
+    operations: Sequence[Operation], width: int, *, merge_channels: bool = True
 ) -> list[tuple[list[int], list[Operation]]]:
     """Gather operations, in a valid order, into groups on up to `width` qubits.
 
-    A wider operation stands alone.
+    A wider operation stands alone, and so does a channel unless `merge_channels`.
     """
     groups: list[tuple[set[int], list[Operation]]] = []
     latest: dict[int, int] = {}
     for operation in operations:
         index = max(latest.get(qubit, -1) for qubit in operation.qubits)
-        if index < 0 or len(groups[index][0].union(operation.qubits)) > width:
+        if (
+            index < 0
+            or len(groups[index][0].union(operation.qubits)) > width
+            or not (merge_channels or (operation.is_unitary and groups[index][1][0].is_unitary))
+        ):
             index = len(groups)
             groups.append((set(), []))
         groups[index][0].update(operation.qubits)

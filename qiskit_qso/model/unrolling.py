@@ -27,7 +27,7 @@ from qiskit.transpiler.passes import HighLevelSynthesis
 
 from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.errors import QSOError, TooLargeError
-from qiskit_qso.limits import DEFAULT_TOL, MAX_DENSE_DIM, MAX_OPERATIONS
+from qiskit_qso.limits import DEFAULT_TOL, MAX_ENTRIES, MAX_OPERATIONS
 from qiskit_qso.model.checks import Flaw
 from qiskit_qso.model.kraus import read_kraus
 from qiskit_qso.model.noise import Noise
@@ -42,12 +42,6 @@ def unroll(
     Composite gates are taken by their definitions, which is what a device would run. In
     particular a `PauliEvolutionGate` is its product formula, not the exact exponential.
     """
-    if circuit.num_parameters:
-        names = ", ".join(parameter.name for parameter in circuit.parameters[:3])
-        raise QSOError(
-            f"{name} has {circuit.num_parameters} unbound parameter(s), such as {names}; "
-            "bind them with assign_parameters"
-        )
     unroller = _Unroller(name, noise)
     try:
         unroller.add_circuit(circuit, range(circuit.num_qubits))
@@ -80,7 +74,7 @@ class _Unroller:
         if not (step.is_standard_gate() and name in STANDARD):
             self._add(step.operation, qubits)
         elif qubits:
-            if params := tuple(step.params):
+            if (params := tuple(step.params)) and not all(map(_is_plain, params)):
                 self._check_angles(name, params)
             self.operations.append(Operation(name, qubits, params))
 
@@ -128,7 +122,8 @@ class _Unroller:
         return None
 
     def _check_angles(self, gate: str, angles: Sequence[Any]) -> None:
-        if not all(map(isfinite, angles)):
+        numbers = (angle for angle in angles if not getattr(angle, "parameters", None))
+        if not all(map(isfinite, numbers)):
             raise QSOError(f"'{gate}' in {self.name} has a NaN or infinite angle")
 
     def _add_loop(self, loop: ForLoopOp, qubits: tuple[int, ...]) -> None:
@@ -161,6 +156,10 @@ class _Unroller:
             raise TooLargeError(f"{self.name} unrolls to over {MAX_OPERATIONS:,} operations")
 
 
+def _is_plain(angle: Any) -> bool:
+    return type(angle) is float and isfinite(angle)
+
+
 def _is_plainly_controlled(gate: Any) -> bool:
     """Whether a gate is its base gate under controls, with no ancilla and no phase of its own."""
     if not isinstance(gate, ControlledGate):
@@ -190,7 +189,7 @@ def _synthesized(operation: Any) -> QuantumCircuit | None:
 
 def _checked_preparation(gate: StatePreparation) -> QuantumCircuit:
     """The gate's definition or, where Qiskit gets that wrong, a reflection that is right."""
-    if len(gate.params) != 2**gate.num_qubits or 2**gate.num_qubits > MAX_DENSE_DIM:
+    if len(gate.params) != 2**gate.num_qubits or 4**gate.num_qubits > MAX_ENTRIES:
         return gate.definition
     inverse = gate.name.endswith("_dg")
     vector = np.array(gate.params, dtype=complex)

@@ -1,62 +1,166 @@
-"""`reduce_model`: check the request, and run the stages that fit."""
+"""The stages in order: Pauli, basis, subspace and dense. One that cannot act is skipped."""
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import partial
-from numbers import Real
+from itertools import compress, cycle
 
-import numpy as np
-
-from qiskit_qso.errors import QSOError, TooLargeError
-from qiskit_qso.limits import DEFAULT_TOL
-from qiskit_qso.model.checks import require_dense, whole_number
+from qiskit_qso.algebra.matrices import Rng
+from qiskit_qso.errors import TooLargeError, UnboundError
+from qiskit_qso.limits import MAX_VECTOR_QUBITS
+from qiskit_qso.model.checks import require_bound
+from qiskit_qso.model.circuit_channel import CircuitChannel
 from qiskit_qso.model.qso_model import QSOModel
-from qiskit_qso.reduction import dense
+from qiskit_qso.model.sparse_channel import SparseChannel, SparseVectors
+from qiskit_qso.model.vectors import VectorCircuit
+from qiskit_qso.reduction import dense, subspace
+from qiskit_qso.reduction.basis import reduce_to_basis_states
+from qiskit_qso.reduction.budget import Budget, Meter
+from qiskit_qso.reduction.pauli import stages as pauli
+from qiskit_qso.reduction.pauli.forms import Forms
+from qiskit_qso.reduction.pauli.walks import Walker
 from qiskit_qso.reduction.result import Reduction
+from qiskit_qso.reduction.stage import Stage
 
-METHODS: dict[str, dense.Algorithm] = {
-    "reachable": dense.reduce_reachable,
-    "observable": dense.reduce_observable,
-    "iterative": dense.reduce_iteratively,
-    "iterative-observable-first": partial(
-        dense.reduce_iteratively, order=(dense.reduce_observable, dense.reduce_reachable)
+PauliReduction = Callable[[QSOModel, CircuitChannel, Walker], Stage | None]
+
+
+@dataclass(frozen=True)
+class Method:
+    """The dense stage's algorithm, and what the stages before it may rely on."""
+
+    algorithm: dense.Algorithm
+    uses_states: bool = True
+    uses_outputs: bool = True
+
+
+METHODS = {
+    "reachable": Method(dense.reduce_reachable, uses_outputs=False),
+    "observable": Method(dense.reduce_observable, uses_states=False),
+    "iterative": Method(dense.reduce_iteratively),
+    "iterative-observable-first": Method(
+        partial(dense.reduce_iteratively, order=(dense.reduce_observable, dense.reduce_reachable))
     ),
 }
 
-_TOL_RANGE = (1e-15, 1e-1)
-"""Below this range rounding counts as structure; above it structure counts as rounding."""
+_DENSE_DIM = 64
+"""Up to this size the dense stage is quick, and finds all that the two before it would."""
+
+_MOST_LEVELS = (2**11, 2**16)
+"""The basis states that are worth following: few where state vectors can be had instead."""
 
 
-def reduce_model(
-    model: QSOModel, *, method: str = "iterative", tol: float = DEFAULT_TOL, seed: int = 0
-) -> Reduction:
-    """Find a smaller model with exactly the same outputs.
+def rounding_level(tol: float) -> float:
+    """What one gate may be rounded by: far below the tolerance, since a step has many."""
+    return max(tol / 100, 4e-15)
 
-    Args:
-        model: The model to reduce. It may itself be a reduced one.
-        method: "reachable", "observable" or "iterative": the paper's Algorithms 1, 2 and 3.
-            "iterative-observable-first" is Algorithm 3 in the other order.
-        tol: What counts as zero, and how far from physical the input may be. Outputs drift by up
-            to about this much a step.
-        seed: Fixes the generic elements that the search draws, and so the result.
 
-    Returns:
-        The reduction, checked on a fresh random element. A model that is too large comes back as
-        it is, with `converged` false.
+class Chain:
+    """One run through the stages."""
 
-    Raises:
-        QSOError: If an option is invalid, or an input is further than `tol` from physical.
-    """
-    if not isinstance(model, QSOModel):
-        raise QSOError(f"expected a QSOModel, not {type(model).__name__}")
-    if not isinstance(method, str) or method not in METHODS:
-        raise QSOError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
-    if not (isinstance(tol, Real) and _TOL_RANGE[0] <= tol <= _TOL_RANGE[1]):
-        raise QSOError(f"tol must be between {_TOL_RANGE[0]:g} and {_TOL_RANGE[1]:g}, not {tol!r}")
-    rng = np.random.default_rng(whole_number(seed, "seed"))
-    model.flaw.require_within(tol)
-    try:
-        require_dense(model.dim, "the dense stage")
-    except TooLargeError as limit:
-        return Reduction(model, (), tol, str(limit))
-    return Reduction(model, tuple(METHODS[method](model, tol, rng)), tol)
+    def __init__(
+        self, model: QSOModel, method: Method, tol: float, budget: Budget, rng: Rng, progress: bool
+    ) -> None:
+        self._original, self._method, self._tol = model, method, tol
+        self._budget, self._rng, self._progress = budget, rng, progress
+        self._stages: list[Stage] = []
+        self._refusals: list[str] = []
+
+    def run(self) -> Reduction:
+        """Every stage that applies."""
+        in_own_frame = self.pauli_stage()
+        if self._method.uses_states and self.model.states is not None:
+            if self.model.dim > _DENSE_DIM:
+                self.basis_stage(in_own_frame)
+            if self.model.dim > _DENSE_DIM:
+                self.subspace_stage()
+        return self.result(converged=self.dense_stage())
+
+    @property
+    def model(self) -> QSOModel:
+        """The model so far."""
+        return self._stages[-1].model if self._stages else self._original
+
+    def result(self, *, converged: bool) -> Reduction:
+        """The reduction so far."""
+        reason = None if converged else "; ".join(dict.fromkeys(self._refusals))
+        return Reduction(self._original, tuple(self._stages), self._tol, reason)
+
+    def pauli_stage(self) -> int:
+        """Drop gates, and then qubits. Gives how many stages keep the user's frame."""
+        uses = self._method.uses_outputs, self._method.uses_states
+        gates = list(compress([pauli.drop_unfelt_gates, pauli.simplify_known_gates], uses))
+        frames = list(compress([pauli.forget_unobserved_qubits, pauli.taper_known_qubits], uses))
+        self._repeat(gates)
+        in_own_frame = len(self._stages)
+        self._repeat(frames)
+        return in_own_frame
+
+    def basis_stage(self, in_own_frame: int) -> None:
+        """A change of frame can hide a sector, so the user's own frame gets a second try."""
+        for count in dict.fromkeys([len(self._stages), in_own_frame]):
+            model = self._stages[count - 1].model if count else self._original
+            if not isinstance(model.step, CircuitChannel):
+                return
+            with self._attempt("basis") as meter:
+                require_bound(model.parameters, "each stage after the Pauli stage")
+                most = min(_MOST_LEVELS[model.num_qubits > 24], self.model.dim - 1)
+                zero = rounding_level(self._tol)
+                if stage := reduce_to_basis_states(model, model.step, most, zero, meter, self._rng):
+                    self._stages[count:] = [stage]
+                    return
+
+    def subspace_stage(self) -> None:
+        """For a circuit or a sparse step with few Kraus branches."""
+        model, step = self.model, self.model.step
+        with self._attempt("subspace") as meter:
+            require_bound(model.parameters, "each stage after the Pauli stage")
+            vectors: VectorCircuit | SparseVectors
+            if isinstance(step, SparseChannel):
+                vectors = step.on_vectors()
+            elif isinstance(step, CircuitChannel) and step.num_qubits <= MAX_VECTOR_QUBITS:
+                vectors = VectorCircuit(step.operations, step.num_qubits)
+            else:
+                return
+            if subspace.count_branches(vectors) <= subspace.MOST_BRANCHES:
+                stage = subspace.reduce_to_subspace(model, vectors, self._tol, meter, self._rng)
+                self._stages.append(stage)
+
+    def dense_stage(self) -> bool:
+        """Gives whether it ran to its end."""
+        with self._attempt("dense") as meter:
+            require_bound(self.model.parameters, "each stage after the Pauli stage")
+            dense.require_affordable(self.model.step, meter)
+            for stage in self._method.algorithm(self.model, self._tol, meter, self._rng):
+                self._stages.append(stage)
+            return True
+        return False
+
+    def _repeat(self, reductions: Sequence[PauliReduction]) -> None:
+        """Take turns until none finds anything in the others' result. Each has its own account."""
+        forms, meters = Forms(rounding_level(self._tol)), [self._meter("pauli") for _ in reductions]
+        idle = 0
+        for reduction, meter in cycle(zip(reductions, meters, strict=True)):
+            if idle == len(reductions) or not isinstance(step := self.model.step, CircuitChannel):
+                return
+            idle += 1
+            with self._attempt(meter):
+                if stage := reduction(self.model, step, Walker(forms, meter)):
+                    self._stages.append(stage)
+                    idle = 1
+
+    def _meter(self, stage: str) -> Meter:
+        return Meter(stage, self._budget)
+
+    @contextmanager
+    def _attempt(self, account: str | Meter) -> Iterator[Meter]:
+        """Run a stage on its account. One that cannot go on only leaves its reason."""
+        meter = self._meter(account) if isinstance(account, str) else account
+        try:
+            with meter.shown(self._progress):
+                yield meter
+        except (TooLargeError, UnboundError) as refusal:
+            self._refusals.append(str(refusal))

@@ -13,10 +13,10 @@ from qiskit_qso.algebra.krylov import invariant_span
 from qiskit_qso.algebra.matrices import Array, dagger
 from qiskit_qso.limits import DEFAULT_TOL
 from qiskit_qso.model.block_channel import transfer_matrix
-from qiskit_qso.model.checks import require_entries, whole_number
+from qiskit_qso.model.checks import require_bound, require_entries, whole_number
 from qiskit_qso.model.qso_model import QSOModel
 from qiskit_qso.model.states import State
-from qiskit_qso.reduction.chain import reduce_model
+from qiskit_qso.reduction.entry import reduce_model
 from qiskit_qso.reduction.result import Reduction
 
 
@@ -65,8 +65,8 @@ class LinearRealization:
 def linear_realization(model: QSOModel, *, tol: float = DEFAULT_TOL) -> LinearRealization:
     """The minimal linear model with the same outputs: the reachable modulo the non-observable.
 
-    The subspaces are taken in the reduced model, so it is that model's algebra which must have at
-    most 4096 dimensions.
+    The subspaces are taken in the reduced model, so it is that model's algebra which must have
+    under about 5,800 dimensions.
 
     Args:
         model: The model.
@@ -74,6 +74,7 @@ def linear_realization(model: QSOModel, *, tol: float = DEFAULT_TOL) -> LinearRe
     """
     reduction = reduce_model(model, tol=tol)
     reduced = reduction.model
+    require_bound(reduced.parameters, "a linear realization")
     transfer, outputs = transfer_matrix(reduced.step), _output_matrix(reduced)
     reachable = _reachable(reduced, transfer, tol).T
     transfer, outputs = dagger(reachable) @ transfer @ reachable, outputs @ reachable

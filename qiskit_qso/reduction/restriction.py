@@ -33,6 +33,10 @@ class RestrictedChannel(Channel):
     def block_dims(self) -> tuple[int, ...]:
         return self._algebra.block_dims
 
+    @property
+    def work(self) -> float:
+        return self._step.work + 4 * self._step.dim**2 * self._algebra.support.shape[1]
+
     def apply(self, state: Array) -> Array:
         return self._algebra.reduce(self._step.apply(self._algebra.inject(state)))
 

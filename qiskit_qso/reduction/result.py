@@ -11,7 +11,8 @@ from qiskit.quantum_info import DensityMatrix, Kraus
 
 from qiskit_qso.errors import QSOError
 from qiskit_qso.model.block_channel import as_block_channel
-from qiskit_qso.model.checks import qubits_for
+from qiskit_qso.model.checks import qubits_for, require_bound, require_dense
+from qiskit_qso.model.circuit_channel import CircuitChannel
 from qiskit_qso.model.qso_model import QSOModel
 from qiskit_qso.model.states import State
 from qiskit_qso.reduction.stage import Stage
@@ -74,6 +75,8 @@ class Reduction:
     @cached_property
     def channel(self) -> Kraus:
         """The reduced step R A J, on dimension `sum(block_dims)`."""
+        require_bound(self.model.step.parameters, "listing the Kraus operators")
+        require_dense(self.model.dim, "listing the Kraus operators")
         return Kraus(list(as_block_channel(self.model.step).trace_preserving().kraus_operators()))
 
     def encode(self, state: Any) -> DensityMatrix:
@@ -82,7 +85,9 @@ class Reduction:
         The outputs agree for mixtures of the model's initial states, and for every state if the
         model allows any.
         """
-        return DensityMatrix(self.encode_state(self.read_state(state)).density().copy())
+        encoded = self.encode_state(self.read_state(state))
+        require_bound(encoded.parameters, "encoding a state")
+        return DensityMatrix(encoded.density().copy())
 
     def read_state(self, state: Any) -> State:
         """Check one state against the original model and the tolerance."""
@@ -101,6 +106,10 @@ class Reduction:
     def facts(self) -> list[tuple[str, str]]:
         """The rows of the printed report that describe the reduced algebra."""
         rows = [("blocks", f"{_describe_blocks(self.block_dims)} ({self.kind})")]
+        models = [self.original, *(stage.model for stage in self.stages)]
+        for name, group in groupby(zip(self.stages, models, strict=False), lambda p: p[0].name):
+            pairs = list(group)
+            rows.append((f"{name} stage", _describe_change(pairs[0][1], pairs[-1][0].model)))
         rows.append(("residual", f"{self.residual:.1e}"))
         if self.reason:
             rows.append(("not converged", self.reason))
@@ -116,6 +125,15 @@ class Reduction:
 
     def __repr__(self) -> str:
         return f"<Reduction to blocks {_describe_blocks(self.block_dims)} ({self.kind})>"
+
+
+def _describe_change(before: QSOModel, after: QSOModel) -> str:
+    if isinstance(before.step, CircuitChannel) and isinstance(after.step, CircuitChannel):
+        lengths = f"{len(before.step.operations)} -> {len(after.step.operations)} operations"
+        return f"{before.num_qubits} -> {after.num_qubits} qubits, {lengths}"
+    if len(after.block_dims) == 1 == len(before.block_dims):
+        return f"dimension {_number(before.dim)} -> {_number(after.dim)}"
+    return f"algebra dimension {_number(before.algebra_dim)} -> {_number(after.algebra_dim)}"
 
 
 def _number(value: int) -> str:

@@ -5,8 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
+from qiskit_qso.algebra.matrices import Array
+from qiskit_qso.model.kraus import ROUNDING_WEIGHT
 from qiskit_qso.model.qso_model import QSOModel
-from qiskit_qso.model.states import State
+from qiskit_qso.model.states import FactoredState, State
 
 
 @dataclass(frozen=True)
@@ -24,3 +28,11 @@ class Stage:
     model: QSOModel
     encode: Callable[[State], State]
     residual: float
+
+
+def encoded_factor(inside: Array, whole: Array) -> State:
+    """R for a subspace, from a state's factor and its part inside. The rest goes to level 0."""
+    lost = np.linalg.norm(whole) ** 2 - np.linalg.norm(inside) ** 2
+    if lost > 10 * ROUNDING_WEIGHT:
+        inside = np.hstack([inside, np.sqrt(lost) * np.eye(len(inside), 1)])
+    return FactoredState(inside)

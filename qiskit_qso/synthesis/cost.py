@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cache
 
-from qiskit import QuantumCircuit, transpile
-from qiskit.circuit.library import get_standard_gate_name_mapping
+from qiskit import QuantumCircuit
+
+from qiskit_qso.model.operations import cx_count
 
 
 @dataclass(frozen=True, order=True)
@@ -70,14 +70,3 @@ def depth_of_repeats(parts: Iterable[tuple[QuantumCircuit, int]]) -> int:
                 levels = {wire: at + (repeats - done) * rises[wire] for wire, at in levels.items()}
                 break
     return max(levels.values(), default=0)
-
-
-@cache
-def cx_count(name: str) -> int:
-    """CX gates in Qiskit's translation of a standard gate; none in any other instruction."""
-    gate = get_standard_gate_name_mapping().get(name)
-    if gate is None or gate.num_qubits < 2:
-        return 0
-    alone = QuantumCircuit(gate.num_qubits)
-    alone.append(gate, alone.qubits)
-    return transpile(alone, basis_gates=["cx", "u"], optimization_level=0).count_ops()["cx"]

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
 
-from qiskit_qso.errors import QSOError, TooLargeError
+from qiskit_qso.errors import QSOError, TooLargeError, UnboundError
 from qiskit_qso.limits import SYNTHESIS_ACCURACY
 from qiskit_qso.model.checks import qubits_for, whole_number
 from qiskit_qso.model.circuit_channel import CircuitChannel
 from qiskit_qso.model.dynamics import read_channel
-from qiskit_qso.model.states import State
 from qiskit_qso.reduction.result import Reduction
 from qiskit_qso.synthesis.choice import Options
 from qiskit_qso.synthesis.compiled import Compiled
@@ -22,7 +22,7 @@ from qiskit_qso.synthesis.decoder import Decoder
 from qiskit_qso.synthesis.folding import step_target
 from qiskit_qso.synthesis.gates import standard_gates
 from qiskit_qso.synthesis.pieces import piece_for
-from qiskit_qso.synthesis.planning import Run, cheapest_plan, dilated_plans, own_plan
+from qiskit_qso.synthesis.planning import Run, cheapest_plan, gate_plan, reduced_plans
 from qiskit_qso.synthesis.target import Target
 
 
@@ -56,14 +56,12 @@ def synthesize(
     if fold not in (None, False, True):
         raise QSOError(f"fold must be True, False or None, not {fold!r}")
     steps, options = whole_number(steps, "steps"), Options(dynamic=bool(dynamic))
-    states = _states_by_stage(reduction, state)
-    original = Run(reduction.original, states[0], steps)
-    try:
-        own = own_plan(original, options)
-    except TooLargeError:
-        own = None
-    reduced = Run(reduction.model, states[-1], steps)
-    planners = list(dilated_plans(reduced, None if fold is None else bool(fold)))
+    runs = _runs_by_stage(reduction, state, steps)
+    original, own = runs[0], None
+    if isinstance(original.model.step, CircuitChannel):
+        with suppress(TooLargeError):
+            own = gate_plan(original, options)
+    planners = list(reduced_plans(runs, None if fold is None else bool(fold)))
     plan = cheapest_plan(planners, own, options)
 
     circuit, readout, outputs = plan.circuit(), plan.readout, reduction.original.outputs
@@ -106,7 +104,7 @@ def synthesize_channel(channel: Any, *, dynamic: bool = False) -> QuantumCircuit
         options = Options(options.dynamic, two_qubit_gates(circuits[0]))
     try:
         circuits.append(piece_for(_on_whole_qubits(step_target(step)), options))
-    except TooLargeError:
+    except (TooLargeError, UnboundError):
         if not circuits:
             raise
     return min(circuits, key=Cost.of)
@@ -120,8 +118,8 @@ def _on_whole_qubits(target: Target) -> Target:
     return Target(kraus, (levels,))
 
 
-def _states_by_stage(reduction: Reduction, state: Any) -> list[State]:
-    """The chosen state in the original model and after each stage."""
+def _runs_by_stage(reduction: Reduction, state: Any, steps: int) -> list[Run]:
+    """The run from the chosen state, in the original model and after each stage."""
     models = [reduction.original, *(stage.model for stage in reduction.stages)]
     known = reduction.original.states
     if known is None:
@@ -130,11 +128,11 @@ def _states_by_stage(reduction: Reduction, state: Any) -> list[State]:
         states = [reduction.read_state(state)]
         for stage in reduction.stages:
             states.append(stage.encode(states[-1]))
-        return states
+        return [Run(*pair, steps) for pair in zip(models, states, strict=True)]
     if not (isinstance(state, Integral) and 0 <= int(state) < len(known)):
         found = state if isinstance(state, Integral) else f"a {type(state).__name__}"
         raise QSOError(
             f"the reduction holds for the model's {len(known)} initial state(s), so state must be "
             f"an index from 0 to {len(known) - 1}, not {found}"
         )
-    return [model.starting_states(None)[int(state)] for model in models]
+    return [Run(model, model.starting_states(None)[int(state)], steps) for model in models]

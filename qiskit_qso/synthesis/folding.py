@@ -7,13 +7,14 @@ import numpy as np
 from qiskit_qso.algebra.matrices import nearest_isometry
 from qiskit_qso.model.block_channel import BlockChannel, as_block_channel, transfer_matrix
 from qiskit_qso.model.channel import Channel
-from qiskit_qso.model.checks import require_dense
+from qiskit_qso.model.checks import require_bound, require_dense
 from qiskit_qso.model.kraus import ROUNDING_WEIGHT
 from qiskit_qso.synthesis.target import Target
 
 
 def step_target(step: Channel, repeats: int = 1) -> Target:
     """The step, `repeats` times over, as one target."""
+    require_bound(step.parameters, "dilating the step")
     require_dense(step.dim, "dilating the step")
     channel = as_block_channel(step)
     if repeats == 1:

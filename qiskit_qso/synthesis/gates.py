@@ -59,6 +59,8 @@ def _identity_of(operation: Operation) -> Hashable | None:
     """What tells an operation that must be synthesised from others; None if Qiskit can lower it."""
     if operation.name in STANDARD or isinstance(operation.controlled, MCXGate | MCPhaseGate):
         return None
+    if operation.parameters:
+        return None
     kraus, values = operation.controlled_form()
     return kraus.shape, kraus.tobytes(), values
 

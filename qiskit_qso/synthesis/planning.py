@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 from qiskit import QuantumCircuit
 
-from qiskit_qso.errors import TooLargeError
+from qiskit_qso.errors import TooLargeError, UnboundError
 from qiskit_qso.model.circuit_channel import CircuitChannel
+from qiskit_qso.model.operations import RESET_KRAUS, Operation
 from qiskit_qso.model.qso_model import QSOModel
 from qiskit_qso.model.states import PreparedState, State
 from qiskit_qso.synthesis.choice import Options
@@ -30,17 +31,20 @@ class Run:
     steps: int
 
 
-def own_plan(run: Run, options: Options) -> Plan | None:
-    """The plan that keeps a model's own gates, if it has any."""
+def gate_plan(run: Run, options: Options) -> Plan:
+    """The plan that keeps the gates of a model that is a circuit."""
     step = run.model.step
-    if not isinstance(step, CircuitChannel):
-        return None
+    assert isinstance(step, CircuitChannel)
     gates = standard_gates(step.operations if run.steps else (), step.num_qubits, options)
     return _plan(run, gates, run.steps, options)
 
 
-def dilated_plans(run: Run, fold: bool | None) -> Iterator[Callable[[Options], Plan]]:
-    """Ways to plan the step from its matrices."""
+def reduced_plans(runs: Sequence[Run], fold: bool | None) -> Iterator[Callable[[Options], Plan]]:
+    """Ways to plan a run: by the gates that a stage kept, or from the last stage's matrices."""
+    for run in runs[:0:-1]:
+        if isinstance(run.model.step, CircuitChannel):
+            yield partial(gate_plan, run)
+    run = runs[-1]
     if fold is not False and run.steps > 1:
         yield partial(_dilated_plan, run, run.steps, 1)
     if fold is not True or run.steps <= 1:
@@ -56,7 +60,7 @@ def cheapest_plan(
         limit = options.limit if best is None else min(options.limit, best.size[0])
         try:
             plan = planner(replace(options, limit=limit))
-        except TooLargeError as refusal:
+        except (TooLargeError, UnboundError) as refusal:
             refusals.append(refusal)
             continue
         if best is None or plan.size < best.size:
@@ -80,5 +84,7 @@ def _plan(run: Run, step: QuantumCircuit, repeats: int, options: Options) -> Pla
 def _preparation(run: Run, options: Options) -> QuantumCircuit:
     if isinstance(run.state, PreparedState):
         circuit = run.state.preparation
-        return standard_gates(circuit.operations, circuit.num_qubits, options)
+        spare = range(run.state.num_qubits, circuit.num_qubits)
+        resets = [Operation("reset", (qubit,), kraus=RESET_KRAUS) for qubit in spare]
+        return standard_gates([*circuit.operations, *resets], circuit.num_qubits, options)
     return piece_for(Target.of(run.state.factor().T[:, :, None], run.model.block_dims), options)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -15,9 +15,10 @@ from qiskit_qso.limits import SYNTHESIS_ACCURACY
 from qiskit_qso.model.checks import qubits_for
 from qiskit_qso.model.classical import ClassicalMap, Lottery
 from qiskit_qso.model.kraus import ROUNDING_WEIGHT
-from qiskit_qso.model.marginals import Marginal
+from qiskit_qso.model.measurements import PauliMeasurement, Processed
 from qiskit_qso.model.outputs import Outputs
 from qiskit_qso.synthesis.choice import Options
+from qiskit_qso.synthesis.gates import standard_gates
 from qiskit_qso.synthesis.pieces import piece_for
 from qiskit_qso.synthesis.target import Target
 
@@ -43,8 +44,15 @@ def readout_for(outputs: Outputs, options: Options) -> Readout:
     """The read-out of a state on the first qubits."""
     if not outputs.is_measured:
         return Readout(QuantumCircuit(), observables=tuple(outputs.paulis()))
-    if isinstance(outputs, Marginal) and set(outputs.dims) == {2}:
-        return Readout(QuantumCircuit(), measured=outputs.qubits)
+    if isinstance(outputs, Processed):
+        inner = readout_for(outputs.inner, options)
+        return replace(inner, maps=(*inner.maps, outputs.classical))
+    if isinstance(outputs, PauliMeasurement):
+        turn, parities = outputs.turn, outputs.parities
+        gates = standard_gates(turn.operations, turn.num_qubits, options)
+        return Readout(
+            gates, measured=outputs.measured, maps=() if outputs.is_plain else (parities,)
+        )
     effects = outputs.matrices()
     target, weights = _in_common_basis(outputs, effects) or _dilated(effects)
     lottery = Lottery.from_matrix(weights, max(1, qubits_for(outputs.count)))

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from qiskit import QuantumCircuit
+from qiskit.circuit import Parameter
 
 from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.errors import TooLargeError
@@ -35,6 +36,16 @@ class Experiment:
     start: Array | None = None
 
     @property
+    def parameters(self) -> set[Parameter]:
+        """What is still unbound in it."""
+        return {parameter for op in _distinct(self.operations) for parameter in op.parameters}
+
+    def bound(self, values: Mapping[Parameter, float]) -> Experiment:
+        """The experiment with values for its parameters."""
+        done = {id(operation): operation.bound(values) for operation in _distinct(self.operations)}
+        return replace(self, operations=[done[id(operation)] for operation in self.operations])
+
+    @property
     def starts_pure(self) -> bool:
         """Whether the first state is a vector."""
         return self.start is None or self.start.ndim == 1
@@ -43,6 +54,11 @@ class Experiment:
     def is_unitary(self) -> bool:
         """Whether no operation is random."""
         return all(operation.is_unitary for operation in self.operations)
+
+
+def _distinct(operations: Sequence[Operation]) -> Iterable[Operation]:
+    """A repeated step holds each object many times."""
+    return {id(operation): operation for operation in operations}.values()
 
 
 def experiment_of_run(run: Run) -> Experiment:
@@ -59,7 +75,8 @@ def experiment_of_run(run: Run) -> Experiment:
         raise TooLargeError(f"it has over {MAX_OPERATIONS:,} operations")
     operations = operations * run.steps if operations else ()
     if isinstance(run.state, PreparedState):
-        return Experiment(width, run.state.preparation.operations + operations)
+        preparation = run.state.preparation
+        return Experiment(preparation.num_qubits, preparation.operations + operations)
     start = run.state.vector if isinstance(run.state, PureState) else run.state.density()
     return Experiment(width, operations, np.pad(start, (0, spare)))
 

@@ -9,11 +9,12 @@ from qiskit import ClassicalRegister, QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_qso.algebra.matrices import Array, Rng
-from qiskit_qso.model.checks import require_dense
+from qiskit_qso.model.checks import qubits_for, require_dense
 from qiskit_qso.model.classical import to_bits
 from qiskit_qso.model.marginals import Marginal
-from qiskit_qso.model.observables import PauliOutputs
+from qiskit_qso.model.measurements import PauliMeasurement
 from qiskit_qso.model.outputs import Outputs
+from qiskit_qso.model.pauli_outputs import PauliOutputs
 from qiskit_qso.synthesis.decoder import read_counts
 from qiskit_qso.validation.simulation import Simulation
 
@@ -22,17 +23,17 @@ def output_values(simulation: Simulation, outputs: Outputs, rng: Rng) -> Array:
     """A model's outputs, flat."""
     if isinstance(outputs, PauliOutputs):
         return expectation_values(simulation, outputs.observables, rng)
-    if qubits := _marginal_qubits(outputs):
-        if outputs.is_measured:
-            return probabilities(simulation, qubits, rng)
-        return _density_matrix(simulation, qubits, rng).ravel()
-    state = _density_matrix(simulation, range(simulation.experiment.num_qubits), rng)
+    if qubits := _measured_qubits(outputs):
+        return probabilities(simulation, qubits, rng)
+    if isinstance(outputs, Marginal) and set(outputs.dims) == {2}:
+        return _density_matrix(simulation, outputs.qubits, rng).ravel()
+    state = _density_matrix(simulation, range(max(1, qubits_for(outputs.dim))), rng)
     return outputs.evaluate(state[: outputs.dim, : outputs.dim])
 
 
 def output_shots(simulation: Simulation, outputs: Outputs, count: int, rng: Rng) -> Array:
     """Shots (shot, bit) of a model's measured outputs."""
-    if qubits := _marginal_qubits(outputs):
+    if qubits := _measured_qubits(outputs):
         return shots(simulation, qubits, count, rng)
     weights = output_values(simulation, outputs, rng).real.clip(0)
     outcomes = rng.choice(len(weights), count, p=weights / weights.sum())
@@ -52,7 +53,7 @@ def expectation_values(
 
     def save(circuit: QuantumCircuit) -> None:
         for label, (_, _, part) in parts.items():
-            circuit.save_expectation_value(part, circuit.qubits, label=label)
+            circuit.save_expectation_value(part, range(part.num_qubits), label=label)
 
     data = simulation.run(save, simulation.shots or 1, _seed(rng)).data()
     values = np.zeros(len(observables), complex)
@@ -87,9 +88,11 @@ def _density_matrix(simulation: Simulation, qubits: Sequence[int], rng: Rng) -> 
     return result.data()["density_matrix"].data
 
 
-def _marginal_qubits(outputs: Outputs) -> list[int]:
-    is_on_qubits = isinstance(outputs, Marginal) and set(outputs.dims) == {2}
-    return list(outputs.qubits) if isinstance(outputs, Marginal) and is_on_qubits else []
+def _measured_qubits(outputs: Outputs) -> list[int]:
+    """The qubits of a plain measurement; none for any other outputs."""
+    if isinstance(outputs, PauliMeasurement) and outputs.is_plain and not outputs.turn.operations:
+        return list(outputs.measured)
+    return []
 
 
 def _seed(rng: Rng) -> int:

@@ -10,16 +10,20 @@ from qiskit_qso.algebra.matrices import Array, Rng
 from qiskit_qso.errors import QSOError, TooLargeError
 from qiskit_qso.limits import FALSE_ALARM_RATE, VALIDATION_ACCURACY
 from qiskit_qso.model.checks import whole_number
-from qiskit_qso.model.observables import PauliOutputs
+from qiskit_qso.model.pauli_outputs import PauliOutputs
 from qiskit_qso.report import table
 from qiskit_qso.synthesis.compiled import Compiled
 from qiskit_qso.synthesis.decoder import Decoder
 from qiskit_qso.validation import probes
 from qiskit_qso.validation.experiment import experiment_of_circuit, experiment_of_run
-from qiskit_qso.validation.simulation import Simulation
+from qiskit_qso.validation.methods import simulation_for
+from qiskit_qso.validation.simulation import MPS, Simulation
 
 _MOST_DRIFT = 1e-2
 """However loose the tolerance and long the run, a larger error is no pass."""
+
+_MPS_ACCURACY = 1e-6
+"""Aer drops the Schmidt coefficients of a matrix product state that are below 1e-8."""
 
 _LISTED_BITS = 24
 """Distributions on up to this many bits are compared outcome by outcome."""
@@ -66,6 +70,7 @@ def validate(compiled: Compiled, *, seed: int = 0) -> Validation:
     """Run the original and the compiled circuit on Aer, and compare their outputs.
 
     The comparison is exact where Aer is. Otherwise it is a statistical test, by Hoeffding's bound.
+    Unbound parameters get random values.
 
     Args:
         compiled: The result of `synthesize`.
@@ -78,11 +83,13 @@ def validate(compiled: Compiled, *, seed: int = 0) -> Validation:
         raise QSOError(f"expected a Compiled, not {type(compiled).__name__}")
     rng, decoder = np.random.default_rng(whole_number(seed, "seed")), compiled.decoder
     try:
-        original = Simulation.of(experiment_of_run(compiled.original))
+        source = experiment_of_run(compiled.original)
         experiment, qubits = experiment_of_circuit(
             compiled.circuit, decoder.num_bits if decoder else 0
         )
-        result = Simulation.of(experiment)
+        unbound = sorted(source.parameters | experiment.parameters, key=str)
+        values = dict(zip(unbound, rng.uniform(0.2, 1.2, len(unbound)), strict=True))
+        original, result = (simulation_for(e.bound(values)) for e in (source, experiment))
         if decoder is None:
             return _compare_values(compiled, original, result, rng)
         return _compare_outcomes(compiled, decoder, original, result, qubits, rng)
@@ -104,7 +111,7 @@ def _compare_values(
     found = probes.expectation_values(result, compiled.observables, rng)
     shots = [simulation.shots for simulation in (original, result) if simulation.shots]
     if not shots:
-        return _exact(compiled, original, abs(found - true) / outputs.scales)
+        return _exact(compiled, original, result, abs(found - true) / outputs.scales)
     bounds = outputs.scales
     if isinstance(outputs, PauliOutputs):
         bounds = np.array([abs(observable.coeffs).sum() for observable in outputs.observables])
@@ -128,7 +135,7 @@ def _compare_outcomes(
         true = probes.output_values(original, outputs, rng)
         found = decoder.distribution(probes.probabilities(result, qubits, rng))
         found[: len(true)] -= true.real
-        return _exact(compiled, original, abs(found).sum() / 2)
+        return _exact(compiled, original, result, abs(found).sum() / 2)
     counts = [simulation.shots or _SAMPLES for simulation in (original, result)]
     true = probes.output_shots(original, outputs, counts[0], rng)
     found = decoder.sample(probes.shots(result, qubits, counts[1], rng), rng)
@@ -142,9 +149,12 @@ def _moments(shots: Array, parities: Array) -> Array:
     return 1 - 2 * odd.mean(axis=0, dtype=float)
 
 
-def _exact(compiled: Compiled, original: Simulation, errors: Array) -> Validation:
+def _exact(
+    compiled: Compiled, original: Simulation, result: Simulation, errors: Array
+) -> Validation:
     drift = min((compiled.original.steps + 1) * compiled.tol, _MOST_DRIFT)
-    threshold = max(VALIDATION_ACCURACY, drift)
+    accuracy = _MPS_ACCURACY if MPS in (original.method, result.method) else VALIDATION_ACCURACY
+    threshold = max(accuracy, drift)
     return Validation(float(np.max(errors)), threshold, f"exact, by {original.method}", 0.0)
 
 

@@ -125,7 +125,8 @@ def test_the_same_seed_gives_the_same_model(rng):
 def test_the_report_names_sizes_blocks_and_kind(rng):
     kraus, _, observables = builders.unseen_factors([(2, 3), (1, 2)], rng)
     text = " ".join(str(reduce_model(QSOModel(kraus, None, observables))).split())
-    assert "qubits 3 -> 2 algebra dimension 64 -> 5 blocks 2, 1 (hybrid) residual" in text
+    assert "qubits 3 -> 2 algebra dimension 64 -> 5 blocks 2, 1 (hybrid)" in text
+    assert "observable stage algebra dimension 64 -> 5 residual" in text
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,180 @@
+"""A Clifford frame, and a group of Pauli strings that is a set of coordinates in such a frame."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from copy import copy
+
+from qiskit_qso.algebra.paulis import (
+    Pauli,
+    anticommute,
+    bits,
+    hermitian,
+    is_negative,
+    kernel,
+    multiply,
+    transposed,
+)
+
+
+class Frame:
+    """The images U† P U of each qubit's X and Z, for a Clifford U that grows gate by gate.
+
+    The images act on *virtual* qubits. A gate costs a few products, whatever the width.
+    """
+
+    def __init__(self, num_qubits: int) -> None:
+        self.qubits = range(num_qubits)
+        self.xs: list[Pauli] = [(1 << qubit, 0, 0) for qubit in self.qubits]
+        self.zs: list[Pauli] = [(0, 1 << qubit, 0) for qubit in self.qubits]
+
+    def image(self, pauli: Pauli, qubits: Sequence[int] | None = None) -> Pauli:
+        """The image of a string; if `qubits` is given, its bit j stands for qubits[j]."""
+        qubits, image = qubits or self.qubits, (0, 0, pauli[2])
+        for bit in bits(pauli[0]):
+            image = multiply(image, self.xs[qubits[bit]])
+        for bit in bits(pauli[1]):
+            image = multiply(image, self.zs[qubits[bit]])
+        return image
+
+    def turn(self, axis: Pauli, qubits: Sequence[int], quarters: int) -> None:
+        """Follow U by a rotation of some quarter turns about a string on `qubits`."""
+        factor = self.image(axis, qubits) if quarters & 1 else (0, 0, 0)
+        for images, flipped in ((self.xs, axis[1]), (self.zs, axis[0])):
+            for bit in bits(flipped):
+                images[qubits[bit]] = multiply(factor, images[qubits[bit]], quarters)
+
+    def control(self, first: Pauli, second: Pauli, qubits: Sequence[int]) -> None:
+        """Follow U by a sign flip where two commuting strings on `qubits` are both −1."""
+        factors = self.image(second, qubits), self.image(first, qubits)
+        for images, side in ((self.xs, 1), (self.zs, 0)):
+            for bit in bits(first[side] | second[side]):
+                hits = first[side] >> bit & 1, second[side] >> bit & 1
+                images[qubits[bit]] = _controlled(images[qubits[bit]], hits, factors)
+
+
+class PauliGroup(Frame):
+    """The group of all strings on some virtual qubits, and of Z on some others.
+
+    That makes it one test on masks whether a string is in the group, or commutes with it. As a
+    stabilizer group it has only central qubits, and each of their Z has the value +1.
+
+    Attributes:
+        inside: The virtual qubits with both X and Z in the group.
+        central: Those with Z alone.
+        rebasings: How often every image had to be rewritten.
+    """
+
+    def __init__(self, num_qubits: int, generators: Iterable[Pauli] = ()) -> None:
+        super().__init__(num_qubits)
+        self.inside = self.central = self.rebasings = 0
+        for generator in generators:
+            self.add(self.image(generator))
+
+    def copy(self) -> PauliGroup:
+        """An independent group."""
+        twin = copy(self)
+        twin.xs, twin.zs = self.xs.copy(), self.zs.copy()
+        return twin
+
+    def sees(self, image: Pauli) -> bool:
+        """Whether some element anticommutes with a string."""
+        return bool(image[0] & (self.inside | self.central) or image[1] & self.inside)
+
+    def touches(self, qubit: int) -> bool:
+        """Whether some element acts on a qubit."""
+        return self.sees(self.xs[qubit]) or self.sees(self.zs[qubit])
+
+    def quotient(self, image: Pauli) -> Pauli:
+        """A string without its factors in the group. For stabilizers the sign is kept."""
+        return image[0] & ~self.inside, image[1] & ~(self.inside | self.central), image[2]
+
+    def add(self, image: Pauli) -> bool:
+        """Add a string, and say whether it was new. A stabilizer must commute with the others."""
+        x, z, phase = self.quotient(image)
+        if not x | z:
+            return False
+        if x & self.central:
+            self.inside |= self._pair_up(x, z)
+        else:
+            self._centralize(hermitian(x, z) if self.inside else (x, z, phase))
+        return True
+
+    def restrict(self, image: Pauli) -> None:
+        """Keep the elements that commute with a string."""
+        x, z = image[0] & (self.inside | self.central), image[1] & self.inside
+        if x & self.central:
+            self._pair_up(x, z)
+        elif x | z:
+            self._centralize(hermitian(x, z))
+
+    def generators(self) -> list[Pauli]:
+        """Independent generators on the real qubits."""
+        return self._real(self.inside, self.inside | self.central)
+
+    def commutant(self) -> list[Pauli]:
+        """Independent generators of all strings that commute with the group."""
+        others = (1 << len(self.qubits)) - 1 & ~self.inside
+        return self._real(others & ~self.central, others)
+
+    def stabilizers_among(self, strings: Sequence[Pauli]) -> list[Pauli]:
+        """Generators of those products of commuting strings that are stabilizers, sign included."""
+        rests = [self.quotient(self.image(string)) for string in strings]
+        members = kernel(strings, [x << len(self.qubits) | z for x, z, _ in rests])
+        return kernel(members, [is_negative(self.image(member)) for member in members])
+
+    def _real(self, x_mask: int, z_mask: int) -> list[Pauli]:
+        """The strings whose images are X on some virtual qubits, and Z on some."""
+        strings = []
+        for mask, side in ((x_mask, 1), (z_mask, 0)):
+            xs = transposed([image[side] & mask for image in self.zs], mask.bit_length())
+            zs = transposed([image[side] & mask for image in self.xs], mask.bit_length())
+            strings += [hermitian(xs[bit], zs[bit]) for bit in bits(mask)]
+        return [hermitian(x, z, is_negative(self.image((x, z, k)))) for x, z, k in strings]
+
+    def _pair_up(self, x: int, z: int) -> int:
+        """Make a string the X of a central qubit, which stops being central."""
+        pivot = x & self.central & -(x & self.central)
+        if x ^ pivot or z:
+            self._rebase_by_control((0, pivot, 0), hermitian(x ^ pivot, z))
+        self.central ^= pivot
+        return pivot
+
+    def _centralize(self, string: Pauli) -> None:
+        """Make a string on qubits that are not central the Z of one of them, which then is."""
+        x, z, phase = string
+        pivot = x & -x or z & -z
+        if x:
+            self._rebase_by_exchange(string, (0, pivot, 0))
+        elif z ^ pivot or phase:
+            self._rebase_by_control((pivot, 0, 0), (0, z ^ pivot, phase))
+        self.central |= pivot
+        self.inside &= ~pivot
+
+    def _rebase_by_control(self, first: Pauli, second: Pauli) -> None:
+        self._rebase(first, second, lambda image, hits: _controlled(image, hits, (second, first)))
+
+    def _rebase_by_exchange(self, first: Pauli, second: Pauli) -> None:
+        """Conjugate by (first + second) / √2."""
+        both = multiply(first, second)
+        factors = {(0, 1): both, (1, 0): multiply(second, first), (1, 1): (0, 0, 2)}
+        self._rebase(first, second, lambda image, hits: multiply(image, factors[hits]))
+
+    def _rebase(
+        self, first: Pauli, second: Pauli, change: Callable[[Pauli, tuple[int, int]], Pauli]
+    ) -> None:
+        self.rebasings += 1
+        x_mask, z_mask = first[0] | second[0], first[1] | second[1]
+        for images in (self.xs, self.zs):
+            for qubit, image in enumerate(images):
+                if image[0] & z_mask or image[1] & x_mask:
+                    hits = anticommute(image, first), anticommute(image, second)
+                    if hits != (0, 0):
+                        images[qubit] = change(image, hits)
+
+
+def _controlled(image: Pauli, hits: tuple[int, int], factors: tuple[Pauli, Pauli]) -> Pauli:
+    """Under a controlled flip, a string that anticommutes with one side picks up the other."""
+    if hits[0]:
+        image = multiply(image, factors[0], 2 * hits[1])
+    return multiply(image, factors[1]) if hits[1] else image

@@ -1,0 +1,119 @@
+"""Observables held as sums of Pauli strings, on any number of qubits."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from qiskit.quantum_info import PauliList, SparsePauliOp
+from scipy import sparse
+
+from qiskit_qso.algebra.matrices import Array
+from qiskit_qso.algebra.paulis import Pauli, from_masks, hermitian, is_negative, to_masks
+from qiskit_qso.algebra.snapshots import CHUNK
+from qiskit_qso.model.checks import require_dense
+from qiskit_qso.model.outputs import Outputs, SparseOutputs, TabulatedOutputs
+
+Terms = list[tuple[Pauli, complex]]
+"""Hermitian strings and their coefficients."""
+
+
+def to_sum(terms: Terms, num_qubits: int) -> SparsePauliOp:
+    """Qiskit's operator for some terms, with equal strings added up."""
+    terms = terms or [((0, 0, 0), 0j)]
+    x, z = (from_masks([string[side] for string, _ in terms], num_qubits) for side in (0, 1))
+    coefficients = [-value if is_negative(string) else value for string, value in terms]
+    return SparsePauliOp(PauliList.from_symplectic(z, x), coefficients).simplify(atol=0, rtol=0)
+
+
+class PauliOutputs(Outputs):
+    """Observables on any number of qubits."""
+
+    def __init__(self, observables: Sequence[SparsePauliOp], like: Outputs | None = None) -> None:
+        """Hold a user's observables or, given the outputs that they stand for, reduced ones."""
+        self.observables = list(observables)
+        self.num_qubits: int = observables[0].num_qubits
+        self.dim = 2**self.num_qubits
+        if like:
+            self._stand_for(like)
+        else:
+            self.shape, self.is_measured = (len(observables),), False
+            self.is_real = not any(observable.coeffs.imag.any() for observable in observables)
+            self.scales = np.array([np.linalg.norm(o.coeffs) or 1.0 for o in observables])
+
+    @cached_property
+    def terms(self) -> list[Terms]:
+        """Each observable's terms."""
+        return [
+            [
+                (hermitian(x, z), value)
+                for x, z, value in zip(
+                    to_masks(o.paulis.x), to_masks(o.paulis.z), o.coeffs, strict=True
+                )
+                if value
+            ]
+            for o in self.observables
+        ]
+
+    def evaluate(self, state: Array) -> Array:
+        return self._sparse.evaluate(state)
+
+    def evaluate_on(self, rows: Array, state: Array) -> Array:
+        return np.einsum("cab,ba->c", self._between(rows), state)
+
+    def combine(self, weights: Array) -> Array:
+        return self._sparse.combine(weights)
+
+    def paulis(self) -> list[SparsePauliOp]:
+        return [observable.copy() for observable in self.observables]
+
+    def on_levels(self, levels: Sequence[int]) -> Outputs:
+        place, size = {level: index for index, level in enumerate(levels)}, len(levels)
+        values = from_masks(levels, self.num_qubits).astype(np.float32)
+        tables: list[Any] = []
+        for terms in self.terms:
+            table = sparse.csr_array((1, size**2), dtype=complex)
+            for flip, (masks, coefficients) in _by_flip(terms).items():
+                targets = np.array([place.get(level ^ flip, -1) for level in levels])
+                sources = np.flatnonzero(targets >= 0)
+                signs = 1 - 2 * (values[sources] @ from_masks(masks, self.num_qubits).T % 2)
+                where = np.zeros(len(sources), int), targets[sources] * size + sources
+                table += sparse.csr_array((signs @ coefficients, where), shape=table.shape)
+            tables.append(table)
+        return SparseOutputs(sparse.vstack(tables), like=self)
+
+    def on_subspace(self, rows: Array, weights: Array) -> Outputs:
+        return TabulatedOutputs(self._between(rows), like=self)
+
+    def _between(self, rows: Array) -> Array:
+        table = np.zeros((self.count, len(rows), len(rows)), complex)
+        size = min(CHUNK, self.dim)
+        offsets, flips = np.arange(size), [_by_flip(terms) for terms in self.terms]
+        for start in range(0, self.dim, size):
+            bras = rows[:, start : start + size].conj()
+            for matrix, groups in zip(table, flips, strict=True):
+                images = np.zeros_like(bras)
+                for flip, (masks, coefficients) in groups.items():
+                    sources = (start + offsets) ^ flip
+                    odd = np.bitwise_count(sources[:, None] & np.array(masks)) % 2
+                    images += rows.take(sources, axis=1) * ((1.0 - 2 * odd) @ coefficients)
+                matrix += bras @ images.T
+        return table
+
+    @cached_property
+    def _sparse(self) -> SparseOutputs:
+        require_dense(self.dim, "evaluating the observables")
+        rows = [o.to_matrix(sparse=True).reshape(1, -1) for o in self.observables]
+        return SparseOutputs(sparse.vstack(rows), like=self)
+
+
+def _by_flip(terms: Terms) -> dict[int, tuple[list[int], list[complex]]]:
+    """For each x, the z and the coefficient of every Xˣ Zᶻ."""
+    groups: dict[int, tuple[list[int], list[complex]]] = defaultdict(lambda: ([], []))
+    for (x, z, turns), value in terms:
+        groups[x][0].append(z)
+        groups[x][1].append(1j**turns * value)
+    return groups

@@ -1,0 +1,105 @@
+"""A step on a set of basis states, as a sequence of sparse Kraus sets."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property, reduce
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from qiskit_qso.algebra.matrices import Array
+from qiskit_qso.model.channel import PASS_WORK, Channel
+from qiskit_qso.model.checks import require_dense
+from qiskit_qso.model.vectors import Branch
+
+Layer = list[Any]
+"""Sparse Kraus operators. Between layers the state may have more levels, or fewer."""
+
+_FUSED_ENTRIES = 2**20
+"""Noise layers merge into one sparse superoperator for as long as it has no more entries."""
+
+
+def apply_layer(layer: Layer, state: Array) -> Array:
+    """Σ K ρ K†."""
+    return reduce(np.add, ((kraus.conj() @ (kraus @ state).T).T for kraus in layer))
+
+
+class SparseChannel(Channel):
+    """Layers, one after another. Their Kraus sets are never multiplied out."""
+
+    def __init__(self, layers: Sequence[Layer]) -> None:
+        self._layers, self.dims = list(layers), (layers[0][0].shape[1],)
+
+    @property
+    def work(self) -> float:
+        sizes = (kraus.nnz * max(kraus.shape) for layer in self._layers for kraus in layer)
+        return PASS_WORK * sum(sizes) / (1 if self.dim**2 > _FUSED_ENTRIES else 10)
+
+    def apply(self, state: Array) -> Array:
+        return _apply(self._forward, state)
+
+    def adjoint(self, observable: Array) -> Array:
+        return _apply(self._backward, observable)
+
+    def kraus_at_hand(self) -> Array | None:
+        if len(self._layers) > 1:
+            return None
+        return np.array([kraus.toarray() for kraus in self._layers[0]])
+
+    def on_vectors(self) -> SparseVectors:
+        """The step for the subspace stage."""
+        return SparseVectors(self._layers)
+
+    @cached_property
+    def _forward(self) -> list[Any]:
+        """Each entry is a layer, or a superoperator on row-major matrices."""
+        require_dense(max(max(layer[0].shape) for layer in self._layers), "applying the step")
+        maps: list[Any] = []
+        for layer in self._layers:
+            if len(layer) == 1 or sum(kraus.nnz**2 for kraus in layer) > _FUSED_ENTRIES:
+                maps.append(layer)
+                continue
+            fused = sum(sparse.kron(kraus, kraus.conj(), format="csr") for kraus in layer)
+            if maps and not isinstance(maps[-1], list) and maps[-1].nnz <= _FUSED_ENTRIES:
+                fused = fused @ maps.pop()
+            maps.append(fused)
+        return maps
+
+    @cached_property
+    def _backward(self) -> list[Any]:
+        return [
+            [kraus.conj().T.tocsr() for kraus in m] if isinstance(m, list) else m.conj().T.tocsr()
+            for m in reversed(self._forward)
+        ]
+
+
+class SparseVectors:
+    """Layers applied to vectors, with the interface of `VectorCircuit`."""
+
+    def __init__(self, layers: Sequence[Layer]) -> None:
+        self._layers = layers
+        self.channels = [layer for layer in layers if len(layer) > 1]
+        self.work = 10 * sum(kraus.nnz for layer in layers for kraus in layer) + 2**16
+
+    def run(self, start: Array, branches: Sequence[Branch]) -> list[Array]:
+        """The vector after each of some steps."""
+        vectors = []
+        for branch in branches:
+            mixes = iter(branch)
+            for layer in self._layers:
+                mix = next(mixes) if len(layer) > 1 else np.ones(1)
+                start = np.array([kraus @ start for kraus in layer]).T @ mix
+            vectors.append(start)
+        return vectors
+
+
+def _apply(maps: list[Any], matrix: Array) -> Array:
+    for entry in maps:
+        if isinstance(entry, list):
+            matrix = apply_layer(entry, matrix)
+        else:
+            flat = entry @ matrix.ravel()
+            matrix = flat.reshape(round(len(flat) ** 0.5), -1)
+    return np.ascontiguousarray(matrix, dtype=complex)

@@ -1,0 +1,91 @@
+"""How much each stage may spend, and the meter that holds it to that."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, fields, replace
+from numbers import Real
+from typing import Any
+
+from tqdm import tqdm
+
+from qiskit_qso.errors import QSOError, TooLargeError
+
+
+@dataclass(frozen=True, kw_only=True)
+class Budget:
+    """What the stages may spend. One that would pass its budget leaves the model as it is.
+
+    Work is counted, not timed, so that the result does not depend on the machine.
+
+    Attributes:
+        memory: Bytes of arrays that any one stage may hold.
+        pauli_work: Gates that each of the Pauli stage's four reductions may visit.
+        basis_work: Basis states times gates that the basis stage may follow.
+        subspace_work: Amplitudes times gates that the subspace stage may have Aer update.
+        dense_work: Complex multiplications in the dense stage.
+    """
+
+    memory: float = 8 * 2**30
+    pauli_work: float = 1e6
+    basis_work: float = 1e7
+    subspace_work: float = 4e10
+    dense_work: float = 2e12
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if not (isinstance(value, Real) and float(value) >= 0):
+                raise QSOError(
+                    f"the budget's {field.name} must be a number from 0 up, not {value!r}"
+                )
+
+    def scaled(self, factor: float) -> Budget:
+        """The same memory, and every stage's work times a factor."""
+        work = [field.name for field in fields(self) if field.name != "memory"]
+        return replace(self, **{name: factor * getattr(self, name) for name in work})
+
+
+class Meter:
+    """One stage's account."""
+
+    def __init__(self, stage: str, budget: Budget) -> None:
+        self.stage, self.memory = stage, budget.memory
+        self._allowed: float = getattr(budget, f"{stage}_work")
+        self._spent = 0.0
+        self._bar: Any = None
+
+    @property
+    def left(self) -> float:
+        """The work that remains."""
+        return self._allowed - self._spent
+
+    def require(self, work: float = 0, memory: float = 0) -> None:
+        """Refuse, before it is begun, work or memory that the budget does not cover."""
+        if memory > self.memory:
+            raise TooLargeError(f"the {self.stage} stage would pass memory={self.memory:.3g}")
+        if work > self.left:
+            raise TooLargeError(
+                f"the {self.stage} stage would pass {self.stage}_work={self._allowed:.3g}"
+            )
+
+    def spend(self, work: float) -> None:
+        """Account for work that is about to be done."""
+        self.require(work)
+        self._spent += work
+        if self._bar is not None:
+            self._bar.update(work)
+
+    @contextmanager
+    def shown(self, enabled: bool) -> Iterator[None]:
+        """Show the share of the budget used, on a terminal and once the work has taken a second."""
+        with tqdm(
+            total=self._allowed,
+            desc=f"{self.stage} stage",
+            bar_format="{desc}: {percentage:3.0f}% of its budget |{bar}| {elapsed}",
+            disable=None if enabled else True,
+            delay=1,
+            leave=False,
+        ) as self._bar:
+            yield

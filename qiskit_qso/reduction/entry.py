@@ -1,0 +1,61 @@
+"""`reduce_model`: check the request, and hand it to the chain of stages."""
+
+from __future__ import annotations
+
+from numbers import Real
+
+import numpy as np
+
+from qiskit_qso.errors import QSOError
+from qiskit_qso.limits import DEFAULT_TOL
+from qiskit_qso.model.checks import whole_number
+from qiskit_qso.model.qso_model import QSOModel
+from qiskit_qso.reduction.budget import Budget
+from qiskit_qso.reduction.chain import METHODS, Chain
+from qiskit_qso.reduction.result import Reduction
+
+_DEFAULT_BUDGET = Budget()
+
+_TOL_RANGE = (1e-15, 1e-1)
+"""Below this range rounding counts as structure; above it structure counts as rounding."""
+
+
+def reduce_model(
+    model: QSOModel,
+    *,
+    method: str = "iterative",
+    tol: float = DEFAULT_TOL,
+    seed: int = 0,
+    budget: Budget = _DEFAULT_BUDGET,
+    progress: bool = True,
+) -> Reduction:
+    """Find a smaller model with exactly the same outputs.
+
+    Args:
+        model: The model to reduce. It may itself be a reduced one.
+        method: "reachable", "observable" or "iterative": the paper's Algorithms 1, 2 and 3.
+            "iterative-observable-first" is Algorithm 3 in the other order.
+        tol: What counts as zero, and how far from physical the input may be. Outputs drift by up
+            to about this much a step.
+        seed: Fixes the generic elements that the search draws, and so the result.
+        budget: The work and memory that each stage may spend.
+        progress: Whether long work shows a bar, where standard error is a terminal.
+
+    Returns:
+        The reduction, checked on a fresh random element. A model that stays too large for the
+        dense stage comes back as small as it got, with `converged` false.
+
+    Raises:
+        QSOError: If an option is invalid, or an input is further than `tol` from physical.
+    """
+    if not isinstance(model, QSOModel):
+        raise QSOError(f"expected a QSOModel, not {type(model).__name__}")
+    if not isinstance(method, str) or method not in METHODS:
+        raise QSOError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
+    if not (isinstance(tol, Real) and _TOL_RANGE[0] <= tol <= _TOL_RANGE[1]):
+        raise QSOError(f"tol must be between {_TOL_RANGE[0]:g} and {_TOL_RANGE[1]:g}, not {tol!r}")
+    rng = np.random.default_rng(whole_number(seed, "seed"))
+    model.flaw.require_within(tol)
+    if not isinstance(budget, Budget):
+        raise QSOError(f"budget must be a Budget, not {type(budget).__name__}")
+    return Chain(model, METHODS[method], tol, budget, rng, progress).run()

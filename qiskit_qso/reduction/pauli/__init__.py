@@ -1,0 +1,1 @@
+"""The Pauli stage: stabilizers forward, and the outputs' Pauli span backward, at any width."""

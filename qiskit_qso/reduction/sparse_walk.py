@@ -1,0 +1,202 @@
+"""A circuit followed on the few basis states that it reaches, at any width."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from qiskit_qso.algebra.matrices import Array, Rng, dagger
+from qiskit_qso.algebra.paulis import mask_of
+from qiskit_qso.errors import TooLargeError
+from qiskit_qso.model import tensors
+from qiskit_qso.model.operations import Operation
+from qiskit_qso.model.sparse_channel import Layer
+from qiskit_qso.reduction.budget import Meter
+
+Vector = dict[int, complex]
+"""Amplitudes by basis state."""
+
+_OVERHEAD = 40
+"""Setting up a gate takes as long as following this many basis states through it."""
+
+_WIDEST = 10
+"""Merged gates are held as matrices, up to this many qubits besides their controls."""
+
+_ENTRY_BYTES = 40
+"""An entry of a sparse matrix, with its index, in both directions."""
+
+_SAMPLES = 8
+"""Pairs of amplitudes that are tried as a qubit's natural axis."""
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Kraus operators on some qubits, where some controls have their values."""
+
+    kraus: Array
+    qubits: tuple[int, ...]
+    controls: tuple[tuple[int, int], ...] = ()
+
+    @cached_property
+    def _masks(self) -> tuple[int, int, int, list[int]]:
+        spread = [0]
+        for qubit in self.qubits:
+            spread += [pattern | 1 << qubit for pattern in spread]
+        ones = mask_of(qubit for qubit, value in self.controls if value)
+        return mask_of(qubit for qubit, _ in self.controls), ones, spread[-1], spread
+
+    def moves(self, matrix: Array, levels: Sequence[int]) -> list[tuple[int, int, complex]]:
+        """The nonzero entries (level, source's index, value) of one operator."""
+        controls, ones, targets, spread = self._masks
+        columns: dict[int, list[tuple[int, complex]]] = {pattern: [] for pattern in spread}
+        rows, sources = np.nonzero(matrix)
+        for row, source, value in zip(rows, sources, matrix[rows, sources].tolist(), strict=True):
+            columns[spread[source]].append((spread[row] ^ spread[source], value))
+        idle = [(0, 1 + 0j)]
+        return [
+            (level ^ flip, index, value)
+            for index, level in enumerate(levels)
+            for flip, value in (columns[level & targets] if level & controls == ones else idle)
+        ]
+
+
+def blocks_of(operations: Sequence[Operation], zero: float) -> list[Block]:
+    """Merge the gates on a pair of qubits: each may leave a sector that their product keeps."""
+    blocks = []
+    for qubits, group in tensors.neighbourhoods(operations, 2, merge_channels=False):
+        if len(group) > 1:
+            local = [operation.on({q: at for at, q in enumerate(qubits)}) for operation in group]
+            blocks.append(Block(tensors.unitary_of(local, len(qubits))[None], tuple(qubits)))
+            continue
+        kraus, values = group[0].controlled_form()
+        wires = group[0].qubits
+        if len(wires) - len(values) > _WIDEST:
+            raise TooLargeError(f"a matrix on {len(wires)} qubits is too wide for the basis stage")
+        if len(kraus) > 1:
+            # An entry matters by its row of the Choi matrix, not by its amplitude.
+            norms = np.linalg.norm(kraus, axis=(1, 2))
+            kraus = kraus * (np.tensordot(norms, abs(kraus), 1) > zero)
+        blocks.append(Block(kraus, wires[len(values) :], tuple(zip(wires, values, strict=False))))
+    return blocks
+
+
+class SparseWalk:
+    """One pass through some blocks with a generic vector, whose support is then that of any.
+
+    Each qubit has a pending one-qubit gate, which is applied only when it must be, and is chosen to
+    keep the vector sparse. That sees through the basis changes of a lowered circuit.
+
+    Attributes:
+        layers: What was done, from the first levels to the last; kept only on request.
+        dropped: The largest amplitude that was taken for zero.
+    """
+
+    def __init__(
+        self, levels: Sequence[int], most: int, zero: float, meter: Meter, rng: Rng, record: bool
+    ) -> None:
+        self._most, self._zero, self._meter, self._rng = most, zero, meter, rng
+        self._record, self._pending = record, dict[int, Array]()
+        self._vector = self._generic(levels)
+        self.layers: list[Layer] = [[sparse.eye_array(len(levels), dtype=complex, format="csr")]]
+        self.dropped = 0.0
+
+    def run(self, blocks: Sequence[Block]) -> list[int]:
+        """The levels reached."""
+        for block in blocks:
+            if len(block.kraus) > 1 or block.controls:
+                self._settle([*block.qubits, *(qubit for qubit, _ in block.controls)])
+                self._apply(block)
+            elif len(block.qubits) == 1:
+                self._pending[block.qubits[0]] = block.kraus[0] @ self._take(block.qubits)
+                continue
+            else:
+                self._apply(Block(block.kraus @ self._take(block.qubits), block.qubits))
+            for qubit in block.qubits if len(block.kraus) == 1 else ():
+                self._choose_axis(qubit)
+        self._settle(list(self._pending))
+        return list(self._vector)
+
+    def _take(self, qubits: Sequence[int]) -> Array:
+        matrix: Array = np.ones((1, 1))
+        for qubit in qubits:
+            matrix = np.kron(self._pending.pop(qubit, np.eye(2)), matrix)
+        return matrix
+
+    def _settle(self, qubits: Sequence[int]) -> None:
+        for qubit in qubits:
+            if qubit in self._pending:
+                self._apply(Block(self._take([qubit])[None], (qubit,)))
+
+    def _choose_axis(self, qubit: int) -> None:
+        """Turn a qubit to the axis on which most of its pairs of amplitudes lie, if any do."""
+        bit, vector = 1 << qubit, self._vector
+        pairs = [
+            (vector[k ^ bit], value) for k, value in vector.items() if k & bit and k ^ bit in vector
+        ]
+        if not pairs:
+            return
+        both = np.array(pairs)
+        axes = both[self._rng.permutation(len(both))[:_SAMPLES]]
+        axes /= np.linalg.norm(axes, axis=1, keepdims=True)
+        along, across = abs(axes.conj() @ both.T), abs((axes[:, ::-1] * [-1, 1]) @ both.T)
+        gains = (np.minimum(along, across) <= self._zero).sum(axis=1)
+        # One pair alone lies on its own axis, and each lone amplitude would become two.
+        if gains.max() > max(len(vector) - 2 * len(pairs), len(pairs) > 1):
+            first, second = axes[gains.argmax()]
+            turn = np.array([[first, -second.conj()], [second, first.conj()]])
+            self._apply(Block(dagger(turn)[None], (qubit,)))
+            self._pending[qubit] = turn
+
+    def _apply(self, block: Block) -> None:
+        levels, amplitudes = list(self._vector), list(self._vector.values())
+        kraus = block.kraus
+        if len(kraus) == 1:
+            kraus = kraus * (abs(kraus) > self._zero / 10)
+        spread = np.count_nonzero(kraus, axis=1).sum(axis=0).max()
+        self._meter.spend(_OVERHEAD + len(levels) * spread)
+        moves = [block.moves(matrix, levels) for matrix in kraus]
+        if len(moves) > 1:
+            vector = self._generic(list({level: None for part in moves for level, _, _ in part}))
+        else:
+            sums: Vector = defaultdict(complex)
+            for level, index, value in moves[0]:
+                sums[level] += value * amplitudes[index]
+            vector = {level: value for level, value in sums.items() if abs(value) > self._zero}
+            if len(vector) < len(sums):
+                lost = max(abs(value) for level, value in sums.items() if level not in vector)
+                self.dropped = max(self.dropped, lost)
+        if len(vector) > self._most:
+            raise TooLargeError(f"the step reaches over {self._most:,} basis states")
+        if self._record:
+            self._add_layer([as_matrix(part, list(vector), len(levels)) for part in moves])
+        self._vector = vector
+
+    def _add_layer(self, layer: Layer) -> None:
+        layer = [kraus for kraus in layer if kraus.nnz]
+        if len(layer) == 1 == len(self.layers[-1]):
+            product = layer[0] @ self.layers.pop()[0]
+            product.data[abs(product.data) <= self._zero / 10] = 0
+            product.eliminate_zeros()
+            layer = [product]
+        self.layers.append(layer)
+        self._meter.require(memory=_ENTRY_BYTES * len(self.layers) * sum(k.nnz for k in layer))
+
+    def _generic(self, levels: Sequence[int]) -> Vector:
+        phases = np.exp(2j * np.pi * self._rng.random(len(levels)))
+        return dict(
+            zip(levels, (self._rng.uniform(0.5, 1, len(levels)) * phases).tolist(), strict=True)
+        )
+
+
+def as_matrix(moves: Sequence[tuple[int, int, complex]], levels: Sequence[int], width: int) -> Any:
+    """The sparse matrix of those moves that end on the given levels."""
+    place = {level: index for index, level in enumerate(levels)}
+    inside = [(place[level], index, value) for level, index, value in moves if level in place]
+    rows, columns, values = zip(*inside, strict=True) if inside else ((), (), ())
+    return sparse.csr_array((values, (rows, columns)), shape=(len(levels), width), dtype=complex)

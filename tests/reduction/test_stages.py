@@ -1,0 +1,90 @@
+"""Each stage alone, and the chain, on small circuits against Aer."""
+
+import numpy as np
+import pytest
+
+from qiskit_qso import Budget, QSOModel, reduce_model, synthesize
+from qiskit_qso.reduction.chain import METHODS, Chain
+
+import builders
+import oracle
+import planted
+from oracle import assert_close
+
+STEPS = 5
+
+
+def chain_for(model, rng, method="iterative"):
+    return Chain(model, METHODS[method], 1e-12, Budget(), rng, progress=False)
+
+
+def random_model(case, rng):
+    build = (planted.sparse_gates, planted.hidden_roles)[case % 2]
+    return build(int(rng.integers(2, 7)), rng, noisy=case % 4 > 1)
+
+
+@pytest.mark.parametrize("case", range(120))
+def test_the_pauli_stage_alone(case, rng):
+    circuits = random_model(case, rng)
+    model, expected = QSOModel(*circuits), circuits.expected(STEPS)
+    for method in ("iterative", "reachable", "observable"):
+        chain = chain_for(model, rng, method)
+        chain.pauli_stage()
+        reduction = chain.result(converged=True)
+        for stage in reduction.stages:
+            assert_close(stage.model.simulate(STEPS), expected, 1e-9)
+        assert case % 2 == 0 or method != "iterative" or reduction.num_qubits < model.num_qubits
+    state = builders.density(model.dim, rng)
+    found = reduction.model.simulate(2, reduction.encode(state))
+    assert_close(found, model.simulate(2, state), 1e-9)
+
+
+@pytest.mark.parametrize("case", range(40))
+def test_the_basis_stage_alone(case, rng):
+    is_chain = case % 2
+    circuits = (planted.hopping if is_chain else planted.sparse_gates)(6, rng, noisy=case % 4 > 1)
+    chain = chain_for(QSOModel(*circuits), rng)
+    chain.basis_stage(0)
+    reduction = chain.result(converged=True)
+    assert not is_chain or reduction.model.dim <= 7
+    expected = circuits.expected(STEPS)
+    assert_close(reduction.model.simulate(STEPS), expected, 1e-9)
+    assert_close(
+        reduction.model.simulate(STEPS, reduction.encode(circuits.starts[0])), expected[:1], 1e-9
+    )
+
+
+@pytest.mark.parametrize("case", range(40))
+def test_the_subspace_stage_alone(case, rng, monkeypatch):
+    monkeypatch.setattr("qiskit_qso.model.vectors._AER_WIDTH", 1 if case < 16 else 13)
+    is_chain, noisy = case % 2, case % 4 > 1
+    circuits = (
+        planted.hopping(6, rng, noisy, 0.4) if is_chain else planted.sparse_gates(6, rng, noisy)
+    )
+    chain = chain_for(QSOModel(*circuits), rng)
+    chain.subspace_stage()
+    reduction = chain.result(converged=True)
+    assert not is_chain or reduction.model.dim <= 7
+    expected = circuits.expected(STEPS)
+    assert_close(reduction.model.simulate(STEPS), expected, 1e-9)
+    assert_close(
+        reduction.model.simulate(STEPS, reduction.encode(circuits.starts[0])), expected[:1], 1e-9
+    )
+
+
+@pytest.mark.parametrize("case", range(40))
+def test_the_chain_is_never_larger_than_the_dense_stage(case, rng, monkeypatch):
+    monkeypatch.setattr("qiskit_qso.reduction.chain._DENSE_DIM", 1 if case % 8 > 3 else 64)
+    circuits = random_model(case, rng) if case % 5 else planted.hopping(4, rng, case % 2)
+    model, expected = QSOModel(*circuits), circuits.expected(STEPS)
+    reduction, alone = reduce_model(model), chain_for(model, rng)
+    assert alone.dense_stage()
+    assert reduction.converged
+    assert reduction.algebra_dim <= alone.model.algebra_dim
+    assert_close(reduction.model.simulate(STEPS), expected, 1e-9)
+    compiled = synthesize(reduction, 2, state=len(circuits.starts) - 1)
+    if compiled.decoder is None:
+        found = oracle.values(compiled)
+    else:
+        found = oracle.decoded_distribution(compiled)
+    assert_close(found, np.ravel(expected[-1, 2]), 1e-9)
