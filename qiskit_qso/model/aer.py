@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable, Iterator
 from functools import cache
 from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import Instruction
+from qiskit.circuit.library import MCPhaseGate, MCXGate
 from qiskit_aer import AerSimulator
 
 from qiskit_qso.algebra.matrices import Array
@@ -20,22 +21,38 @@ from qiskit_qso.model.tensors import unitary_of
 _MATRIX_WIDTH = 5
 """A gate that the method lacks is given as a matrix up to this width, and is lowered above it."""
 
-_PHASE_GATES = {"x": "mcx", "p": "mcphase"}
-
 
 def aer_circuit(operations: Iterable[Operation], num_qubits: int, method: str) -> QuantumCircuit:
     """The operations for a method. A measurement becomes the dephasing that it amounts to."""
     circuit, native = QuantumCircuit(num_qubits), _native_gates(method)
-    made: dict[int, tuple[Operation, Instruction | QuantumCircuit]] = {}
-    for operation in operations:
-        if id(operation) not in made:
-            made[id(operation)] = operation, _translate(operation, native)
-        translation = made[id(operation)][1]
+    made: dict[Hashable, tuple[Operation, Instruction | QuantumCircuit]] = {}
+    for operation in with_closed_controls(operations):
+        gate = operation.controlled
+        key = (gate.name, gate.num_qubits) if type(gate) is MCXGate else id(operation)
+        if key not in made:
+            made[key] = operation, _translate(operation, native)
+        translation = made[key][1]
         if isinstance(translation, QuantumCircuit):
             circuit.compose(translation, operation.qubits, inplace=True, copy=False)
         else:
             circuit.append(translation, operation.qubits, copy=False)
     return circuit
+
+
+def with_closed_controls(operations: Iterable[Operation]) -> Iterator[Operation]:
+    """Write each multi-controlled X, Z or phase in the form that Aer has, between X gates."""
+    for operation in operations:
+        gate = operation.controlled
+        if gate is None or gate.base_gate.name not in ("x", "z", "p") or gate.num_ctrl_qubits < 3:
+            yield operation
+            continue
+        controls = operation.qubits[:-1]
+        flips = [
+            Operation("x", (q,)) for bit, q in enumerate(controls) if not gate.ctrl_state >> bit & 1
+        ]
+        is_x, angle = gate.base_gate.name == "x", (gate.params or [np.pi])[0]
+        closed = MCXGate(len(controls)) if is_x else MCPhaseGate(angle, len(controls))
+        yield from (*flips, operation._replace(controlled=closed), *flips)
 
 
 def run_on_aer(circuits: Any, method: str, **options: Any) -> Any:
@@ -70,8 +87,8 @@ def _translate(operation: Operation, native: frozenset[str]) -> Instruction | Qu
     if operation.kraus is not None:
         return Operation.from_kraus(operation.kraus, operation.qubits).instruction
     gate = operation.controlled
-    if gate and _PHASE_GATES.get(gate.base_gate.name) in native:
-        return _between_flips(operation)
+    if type(gate) in (MCXGate, MCPhaseGate) and gate.name in native:
+        return gate
     alone = operation._replace(qubits=tuple(range(width)))
     if width <= _MATRIX_WIDTH:
         return Operation.from_kraus(unitary_of([alone], width)[None], alone.qubits).instruction
@@ -79,18 +96,3 @@ def _translate(operation: Operation, native: frozenset[str]) -> Instruction | Qu
     circuit.append(gate, circuit.qubits)
     basis = [name for name in STANDARD if name in native]
     return transpile(circuit, basis_gates=basis, optimization_level=0, qubits_initially_zero=False)
-
-
-def _between_flips(operation: Operation) -> QuantumCircuit:
-    """A multi-controlled X or phase, with its open controls turned into closed ones."""
-    gate, flips = operation.controlled, QuantumCircuit(len(operation.qubits))
-    *controls, target = range(flips.num_qubits)
-    for control in controls:
-        if not gate.ctrl_state >> control & 1:
-            flips.x(control)
-    circuit = flips.copy()
-    if gate.base_gate.name == "x":
-        circuit.mcx(controls, target)
-    else:
-        circuit.mcp(*gate.params, controls, target)
-    return circuit.compose(flips)

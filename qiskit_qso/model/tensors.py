@@ -75,7 +75,7 @@ def adjoint_factors(factors: Sequence[Factor]) -> list[Factor]:
 def vector_factors(operations: Sequence[Operation], offset: int = 0) -> list[Factor]:
     """Unitary operations as maps on an index whose bits from `offset` on are the qubits."""
     factors = []
-    for qubits, group in neighbourhoods(operations, _FUSED_BITS - 1):
+    for qubits, group in _packed_neighbourhoods(operations, _FUSED_BITS - 1):
         place = {qubit: index for index, qubit in enumerate(qubits)}
         maps = [_local_maps(operation, place)[0] for operation in group]
         local = maps[0] if len(maps) == 1 else _merge([[maps]], len(qubits))
@@ -86,7 +86,7 @@ def vector_factors(operations: Sequence[Operation], offset: int = 0) -> list[Fac
 def density_factors(operations: Sequence[Operation], num_qubits: int) -> list[Factor]:
     """Any operations as maps on a matrix: its columns are the low bits, its rows the high."""
     factors = []
-    for qubits, group in neighbourhoods(operations, _FUSED_BITS // 2):
+    for qubits, group in _packed_neighbourhoods(operations, _FUSED_BITS // 2):
         size, place = len(qubits), {qubit: index for index, qubit in enumerate(qubits)}
         rows = range(size, 2 * size)
         parts: list[Factor] = [
@@ -128,6 +128,19 @@ def neighbourhoods(
         groups[index][1].append(operation)
         latest.update(dict.fromkeys(operation.qubits, index))
     return [(sorted(qubits), group) for qubits, group in groups]
+
+
+def _packed_neighbourhoods(
+    operations: Sequence[Operation], width: int
+) -> list[tuple[list[int], list[Operation]]]:
+    """The same, with narrow groups that follow each other side by side in one."""
+    packed: list[tuple[list[int], list[Operation]]] = []
+    for qubits, group in neighbourhoods(operations, width):
+        if packed and len(joint := sorted({*packed[-1][0], *qubits})) <= width:
+            packed[-1] = joint, packed[-1][1] + group
+        else:
+            packed.append((qubits, group))
+    return packed
 
 
 def _local_maps(operation: Operation, place: dict[int, int]) -> list[LocalMap]:

@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import Instruction
+from qiskit.circuit.library import DiagonalGate
 
 from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.model import tensors
-from qiskit_qso.model.aer import aer_circuit, run_on_aer, state_setter
+from qiskit_qso.model.aer import aer_circuit, run_on_aer, state_setter, with_closed_controls
+from qiskit_qso.model.cancellation import without_inverse_pairs
 from qiskit_qso.model.operations import Operation
 
 Branch = Sequence[Array]
@@ -22,8 +23,11 @@ Branch = Sequence[Array]
 _AER_WIDTH = 13
 """Below this width, starting Aer takes longer than the work."""
 
-_FUSED_WIDTH, _DIAGONAL_WIDTH = 3, 10
-"""Gates merge into matrices, and diagonal ones into diagonals, on this many qubits."""
+_FUSED_WIDTH, _DIAGONAL_WIDTH = 2, 10
+"""Gates merge into matrices, and diagonal ones into diagonals, on this many qubits.
+
+Aer's time grows with a matrix's size, so wider ones gain nothing.
+"""
 
 _DIAGONAL_GATES = re.compile("c*(z|s|sdg|t|tdg|rz|p|u1)|rzz")
 
@@ -75,14 +79,16 @@ class VectorCircuit:
         if not self._uses_aer:
             return tensors.vector_factors(operations)
         circuit = QuantumCircuit(self._num_qubits)
-        for diagonal, group in _diagonal_stretches(operations):
+        for diagonal, group in _diagonal_stretches(
+            without_inverse_pairs(with_closed_controls(operations))
+        ):
             if diagonal:
                 for qubits, gates in _diagonal_groups(group):
                     entries = np.ones(2 ** len(qubits), complex)
                     entries = tensors.apply_factors(
                         tensors.vector_factors(_local(gates, qubits)), entries
                     )
-                    circuit.append(Instruction("diagonal", len(qubits), 0, list(entries)), qubits)
+                    circuit.append(DiagonalGate(entries), qubits)
             else:
                 fused = [_fused(*pair) for pair in tensors.neighbourhoods(group, _FUSED_WIDTH)]
                 circuit.compose(aer_circuit(fused, self._num_qubits, "statevector"), inplace=True)

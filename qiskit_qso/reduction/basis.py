@@ -21,8 +21,8 @@ from qiskit_qso.reduction.stage import Stage, encoded_factor
 _LEVEL_BYTES = 2000
 """What a basis state takes while a gate is applied to it, besides its bits."""
 
-_SWELLING = 16
-"""Within a step, the state may spread over this many times the basis states that it may end on."""
+_SWELLING, _SPARE_LEVELS = 4, 256
+"""Within a step, the state may spread over a multiple of the levels allowed, and some more."""
 
 
 def reduce_to_basis_states(
@@ -31,7 +31,9 @@ def reduce_to_basis_states(
     """Keep the basis states that are ever reached, if they are at most `most`."""
     assert model.states is not None
     most = min(most, int(min(meter.memory, 2**60) / (_LEVEL_BYTES + step.num_qubits) / _SWELLING))
-    walk = partial(SparseWalk, most=_SWELLING * most, zero=zero, meter=meter, rng=rng)
+    walk = partial(
+        SparseWalk, most=_SWELLING * most + _SPARE_LEVELS, zero=zero, meter=meter, rng=rng
+    )
     starts = [_sparse_factor(state, most, zero, meter, rng) for state in model.states]
     levels = dict.fromkeys(level for support, _ in starts for level in support)
     blocks, frontier = blocks_of(step.operations, zero), list(levels)
@@ -80,7 +82,7 @@ def _sparse_factor(
         if len(support) > most:
             raise TooLargeError(f"an initial state has over {most:,} basis states")
         return support.tolist(), factor[support]
-    walk = SparseWalk([0], _SWELLING * most, zero / _SWELLING, meter, rng, record=True)
+    walk = SparseWalk([0], _SWELLING * most + _SPARE_LEVELS, zero / 10, meter, rng, record=True)
     whole = walk.run(blocks_of(state.preparation.operations, zero))
     if len(walk.layers) == 1:
         factor = walk.layers[0][0].toarray()

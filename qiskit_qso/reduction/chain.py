@@ -49,8 +49,9 @@ METHODS = {
 _DENSE_DIM = 64
 """Up to this size the dense stage is quick, and finds all that the two before it would."""
 
-_MOST_LEVELS = (2**11, 2**16)
-"""The basis states that are worth following: few where state vectors can be had instead."""
+_WORK_PER_LEVEL = (4000, 500)
+"""The basis stage follows one basis state for each this much of its budget: in the first case,
+where state vectors can be had instead, it gives up sooner."""
 
 
 def rounding_level(tol: float) -> float:
@@ -94,9 +95,21 @@ class Chain:
         uses = self._method.uses_outputs, self._method.uses_states
         gates = list(compress([pauli.drop_unfelt_gates, pauli.simplify_known_gates], uses))
         frames = list(compress([pauli.forget_unobserved_qubits, pauli.taper_known_qubits], uses))
+        if self._method.uses_outputs:
+            self._repeat([partial(pauli.drop_unfelt_gates, shrink=False)])
+        cautious = list(self._stages)
         self._repeat(gates)
         in_own_frame = len(self._stages)
-        self._repeat(frames)
+        self._repeat(frames + gates, settled=len(gates))
+        if in_own_frame > len(cautious) and self.model.dim > 2:
+            # A gate that is idle where it stands may have been all that kept a symmetry visible.
+            eager, width, self._stages = self._stages, self.model.num_qubits, list(cautious)
+            self._repeat(frames)
+            if len(self._stages) > len(cautious):
+                self._repeat(gates + frames, settled=len(frames))
+            if self.model.num_qubits < width:
+                return len(cautious)
+            self._stages = eager
         return in_own_frame
 
     def basis_stage(self, in_own_frame: int) -> None:
@@ -107,7 +120,13 @@ class Chain:
                 return
             with self._attempt("basis") as meter:
                 require_bound(model.parameters, "each stage after the Pauli stage")
-                most = min(_MOST_LEVELS[model.num_qubits > 24], self.model.dim - 1)
+                most = int(
+                    min(
+                        meter.left / _WORK_PER_LEVEL[model.num_qubits > 24],
+                        self.model.dim - 1,
+                        2**40,
+                    )
+                )
                 zero = rounding_level(self._tol)
                 if stage := reduce_to_basis_states(model, model.step, most, zero, meter, self._rng):
                     self._stages[count:] = [stage]
@@ -139,10 +158,13 @@ class Chain:
             return True
         return False
 
-    def _repeat(self, reductions: Sequence[PauliReduction]) -> None:
-        """Take turns until none finds anything in the others' result. Each has its own account."""
+    def _repeat(self, reductions: Sequence[PauliReduction], settled: int = 0) -> None:
+        """Take turns until none finds anything in the others' result. Each has its own account.
+
+        The last `settled` of them are known to find nothing in the model so far.
+        """
         forms, meters = Forms(rounding_level(self._tol)), [self._meter("pauli") for _ in reductions]
-        idle = 0
+        idle = settled
         for reduction, meter in cycle(zip(reductions, meters, strict=True)):
             if idle == len(reductions) or not isinstance(step := self.model.step, CircuitChannel):
                 return

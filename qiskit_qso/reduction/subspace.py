@@ -137,7 +137,9 @@ class _Search:
             count = min(steps, self._batch, self.snapshots.room)
             images = self._run(vector, [self._generic_branch() for _ in range(count)])
             for vector in images:
-                vector /= np.linalg.norm(vector) or 1.0
+                # The norm's own rounding would spoil the fit of a unitary.
+                if self._step.channels:
+                    vector /= np.linalg.norm(vector) or 1.0
                 moves.append(np.concatenate([sketch, sketch := self.snapshots.add(vector)]))
             steps, self._count = steps - count, self._count + count
         self._ends[index] = vector, sketch

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Sequence
 from functools import reduce
 from math import pi
@@ -20,8 +19,6 @@ from qiskit_qso.reduction.pauli.channels import string_matrix
 from qiskit_qso.reduction.pauli.forms import Phase
 
 _ROTATIONS = {"x": "rx", "y": "ry", "z": "rz", "xx": "rxx", "yy": "ryy", "zz": "rzz", "zx": "rzx"}
-_SELF_INVERSE = ("x", "y", "z", "h", "cx", "cy", "cz", "swap", "ccx", "ccz", "cswap")
-_INVERSES = {"s": "sdg", "sdg": "s", "sx": "sxdg", "sxdg": "sx", **{g: g for g in _SELF_INVERSE}}
 
 
 def as_operations(gates: Sequence[Gate]) -> list[Operation]:
@@ -104,30 +101,6 @@ def clifford_gates(
     for index, qubit in enumerate(places[count:], len(pairs)):
         free ^= 1 << table.make_z(index, free, qubit)
     return as_operations(table.gates)
-
-
-def without_inverse_pairs(operations: Sequence[Operation]) -> list[Operation]:
-    """Cancel fixed gates that directly follow their inverse."""
-    kept: list[Operation | None] = []
-    history: dict[int, list[int]] = defaultdict(lambda: [-1])
-    for operation in operations:
-        wires = [history[qubit] for qubit in operation.qubits]
-        last = wires[0][-1] if wires else -1
-        earlier = kept[last] if last >= 0 else None
-        if (
-            earlier is not None
-            and earlier.name == _INVERSES.get(operation.name)
-            and earlier.qubits == operation.qubits
-            and all(wire[-1] == last for wire in wires)
-        ):
-            kept[last] = None
-            for wire in wires:
-                wire.pop()
-        else:
-            for wire in wires:
-                wire.append(len(kept))
-            kept.append(operation)
-    return [operation for operation in kept if operation is not None]
 
 
 def _conjugated(middle: Operation, table: PauliTable) -> list[Operation]:

@@ -18,6 +18,7 @@ from qiskit_qso.algebra.paulis import (
     pairs_on,
     substitute,
 )
+from qiskit_qso.model.cancellation import without_inverse_pairs
 from qiskit_qso.model.operations import Operation
 from qiskit_qso.reduction.pauli import emission
 from qiskit_qso.reduction.pauli.forms import Phase
@@ -93,7 +94,7 @@ class Reframing:
                 gates += self._block_gates(element)
             elif phase := self.phase(element):
                 gates += emission.phase_gates(phase)
-        return emission.without_inverse_pairs(gates)
+        return without_inverse_pairs(gates)
 
     def gates_for_clifford(self, clifford: Frame) -> list[Operation]:
         """A Clifford that respects the symmetries, on the qubits that remain."""

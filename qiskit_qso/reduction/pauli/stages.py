@@ -1,4 +1,4 @@
-"""The Pauli stage for a repeated step: three exact reductions, each from gates to gates."""
+"""The Pauli stage for a repeated step: four exact reductions, each from gates to gates."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ import numpy as np
 from qiskit_qso.algebra.pauli_group import PauliGroup
 from qiskit_qso.algebra.paulis import Pauli, pairs_on
 from qiskit_qso.model import tensors
+from qiskit_qso.model.cancellation import without_inverse_pairs
 from qiskit_qso.model.circuit_channel import CircuitChannel
 from qiskit_qso.model.marginals import Marginal
 from qiskit_qso.model.operations import Operation
@@ -19,7 +20,7 @@ from qiskit_qso.model.states import FactoredState, PreparedState, State
 from qiskit_qso.reduction.budget import Budget, Meter
 from qiskit_qso.reduction.pauli import network
 from qiskit_qso.reduction.pauli.circuits import all_zeros, preparation_of, used_qubits
-from qiskit_qso.reduction.pauli.emission import as_operations, without_inverse_pairs
+from qiskit_qso.reduction.pauli.emission import as_operations
 from qiskit_qso.reduction.pauli.forms import Forms, placed
 from qiskit_qso.reduction.pauli.outputs import in_paulis, strings_in, with_strings
 from qiskit_qso.reduction.pauli.reframing import Reframing
@@ -27,7 +28,9 @@ from qiskit_qso.reduction.pauli.walks import Walker
 from qiskit_qso.reduction.stage import Stage
 
 
-def drop_unfelt_gates(model: QSOModel, step: CircuitChannel, walker: Walker) -> Stage | None:
+def drop_unfelt_gates(
+    model: QSOModel, step: CircuitChannel, walker: Walker, *, shrink: bool = True
+) -> Stage | None:
     """Keep the gates that the outputs' span feels, once it has closed, and the qubits they use."""
     outputs = model.outputs if isinstance(model.outputs, Marginal) else in_paulis(model.outputs)
     if outputs is None:
@@ -36,7 +39,7 @@ def drop_unfelt_gates(model: QSOModel, step: CircuitChannel, walker: Walker) -> 
     span, grew = PauliGroup(step.num_qubits, strings), True
     while grew:
         earlier = span.copy()
-        felt = walker.backward(step.operations, earlier)
+        felt = walker.backward(step.operations, earlier, shrink=shrink)
         grew = sum(span.add(span.image(string)) for string in earlier.generators()) > 0
         walker.charge(0, span)
     kept = used_qubits(felt, strings)

@@ -15,10 +15,11 @@ from qiskit_qso.algebra.paulis import (
     pairs_on,
     substitute,
 )
+from qiskit_qso.model.cancellation import without_inverse_pairs
 from qiskit_qso.model.operations import Operation, cx_estimate
 from qiskit_qso.reduction.budget import Meter
 from qiskit_qso.reduction.pauli.channels import PauliChannel, unseen_strings
-from qiskit_qso.reduction.pauli.emission import phase_gates, without_inverse_pairs
+from qiskit_qso.reduction.pauli.emission import phase_gates
 from qiskit_qso.reduction.pauli.forms import Forms, Phase
 
 _BATCH = 1024
@@ -44,15 +45,20 @@ class Walker:
                 kept += self._advance(operation, known)
         return without_inverse_pairs(kept)
 
-    def backward(self, operations: Sequence[Operation], observed: PauliGroup) -> list[Operation]:
-        """The operations that a group of observables can feel. The group is moved to the start."""
+    def backward(
+        self, operations: Sequence[Operation], observed: PauliGroup, *, shrink: bool = True
+    ) -> list[Operation]:
+        """The operations that a group of observables can feel. The group is moved to the start.
+
+        With `shrink`, it also loses what resets and measurements erase.
+        """
         kept: list[Operation] = []
         for end in range(len(operations), 0, -_BATCH):
             batch = operations[max(0, end - _BATCH) : end]
             self.charge(len(batch), observed)
             for operation in reversed(batch):
                 if any(map(observed.touches, operation.qubits)) and self._retreat(
-                    operation, observed
+                    operation, observed, shrink
                 ):
                     kept.append(operation)
         return without_inverse_pairs(kept[::-1])
@@ -80,10 +86,10 @@ class Walker:
         )
         return gates if sum(map(cx_estimate, gates)) < cx_estimate(operation) else [operation]
 
-    def _retreat(self, operation: Operation, observed: PauliGroup) -> bool:
+    def _retreat(self, operation: Operation, observed: PauliGroup, shrink: bool) -> bool:
         form, qubits = self.forms.of(operation), operation.qubits
         if form.phases is None:
-            return retreat_channel(form.channel, pairs_on(qubits), observed, shrink=True)
+            return retreat_channel(form.channel, pairs_on(qubits), observed, shrink=shrink)
         felt = False
         for phase in reversed(form.phases):
             images = [observed.image(string, qubits) for string in phase.strings]
