@@ -10,7 +10,7 @@ from qiskit_qso.algebra.snapshots import CHUNK
 _GROUPING_ERROR = 1e-11
 """The total variation that merging outcomes may cost."""
 
-_GAP, _ROUNDING = 1e-10, 1e-13
+_GAP, _ROUNDING = 1e-10, 1e-12
 """Ratios are one if they differ by this, or by what this error in a unit vector explains."""
 
 
@@ -56,15 +56,19 @@ def proportional_groups(
     live = np.flatnonzero(mean > _GROUPING_ERROR / (100 * count))
     ratios = (generic() + generic())[live] / mean[live]
     order = np.argsort(ratios)
-    live, blur = live[order], _GAP + _ROUNDING / np.sqrt(count * mean[live[order]])
-    starts = np.diff(ratios[order]) > np.maximum(blur[1:], blur[:-1])
-    if np.count_nonzero(starts) >= most:
-        return None
-    groups = np.zeros(count, np.int32)
-    groups[live[1:]] = np.cumsum(starts)
-    shares, fresh = mean / np.bincount(groups, mean)[groups], generic()
-    error = abs(fresh - shares * np.bincount(groups, fresh)[groups]).sum()
-    return (groups, shares) if error <= _GROUPING_ERROR else None
+    live, gaps, fresh = live[order], np.diff(ratios[order]), generic()
+    amplitudes = np.sqrt(np.minimum(mean[live[1:]], mean[live[:-1]]))
+    # Rounding may sit on a few levels, or be spread over all.
+    for rounding in (_ROUNDING, _ROUNDING / np.sqrt(count)):
+        starts = gaps > _GAP + rounding / amplitudes
+        if np.count_nonzero(starts) >= most:
+            break
+        groups = np.zeros(count, np.int32)
+        groups[live[1:]] = np.cumsum(starts)
+        shares = mean / np.bincount(groups, mean)[groups]
+        if abs(fresh - shares * np.bincount(groups, fresh)[groups]).sum() <= _GROUPING_ERROR:
+            return groups, shares
+    return None
 
 
 def _mean_probabilities(rows: Array, weights: Array) -> Array:

@@ -14,6 +14,7 @@ from qiskit_qso.algebra.paulis import (
     kernel,
     multiply,
     transposed,
+    weight,
 )
 
 
@@ -21,16 +22,22 @@ class Frame:
     """The images U† P U of each qubit's X and Z, for a Clifford U that grows gate by gate.
 
     The images act on *virtual* qubits. A gate costs a few products, whatever the width.
+
+    Attributes:
+        products: Roughly how many have gone into wide strings, and into rewriting the images.
     """
 
     def __init__(self, num_qubits: int) -> None:
-        self.qubits = range(num_qubits)
+        self.qubits, self.products = range(num_qubits), 0
         self.xs: list[Pauli] = [(1 << qubit, 0, 0) for qubit in self.qubits]
         self.zs: list[Pauli] = [(0, 1 << qubit, 0) for qubit in self.qubits]
 
     def image(self, pauli: Pauli, qubits: Sequence[int] | None = None) -> Pauli:
         """The image of a string; if `qubits` is given, its bit j stands for qubits[j]."""
-        qubits, image = qubits or self.qubits, (0, 0, pauli[2])
+        if qubits is None:
+            qubits = self.qubits
+            self.products += weight(pauli)
+        image = (0, 0, pauli[2])
         for bit in bits(pauli[0]):
             image = multiply(image, self.xs[qubits[bit]])
         for bit in bits(pauli[1]):
@@ -62,12 +69,11 @@ class PauliGroup(Frame):
     Attributes:
         inside: The virtual qubits with both X and Z in the group.
         central: Those with Z alone.
-        rebasings: How often every image had to be rewritten.
     """
 
     def __init__(self, num_qubits: int, generators: Iterable[Pauli] = ()) -> None:
         super().__init__(num_qubits)
-        self.inside = self.central = self.rebasings = 0
+        self.inside = self.central = 0
         for generator in generators:
             self.add(self.image(generator))
 
@@ -109,8 +115,14 @@ class PauliGroup(Frame):
             self._centralize(hermitian(x, z))
 
     def generators(self) -> list[Pauli]:
-        """Independent generators on the real qubits."""
+        """Independent generators on the real qubits, without signs."""
         return self._real(self.inside, self.inside | self.central)
+
+    def stabilizers(self) -> list[Pauli]:
+        """The same with the signs that give them the value +1."""
+        return [
+            hermitian(x, z, is_negative(self.image((x, z, k)))) for x, z, k in self.generators()
+        ]
 
     def commutant(self) -> list[Pauli]:
         """Independent generators of all strings that commute with the group."""
@@ -130,7 +142,8 @@ class PauliGroup(Frame):
             xs = transposed([image[side] & mask for image in self.zs], mask.bit_length())
             zs = transposed([image[side] & mask for image in self.xs], mask.bit_length())
             strings += [hermitian(xs[bit], zs[bit]) for bit in bits(mask)]
-        return [hermitian(x, z, is_negative(self.image((x, z, k)))) for x, z, k in strings]
+        self.products += len(self.qubits)
+        return strings
 
     def _pair_up(self, x: int, z: int) -> int:
         """Make a string the X of a central qubit, which stops being central."""
@@ -163,7 +176,7 @@ class PauliGroup(Frame):
     def _rebase(
         self, first: Pauli, second: Pauli, change: Callable[[Pauli, tuple[int, int]], Pauli]
     ) -> None:
-        self.rebasings += 1
+        self.products += len(self.qubits) // 2
         x_mask, z_mask = first[0] | second[0], first[1] | second[1]
         for images in (self.xs, self.zs):
             for qubit, image in enumerate(images):

@@ -12,6 +12,9 @@ from tqdm import tqdm
 
 from qiskit_qso.errors import QSOError, TooLargeError
 
+_DELAY = 1.0
+"""Seconds of work before a progress bar appears."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Budget:
@@ -21,16 +24,16 @@ class Budget:
 
     Attributes:
         memory: Bytes of arrays that any one stage may hold.
-        pauli_work: Gates that each of the Pauli stage's four reductions may visit.
+        pauli_work: Gates that each of the Pauli stage's reductions may visit.
         basis_work: Basis states times gates that the basis stage may follow.
         subspace_work: Amplitudes times gates that the subspace stage may have Aer update.
         dense_work: Complex multiplications in the dense stage.
     """
 
     memory: float = 8 * 2**30
-    pauli_work: float = 1e6
+    pauli_work: float = 5e5
     basis_work: float = 1e7
-    subspace_work: float = 4e10
+    subspace_work: float = 2e10
     dense_work: float = 2e12
 
     def __post_init__(self) -> None:
@@ -79,13 +82,13 @@ class Meter:
 
     @contextmanager
     def shown(self, enabled: bool) -> Iterator[None]:
-        """Show the share of the budget used, on a terminal and once the work has taken a second."""
+        """Show the share of the budget used, if standard error is a terminal."""
         with tqdm(
             total=self._allowed,
             desc=f"{self.stage} stage",
             bar_format="{desc}: {percentage:3.0f}% of its budget |{bar}| {elapsed}",
             disable=None if enabled else True,
-            delay=1,
+            delay=_DELAY,
             leave=False,
         ) as self._bar:
             yield

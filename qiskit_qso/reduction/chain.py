@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -69,6 +70,8 @@ class Chain:
         self._budget, self._rng, self._progress = budget, rng, progress
         self._stages: list[Stage] = []
         self._refusals: list[str] = []
+        self._forms = Forms(rounding_level(tol))
+        self._pauli_meters = defaultdict[PauliReduction, Meter](partial(Meter, "pauli", budget))
 
     def run(self) -> Reduction:
         """Every stage that applies."""
@@ -127,7 +130,7 @@ class Chain:
                         2**40,
                     )
                 )
-                zero = rounding_level(self._tol)
+                zero = self._forms.zero
                 if stage := reduce_to_basis_states(model, model.step, most, zero, meter, self._rng):
                     self._stages[count:] = [stage]
                     return
@@ -163,24 +166,20 @@ class Chain:
 
         The last `settled` of them are known to find nothing in the model so far.
         """
-        forms, meters = Forms(rounding_level(self._tol)), [self._meter("pauli") for _ in reductions]
         idle = settled
-        for reduction, meter in cycle(zip(reductions, meters, strict=True)):
+        for reduction in cycle(reductions):
             if idle == len(reductions) or not isinstance(step := self.model.step, CircuitChannel):
                 return
             idle += 1
-            with self._attempt(meter):
-                if stage := reduction(self.model, step, Walker(forms, meter)):
+            with self._attempt(self._pauli_meters[reduction]) as meter:
+                if stage := reduction(self.model, step, Walker(self._forms, meter)):
                     self._stages.append(stage)
                     idle = 1
-
-    def _meter(self, stage: str) -> Meter:
-        return Meter(stage, self._budget)
 
     @contextmanager
     def _attempt(self, account: str | Meter) -> Iterator[Meter]:
         """Run a stage on its account. One that cannot go on only leaves its reason."""
-        meter = self._meter(account) if isinstance(account, str) else account
+        meter = Meter(account, self._budget) if isinstance(account, str) else account
         try:
             with meter.shown(self._progress):
                 yield meter

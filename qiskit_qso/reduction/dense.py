@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import cycle
 
 import numpy as np
 
 from qiskit_qso.algebra.enclosure import Enclosure, enclose
+from qiskit_qso.algebra.generation import generate_everything
 from qiskit_qso.algebra.matrices import (
     Array,
     LinearMap,
@@ -19,6 +21,7 @@ from qiskit_qso.algebra.matrices import (
     spectral_norm,
 )
 from qiskit_qso.algebra.orbit import Orbit
+from qiskit_qso.algebra.unitary_orbits import algebra_of_vectors, far_states
 from qiskit_qso.model.channel import Channel
 from qiskit_qso.model.checks import require_dense
 from qiskit_qso.model.qso_model import QSOModel
@@ -31,6 +34,9 @@ Algorithm = Callable[[QSOModel, float, Meter, Rng], Iterator[Stage]]
 _SEARCH_SHARES = (1 / 3, 1 / 3, 1 / 30)
 """The search works below the tolerance, so that the check passes. If not, it is tried again."""
 
+_SHORT_SEARCH_DIM = 64
+"""Up to this size a search can afford as many steps as there are dimensions."""
+
 _KRAUS_SHARE = 0.1
 """Kraus operators that weigh less than this share of the search's tolerance are dropped."""
 
@@ -42,8 +48,22 @@ def reduce_reachable(model: QSOModel, tol: float, meter: Meter, rng: Rng) -> Ite
     """Algorithm 1: project onto the smallest distorted algebra that holds every reachable state."""
     if model.states is None:
         return
-    states = np.array([normalized(state.density()) for state in model.states])
-    reachable = _orbit(model.step, partial(random_combination, states), meter, of_states=True)
+    step, states = model.step, [normalized(state.density()) for state in model.states]
+    reachable = _orbit(step, partial(random_combination, states), meter, of_states=True)
+    if (unitary := _large_unitary(step)) is not None:
+        factors = [state.factor() for state in model.states]
+        is_pure = all(factor.shape[1] == 1 for factor in factors)
+        if is_pure and (algebra := algebra_of_vectors(unitary, np.hstack(factors), tol / 2)):
+            if algebra.dim == step.algebra_dim:
+                return
+            enclosure = Enclosure(algebra, algebra.random_element, minimal=True)
+            if stage := _checked_stage(model, reachable, enclosure, tol, _KRAUS_SHARE * tol, rng):
+                yield stage
+                return
+        far = far_states(unitary, factors, rng)
+        if far and generate_everything(far[0], far[1], tol):
+            return
+        reachable = replace(reachable, seed=partial(random_combination, states + far))
     yield from _project(model, reachable, reduce_reachable, tol, meter, rng)
 
 
@@ -76,6 +96,13 @@ def require_affordable(step: Channel, meter: Meter) -> None:
     meter.require(_FEWEST_STEPS * _step_work(step), _MATRICES_HELD * 16 * step.dim**2)
 
 
+def _large_unitary(step: Channel) -> Array | None:
+    if step.dim <= _SHORT_SEARCH_DIM or len(step.block_dims) > 1:
+        return None
+    kraus = step.kraus_at_hand()
+    return kraus[0] if kraus is not None and len(kraus) == 1 else None
+
+
 def _step_work(step: Channel) -> float:
     return step.work + _PRODUCTS_PER_STEP * step.dim**3
 
@@ -98,14 +125,21 @@ def _project(
         enclosure = enclose(orbit, share * tol, rng)
         if enclosure is None:
             return
-        reduced = restrict(model, enclosure.algebra, _KRAUS_SHARE * share * tol)
-        residual = _residual(orbit, enclosure, reduced, rng)
-        if residual <= tol:
-            name = "reachable" if orbit.of_states else "observable"
-            yield Stage(name, reduced, partial(encode, algebra=enclosure.algebra), residual)
+        if stage := _checked_stage(model, orbit, enclosure, tol, _KRAUS_SHARE * share * tol, rng):
+            yield stage
             if not enclosure.minimal:
-                yield from again(reduced, tol, meter, rng)
+                yield from again(stage.model, tol, meter, rng)
             return
+
+
+def _checked_stage(
+    model: QSOModel, orbit: Orbit, enclosure: Enclosure, tol: float, cutoff: float, rng: Rng
+) -> Stage | None:
+    reduced = restrict(model, enclosure.algebra, cutoff)
+    residual = _residual(orbit, enclosure, reduced, rng)
+    name = "reachable" if orbit.of_states else "observable"
+    stage = Stage(name, reduced, partial(encode, algebra=enclosure.algebra), residual)
+    return stage if residual <= tol else None
 
 
 def _residual(orbit: Orbit, enclosure: Enclosure, reduced: QSOModel, rng: Rng) -> float:

@@ -116,11 +116,16 @@ class SparseWalk:
                 self._pending[block.qubits[0]] = block.kraus[0] @ self._take(block.qubits)
                 continue
             else:
-                self._apply(Block(block.kraus @ self._take(block.qubits), block.qubits))
-            for qubit in block.qubits if len(block.kraus) == 1 else ():
-                self._choose_axis(qubit)
+                block = Block(block.kraus @ self._take(block.qubits), block.qubits)
+                self._apply(block)
+            if len(block.kraus) == 1 and (block.controls or not self._only_permutes(block)):
+                for qubit in block.qubits:
+                    self._choose_axis(qubit)
         self._settle(list(self._pending))
         return list(self._vector)
+
+    def _only_permutes(self, block: Block) -> bool:
+        return np.count_nonzero(abs(block.kraus) > self._zero) == block.kraus.shape[1]
 
     def _take(self, qubits: Sequence[int]) -> Array:
         matrix: Array = np.ones((1, 1))
@@ -136,6 +141,7 @@ class SparseWalk:
     def _choose_axis(self, qubit: int) -> None:
         """Turn a qubit to the axis on which most of its pairs of amplitudes lie, if any do."""
         bit, vector = 1 << qubit, self._vector
+        self._meter.spend(len(vector) / 2)
         pairs = [
             (vector[k ^ bit], value) for k, value in vector.items() if k & bit and k ^ bit in vector
         ]

@@ -88,8 +88,8 @@ def _by_stabilizers(experiment: Experiment) -> Simulation | None:
 def _by_matrix_products(experiment: Experiment) -> Simulation | None:
     """A trial run shows whether the bonds stay so small that nothing is truncated."""
     operations = experiment.operations
-    # Aer swaps distant qubits together, and leaves them there.
-    entangling = sum(len(op.qubits) + _spread(op).bit_length() for op in operations if _spread(op))
+    # Distant qubits are first swapped together.
+    entangling = sum(max(op.qubits) - min(op.qubits) for op in operations)
 
     def work(bond: int) -> float:
         return _GATE_WORK * (len(operations) + 8 * entangling) + _BOND_WORK * entangling * bond**3
@@ -100,10 +100,6 @@ def _by_matrix_products(experiment: Experiment) -> Simulation | None:
         if (bond := _largest_bond(experiment, limit)) <= limit // 2:
             return _within_work(Simulation(experiment, MPS, bond=2 * limit), work(bond))
     return None
-
-
-def _spread(operation: Operation) -> int:
-    return max(operation.qubits) - min(operation.qubits)
 
 
 def _largest_bond(experiment: Experiment, limit: int) -> int:

@@ -28,8 +28,8 @@ _MPS_ACCURACY = 1e-6
 _LISTED_BITS = 24
 """Distributions on up to this many bits are compared outcome by outcome."""
 
-_SAMPLES = 20_000
-"""Shots of an exact simulation whose outcomes are too many to list."""
+_SAMPLES, _SAMPLED_BITS = (2000, 20_000), 10**6
+"""Shots of an exact simulation whose outcomes are too many to list: fewer for wide ones."""
 
 _RANDOM_PARITIES = 64
 """Each shifts by an outcome's excess weight, so together they expose any frequent one."""
@@ -136,7 +136,8 @@ def _compare_outcomes(
         found = decoder.distribution(probes.probabilities(result, qubits, rng))
         found[: len(true)] -= true.real
         return _exact(compiled, original, result, abs(found).sum() / 2)
-    counts = [simulation.shots or _SAMPLES for simulation in (original, result)]
+    samples = int(np.clip(_SAMPLED_BITS / original.experiment.num_qubits, *_SAMPLES))
+    counts = [simulation.shots or samples for simulation in (original, result)]
     true = probes.output_shots(original, outputs, counts[0], rng)
     found = decoder.sample(probes.shots(result, qubits, counts[1], rng), rng)
     parities = rng.integers(2, size=(true.shape[1], _RANDOM_PARITIES)).astype(np.float32)

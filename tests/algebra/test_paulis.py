@@ -97,7 +97,7 @@ def test_a_stabilizer_group_keeps_its_signs(case, rng):
     state = Statevector(np.linalg.multi_dot([*projectors, rng.normal(size=2**WIDTH)]))
     group = PauliGroup(WIDTH, map(ours, strings))
     group.restrict(group.image(ours(flip)))
-    generators = paulis.lightened(group.generators())
+    generators = paulis.lightened(group.stabilizers())
     assert len(generators) == WIDTH - any(flip.anticommutes(string) for string in strings)
     for generator in generators:
         assert_close(string_matrix(generator, WIDTH) @ state.data, state.data)

@@ -57,6 +57,7 @@ def simplify_known_gates(model: QSOModel, step: CircuitChannel, walker: Walker) 
         known = PauliGroup(step.num_qubits, stabilizers)
         acting = walker.forward(step.operations, known)
         lasting = known.stabilizers_among(stabilizers)
+        walker.charge(0, known)
         if len(lasting) < len(stabilizers):
             stabilizers = lasting
         elif list(map(id, acting)) == list(map(id, step.operations)):
@@ -76,6 +77,8 @@ def forget_unobserved_qubits(model: QSOModel, step: CircuitChannel, walker: Walk
     while size != (size := (span.inside, span.central)):
         for string in span.generators():
             span.add(span.image(clifford.image(string)))
+        walker.charge(0, clifford)
+        walker.charge(0, span)
         felt = network.felt_elements(elements, span, walker)
     if max((span.inside | span.central).bit_count(), 1) == width:
         return None
@@ -102,6 +105,7 @@ def taper_known_qubits(model: QSOModel, step: CircuitChannel, walker: Walker) ->
         earlier = PauliGroup(width, [clifford.image(string) for string in stabilizers])
         stabilizers = earlier.stabilizers_among(stabilizers)
         walker.charge(count, earlier)
+        walker.charge(0, clifford)
     if not stabilizers:
         return None
     frame = Reframing.of(
@@ -125,7 +129,7 @@ def _initial_stabilizers(model: QSOModel, walker: Walker) -> list[Pauli] | None:
         walker.forward(state.preparation.operations, known)
         for string in pairs_on(range(state.num_qubits, width)):
             known.restrict(known.image(string))
-        shared = known.generators() if shared is None else known.stabilizers_among(shared)
+        shared = known.stabilizers() if shared is None else known.stabilizers_among(shared)
     return shared
 
 

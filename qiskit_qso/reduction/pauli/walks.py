@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from functools import reduce
 from operator import or_
 
-from qiskit_qso.algebra.pauli_group import PauliGroup
+from qiskit_qso.algebra.pauli_group import Frame, PauliGroup
 from qiskit_qso.algebra.paulis import (
     Pauli,
     dependencies,
@@ -25,8 +25,8 @@ from qiskit_qso.reduction.pauli.forms import Forms, Phase
 _BATCH = 1024
 """Operations between two visits to the meter."""
 
-_QUBITS_PER_VISIT = 20
-"""Rewriting a frame costs one gate's visit for each this many qubits."""
+_PRODUCTS_PER_VISIT = 4
+"""Products of strings that take as long as a gate's visit."""
 
 
 class Walker:
@@ -63,10 +63,10 @@ class Walker:
                     kept.append(operation)
         return without_inverse_pairs(kept[::-1])
 
-    def charge(self, visits: int, group: PauliGroup) -> None:
-        """Account for some visits, and for the rewriting of a frame since the last charge."""
-        self.meter.spend(visits + group.rebasings * len(group.qubits) / _QUBITS_PER_VISIT)
-        group.rebasings = 0
+    def charge(self, visits: int, frame: Frame) -> None:
+        """Account for some visits, and for a frame's own work since the last charge."""
+        self.meter.spend(visits + frame.products / _PRODUCTS_PER_VISIT)
+        frame.products = 0
 
     def _advance(self, operation: Operation, known: PauliGroup) -> list[Operation]:
         form, qubits = self.forms.of(operation), operation.qubits

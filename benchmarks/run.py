@@ -1,0 +1,26 @@
+"""Print the tables of docs/benchmarks.md: all of them, or those named."""
+
+import argparse
+
+import reduction
+
+TABLES = {"stages": reduction.stages, "simulation": reduction.simulation}
+
+
+def main():
+    """Print each table as its rows arrive."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("tables", nargs="*", help=f"any of: {', '.join(TABLES)}")
+    names = parser.parse_args().tables or TABLES
+    if unknown := set(names) - set(TABLES):
+        parser.error(f"there is no table {', '.join(unknown)}")
+    for name in names:
+        for index, row in enumerate(TABLES[name]()):
+            print("|", " | ".join(map(str, row)), "|", flush=True)
+            if index == 0:
+                print("| --- " * len(row) + "|")
+        print()
+
+
+if __name__ == "__main__":
+    main()
