@@ -15,7 +15,7 @@ lint: $(VENV)/installed-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy qiskit_qso
 
-benchmarks: $(VENV)/installed
+benchmarks: $(VENV)/installed-benchmarks
 	$(BIN)/python benchmarks/run.py
 
 clean:

@@ -59,7 +59,9 @@ def _reduce(flags: Namespace) -> Compiled:
     reduction = reduce_model(
         model, method=flags.method, tol=flags.tol, seed=flags.seed, budget=budget
     )
-    return synthesize(reduction, flags.steps, fold=flags.fold, dynamic=flags.dynamic)
+    return synthesize(
+        reduction, flags.steps, fold=flags.fold, dynamic=flags.dynamic, seed=flags.seed
+    )
 
 
 def _report(compiled: Compiled, flags: Namespace) -> Status:

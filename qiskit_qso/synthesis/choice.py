@@ -20,10 +20,18 @@ class Options:
     Attributes:
         dynamic: Whether it may measure, and branch on the outcome.
         limit: The most CX gates that are worth building.
+        fit: Whether seconds may go into numerical fitting.
+        seed: Fixes the starts of that fitting.
     """
 
     dynamic: bool = False
     limit: int = MAX_TWO_QUBIT_GATES
+    fit: bool = True
+    seed: int = 0
+
+
+Synthesizer = Callable[[Target, Options], QuantumCircuit]
+"""Makes the cheapest circuit for a part of a target."""
 
 
 @dataclass(frozen=True)
@@ -31,7 +39,7 @@ class Candidate:
     """A way to build a circuit, which may fail or be wrong.
 
     Attributes:
-        estimate: The CX gates to expect; zero for a method quick enough to be always tried.
+        estimate: The fewest CX gates to hope for; zero if it is so quick that it is always tried.
         build: Makes the circuit, given the most CX gates that would still be of use.
     """
 
@@ -45,21 +53,25 @@ def cheapest(candidates: Iterable[Candidate], target: Target, limit: int) -> Qua
     Raises:
         TooLargeError: If all that remain would take more than `limit` CX gates.
     """
-    best, best_size = None, (limit + 1, 0)
+    best, best_size, skipped = None, (limit, 0), None
     for candidate in sorted(candidates, key=lambda candidate: candidate.estimate):
-        if candidate.estimate > min(limit, best_size[0]):
-            if best is None:
-                raise TooLargeError(
-                    f"the circuit would take about {candidate.estimate:,} two-qubit gates, "
-                    f"and the limit is {limit:,}"
-                )
+        most = min(limit, best_size[0] - (best is not None))
+        if candidate.estimate > max(most, 0):
+            skipped = candidate.estimate
             break
-        circuit = candidate.build(min(limit, best_size[0]))
+        try:
+            circuit = candidate.build(most)
+        except TooLargeError:
+            continue
         if circuit is None:
             continue
         size = (two_qubit_gates(circuit), circuit.num_qubits)
         if (best is None or size < best_size) and target.error(circuit) <= SYNTHESIS_ACCURACY:
             best, best_size = circuit, size
-    if best is None:
+    if best is not None:
+        return best
+    if skipped is None:
         raise QSOError(f"no circuit came within {SYNTHESIS_ACCURACY:g} of its target")
-    return best
+    raise TooLargeError(
+        f"the circuit would take about {skipped:,} two-qubit gates, and the limit is {limit:,}"
+    )

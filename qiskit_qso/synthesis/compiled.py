@@ -11,10 +11,10 @@ from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_qso.errors import QSOError
 from qiskit_qso.model.checks import whole_number
+from qiskit_qso.model.run import Run
 from qiskit_qso.report import table
 from qiskit_qso.synthesis.cost import Cost
 from qiskit_qso.synthesis.decoder import Decoder
-from qiskit_qso.synthesis.planning import Run
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -43,7 +43,7 @@ class Compiled:
     @property
     def after(self) -> Cost:
         """The circuit's cost."""
-        return Cost.of(self.circuit)
+        return Cost.of(self.circuit, self.observables)
 
     def decode(self, counts: Mapping[str, int], *, seed: int | None = None) -> dict[str, int]:
         """Turn counts of the circuit into counts of the original.
@@ -69,6 +69,10 @@ class Compiled:
             ("two-qubit gates", f"{gates} -> {after.two_qubit_gates}"),
             ("depth", f"{depth} -> {after.depth}"),
         ]
+        if self.observables:
+            sizes.append(
+                ("settings", f"{before.settings if before else 'n/a'} -> {after.settings}")
+            )
         return table([*sizes, *self.facts])
 
     def __repr__(self) -> str:

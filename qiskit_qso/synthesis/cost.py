@@ -2,12 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from math import prod
 
+import numpy as np
 from qiskit import QuantumCircuit
+from qiskit.quantum_info import PauliList, SparsePauliOp
 
 from qiskit_qso.model.operations import cx_count
+
+_GROUPING_WORK = 2**23
+"""Qiskit compares all pairs of terms on all qubits."""
 
 
 @dataclass(frozen=True, order=True)
@@ -18,16 +24,20 @@ class Cost:
         two_qubit_gates: CX gates in one run, once every gate is written with them.
         qubits: The width, ancillas included.
         depth: Layers of standard gates.
+        settings: The circuits to run, each in its own product basis, to measure every observable.
     """
 
     two_qubit_gates: int
     qubits: int
     depth: int
+    settings: int = 1
 
     @classmethod
-    def of(cls, circuit: QuantumCircuit) -> Cost:
+    def of(cls, circuit: QuantumCircuit, observables: Sequence[SparsePauliOp] = ()) -> Cost:
         """The cost of a circuit of standard gates."""
-        return cls(two_qubit_gates(circuit), circuit.num_qubits, depth(circuit))
+        return cls(
+            two_qubit_gates(circuit), circuit.num_qubits, depth(circuit), settings(observables)
+        )
 
 
 def two_qubit_gates(circuit: QuantumCircuit) -> int:
@@ -38,6 +48,21 @@ def two_qubit_gates(circuit: QuantumCircuit) -> int:
         branchings = circuit.get_instructions("if_else")
         total += sum(max(map(two_qubit_gates, step.operation.blocks)) for step in branchings)
     return total
+
+
+def settings(observables: Sequence[SparsePauliOp]) -> int:
+    """Groups of Pauli terms that agree on each qubit; for very many terms, an upper bound."""
+    if not observables:
+        return 1
+    width = observables[0].num_qubits
+    letters = np.unique(
+        np.vstack([np.hstack([o.paulis.z, o.paulis.x]) for o in observables]), axis=0
+    )
+    if len(letters) ** 2 * width > _GROUPING_WORK:
+        x, z = letters[:, width:], letters[:, :width]
+        choices = (x & z).any(axis=0) + 0 + (x & ~z).any(axis=0) + (~x & z).any(axis=0)
+        return min(len(letters), prod(np.maximum(choices, 1).tolist()))
+    return len(PauliList.from_symplectic(*np.hsplit(letters, 2)).group_qubit_wise_commuting())
 
 
 def depth(circuit: QuantumCircuit) -> int:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 
+import numpy as np
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit.library import Isometry
 from qiskit.exceptions import QiskitError
@@ -12,8 +13,10 @@ from qiskit.synthesis import qs_decomposition
 from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.model.checks import qubits_for
 from qiskit_qso.synthesis.choice import Candidate
-from qiskit_qso.synthesis.shannon import isometry_circuit, isometry_cx_count
+from qiskit_qso.synthesis.multiplexers import write_diagonal
+from qiskit_qso.synthesis.shannon import is_diagonal, isometry_circuit, isometry_cx_count
 from qiskit_qso.synthesis.target import Target
+from qiskit_qso.synthesis.writer import Writer
 
 _QUICK_WIDTH = 5
 """Up to this width the exact construction takes milliseconds, and often beats its estimate."""
@@ -26,18 +29,24 @@ def dilations(target: Target) -> Iterator[Candidate]:
     def candidate(estimate: int, method: Callable[[Array], QuantumCircuit | None]) -> Candidate:
         def build(_: int) -> QuantumCircuit | None:
             circuit = method(target.isometry)
-            if circuit is not None and target.num_ancillas:
-                circuit.reset(range(target.num_qubits, width))
-            return circuit
+            return None if circuit is None else target.with_resets(circuit)
 
         return Candidate(estimate, build)
 
+    if inputs == width > 1 and is_diagonal(target.kraus):
+        yield Candidate(0, lambda _: _diagonal(np.diagonal(target.kraus[0])))
     exact = isometry_cx_count(inputs, width)
     yield candidate(exact if width > _QUICK_WIDTH else 0, isometry_circuit)
     if inputs == width > 2:
         yield candidate((22 * 4**width - 72 * 2**width + 80) // 48, _qiskit_unitary)
     elif inputs < width > 1:
         yield candidate(2**inputs * (2**width - width - 1), _qiskit_isometry)
+
+
+def _diagonal(entries: Array) -> QuantumCircuit:
+    writer = Writer(qubits_for(len(entries)))
+    write_diagonal(writer, np.angle(entries), range(qubits_for(len(entries))))
+    return writer.finish()
 
 
 def _qiskit_unitary(unitary: Array) -> QuantumCircuit | None:

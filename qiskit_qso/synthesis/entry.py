@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
@@ -14,15 +14,17 @@ from qiskit_qso.limits import SYNTHESIS_ACCURACY
 from qiskit_qso.model.checks import qubits_for, whole_number
 from qiskit_qso.model.circuit_channel import CircuitChannel
 from qiskit_qso.model.dynamics import read_channel
+from qiskit_qso.model.run import Run
 from qiskit_qso.reduction.result import Reduction
 from qiskit_qso.synthesis.choice import Options
 from qiskit_qso.synthesis.compiled import Compiled
 from qiskit_qso.synthesis.cost import Cost, two_qubit_gates
 from qiskit_qso.synthesis.decoder import Decoder
-from qiskit_qso.synthesis.folding import step_target
+from qiskit_qso.synthesis.folding import require_worth_dilating, step_target
 from qiskit_qso.synthesis.gates import standard_gates
+from qiskit_qso.synthesis.peephole import consolidated
 from qiskit_qso.synthesis.pieces import piece_for
-from qiskit_qso.synthesis.planning import Run, cheapest_plan, gate_plan, reduced_plans
+from qiskit_qso.synthesis.planning import Planner
 from qiskit_qso.synthesis.target import Target
 
 
@@ -33,6 +35,7 @@ def synthesize(
     state: Any = 0,
     fold: bool | None = None,
     dynamic: bool = False,
+    seed: int = 0,
 ) -> Compiled:
     """Turn a reduced model into a circuit of standard gates, resets and measurements.
 
@@ -43,6 +46,7 @@ def synthesize(
         fold: False repeats the step's circuit, True merges the steps into one, and None takes the
             cheaper.
         dynamic: Whether to allow mid-circuit measurement and `if_else`.
+        seed: Fixes the starts of numerical fitting, and so the circuit.
 
     Returns:
         The checked circuit with the fewest two-qubit gates, and then the fewest qubits. That is the
@@ -55,19 +59,19 @@ def synthesize(
         raise QSOError(f"expected the result of reduce_model, not {type(reduction).__name__}")
     if fold not in (None, False, True):
         raise QSOError(f"fold must be True, False or None, not {fold!r}")
-    steps, options = whole_number(steps, "steps"), Options(dynamic=bool(dynamic))
-    runs = _runs_by_stage(reduction, state, steps)
-    original, own = runs[0], None
-    if isinstance(original.model.step, CircuitChannel):
-        with suppress(TooLargeError):
-            own = gate_plan(original, options)
-    planners = list(reduced_plans(runs, None if fold is None else bool(fold)))
-    plan = cheapest_plan(planners, own, options)
+    runs = _runs_by_stage(reduction, state, whole_number(steps, "steps"))
+    original, planner = runs[0], Planner(_options(dynamic, seed))
+    as_written, polished = planner.try_gates(original, polish=False), planner.try_gates(original)
+    for run in runs[:0:-1]:
+        planner.try_gates(run)
+    keep_basis = all(stage.name in ("pauli", "basis") for stage in reduction.stages)
+    planner.try_matrices(runs[-1], None if fold is None else bool(fold), keep_basis=keep_basis)
+    plan = planner.choose()
 
     circuit, readout, outputs = plan.circuit(), plan.readout, reduction.original.outputs
     registers = (("result", max(1, qubits_for(outputs.count))),)
     facts = reduction.facts()
-    if plan is own:
+    if plan is as_written or plan is polished:
         facts.append(("circuit", "the original's gates: no reduced circuit is cheaper"))
     return Compiled(
         circuit,
@@ -75,18 +79,19 @@ def synthesize(
         Decoder(len(readout.measured), readout.maps, registers) if outputs.is_measured else None,
         original,
         reduction.tol,
-        own.cost if own else None,
+        as_written.cost if as_written else None,
         tuple(facts),
     )
 
 
-def synthesize_channel(channel: Any, *, dynamic: bool = False) -> QuantumCircuit:
+def synthesize_channel(channel: Any, *, dynamic: bool = False, seed: int = 0) -> QuantumCircuit:
     """Turn a channel into a circuit of standard gates and resets.
 
     Args:
         channel: Anything that `QSOModel` takes as dynamics. Where its dimension is no power of
             two, it acts on the first levels and leaves the others alone.
         dynamic: Whether to allow mid-circuit measurement and `if_else`.
+        seed: Fixes the starts of numerical fitting, and so the circuit.
 
     Returns:
         A checked circuit with the system on its first qubits. Ancillas start at zero and end reset,
@@ -95,14 +100,15 @@ def synthesize_channel(channel: Any, *, dynamic: bool = False) -> QuantumCircuit
     Raises:
         QSOError: If the map is not a channel, or its circuit would pass the gate limit.
     """
-    step, options = read_channel(channel, None, "the channel"), Options(dynamic=bool(dynamic))
+    step, options = read_channel(channel, None, "the channel"), _options(dynamic, seed)
     if step.flaw.size > SYNTHESIS_ACCURACY:
         raise QSOError(f"{step.flaw.cause} by {step.flaw.size:.2g}, so no circuit can match it")
     circuits = []
     if isinstance(step, CircuitChannel):
-        circuits.append(standard_gates(step.operations, step.num_qubits, options))
-        options = Options(options.dynamic, two_qubit_gates(circuits[0]))
+        circuits.append(standard_gates(consolidated(step.operations), step.num_qubits, options))
+        options = replace(options, limit=two_qubit_gates(circuits[0]))
     try:
+        require_worth_dilating(step, options.limit)
         circuits.append(piece_for(_on_whole_qubits(step_target(step)), options))
     except (TooLargeError, UnboundError):
         if not circuits:
@@ -110,8 +116,14 @@ def synthesize_channel(channel: Any, *, dynamic: bool = False) -> QuantumCircuit
     return min(circuits, key=Cost.of)
 
 
+def _options(dynamic: bool, seed: int) -> Options:
+    return Options(dynamic=bool(dynamic), seed=whole_number(seed, "seed"))
+
+
 def _on_whole_qubits(target: Target) -> Target:
     levels = 2**target.num_qubits
+    if levels == target.num_inputs:
+        return target
     kraus = np.pad(target.kraus, [(0, 0), *[(0, levels - target.num_inputs)] * 2])
     spare = np.arange(target.num_inputs, levels)
     kraus[0, spare, spare] = 1

@@ -5,17 +5,42 @@ from __future__ import annotations
 import numpy as np
 
 from qiskit_qso.algebra.matrices import nearest_isometry
+from qiskit_qso.errors import TooLargeError
 from qiskit_qso.model.block_channel import BlockChannel, as_block_channel, transfer_matrix
-from qiskit_qso.model.channel import Channel
-from qiskit_qso.model.checks import require_bound, require_dense
+from qiskit_qso.model.channel import Channel, KrausChannel
+from qiskit_qso.model.checks import qubits_for, require_bound
+from qiskit_qso.model.circuit_channel import CircuitChannel
 from qiskit_qso.model.kraus import ROUNDING_WEIGHT
+from qiskit_qso.synthesis.fitting import WIDEST_FIT
+from qiskit_qso.synthesis.shannon import isometry_cx_count
 from qiskit_qso.synthesis.target import Target
+
+_WIDEST_STEP = 10
+"""Qubits. Past them even a diagonal's observables have millions of terms."""
+
+_LUCK = 8
+"""A step may turn out this many times cheaper than a generic one of its size."""
+
+
+def require_worth_dilating(step: Channel, limit: int) -> None:
+    """Refuse at once a step whose circuit could hardly come within `limit` CX gates."""
+    width = qubits_for(step.dim)
+    is_noisy = isinstance(step, CircuitChannel) and not step.is_unitary
+    estimate = isometry_cx_count(min(width, 30), min(width, 30) + 1) if is_noisy else 2**width
+    if width > _WIDEST_STEP:
+        estimate = max(estimate, 4 ** min(width, 30) // 2)
+    if width > _WIDEST_STEP or (width > WIDEST_FIT and estimate > _LUCK * limit):
+        raise TooLargeError(
+            f"a step on {width} qubits would take about {estimate:,} two-qubit gates, "
+            f"and the limit is {limit:,}"
+        )
 
 
 def step_target(step: Channel, repeats: int = 1) -> Target:
     """The step, `repeats` times over, as one target."""
     require_bound(step.parameters, "dilating the step")
-    require_dense(step.dim, "dilating the step")
+    if repeats == 1 and isinstance(step, KrausChannel):
+        return Target.of(step.kraus)
     channel = as_block_channel(step)
     if repeats == 1:
         return Target.of(channel.packed_kraus(), channel.block_dims)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 
 import numpy as np
 from qiskit import QuantumCircuit, transpile
@@ -17,7 +18,7 @@ from qiskit_qso.synthesis.choice import Options
 from qiskit_qso.synthesis.cost import two_qubit_gates
 from qiskit_qso.synthesis.pieces import piece_for
 from qiskit_qso.synthesis.target import Target
-from qiskit_qso.synthesis.writer import NEGLIGIBLE_ANGLE
+from qiskit_qso.synthesis.writer import NEGLIGIBLE_ANGLE, append_piece
 
 _CHECKED_WIDTH = 8
 """Qiskit's own gates for a controlled unitary are used up to this width, where a check is quick."""
@@ -49,12 +50,6 @@ def standard_gates(
     return _lowered(circuit)
 
 
-def append_piece(circuit: QuantumCircuit, piece: QuantumCircuit, qubits: Sequence[int]) -> None:
-    """Put a piece on the first of some qubits, and on the circuit's last classical bits."""
-    clbits = range(circuit.num_clbits - piece.num_clbits, circuit.num_clbits)
-    circuit.compose(piece, qubits[: piece.num_qubits], clbits, inplace=True)
-
-
 def _identity_of(operation: Operation) -> Hashable | None:
     """What tells an operation that must be synthesised from others; None if Qiskit can lower it."""
     if operation.name in STANDARD or isinstance(operation.controlled, MCXGate | MCPhaseGate):
@@ -84,7 +79,7 @@ def _piece_for_operation(operation: Operation, options: Options) -> QuantumCircu
 def _controlled(unitary: Array, values: tuple[int, ...], options: Options) -> QuantumCircuit:
     """A controlled unitary as one controlled phase for each of its eigenvectors."""
     triangle, vectors = schur(unitary, output="complex")
-    static = Options(limit=options.limit)
+    static = replace(options, dynamic=False)
     turn = piece_for(Target.of(dagger(vectors)[None]), static)
     circuit = QuantumCircuit(len(values) + turn.num_qubits)
     targets = range(len(values), circuit.num_qubits)

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from qiskit_qso.algebra.matrices import Array
+from qiskit_qso.model.checks import qubits_for
 from qiskit_qso.synthesis.writer import NEGLIGIBLE_ANGLE, Writer, rotation
 
 
@@ -30,14 +31,17 @@ def write_open_rotations(
 
 
 def write_diagonal(writer: Writer, phases: Array, qubits: Sequence[int]) -> None:
-    """Apply diag(exp(i phases)), in at most 2ⁿ − 2 CX gates."""
+    """Apply diag(exp(i phases)), in at most 2ⁿ − 2 CX gates.
+
+    Levels past the last phase get whichever phases need the fewest controls.
+    """
     for top in reversed(range(len(qubits))):
-        lower, upper = np.split(phases, 2)
+        lower, upper = np.split(phases, [2**top])
         # Angles that differ by a full turn are made equal, so that they need no control.
-        turns = upper - lower
+        turns = np.resize(upper - lower[: len(upper)], 2 ** qubits_for(len(upper)))
         turns = turns[0] + np.angle(np.exp(1j * (turns - turns[0])))
-        write_rotations(writer, "z", turns, qubits[top], qubits[:top])
-        phases = lower + turns / 2
+        write_rotations(writer, "z", turns, qubits[top], qubits[: qubits_for(len(turns))])
+        phases = lower + np.resize(turns, len(lower)) / 2
 
 
 def walsh_transform(values: Array) -> Array:

@@ -9,9 +9,9 @@ from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 
 from qiskit_qso.errors import TooLargeError
 from qiskit_qso.limits import MAX_OPERATIONS
-from qiskit_qso.synthesis.cost import Cost, depth_of_repeats, two_qubit_gates
-from qiskit_qso.synthesis.gates import append_piece
+from qiskit_qso.synthesis.cost import Cost, depth_of_repeats, settings, two_qubit_gates
 from qiskit_qso.synthesis.readout import Readout
+from qiskit_qso.synthesis.writer import append_piece
 
 
 @dataclass(frozen=True)
@@ -25,8 +25,14 @@ class Plan:
 
     @property
     def size(self) -> tuple[int, int]:
-        """Two-qubit gates and qubits, by which plans are compared."""
+        """Two-qubit gates and qubits."""
         return self._two_qubit_gates, self._num_qubits
+
+    def beats(self, rival: Plan) -> bool:
+        """Whether it has fewer two-qubit gates; or else fewer qubits; or else fewer settings."""
+        if self.size != rival.size:
+            return self.size < rival.size
+        return self._settings < rival._settings
 
     @property
     def cost(self) -> Cost:
@@ -34,7 +40,7 @@ class Plan:
         measuring = QuantumCircuit(self._num_qubits)
         for qubit in self.readout.measured:
             measuring.id(qubit)
-        return Cost(*self.size, depth_of_repeats([*self._parts, (measuring, 1)]))
+        return Cost(*self.size, depth_of_repeats([*self._parts, (measuring, 1)]), self._settings)
 
     def circuit(self) -> QuantumCircuit:
         """The circuit. Its register "result" takes the measurements, and "scratch" any others."""
@@ -59,6 +65,10 @@ class Plan:
     def _parts(self) -> list[tuple[QuantumCircuit, int]]:
         parts = [(self.preparation, 1), (self.step, self.repeats), (self.readout.circuit, 1)]
         return [(piece, repeats) for piece, repeats in parts if repeats]
+
+    @cached_property
+    def _settings(self) -> int:
+        return settings(self.readout.observables)
 
     @cached_property
     def _two_qubit_gates(self) -> int:

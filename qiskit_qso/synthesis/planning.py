@@ -2,89 +2,145 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 
 from qiskit import QuantumCircuit
 
 from qiskit_qso.errors import TooLargeError, UnboundError
+from qiskit_qso.model.checks import require_bound
 from qiskit_qso.model.circuit_channel import CircuitChannel
 from qiskit_qso.model.operations import RESET_KRAUS, Operation
-from qiskit_qso.model.qso_model import QSOModel
-from qiskit_qso.model.states import PreparedState, State
+from qiskit_qso.model.run import Run
+from qiskit_qso.model.states import PreparedState
 from qiskit_qso.synthesis.choice import Options
-from qiskit_qso.synthesis.folding import step_target
+from qiskit_qso.synthesis.cost import two_qubit_gates
+from qiskit_qso.synthesis.folding import require_worth_dilating, step_target
 from qiskit_qso.synthesis.gates import standard_gates
+from qiskit_qso.synthesis.layouts import Layout, layouts_for
+from qiskit_qso.synthesis.peephole import consolidated
 from qiskit_qso.synthesis.pieces import piece_for
 from qiskit_qso.synthesis.plan import Plan
-from qiskit_qso.synthesis.readout import readout_for
+from qiskit_qso.synthesis.readout import Readout, readout_for
 from qiskit_qso.synthesis.target import Target
 
 
-@dataclass(frozen=True)
-class Run:
-    """A model, where it starts, and for how long it runs."""
+class Planner:
+    """Keeps the best plan so far. Each later one is built only as far as it could still win.
 
-    model: QSOModel
-    state: State
-    steps: int
+    Attributes:
+        best: The cheapest plan offered; of equals, the first.
+    """
 
+    def __init__(self, options: Options) -> None:
+        self._options, self._refusals = options, list[str]()
+        self.best: Plan | None = None
 
-def gate_plan(run: Run, options: Options) -> Plan:
-    """The plan that keeps the gates of a model that is a circuit."""
-    step = run.model.step
-    assert isinstance(step, CircuitChannel)
-    gates = standard_gates(step.operations if run.steps else (), step.num_qubits, options)
-    return _plan(run, gates, run.steps, options)
+    def choose(self) -> Plan:
+        """The best plan, or the reason why there is none."""
+        if self.best is None:
+            raise TooLargeError(f"{self._refusals[-1]}; the reduced model can still be simulated")
+        return self.best
 
+    def offer(self, plan: Plan) -> None:
+        """Keep a plan if it is cheaper."""
+        if self.best is None or plan.beats(self.best):
+            self.best = plan
 
-def reduced_plans(runs: Sequence[Run], fold: bool | None) -> Iterator[Callable[[Options], Plan]]:
-    """Ways to plan a run: by the gates that a stage kept, or from the last stage's matrices."""
-    for run in runs[:0:-1]:
-        if isinstance(run.model.step, CircuitChannel):
-            yield partial(gate_plan, run)
-    run = runs[-1]
-    if fold is not False and run.steps > 1:
-        yield partial(_dilated_plan, run, run.steps, 1)
-    if fold is not True or run.steps <= 1:
-        yield partial(_dilated_plan, run, 1, run.steps)
+    def try_gates(self, run: Run, *, polish: bool = True) -> Plan | None:
+        """The gates of a model that is a circuit, with each channel dilated where it stands."""
+        step, rewrite = run.model.step, consolidated if polish else list
+        if isinstance(step, CircuitChannel):
+            with self._attempt():
+                gates = rewrite(step.operations) if run.steps else []
+                plan = Plan(
+                    self._preparation(run, rewrite),
+                    standard_gates(gates, step.num_qubits, self._options),
+                    run.steps,
+                    readout_for(run.model.outputs, self._options),
+                )
+                self.offer(plan)
+                return plan
+        return None
 
+    def try_matrices(self, run: Run, fold: bool | None, *, keep_basis: bool) -> None:
+        """The step from its matrices, folded or not, in each layout.
 
-def cheapest_plan(
-    planners: list[Callable[[Options], Plan]], rival: Plan | None, options: Options
-) -> Plan:
-    """The best of some plans and a rival, which wins a tie. Each need only beat those before it."""
-    best, refusals = rival, []
-    for planner in planners:
-        limit = options.limit if best is None else min(options.limit, best.size[0])
-        try:
-            plan = planner(replace(options, limit=limit))
-        except (TooLargeError, UnboundError) as refusal:
-            refusals.append(refusal)
-            continue
-        if best is None or plan.size < best.size:
-            best = plan
-    if best is None:
-        raise TooLargeError(f"{refusals[-1]}; the reduced model can still be simulated")
-    return best
+        Args:
+            run: The run.
+            fold: As in `synthesize`.
+            keep_basis: Whether the model's own basis means something, and so is worth a try.
+        """
+        model, steps = run.model, run.steps
+        ways = [(steps, 1)] if fold is not False and steps > 1 else []
+        ways += [(1, steps)] if fold is not True or steps <= 1 else []
+        made: dict[Hashable, tuple[QuantumCircuit, Readout]] = {}
+        for merged, repeats in ways:
+            with self._attempt():
+                require_bound(model.parameters | run.state.parameters, "dilating the step")
+                require_worth_dilating(model.step, self._within(repeats).limit)
+                step = step_target(model.step, merged) if steps else None
+                if keep_basis:
+                    self._try_layout(run, step, repeats, None, made)
+                for layout in layouts_for(step, model.outputs, model.block_dims):
+                    self._try_layout(run, step, repeats, layout, made)
 
+    def _try_layout(
+        self,
+        run: Run,
+        step: Target | None,
+        repeats: int,
+        layout: Layout | None,
+        made: dict[Hashable, tuple[QuantumCircuit, Readout]],
+    ) -> None:
+        """`made` holds each layout's preparation and read-out, which folding does not change."""
+        with self._attempt():
+            gates = QuantumCircuit()
+            if step is not None:
+                gates = piece_for(layout.step(step) if layout else step, self._within(repeats))
+            spent = repeats * two_qubit_gates(gates)
+            key = layout and layout.matrix.tobytes()
+            if key not in made:
+                options = self._within(1, spent)
+                if layout is None:
+                    made[key] = (
+                        self._preparation(run, consolidated),
+                        readout_for(run.model.outputs, options),
+                    )
+                else:
+                    start = piece_for(layout.preparation(_state_target(run)), options)
+                    made[key] = start, readout_for(layout.outputs(run.model.outputs), options)
+            self.offer(Plan(made[key][0], gates, repeats, made[key][1]))
 
-def _dilated_plan(run: Run, merged: int, repeats: int, options: Options) -> Plan:
-    step = QuantumCircuit()
-    if repeats:
-        step = piece_for(step_target(run.model.step, merged), options)
-    return _plan(run, step, repeats, options)
-
-
-def _plan(run: Run, step: QuantumCircuit, repeats: int, options: Options) -> Plan:
-    return Plan(_preparation(run, options), step, repeats, readout_for(run.model.outputs, options))
-
-
-def _preparation(run: Run, options: Options) -> QuantumCircuit:
-    if isinstance(run.state, PreparedState):
+    def _preparation(
+        self, run: Run, rewrite: Callable[[Sequence[Operation]], list[Operation]]
+    ) -> QuantumCircuit:
+        if not isinstance(run.state, PreparedState):
+            return piece_for(_state_target(run), self._options)
         circuit = run.state.preparation
         spare = range(run.state.num_qubits, circuit.num_qubits)
         resets = [Operation("reset", (qubit,), kraus=RESET_KRAUS) for qubit in spare]
-        return standard_gates([*circuit.operations, *resets], circuit.num_qubits, options)
-    return piece_for(Target.of(run.state.factor().T[:, :, None], run.model.block_dims), options)
+        return standard_gates(
+            rewrite([*circuit.operations, *resets]), circuit.num_qubits, self._options
+        )
+
+    def _within(self, repeats: int, spent: int = 0) -> Options:
+        """The options for a piece that is used some times over."""
+        if self.best is None:
+            return self._options
+        if spent > self.best.size[0]:
+            raise TooLargeError("a cheaper circuit is at hand")
+        limit = (self.best.size[0] - spent) // max(repeats, 1)
+        return replace(self._options, limit=min(self._options.limit, limit))
+
+    @contextmanager
+    def _attempt(self) -> Iterator[None]:
+        try:
+            yield
+        except (TooLargeError, UnboundError) as refusal:
+            self._refusals.append(str(refusal))
+
+
+def _state_target(run: Run) -> Target:
+    return Target.of(run.state.factor().T[:, :, None], run.model.block_dims)

@@ -20,40 +20,69 @@ from qiskit_qso.synthesis.writer import NEGLIGIBLE_ANGLE, Writer
 
 
 def isometry_circuit(isometry: Array) -> QuantumCircuit:
-    """A circuit whose first columns are the isometry: each added qubit splits it in two."""
+    """A circuit whose first columns are the isometry."""
     width, inputs = (qubits_for(size) for size in isometry.shape)
-    writer, data = Writer(width), range(inputs)
-    branches, added = isometry[None], list(range(width - 1, inputs - 1, -1))
-    for level, qubit in enumerate(added):
-        firsts, angles, halves = (np.array(x) for x in zip(*map(split, branches), strict=True))
-        due = write_multiplexer(writer, firsts, data, added[:level], up_to_diagonal=True)
-        signs = write_open_rotations(writer, angles.ravel(), qubit, [*data, *added[:level]])
-        halves = halves * due[:, None, None, :]
-        halves[:, 1] *= signs.reshape(len(branches), 1, -1)
-        branches = np.concatenate(halves.swapaxes(0, 1))
-    write_multiplexer(writer, branches, data, added)
+    writer = Writer(width)
+    write_isometries(writer, isometry[None], range(inputs), range(inputs, width))
     return writer.finish()
 
 
-def isometry_cx_count(inputs: int, width: int) -> int:
-    """The CX gates that `isometry_circuit` takes for a generic isometry."""
-    levels = width - inputs
-    total = sum(_multiplexer_cx_count(inputs, k) + 2 ** (inputs + k) - 1 for k in range(levels))
-    return total + _multiplexer_cx_count(inputs, levels) + (inputs > 1)
+def write_isometries(
+    writer: Writer,
+    isometries: Array,
+    data: Sequence[int],
+    added: Sequence[int],
+    controls: Sequence[int] = (),
+    *,
+    phases: bool = True,
+) -> None:
+    """Apply the isometry that the controls select. Each added qubit splits it in two.
+
+    Without `phases`, a last diagonal is left out.
+    """
+    branches, controls = isometries, list(controls)
+    for qubit in reversed(added):
+        firsts, angles, halves = (np.array(x) for x in zip(*map(split, branches), strict=True))
+        due = write_multiplexer(writer, firsts, data, controls, up_to_diagonal=True)
+        signs = write_open_rotations(writer, angles.ravel(), qubit, [*data, *controls])
+        halves = halves * due[:, None, None, :]
+        halves[:, 1] *= signs.reshape(len(branches), 1, -1)
+        branches, controls = np.concatenate(halves.swapaxes(0, 1)), [*controls, qubit]
+    write_multiplexer(writer, branches, data, controls, up_to_diagonal=not phases)
 
 
-def _multiplexer_cx_count(targets: int, controls: int) -> int:
+def isometry_cx_count(inputs: int, width: int, controls: int = 0) -> int:
+    """The CX gates that `write_isometries` takes for generic ones."""
+    levels = range(controls, controls + width - inputs)
+    total = sum(inputs and multiplexer_cx_count(inputs, k) for k in levels)
+    total += sum(2 ** (inputs + k) - 1 for k in levels)
+    last = multiplexer_cx_count(inputs, levels.stop) if inputs else 2**levels.stop - 2
+    return total + max(last, 0) + (inputs > 1)
+
+
+def is_diagonal(matrices: Array) -> bool:
+    """Whether square matrices are all diagonal, to rounding."""
+    off_diagonal = 1 - np.eye(matrices.shape[1])
+    return bool(abs(matrices * off_diagonal).max() <= NEGLIGIBLE_ANGLE)
+
+
+def multiplexer_cx_count(targets: int, controls: int) -> int:
+    """The CX gates of a generic multiplexer, up to a diagonal."""
     if controls:
-        return 2 * _multiplexer_cx_count(targets, controls - 1) + 2 ** (targets + controls - 1)
+        return 2 * multiplexer_cx_count(targets, controls - 1) + 2 ** (targets + controls - 1)
     if targets <= 2:
         return 2 * (targets == 2)
-    return 2 * _multiplexer_cx_count(targets - 1, 1) + 2 ** (targets - 1) - 1
+    return 2 * multiplexer_cx_count(targets - 1, 1) + 2 ** (targets - 1) - 1
 
 
 def split(isometry: Array) -> tuple[Array, Array, Array]:
     """A unitary B, angles θ and isometries V₀, V₁: the halves are V₀ cos(θ/2) B, V₁ sin(θ/2) B."""
     size = isometry.shape[1]
     frames, squares = np.linalg.qr(isometry.reshape(2, -1, size))
+    if is_diagonal(squares):
+        entries = np.diagonal(squares, axis1=1, axis2=2)
+        angles = np.arctan2(abs(entries[1]), abs(entries[0]))
+        return np.eye(size), 2 * angles, frames * np.exp(1j * np.angle(entries))[:, None]
     lefts, angles, rights = cossin(completed(squares.reshape(-1, size)), size, size, separate=True)
     return rights[0], 2 * angles, frames @ np.array(lefts)
 
@@ -79,7 +108,7 @@ def write_multiplexer(
         all ones unless `up_to_diagonal`.
     """
     diagonals = np.diagonal(unitaries, axis1=1, axis2=2)
-    if abs(unitaries - diagonals[:, None] * np.eye(unitaries.shape[1])).max() <= NEGLIGIBLE_ANGLE:
+    if is_diagonal(unitaries):
         if up_to_diagonal:
             return diagonals
         if len(targets) != 2 or controls:

@@ -26,10 +26,12 @@ class Target:
     Attributes:
         kraus: The fewest operators that give those blocks, as (operator, output, input).
         block_dims: The sizes of the blocks.
+        given: The operators as the user gave them, which may show a structure that these hide.
     """
 
     kraus: Array
     block_dims: tuple[int, ...]
+    given: Array | None = None
 
     @classmethod
     def of(cls, kraus: Array, block_dims: Sequence[int] | None = None) -> Target:
@@ -39,7 +41,9 @@ class Target:
         parts = [compress(part) for part in np.split(kraus, np.cumsum(block_dims)[:-1], axis=1)]
         rank = max(map(len, parts))
         packed = np.concatenate([_padded(part, (rank, *part.shape[1:])) for part in parts], axis=1)
-        return cls(nearest_isometry(packed.reshape(-1, inputs)).reshape(packed.shape), block_dims)
+        return cls(
+            nearest_isometry(packed.reshape(-1, inputs)).reshape(packed.shape), block_dims, kraus
+        )
 
     @property
     def num_inputs(self) -> int:
@@ -67,6 +71,13 @@ class Target:
         spare = np.arange(self.num_inputs, columns)
         stacked[spare, spare] = 1
         return stacked
+
+    def with_resets(self, dilation: QuantumCircuit) -> QuantumCircuit:
+        """A circuit for the isometry, followed by a reset of its environment."""
+        circuit = dilation.copy()
+        for ancilla in range(self.num_qubits, circuit.num_qubits):
+            circuit.reset(ancilla)
+        return circuit
 
     def error(self, circuit: QuantumCircuit) -> float:
         """The distance of a circuit's Choi matrix from this one's, block by block.

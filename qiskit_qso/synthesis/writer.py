@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from qiskit import QuantumCircuit
+from qiskit.circuit import Bit, IfElseOp
 from qiskit.synthesis import OneQubitEulerDecomposer
 
 from qiskit_qso.algebra.matrices import Array
@@ -63,3 +64,39 @@ class Writer:
                 continue
             if abs(matrix[0, 1]) + abs(matrix[0, 0] - matrix[1, 1]) > NEGLIGIBLE_ANGLE:
                 self._circuit.u(*_EULER.angles(matrix.astype(complex)), qubit)
+
+
+def append_piece(circuit: QuantumCircuit, piece: QuantumCircuit, qubits: Sequence[int]) -> None:
+    """Put a piece on the first of some qubits, and on the circuit's last classical bits."""
+    clbits = range(circuit.num_clbits - piece.num_clbits, circuit.num_clbits)
+    if "if_else" not in piece.count_ops():
+        circuit.compose(piece, qubits[: piece.num_qubits], clbits, inplace=True)
+        return
+    wires = [circuit.qubits[qubit] for qubit in qubits[: piece.num_qubits]]
+    _copy_into(circuit, piece, [*wires, *(circuit.clbits[bit] for bit in clbits)])
+
+
+def _copy_into(circuit: QuantumCircuit, piece: QuantumCircuit, wires: Sequence[Bit]) -> None:
+    """`compose` would leave nested blocks on their old bits, with conditions on the new ones."""
+    place = dict(zip([*piece.qubits, *piece.clbits], wires, strict=True))
+    for step in piece.data:
+        qubits, clbits = [place[bit] for bit in step.qubits], [place[bit] for bit in step.clbits]
+        operation = step.operation
+        if step.name == "if_else":
+            blocks = [QuantumCircuit(qubits, clbits) for _ in operation.blocks]
+            for block, body in zip(blocks, operation.blocks, strict=True):
+                _copy_into(block, body, [*qubits, *clbits])
+            bit, value = operation.condition
+            operation = IfElseOp((place[bit], value), *blocks)
+        circuit.append(operation, qubits, clbits, copy=False)
+
+
+def joined(
+    parts: Sequence[tuple[QuantumCircuit, Sequence[int]]], num_qubits: int
+) -> QuantumCircuit:
+    """Pieces one after another, each on its own qubits of a system, and on shared ancillas."""
+    ancillas = max(piece.num_qubits - len(qubits) for piece, qubits in parts)
+    circuit = QuantumCircuit(num_qubits + ancillas, max(piece.num_clbits for piece, _ in parts))
+    for piece, qubits in parts:
+        append_piece(circuit, piece, [*qubits, *range(num_qubits, circuit.num_qubits)])
+    return circuit

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
 
 from qiskit_qso.algebra.matrices import Array
@@ -16,9 +15,8 @@ from qiskit_qso.model.block_channel import as_block_channel
 from qiskit_qso.model.channel import Channel, KrausChannel
 from qiskit_qso.model.circuit_channel import CircuitChannel
 from qiskit_qso.model.operations import Operation
+from qiskit_qso.model.run import Run
 from qiskit_qso.model.states import PreparedState, PureState
-from qiskit_qso.model.unrolling import unroll
-from qiskit_qso.synthesis.planning import Run
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,31 +83,3 @@ def _kraus_operators(step: Channel) -> Array:
     return (
         step.kraus if isinstance(step, KrausChannel) else as_block_channel(step).kraus_operators()
     )
-
-
-def experiment_of_circuit(circuit: QuantumCircuit, num_bits: int) -> tuple[Experiment, list[int]]:
-    """A circuit, and the qubits whose final values are its first `num_bits` classical bits.
-
-    A bit that is not a qubit's last word is kept on a qubit of its own, since Aer is exact only
-    without measurements.
-    """
-    steps = [step for step in circuit.data if step.name != "barrier"]
-    last_use = {bit: at for at, step in enumerate(steps) for bit in (*step.qubits, *step.clbits)}
-    operations: list[Operation] = []
-    width, holders = circuit.num_qubits, {}
-    gates = circuit.copy_empty_like()
-    for at, step in enumerate(steps):
-        is_result = step.name == "measure" and circuit.find_bit(step.clbits[0]).index < num_bits
-        if not (is_result and last_use[step.clbits[0]] == at):
-            gates.append(step)
-            continue
-        qubit = holders[step.clbits[0]] = circuit.find_bit(step.qubits[0]).index
-        if last_use[step.qubits[0]] != at:
-            operations += [*unroll(gates, "the circuit")[0], Operation("cx", (qubit, width))]
-            gates.clear()
-            holders[step.clbits[0]], width = width, width + 1
-    operations += unroll(gates, "the circuit")[0]
-    for bit in circuit.clbits[:num_bits]:
-        if bit not in holders:
-            holders[bit], width = width, width + 1
-    return Experiment(width, operations), [holders[bit] for bit in circuit.clbits[:num_bits]]

@@ -15,7 +15,8 @@ from qiskit_qso.report import table
 from qiskit_qso.synthesis.compiled import Compiled
 from qiskit_qso.synthesis.decoder import Decoder
 from qiskit_qso.validation import probes
-from qiskit_qso.validation.experiment import experiment_of_circuit, experiment_of_run
+from qiskit_qso.validation.deferral import deferred
+from qiskit_qso.validation.experiment import experiment_of_run
 from qiskit_qso.validation.methods import simulation_for
 from qiskit_qso.validation.simulation import MPS, Simulation
 
@@ -84,12 +85,10 @@ def validate(compiled: Compiled, *, seed: int = 0) -> Validation:
     rng, decoder = np.random.default_rng(whole_number(seed, "seed")), compiled.decoder
     try:
         source = experiment_of_run(compiled.original)
-        experiment, qubits = experiment_of_circuit(
-            compiled.circuit, decoder.num_bits if decoder else 0
-        )
-        unbound = sorted(source.parameters | experiment.parameters, key=str)
+        unbound = sorted(source.parameters.union(compiled.circuit.parameters), key=str)
         values = dict(zip(unbound, rng.uniform(0.2, 1.2, len(unbound)), strict=True))
-        original, result = (simulation_for(e.bound(values)) for e in (source, experiment))
+        experiment, qubits = deferred(compiled.circuit, decoder.num_bits if decoder else 0, values)
+        original, result = simulation_for(source.bound(values)), simulation_for(experiment)
         if decoder is None:
             return _compare_values(compiled, original, result, rng)
         return _compare_outcomes(compiled, decoder, original, result, qubits, rng)

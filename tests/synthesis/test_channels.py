@@ -29,15 +29,90 @@ def assert_implements(circuit, channel, rng):
     assert_close(found.data, np.pad(expected.data, spare))
 
 
-@pytest.mark.parametrize(
-    ("width", "rank"), [(1, 1), (1, 2), (1, 3), (2, 1), (2, 3), (3, 1), (2, 5)]
-)
+@pytest.mark.parametrize(("width", "rank"), [(1, 1), (1, 3), (2, 1), (3, 1), (2, 5)])
 def test_a_channel_takes_the_fewest_ancillas(width, rank, rng):
     kraus = builders.kraus_set(2**width, rank, rng)
     channel = Kraus([k / np.sqrt(2) for k in kraus * 2])
     circuit = synthesize_channel(channel)
     assert circuit.num_qubits == width + (rank - 1).bit_length()
     assert_implements(circuit, channel, rng)
+
+
+@pytest.mark.parametrize(("width", "rank", "most"), [(1, 2, 2), (1, 4, 4), (2, 2, 10), (2, 4, 24)])
+def test_a_fit_beats_the_exact_construction(width, rank, most, rng):
+    channel = Kraus(builders.kraus_set(2**width, rank, rng))
+    circuit = synthesize_channel(channel)
+    assert two_qubit_gates(circuit) <= most
+    assert_implements(circuit, channel, rng)
+    assert rank > 2 or circuit == synthesize_channel(channel)
+
+
+@pytest.mark.parametrize(
+    ("width", "rank", "most"), [(1, 2, 1), (1, 3, 2), (2, 4, 13), (2, 9, 23), (3, 2, 45)]
+)
+def test_a_dynamic_circuit_needs_one_ancilla(width, rank, most, rng):
+    channel = Kraus(builders.kraus_set(2**width, rank, rng))
+    circuit = synthesize_channel(channel, dynamic=True)
+    assert circuit.num_qubits == width + 1
+    assert two_qubit_gates(circuit) <= most
+    assert_implements(circuit, channel, rng)
+
+
+def pauli_channel(weights):
+    return Kraus([np.sqrt(p) * Operator.from_label(label).data for label, p in weights.items()])
+
+
+def structured(name, rng):
+    one, other = (Operator(builders.isometry(2, 2, rng)) for _ in range(2))
+    depolarizing = pauli_channel({"I": 0.7, "X": 0.1, "Y": 0.1, "Z": 0.1})
+    generic = Kraus(builders.kraus_set(2, 2, rng))
+    return {
+        "flip": pauli_channel({"III": 1 - 1e-9, "XIY": 1e-9}),
+        "depolarizing": depolarizing,
+        "unital": Kraus(one)
+        .compose(depolarizing)
+        .compose(pauli_channel({"I": 0.9, "X": 0.1}))
+        .compose(other),
+        "correlated": pauli_channel({"III": 0.4, "XXI": 0.3, "IZZ": 0.2, "XYZ": 0.1}),
+        "mixed unitary": Kraus([builders.isometry(4, 4, rng) / np.sqrt(3) for _ in range(3)]),
+        "product": generic.tensor(one).tensor(builders.damping(0.3)).tensor(generic),
+        "reset": Kraus([np.outer([0.6, 0.8j], level) for level in np.eye(2)]),
+        "diagonal": Kraus([np.diag(np.exp(1j * rng.uniform(-3, 3, 16)))]),
+        "faint damping": builders.damping(1e-9),
+    }[name]
+
+
+@pytest.mark.parametrize(
+    ("name", "static", "dynamic"),
+    [
+        ("flip", 2, 0),
+        ("depolarizing", 3, 0),
+        ("unital", 3, 0),
+        ("correlated", 5, 0),
+        ("mixed unitary", 24, 3),
+        ("product", 6, 3),
+        ("reset", 0, 0),
+        ("diagonal", 14, 14),
+        ("faint damping", 2, 1),
+    ],
+)
+def test_structure_is_used(name, static, dynamic, rng):
+    channel = structured(name, rng)
+    for most, is_dynamic in ((static, False), (dynamic, True)):
+        circuit = synthesize_channel(channel, dynamic=is_dynamic)
+        assert two_qubit_gates(circuit) <= most
+        assert_implements(circuit, channel, rng)
+
+
+@pytest.mark.parametrize("dynamic", [False, True])
+@pytest.mark.parametrize("size", [1e-9, 1e-5])
+@pytest.mark.parametrize("width", [1, 2])
+def test_channels_near_a_permutation_stay_accurate(width, size, dynamic, rng):
+    dim = 2**width
+    for order in (np.arange(2 * dim), rng.permutation(2 * dim)):
+        unitary = expm(1j * size * builders.hermitian(2 * dim, rng))[order]
+        channel = Kraus(list(unitary[:, :dim].reshape(2, dim, dim)))
+        assert_implements(synthesize_channel(channel, dynamic=dynamic), channel, rng)
 
 
 def test_a_qutrit_leaves_the_spare_level_alone(rng):

@@ -1,10 +1,20 @@
 import numpy as np
 import pytest
-from qiskit import QuantumCircuit
+from qiskit import QuantumCircuit, qasm3, transpile
+from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import SparsePauliOp
 from qiskit_aer import AerSimulator
 
-from qiskit_qso import Probabilities, QSOError, QSOModel, ReducedState, reduce_model, synthesize
+from qiskit_qso import (
+    Budget,
+    Probabilities,
+    QSOError,
+    QSOModel,
+    ReducedState,
+    reduce_model,
+    synthesize,
+    validate,
+)
 
 import builders
 import oracle
@@ -22,6 +32,80 @@ def test_the_circuit_gives_the_models_outputs(shape, steps, fold, rng):
     assert oracle.has_only_standard_gates(compiled.circuit)
     assert all(isinstance(observable, SparsePauliOp) for observable in compiled.observables)
     assert_close(oracle.values(compiled), paper.outputs(*matrices, steps)[0, -1])
+
+
+def hybrid_model(block_dims, rng):
+    """Random operators between all blocks, so that the label changes too."""
+    levels = np.split(np.eye(sum(block_dims)), np.cumsum(block_dims)[:-1])
+    wide = builders.kraus_set(sum(block_dims), 1 + (max(block_dims) > 1), rng)
+    projectors = [rows.T @ rows for rows in levels]
+    kraus = [after @ k @ before for k in wide for after in projectors for before in projectors]
+    observable = sum(p @ builders.hermitian(len(p), rng) @ p for p in projectors)
+    return builders.Matrices(kraus, [builders.density(len(observable), rng)], [observable])
+
+
+@pytest.mark.parametrize("dynamic", [False, True])
+@pytest.mark.parametrize("block_dims", [(1, 1), (1,) * 7, (2, 2), (2, 1, 1)])
+def test_block_labels_stay_classical(block_dims, dynamic, rng):
+    matrices = hybrid_model(block_dims, rng)
+    reduction = reduce_model(QSOModel(*matrices))
+    assert reduction.block_dims == block_dims
+    compiled = synthesize(reduction, 2, fold=False, dynamic=dynamic)
+    assert_close(oracle.values(compiled), paper.outputs(*matrices, 2)[0, -1])
+    assert validate(compiled).passed
+    assert compiled.after.settings == 1
+    assert not dynamic or compiled.after.two_qubit_gates <= 8 * (max(block_dims) - 1)
+
+
+def test_a_dynamic_circuit_survives_a_device_and_openqasm(rng):
+    matrices = hybrid_model((2, 2), rng)
+    model = QSOModel(matrices.kraus, matrices.states, Probabilities())
+    compiled = synthesize(reduce_model(model), 2, fold=False, dynamic=True)
+    assert "if_else" in compiled.circuit.count_ops()
+    device = GenericBackendV2(4, coupling_map=[[0, 1], [1, 2], [2, 3]], control_flow=True, seed=1)
+    exported = qasm3.loads(qasm3.dumps(compiled.circuit, disable_constants=True))
+    circuit = transpile(exported, device, optimization_level=3, seed_transpiler=1)
+    raw = AerSimulator().run(circuit, shots=4000, seed_simulator=1).result().get_counts()
+    counts = compiled.decode(raw, seed=1)
+    assert_close([counts[f"{x:02b}"] / 4000 for x in range(4)], model.simulate(2)[0, -1], 0.03)
+
+
+@pytest.mark.parametrize(("dim", "most"), [(16, 14), (9, 6), (11, 10)])
+def test_a_unitary_step_is_a_diagonal(dim, most, rng):
+    start = builders.isometry(dim, 1, rng)
+    matrices = (
+        builders.kraus_set(dim, 1, rng),
+        [start @ start.conj().T],
+        [builders.hermitian(dim, rng)],
+    )
+    reduction = reduce_model(QSOModel(*matrices))
+    short, long = (synthesize(reduction, steps, fold=False) for steps in (4, 5))
+    assert long.after.two_qubit_gates - short.after.two_qubit_gates <= most
+    assert_close(oracle.values(long), paper.outputs(*matrices, 5)[0, -1])
+
+
+def test_a_rival_is_counted_as_a_compiler_would_shorten_it():
+    step = QuantumCircuit(12)
+    for site in range(11):
+        step.rxx(0.4, site, site + 1)
+        step.ryy(0.4, site, site + 1)
+    model = QSOModel(step, "+" * 12, "Z" * 11 + "X")
+    compiled = synthesize(reduce_model(model, budget=Budget().scaled(0)), 3)
+    assert (compiled.before.two_qubit_gates, compiled.after.two_qubit_gates) == (132, 66)
+    assert "no reduced circuit is cheaper" in str(compiled)
+    assert validate(compiled).passed
+
+
+def test_a_huge_model_is_refused_at_once_and_still_simulates(rng):
+    matrices = (
+        builders.kraus_set(200, 4, rng),
+        [builders.density(200, rng)],
+        [np.diag(np.arange(200))],
+    )
+    reduction = reduce_model(QSOModel(*matrices), budget=Budget().scaled(0))
+    with pytest.raises(QSOError, match=r"about [\d,]+ two-qubit gates.*still be simulated"):
+        synthesize(reduction)
+    assert_close(reduction.model.simulate(2), paper.outputs(*matrices, 2))
 
 
 def test_a_state_is_chosen_by_its_index(rng):
@@ -92,7 +176,7 @@ def test_the_report_gives_costs_before_and_after():
     model = QSOModel(builders.grover_step(3, 5), "+++", "IIZ")
     text = " ".join(str(synthesize(reduce_model(model), 2)).split())
     assert text.startswith("qubits 3 -> 1 two-qubit gates 24 -> 0 depth")
-    assert "blocks 2 (quantum)" in text
+    assert "settings 1 -> 1 blocks 2 (quantum)" in text
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,76 @@
+"""Steps on equal blocks, whose choice of block is a classical label on the high qubits."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from qiskit_qso.algebra.matrices import Array, nearest_isometry
+from qiskit_qso.algebra.paulis import bits, mask_of
+from qiskit_qso.limits import MAX_ENTRIES, MAX_TWO_QUBIT_GATES
+from qiskit_qso.model.checks import qubits_for
+from qiskit_qso.model.kraus import compress
+from qiskit_qso.synthesis.choice import Candidate, Options, Synthesizer
+from qiskit_qso.synthesis.shannon import isometry_cx_count, write_isometries
+from qiskit_qso.synthesis.target import Target
+from qiskit_qso.synthesis.trees import tree_circuit
+from qiskit_qso.synthesis.writer import Writer
+
+
+def labelled(target: Target, options: Options, synthesize: Synthesizer) -> Iterator[Candidate]:
+    """The label only selects what is done, and ancillas say which of its bits then flip."""
+    count, size = len(target.block_dims), target.block_dims[0]
+    is_tiled = target.block_dims == (size,) * count and count * size == 2**target.num_qubits
+    if count == 1 or not is_tiled or target.num_inputs != count * size:
+        return
+    pieces = compress(target.kraus.reshape(-1, count, size, count, size).transpose(3, 1, 0, 2, 4))
+    sources, ends = np.nonzero(pieces.any(axis=(2, 3, 4)))
+    flipped = list(bits(int(np.bitwise_or.reduce(sources ^ ends))))
+    inner, labels = qubits_for(size), qubits_for(count)
+    levels = len(flipped) + qubits_for(pieces.shape[2])
+    total = isometry_cx_count(inner, inner + levels, labels)
+    if total > MAX_TWO_QUBIT_GATES or count * 2**levels * size**2 > MAX_ENTRIES:
+        return
+    isometries = _isometries(pieces, flipped)
+    yield Candidate(total // 2, lambda _: _static(isometries, flipped))
+    if options.dynamic:
+        yield Candidate(0, lambda _: _dynamic(isometries, flipped, options, synthesize))
+
+
+def _isometries(pieces: Array, flipped: list[int]) -> Array:
+    """For each label, a map from a block to (flips, operator, block)."""
+    count, _, rank, size, _ = pieces.shape
+    flips = [mask_of(flipped[bit] for bit in bits(value)) for value in range(2 ** len(flipped))]
+    sources = np.arange(count)[:, None]
+    stacked = np.zeros((count, len(flips), 2 ** qubits_for(rank), size, size), complex)
+    stacked[:, :, :rank] = pieces[sources, sources ^ flips]
+    return nearest_isometry(stacked.reshape(count, -1, size))
+
+
+def _static(isometries: Array, flipped: list[int]) -> QuantumCircuit:
+    labels, outputs, inner = map(qubits_for, isometries.shape)
+    system, writer = inner + labels, Writer(outputs + labels)
+    ancillas = range(system, outputs + labels)
+    # With nothing inside the blocks, the phases that remain are seen by nothing.
+    write_isometries(
+        writer, isometries, range(inner), ancillas, range(inner, system), phases=inner > 0
+    )
+    for bit, ancilla in zip(reversed(flipped), reversed(ancillas), strict=False):
+        writer.cx(ancilla, inner + bit)
+    circuit = writer.finish()
+    for ancilla in ancillas:
+        circuit.reset(ancilla)
+    return circuit
+
+
+def _dynamic(
+    isometries: Array, flipped: list[int], options: Options, synthesize: Synthesizer
+) -> QuantumCircuit:
+    labels, _, inner = map(qubits_for, isometries.shape)
+    circuit = tree_circuit(isometries, inner, options, synthesize)
+    for record, bit in enumerate(reversed(flipped), labels):
+        with circuit.if_test((circuit.clbits[record], 1)):
+            circuit.x(inner + bit)
+    return circuit

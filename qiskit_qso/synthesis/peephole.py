@@ -1,0 +1,44 @@
+"""Runs of gates on two qubits rewritten in the fewest CX gates, with nothing approximated."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from qiskit_qso.limits import SYNTHESIS_ACCURACY
+from qiskit_qso.model import tensors
+from qiskit_qso.model.cancellation import without_inverse_pairs
+from qiskit_qso.model.operations import STANDARD, Operation, cx_estimate
+from qiskit_qso.model.unrolling import unroll
+from qiskit_qso.synthesis.target import Target
+from qiskit_qso.synthesis.two_qubit import cx_needed, weyl_form, write_two_qubit
+from qiskit_qso.synthesis.writer import Writer
+
+
+def consolidated(operations: Sequence[Operation]) -> list[Operation]:
+    """The same channel. A device's compiler would find these savings, so a rival must beat them."""
+    known: dict[tuple[Operation, ...], list[Operation]] = {}
+    result: list[Operation] = []
+    groups = tensors.neighbourhoods(without_inverse_pairs(operations), 2, merge_channels=False)
+    for qubits, group in groups:
+        if len(qubits) != 2 or any(op.name not in STANDARD or op.parameters for op in group):
+            result += group
+            continue
+        local = [operation.on({qubits[0]: 0, qubits[1]: 1}) for operation in group]
+        if (key := tuple(local)) not in known:
+            known[key] = _shortest(local)
+        result += [operation.on(qubits) for operation in known[key]]
+    return result
+
+
+def _shortest(gates: list[Operation]) -> list[Operation]:
+    cost = sum(map(cx_estimate, gates))
+    if cost < 2:
+        return gates
+    unitary = tensors.unitary_of(gates, 2)
+    form, writer = weyl_form(unitary), Writer(2)
+    if cx_needed(form) >= cost:
+        return gates
+    write_two_qubit(writer, form, (0, 1))
+    circuit = writer.finish()
+    is_right = Target(unitary[None], (4,)).error(circuit) <= SYNTHESIS_ACCURACY
+    return unroll(circuit, "two qubits")[0] if is_right else gates

@@ -1,0 +1,74 @@
+"""Targets that fall apart: tensor products, and channels that forget their input."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+
+import numpy as np
+from qiskit import QuantumCircuit
+from scipy.sparse.csgraph import connected_components
+
+from qiskit_qso.algebra.matrices import Array
+from qiskit_qso.limits import SYNTHESIS_ACCURACY
+from qiskit_qso.synthesis.choice import Candidate, Options, Synthesizer
+from qiskit_qso.synthesis.target import Target
+from qiskit_qso.synthesis.writer import joined
+
+
+def products(target: Target, options: Options, synthesize: Synthesizer) -> Iterator[Candidate]:
+    """Each group of correlated qubits by itself, on shared ancillas."""
+    width, (_, outputs, inputs) = target.num_qubits, target.kraus.shape
+    if width == 1 or outputs != 2**width or inputs not in (1, outputs):
+        return
+    singles = [_choi(_marginal(target, [qubit])) for qubit in range(width)]
+    links = np.zeros((width, width), bool)
+    for low, high in combinations(range(width), 2):
+        joint = _choi(_marginal(target, [low, high]))
+        links[low, high] = (
+            abs(joint - np.kron(singles[high], singles[low])).max() > SYNTHESIS_ACCURACY / 100
+        )
+    count, parts = connected_components(links, directed=False)
+    groups = [np.flatnonzero(parts == part).tolist() for part in range(count)]
+
+    def build(_: int) -> QuantumCircuit:
+        return joined(
+            [(synthesize(Target.of(_marginal(target, g)), options), g) for g in groups], width
+        )
+
+    if count > 1:
+        yield Candidate(0, build)
+
+
+def replacements(target: Target, options: Options, synthesize: Synthesizer) -> Iterator[Candidate]:
+    """A reset and a preparation, where the first and a generic input give one output."""
+    width, kraus = target.num_qubits, target.kraus
+    if not 1 < target.num_inputs <= len(kraus):
+        return
+    generic = np.exp(1j * np.arange(target.num_inputs) ** 2) / np.sqrt(target.num_inputs)
+    first, other = kraus[:, :, :1], kraus @ generic[:, None]
+
+    def build(_: int) -> QuantumCircuit:
+        resets = QuantumCircuit(width)
+        resets.reset(resets.qubits)
+        preparation = synthesize(Target.of(first, target.block_dims), options)
+        return joined([(resets, range(width)), (preparation, range(width))], width)
+
+    if abs(_choi(first) - _choi(other)).max() <= SYNTHESIS_ACCURACY:
+        yield Candidate(0, build)
+
+
+def _marginal(target: Target, qubits: Sequence[int]) -> Array:
+    """Operators for some qubits, with the others maximally mixed before and traced out after."""
+    width, sides = target.num_qubits, 1 if target.num_inputs == 1 else 2
+    tensor = target.kraus.reshape(-1, *(2,) * (sides * width))
+    axes = [side * width + width - qubit for side in range(sides) for qubit in reversed(qubits)]
+    size = 2 ** len(qubits)
+    kraus = np.moveaxis(tensor, axes, range(-len(axes), 0)).reshape(-1, size, size ** (sides - 1))
+    return kraus * np.sqrt(kraus.shape[2] / target.num_inputs)
+
+
+def _choi(kraus: Array) -> Array:
+    """As a tensor (output, input, output, input), so that `np.kron` gives that of a product."""
+    vectors = kraus.reshape(len(kraus), -1)
+    return (vectors.T @ vectors.conj()).reshape(kraus.shape[1:] * 2)
