@@ -80,3 +80,25 @@ def hidden_subsystem(width):
         None,
         [turn @ np.kron(np.diag([1, 0, 0, -1]), np.eye(rest)) @ turn.conj().T],
     )
+
+
+def hypercube_walk(coin):
+    """The Grover-coin walk on the hypercube of 2^coin dimensions, from one corner."""
+    sides, coins = 2**coin, list(range(coin))
+    start, step = QuantumCircuit(coin + sides), QuantumCircuit(coin + sides)
+    start.h(coins)
+    step.compose(grover_operator(QuantumCircuit(coin)), coins, inplace=True)
+    for side in range(sides):
+        step.mcx(coins, coin + side, ctrl_state=side)
+    return step, start, [z_on(coin, coin + sides)]
+
+
+def collisions(width):
+    """Spins that each collide with one last qubit, which is then reset."""
+    start, step, mode = QuantumCircuit(width), QuantumCircuit(width), width - 1
+    start.x(0)
+    for spin in range(mode):
+        step.rxx(0.5, spin, mode)
+        step.ryy(0.5, spin, mode)
+    step.reset(mode)
+    return step, start, [z_on(0, width)]

@@ -2,9 +2,15 @@
 
 import argparse
 
+import hardware
 import reduction
 
-TABLES = {"stages": reduction.stages, "simulation": reduction.simulation}
+TABLES = {
+    "stages": reduction.stages,
+    "simulation": reduction.simulation,
+    "channels": hardware.channels,
+    "device": hardware.device,
+}
 
 
 def main():

@@ -7,7 +7,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from qiskit import QuantumCircuit, transpile
+from qiskit import QuantumCircuit
 from qiskit.circuit import Instruction, Parameter
 from qiskit.circuit.library import UnitaryGate, get_standard_gate_name_mapping
 
@@ -94,13 +94,11 @@ class Operation(NamedTuple):
 
 @cache
 def cx_count(name: str) -> int:
-    """CX gates in Qiskit's translation of a standard gate; none in any other instruction."""
+    """CX gates in Qiskit's definition of a standard gate; none in any other instruction."""
     gate = STANDARD.get(name)
-    if gate is None or gate.num_qubits < 2:
-        return 0
-    alone = QuantumCircuit(gate.num_qubits)
-    alone.append(gate, alone.qubits)
-    return transpile(alone, basis_gates=["cx", "u"], optimization_level=0).count_ops()["cx"]
+    if gate is None or gate.num_qubits < 2 or name == "cx":
+        return int(name == "cx")
+    return sum(cx_count(step.name) for step in gate.definition.data)
 
 
 def cx_estimate(operation: Operation) -> int:

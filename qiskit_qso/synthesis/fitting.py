@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import combinations
 
 import numpy as np
 from qiskit import QuantumCircuit
 
-from qiskit_qso.model.checks import qubits_for
 from qiskit_qso.synthesis.choice import Candidate, Options
+from qiskit_qso.synthesis.cost import two_qubit_gates
+from qiskit_qso.synthesis.goal import Goal
 from qiskit_qso.synthesis.target import Target
-from qiskit_qso.synthesis.template import Goal, Pair, Template
+from qiskit_qso.synthesis.template import Pair, Template
 
 WIDEST_FIT = 4
 """System and ancillas together. One more qubit would make each iteration forty times dearer."""
@@ -31,18 +32,28 @@ def fits(target: Target, options: Options) -> Iterator[Candidate]:
     # A unitary on two qubits is already as short as can be, unless it has some freedom.
     is_settled = target.kraus.shape == (1, 4, 4) and len(target.block_dims) == 1
     if options.fit and 1 < target.num_qubits + target.num_ancillas <= WIDEST_FIT and not is_settled:
-        search = _Search(target, options.seed)
-        yield Candidate(max(1, search.generic_length // 3), search.run)
+        yield fit_of(Goal.of(target), options, target.with_resets)
+
+
+def fit_of(
+    goal: Goal, options: Options, finish: Callable[[QuantumCircuit], QuantumCircuit]
+) -> Candidate:
+    """The candidate that fits a goal, and then finishes the circuit."""
+    search = _Search(goal, options.seed)
+
+    def build(most: int) -> QuantumCircuit | None:
+        circuit = search.run(most - two_qubit_gates(finish(QuantumCircuit(goal.width))))
+        return None if circuit is None else finish(circuit)
+
+    return Candidate(max(1, search.generic_length // 3), build)
 
 
 class _Search:
-    def __init__(self, target: Target, seed: int) -> None:
-        self._target, self._goal = target, Goal(target)
-        self._rng, self._spent = np.random.default_rng(seed), 0
-        # Each CZ brings four angles. Each qubit starts with three, or from zero with two.
-        given = 2 * self._goal.width + qubits_for(target.num_inputs) - 3 * target.num_ancillas
-        free = min(self._goal.equations, 4**self._goal.width) - given
-        self.generic_length = max(0, -(-free // 4))
+    def __init__(self, goal: Goal, seed: int) -> None:
+        self._goal, self._rng, self._spent = goal, np.random.default_rng(seed), 0
+        self._links = [p for p in combinations(range(goal.width), 2) if set(p) & set(goal.moving)]
+        angles = np.mean([2 * len(set(pair) & set(goal.moving)) for pair in self._links])
+        self.generic_length = max(0, int(np.ceil(goal.angles_needed / angles)))
 
     def run(self, most: int) -> QuantumCircuit | None:
         """Fit about as many angles as equations, and then fewer, in case the target is special."""
@@ -67,18 +78,18 @@ class _Search:
 
     def _attempt(self, length: int, *, shuffled: bool) -> QuantumCircuit | None:
         for attempt in range(_TRIES[self._goal.width]):
-            template = Template(self._pairs(length, shuffled or attempt > 0), self._goal.width)
-            circuit = template.fit(self._goal, self._rng)
+            template = Template(self._pairs(length, shuffled or attempt > 0), self._goal)
+            circuit = template.fit(self._rng)
             self._spent += template.iterations
             if circuit is not None:
-                return self._target.with_resets(circuit)
+                return circuit
         return None
 
     def _pairs(self, length: int, shuffled: bool) -> list[Pair]:
         """Pairs in turn. A gate between ancillas is of no use at the very end."""
-        pairs = list(combinations(range(self._goal.width), 2))
+        pairs = list(self._links)
         if shuffled:
             pairs = [pairs[index] for index in self._rng.permutation(len(pairs))]
-        while pairs[0][0] >= self._target.num_qubits:
+        while pairs[0][0] >= self._goal.system:
             pairs.append(pairs.pop(0))
         return [pairs[index % len(pairs)] for index in reversed(range(length))]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -13,6 +14,8 @@ from qiskit_qso.limits import MAX_ENTRIES, MAX_TWO_QUBIT_GATES
 from qiskit_qso.model.checks import qubits_for
 from qiskit_qso.model.kraus import compress
 from qiskit_qso.synthesis.choice import Candidate, Options, Synthesizer
+from qiskit_qso.synthesis.fitting import WIDEST_FIT, fit_of
+from qiskit_qso.synthesis.goal import Goal
 from qiskit_qso.synthesis.shannon import isometry_cx_count, write_isometries
 from qiskit_qso.synthesis.target import Target
 from qiskit_qso.synthesis.trees import tree_circuit
@@ -34,7 +37,10 @@ def labelled(target: Target, options: Options, synthesize: Synthesizer) -> Itera
     if total > MAX_TWO_QUBIT_GATES or count * 2**levels * size**2 > MAX_ENTRIES:
         return
     isometries = _isometries(pieces, flipped)
-    yield Candidate(total // 2, lambda _: _static(isometries, flipped))
+    finish = partial(_with_flips, [inner + bit for bit in flipped], target)
+    yield Candidate(total // 2, lambda _: finish(_exact(isometries)))
+    if options.fit and levels and inner + labels + levels <= WIDEST_FIT:
+        yield fit_of(_goal(isometries, len(flipped)), options, finish)
     if options.dynamic:
         yield Candidate(0, lambda _: _dynamic(isometries, flipped, options, synthesize))
 
@@ -49,7 +55,7 @@ def _isometries(pieces: Array, flipped: list[int]) -> Array:
     return nearest_isometry(stacked.reshape(count, -1, size))
 
 
-def _static(isometries: Array, flipped: list[int]) -> QuantumCircuit:
+def _exact(isometries: Array) -> QuantumCircuit:
     labels, outputs, inner = map(qubits_for, isometries.shape)
     system, writer = inner + labels, Writer(outputs + labels)
     ancillas = range(system, outputs + labels)
@@ -57,12 +63,24 @@ def _static(isometries: Array, flipped: list[int]) -> QuantumCircuit:
     write_isometries(
         writer, isometries, range(inner), ancillas, range(inner, system), phases=inner > 0
     )
-    for bit, ancilla in zip(reversed(flipped), reversed(ancillas), strict=False):
-        writer.cx(ancilla, inner + bit)
-    circuit = writer.finish()
-    for ancilla in ancillas:
-        circuit.reset(ancilla)
-    return circuit
+    return writer.finish()
+
+
+def _goal(isometries: Array, flips: int) -> Goal:
+    """Each label, and each set of flips, has an environment of its own."""
+    count, outputs, size = isometries.shape
+    whole = np.einsum("lejk,lm->eljmk", isometries.reshape(count, -1, size, size), np.eye(count))
+    entries = np.arange(whole.size).reshape(2**flips, -1, count, size, count, size)
+    groups = [part[:, at, :, at].reshape(len(part), -1) for part in entries for at in range(count)]
+    system = qubits_for(count * size)
+    return Goal(whole.reshape(count * outputs, -1), groups, system, range(qubits_for(size), system))
+
+
+def _with_flips(flipped: list[int], target: Target, dilation: QuantumCircuit) -> QuantumCircuit:
+    circuit = dilation.copy()
+    for ancilla, qubit in enumerate(flipped, circuit.num_qubits - len(flipped)):
+        circuit.cx(ancilla, qubit)
+    return target.with_resets(circuit)
 
 
 def _dynamic(

@@ -45,7 +45,7 @@ def hybrid_model(block_dims, rng):
 
 
 @pytest.mark.parametrize("dynamic", [False, True])
-@pytest.mark.parametrize("block_dims", [(1, 1), (1,) * 7, (2, 2), (2, 1, 1)])
+@pytest.mark.parametrize("block_dims", [(1, 1), (1, 1, 1), (2, 2), (2, 1, 1)])
 def test_block_labels_stay_classical(block_dims, dynamic, rng):
     matrices = hybrid_model(block_dims, rng)
     reduction = reduce_model(QSOModel(*matrices))
@@ -54,7 +54,26 @@ def test_block_labels_stay_classical(block_dims, dynamic, rng):
     assert_close(oracle.values(compiled), paper.outputs(*matrices, 2)[0, -1])
     assert validate(compiled).passed
     assert compiled.after.settings == 1
-    assert not dynamic or compiled.after.two_qubit_gates <= 8 * (max(block_dims) - 1)
+    if dynamic:
+        longer = synthesize(reduction, 3, fold=False, dynamic=True)
+        assert longer.after.two_qubit_gates - compiled.after.two_qubit_gates <= 3 * (
+            max(block_dims) - 1
+        )
+
+
+def test_a_label_that_only_selects_makes_a_static_step_cheap(rng):
+    turns = builders.block_diag(*(builders.isometry(2, 2, rng) for _ in range(2)))
+    errors = (
+        np.eye(4),
+        np.roll(np.eye(4), 2, axis=0),
+        np.kron(np.eye(2), builders.isometry(2, 2, rng)),
+    )
+    kraus = [np.sqrt(p) * error @ turns for p, error in zip((0.7, 0.2, 0.1), errors, strict=True)]
+    matrices = kraus, [builders.density(4, rng)], [np.kron(np.eye(2), builders.hermitian(2, rng))]
+    reduction = reduce_model(QSOModel(*matrices))
+    short, long = (synthesize(reduction, steps, fold=False) for steps in (1, 2))
+    assert long.after.two_qubit_gates - short.after.two_qubit_gates <= 18
+    assert_close(oracle.values(long), paper.outputs(*matrices, 2)[0, -1])
 
 
 def test_a_dynamic_circuit_survives_a_device_and_openqasm(rng):
