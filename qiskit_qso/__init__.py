@@ -1,5 +1,8 @@
 """Exact model reduction for Qiskit circuits and channels."""
 
+from qiskit_qso.compiler.entry import compress
+from qiskit_qso.compiler.primitives import CompressingEstimator, CompressingSampler
+from qiskit_qso.compiler.transpiler import QSOReduction
 from qiskit_qso.errors import QSOError
 from qiskit_qso.model.marginals import Probabilities, ReducedState
 from qiskit_qso.model.qso_model import QSOModel
@@ -13,10 +16,14 @@ from qiskit_qso.validation.verdict import validate
 __all__ = [
     "Budget",
     "Compiled",
+    "CompressingEstimator",
+    "CompressingSampler",
     "Probabilities",
     "QSOError",
     "QSOModel",
+    "QSOReduction",
     "ReducedState",
+    "compress",
     "linear_realization",
     "reduce_model",
     "synthesize",

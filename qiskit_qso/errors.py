@@ -11,3 +11,7 @@ class TooLargeError(QSOError):
 
 class UnboundError(QSOError):
     """The work needs numbers, and a circuit has unbound parameters."""
+
+
+class UnsupportedError(QSOError):
+    """A circuit holds an instruction whose meaning is not known."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Hashable, Iterable, Iterator
 from functools import cache
 from typing import Any
@@ -61,6 +62,9 @@ def run_on_aer(circuits: Any, method: str, **options: Any) -> Any:
     Truncating idle qubits spoils values saved on part of the qubits, and fusion gets some diagonal
     gates wrong (qiskit-aer issue 2245).
     """
+    if os.environ.get("QISKIT_IN_PARALLEL") == "TRUE":
+        # Aer's threads do not survive the fork of a parallel transpile.
+        options["max_parallel_threads"] = 1
     simulator = AerSimulator(method=method, enable_truncation=False, fusion_enable=False, **options)
     result = simulator.run(circuits).result()
     if not result.success:

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
 
 from qiskit_qso.algebra.matrices import Array, Rng
 from qiskit_qso.model.checks import require_entries
@@ -46,7 +47,7 @@ class ClassicalMap(ABC):
 
     @abstractmethod
     def matrix(self) -> Any:
-        """The sparse stochastic matrix (output, input), where outputs are few enough to number."""
+        """The stochastic matrix (output, input), sparse or implicit, if outputs can be numbered."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,3 +126,27 @@ class Lottery(ClassicalMap):
     @cached_property
     def _cumulative(self) -> Array:
         return np.concatenate([[0.0], np.cumsum(self.weights)])
+
+
+@dataclass(frozen=True, eq=False)
+class Misreading(ClassicalMap):
+    """Independent read-out errors.
+
+    Attributes:
+        confusions: For each bit, the probability of each recorded value (row) for each true one.
+    """
+
+    confusions: Array
+
+    def sample(self, shots: Array, rng: Rng) -> Array:
+        chances = np.where(shots, self.confusions[:, 1, 1], self.confusions[:, 1, 0])
+        return rng.random(shots.shape) < chances
+
+    def matrix(self) -> Any:
+        require_entries(2 ** len(self.confusions), "listing the outcomes")
+        return LinearOperator((2 ** len(self.confusions),) * 2, matvec=self._push, dtype=float)
+
+    def _push(self, probabilities: Array) -> Array:
+        for bit, confusion in enumerate(self.confusions):
+            probabilities = confusion @ probabilities.reshape(-1, 2, 2**bit)
+        return probabilities.ravel()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -73,6 +74,18 @@ def compress(kraus: Array, cutoff: float = ROUNDING_WEIGHT) -> Array:
         return from_gram(choi, (rows, columns), cutoff)
     weights, mixing = np.linalg.eigh(vectors @ dagger(vectors))
     return _heaviest(weights, dagger(mixing) @ vectors, (rows, columns), cutoff)
+
+
+def marginal(kraus: Array, qubits: Sequence[int]) -> Array:
+    """Operators for some qubits, with the others maximally mixed before and traced out after.
+
+    Operators with one column, which prepare a state, give such operators again.
+    """
+    width, sides = kraus.shape[1].bit_length() - 1, 1 if kraus.shape[2] == 1 else 2
+    tensor, size = kraus.reshape(-1, *(2,) * (sides * width)), 2 ** len(qubits)
+    axes = [side * width + width - qubit for side in range(sides) for qubit in reversed(qubits)]
+    parts = np.moveaxis(tensor, axes, range(-len(axes), 0)).reshape(-1, size, size ** (sides - 1))
+    return parts * np.sqrt(parts.shape[2] / kraus.shape[2])
 
 
 def from_gram(gram: Array, shape: tuple[int, int], cutoff: float) -> Array:

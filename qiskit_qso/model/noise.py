@@ -25,6 +25,7 @@ class Noise:
 
     Attributes:
         disturbs_measurements: Whether it has read-out errors, or errors on `measure`.
+        model: Aer's object.
     """
 
     def __init__(self, noise_model: NoiseModel) -> None:
@@ -41,7 +42,18 @@ class Noise:
             for name in error["operations"]
             for qubits in error.get("gate_qubits", [None])
         }
+        self._confusions = {
+            qubits and tuple(qubits): np.transpose(error["probabilities"])
+            for error in errors
+            if error["type"] == "roerror"
+            for qubits in error.get("gate_qubits", [None])
+        }
+        self.model = noise_model
         self._kraus: dict[int, Array] = {}
+
+    def confusion(self, qubit: int) -> Array:
+        """For a measured qubit, the probability of each recorded value (row) for each true one."""
+        return self._confusions.get((qubit,), self._confusions.get(None, np.eye(2)))
 
     def is_native(self, step: CircuitInstruction) -> bool:
         """Whether Aer runs an instruction as it is, rather than by its definition."""

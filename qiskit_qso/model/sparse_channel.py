@@ -48,6 +48,13 @@ class SparseChannel(Channel):
             return None
         return np.array([kraus.toarray() for kraus in self._layers[0]])
 
+    def trace_error(self) -> float:
+        """The largest entry of Σ K†K − 1, over all layers together."""
+        effect = sparse.eye_array(self.dim, format="csr")
+        for layer in reversed(self._layers):
+            effect = sum(kraus.conj().T @ effect @ kraus for kraus in layer)
+        return float(abs(effect - sparse.eye_array(self.dim)).max())
+
     def on_vectors(self) -> SparseVectors:
         """The step for the subspace stage."""
         return SparseVectors(self._layers)

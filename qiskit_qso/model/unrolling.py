@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from math import isfinite
 from typing import Any
@@ -26,7 +27,7 @@ from qiskit.quantum_info import Statevector, SuperOp
 from qiskit.transpiler.passes import HighLevelSynthesis
 
 from qiskit_qso.algebra.matrices import Array
-from qiskit_qso.errors import QSOError, TooLargeError
+from qiskit_qso.errors import QSOError, TooLargeError, UnsupportedError
 from qiskit_qso.limits import DEFAULT_TOL, MAX_ENTRIES, MAX_OPERATIONS
 from qiskit_qso.model.checks import Flaw
 from qiskit_qso.model.kraus import read_kraus
@@ -42,34 +43,42 @@ def unroll(
     Composite gates are taken by their definitions, which is what a device would run. In
     particular a `PauliEvolutionGate` is its product formula, not the exact exponential.
     """
-    unroller = _Unroller(name, noise)
-    try:
+    unroller = Unroller(name, noise)
+    with unroller.refusing_bad_definitions():
         unroller.add_circuit(circuit, range(circuit.num_qubits))
-    except RecursionError:
-        raise TooLargeError(f"{name} nests its gate definitions too deeply") from None
-    except QiskitError as error:
-        raise QSOError(f"a gate of {name} has no valid definition: {error.message}") from None
     return unroller.operations, unroller.flaw
 
 
 @dataclass
-class _Unroller:
+class Unroller:
+    """Collects operations, and the largest distance of any from CPTP."""
+
     name: str
     noise: Noise | None
     operations: list[Operation] = field(default_factory=list)
     flaw: Flaw = field(default_factory=Flaw)
 
+    @contextmanager
+    def refusing_bad_definitions(self) -> Iterator[None]:
+        """Definitions are built only when they are asked for, and can fail then."""
+        try:
+            yield
+        except RecursionError:
+            raise TooLargeError(f"{self.name} nests its gate definitions too deeply") from None
+        except QiskitError as error:
+            cause = f"a gate of {self.name} has no valid definition: {error.message}"
+            raise QSOError(cause) from None
+
     def add_circuit(self, circuit: QuantumCircuit, qubits: Sequence[int]) -> None:
+        """Add a circuit on some qubits."""
         place = dict(zip(circuit.qubits, qubits, strict=True)).__getitem__
-        self._require_length(len(self.operations) + len(circuit.data))
+        self.require_length(len(self.operations) + len(circuit.data))
         for step in circuit.data:
             where = tuple(map(place, step.qubits))
-            if self.noise is None:
-                self._add_step(step, where)
-            else:
-                self._add_noisy_step(step, where, self.noise)
+            self.add_noisy_step(step, where)
 
-    def _add_step(self, step: CircuitInstruction, qubits: tuple[int, ...]) -> None:
+    def add_step(self, step: CircuitInstruction, qubits: tuple[int, ...]) -> None:
+        """Add one instruction, without errors of its own."""
         name = step.name
         if not (step.is_standard_gate() and name in STANDARD):
             self._add(step.operation, qubits)
@@ -78,17 +87,18 @@ class _Unroller:
                 self._check_angles(name, params)
             self.operations.append(Operation(name, qubits, params))
 
-    def _add_noisy_step(
-        self, step: CircuitInstruction, qubits: tuple[int, ...], noise: Noise
-    ) -> None:
-        """An error follows its instruction, but precedes a measurement."""
+    def add_noisy_step(self, step: CircuitInstruction, qubits: tuple[int, ...]) -> None:
+        """Add an instruction and its error, which follows it, but precedes a measurement."""
+        if (noise := self.noise) is None:
+            self.add_step(step, qubits)
+            return
         errors = noise.errors_on(step, qubits)
         if step.name == "measure":
             self.operations += errors
             errors = []
         # What Aer runs in one piece has no errors inside it.
         self.noise = None if errors or noise.is_native(step) else noise
-        self._add_step(step, qubits)
+        self.add_step(step, qubits)
         self.noise = noise
         self.operations += errors
 
@@ -98,9 +108,10 @@ class _Unroller:
         if operation := self._elementary(instruction, qubits):
             self.operations.append(operation)
         elif isinstance(instruction, ForLoopOp):
-            self._add_loop(instruction, qubits)
+            for body in self.iterations(instruction):
+                self.add_circuit(body, qubits)
         else:
-            self.add_circuit(self._body(instruction), qubits)
+            self.add_circuit(self.body(instruction), qubits)
 
     def _elementary(self, instruction: Any, qubits: tuple[int, ...]) -> Operation | None:
         if isinstance(instruction, Reset):
@@ -126,32 +137,34 @@ class _Unroller:
         if not all(map(isfinite, numbers)):
             raise QSOError(f"'{gate}' in {self.name} has a NaN or infinite angle")
 
-    def _add_loop(self, loop: ForLoopOp, qubits: tuple[int, ...]) -> None:
+    def iterations(self, loop: ForLoopOp) -> Iterator[QuantumCircuit]:
+        """The body of a loop for each of its indices."""
         indices, variable, body = loop.params
-        self._require_length(len(indices) * max(1, len(body.data)))
+        self.require_length(len(indices) * max(1, len(body.data)))
         for index in indices:
-            values = {variable: index} if variable in body.parameters else {}
-            self.add_circuit(body.assign_parameters(values), qubits)
+            yield body.assign_parameters({variable: index}) if variable in body.parameters else body
 
     def _read(self, channel: Any, instruction: Instruction) -> Array:
         kraus, flaw = read_kraus(channel, f"'{instruction.name}' in {self.name}")
         self.flaw = max(self.flaw, flaw)
         return kraus
 
-    def _body(self, instruction: Any) -> QuantumCircuit:
+    def body(self, instruction: Any) -> QuantumCircuit:
+        """What a composite instruction is made of."""
         if isinstance(instruction, BoxOp):
             return instruction.body
         if isinstance(instruction, StatePreparation):
             return _checked_preparation(instruction)
         body = getattr(instruction, "definition", None)
         if body is None and (body := _synthesized(instruction)) is None:
-            raise QSOError(
+            raise UnsupportedError(
                 f"{self.name} holds the unsupported instruction '{instruction.name}'; it may hold "
                 "gates, channels, resets, measurements, boxes and for-loops"
             )
         return body
 
-    def _require_length(self, length: int) -> None:
+    def require_length(self, length: int) -> None:
+        """Refuse so many operations, if they are too many."""
         if length > MAX_OPERATIONS:
             raise TooLargeError(f"{self.name} unrolls to over {MAX_OPERATIONS:,} operations")
 

@@ -18,6 +18,9 @@ from qiskit_qso.reduction.budget import Budget, Meter
 from qiskit_qso.reduction.sparse_walk import SparseWalk, as_matrix, blocks_of
 from qiskit_qso.reduction.stage import Stage, encoded_factor
 
+_ALLOWED_DEFECT = 100
+"""In units of what one gate may be rounded by, which makes it the tolerance."""
+
 _LEVEL_BYTES = 2000
 """What a basis state takes while a gate is applied to it, besides its bits."""
 
@@ -54,9 +57,11 @@ def reduce_to_basis_states(
         levels.update(dict.fromkeys(frontier))
     back = as_matrix([(level, at, 1) for at, level in enumerate(reached)], order, len(reached))
     channel = SparseChannel([*check.layers[:-1], [back @ kraus for kraus in check.layers[-1]]])
+    if (defect := channel.trace_error()) > _ALLOWED_DEFECT * zero:
+        raise TooLargeError(f"the basis states lose {defect:.1g} of the state's weight")
     states = [_on_levels(order, *start) for start in starts]
     reduced = QSOModel(channel, states, model.outputs.on_levels(order))
-    return Stage("basis", reduced, partial(_encode, order, zero), check.dropped)
+    return Stage("basis", reduced, partial(_encode, order, zero), max(check.dropped, defect))
 
 
 def _encode(levels: Sequence[int], zero: float, state: State) -> State:

@@ -47,7 +47,7 @@ METHODS = {
     ),
 }
 
-_DENSE_DIM = 64
+_DENSE_DIM = 16
 """Up to this size the dense stage is quick, and finds all that the two before it would."""
 
 _WORK_PER_LEVEL = (4000, 500)

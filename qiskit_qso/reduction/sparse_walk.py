@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -18,9 +18,6 @@ from qiskit_qso.model import tensors
 from qiskit_qso.model.operations import Operation
 from qiskit_qso.model.sparse_channel import Layer
 from qiskit_qso.reduction.budget import Meter
-
-Vector = dict[int, complex]
-"""Amplitudes by basis state."""
 
 _OVERHEAD = 40
 """Setting up a gate takes as long as following this many basis states through it."""
@@ -90,7 +87,8 @@ class SparseWalk:
     """One pass through some blocks with a generic vector, whose support is then that of any.
 
     Each qubit has a pending one-qubit gate, which is applied only when it must be, and is chosen to
-    keep the vector sparse. That sees through the basis changes of a lowered circuit.
+    keep the vector sparse. That sees through the basis changes of a lowered circuit. A second
+    vector proposes those gates: the first would be made sparse by them, and so cease to be generic.
 
     Attributes:
         layers: What was done, from the first levels to the last; kept only on request.
@@ -102,7 +100,9 @@ class SparseWalk:
     ) -> None:
         self._most, self._zero, self._meter, self._rng = most, zero, meter, rng
         self._record, self._pending = record, dict[int, Array]()
-        self._vector = self._generic(levels)
+        self._place: dict[int, int]
+        self._amplitudes: Array
+        self._restart(levels)
         self.layers: list[Layer] = [[sparse.eye_array(len(levels), dtype=complex, format="csr")]]
         self.dropped = 0.0
 
@@ -122,7 +122,7 @@ class SparseWalk:
                 for qubit in block.qubits:
                     self._choose_axis(qubit)
         self._settle(list(self._pending))
-        return list(self._vector)
+        return list(self._place)
 
     def _only_permutes(self, block: Block) -> bool:
         return np.count_nonzero(abs(block.kraus) > self._zero) == block.kraus.shape[1]
@@ -140,48 +140,51 @@ class SparseWalk:
 
     def _choose_axis(self, qubit: int) -> None:
         """Turn a qubit to the axis on which most of its pairs of amplitudes lie, if any do."""
-        bit, vector = 1 << qubit, self._vector
-        self._meter.spend(len(vector) / 2)
-        pairs = [
-            (vector[k ^ bit], value) for k, value in vector.items() if k & bit and k ^ bit in vector
-        ]
+        bit, place = 1 << qubit, self._place
+        self._meter.spend(len(place) / 2)
+        pairs = [(place[k ^ bit], at) for k, at in place.items() if k & bit and k ^ bit in place]
         if not pairs:
             return
-        both = np.array(pairs)
-        axes = both[self._rng.permutation(len(both))[:_SAMPLES]]
-        axes /= np.linalg.norm(axes, axis=1, keepdims=True)
-        along, across = abs(axes.conj() @ both.T), abs((axes[:, ::-1] * [-1, 1]) @ both.T)
+        witness, guide = np.moveaxis(self._amplitudes[np.array(pairs)], 2, 0)
+        axes = guide[self._rng.permutation(len(pairs))[:_SAMPLES]]
+        axes /= np.linalg.norm(axes, axis=1, keepdims=True).clip(self._zero)
+        along, across = abs(axes.conj() @ witness.T), abs((axes[:, ::-1] * [-1, 1]) @ witness.T)
         gains = (np.minimum(along, across) <= self._zero).sum(axis=1)
-        # One pair alone lies on its own axis, and each lone amplitude would become two.
-        if gains.max() > max(len(vector) - 2 * len(pairs), len(pairs) > 1):
+        gains[np.linalg.norm(axes, axis=1) < 1 - self._zero] = 0
+        # Each amplitude that has no partner would become two.
+        if gains.max() > len(place) - 2 * len(pairs):
             first, second = axes[gains.argmax()]
             turn = np.array([[first, -second.conj()], [second, first.conj()]])
             self._apply(Block(dagger(turn)[None], (qubit,)))
             self._pending[qubit] = turn
 
     def _apply(self, block: Block) -> None:
-        levels, amplitudes = list(self._vector), list(self._vector.values())
-        kraus = block.kraus
+        levels, kraus = list(self._place), block.kraus
         if len(kraus) == 1:
             kraus = kraus * (abs(kraus) > self._zero / 10)
         spread = np.count_nonzero(kraus, axis=1).sum(axis=0).max()
         self._meter.spend(_OVERHEAD + len(levels) * spread)
         moves = [block.moves(matrix, levels) for matrix in kraus]
         if len(moves) > 1:
-            vector = self._generic(list({level: None for part in moves for level, _, _ in part}))
+            self._restart({level: None for part in moves for level, _, _ in part})
         else:
-            sums: Vector = defaultdict(complex)
-            for level, index, value in moves[0]:
-                sums[level] += value * amplitudes[index]
-            vector = {level: value for level, value in sums.items() if abs(value) > self._zero}
-            if len(vector) < len(sums):
-                lost = max(abs(value) for level, value in sums.items() if level not in vector)
-                self.dropped = max(self.dropped, lost)
-        if len(vector) > self._most:
+            self._move(moves[0])
+        if len(self._place) > self._most:
             raise TooLargeError(f"the step reaches over {self._most:,} basis states")
         if self._record:
-            self._add_layer([as_matrix(part, list(vector), len(levels)) for part in moves])
-        self._vector = vector
+            self._add_layer([as_matrix(part, list(self._place), len(levels)) for part in moves])
+
+    def _move(self, moves: Sequence[tuple[int, int, complex]]) -> None:
+        place: dict[int, int] = {}
+        ends, sources, values = zip(*moves, strict=True)
+        rows = [place.setdefault(level, len(place)) for level in ends]
+        sums = np.zeros((len(place), 2), complex)
+        np.add.at(sums, rows, self._amplitudes[list(sources)] * np.array(values)[:, None])
+        sizes = abs(sums).max(axis=1)
+        if not (kept := sizes > self._zero).all():
+            self.dropped = max(self.dropped, sizes[~kept].max())
+            place = {level: at for at, level in enumerate(compress(place, kept.tolist()))}
+        self._place, self._amplitudes = place, sums[kept]
 
     def _add_layer(self, layer: Layer) -> None:
         layer = [kraus for kraus in layer if kraus.nnz]
@@ -193,10 +196,11 @@ class SparseWalk:
         self.layers.append(layer)
         self._meter.require(memory=_ENTRY_BYTES * len(self.layers) * sum(k.nnz for k in layer))
 
-    def _generic(self, levels: Sequence[int]) -> Vector:
-        phases = np.exp(2j * np.pi * self._rng.random(len(levels)))
-        return dict(
-            zip(levels, (self._rng.uniform(0.5, 1, len(levels)) * phases).tolist(), strict=True)
+    def _restart(self, levels: Iterable[int]) -> None:
+        self._place = {level: at for at, level in enumerate(levels)}
+        shape = len(self._place), 2
+        self._amplitudes = self._rng.uniform(0.5, 1, shape) * np.exp(
+            2j * np.pi * self._rng.random(shape)
         )
 
 

@@ -22,12 +22,14 @@ class Options:
         limit: The most CX gates that are worth building.
         fit: Whether seconds may go into numerical fitting.
         seed: Fixes the starts of that fitting.
+        native: Whether it is for a simulator, which takes a channel as it is.
     """
 
     dynamic: bool = False
     limit: int = MAX_TWO_QUBIT_GATES
     fit: bool = True
     seed: int = 0
+    native: bool = False
 
 
 Synthesizer = Callable[[Target, Options], QuantumCircuit]

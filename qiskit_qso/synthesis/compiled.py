@@ -1,9 +1,10 @@
-"""The result of `synthesize`."""
+"""The result of `synthesize` and of `compress`."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -11,10 +12,11 @@ from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_qso.errors import QSOError
 from qiskit_qso.model.checks import whole_number
-from qiskit_qso.model.run import Run
+from qiskit_qso.model.run import Run, Source
 from qiskit_qso.report import table
 from qiskit_qso.synthesis.cost import Cost
 from qiskit_qso.synthesis.decoder import Decoder
+from qiskit_qso.synthesis.plan import Plan
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -28,17 +30,25 @@ class Compiled:
         decoder: The classical part of a measurement; None for observables.
         original: What it stands for, which `validate` runs.
         tol: What counted as zero in the reduction.
-        before: The original's cost; None if the original is no circuit.
         facts: Further rows of the printed report.
+        original_plan: The original model's own gates, if it has any.
     """
 
     circuit: QuantumCircuit
     observables: list[SparsePauliOp]
     decoder: Decoder | None
-    original: Run
+    original: Run | Source
     tol: float
-    before: Cost | None
     facts: tuple[tuple[str, str], ...]
+    original_plan: Plan | None = None
+
+    @cached_property
+    def before(self) -> Cost | None:
+        """The original's cost as it was written; None if it is no circuit."""
+        if isinstance(self.original, Run):
+            return self.original_plan.cost if self.original_plan else None
+        observables = self.original.observables
+        return Cost.of(self.original.circuit, observables.observables if observables else [])
 
     @property
     def after(self) -> Cost:
@@ -62,7 +72,7 @@ class Compiled:
 
     def __str__(self) -> str:
         before, after = self.before, self.after
-        width = before.qubits if before else self.original.model.num_qubits
+        width = before.qubits if before else self.original.num_qubits
         gates, depth = (before.two_qubit_gates, before.depth) if before else ("n/a", "n/a")
         sizes = [
             ("qubits", f"{width} -> {after.qubits}"),

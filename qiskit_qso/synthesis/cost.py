@@ -7,10 +7,15 @@ from dataclasses import dataclass
 from math import prod
 
 import numpy as np
-from qiskit import QuantumCircuit
+from qiskit import QuantumCircuit, transpile
+from qiskit.circuit import CONTROL_FLOW_OP_NAMES, Gate, Instruction, get_control_flow_name_mapping
 from qiskit.quantum_info import PauliList, SparsePauliOp
+from qiskit.transpiler import Target
+from qiskit.transpiler.passes import UnrollForLoops
 
-from qiskit_qso.model.operations import cx_count
+from qiskit_qso.model.operations import STANDARD, cx_count
+
+_PLAIN = frozenset([*STANDARD, "barrier", "kraus"])
 
 _GROUPING_WORK = 2**23
 """Qiskit compares all pairs of terms on all qubits."""
@@ -34,18 +39,52 @@ class Cost:
 
     @classmethod
     def of(cls, circuit: QuantumCircuit, observables: Sequence[SparsePauliOp] = ()) -> Cost:
-        """The cost of a circuit of standard gates."""
+        """The cost of any circuit, with its composite gates lowered as Qiskit does."""
+        if not _is_lowered(circuit):
+            gates = [name for name, gate in STANDARD.items() if isinstance(gate, Gate)]
+            circuit = UnrollForLoops()(circuit)
+            circuit = transpile(circuit, target=all_to_all(circuit, gates), optimization_level=0)
         return cls(
             two_qubit_gates(circuit), circuit.num_qubits, depth(circuit), settings(observables)
         )
 
 
+def _is_lowered(circuit: QuantumCircuit) -> bool:
+    return all(
+        all(map(_is_lowered, step.operation.blocks))
+        if step.name == "if_else"
+        else step.name in _PLAIN
+        for step in circuit.data
+    )
+
+
+def all_to_all(circuit: QuantumCircuit, gates: Sequence[str], also: Sequence[str] = ()) -> Target:
+    """A device with some gates on all pairs, and with a circuit's opaque instructions."""
+    names = [name for name in gates if STANDARD[name].num_qubits]
+    target = Target.from_configuration([*names, "measure", "reset", "delay"], circuit.num_qubits)
+    for name, kind in get_control_flow_name_mapping().items():
+        target.add_instruction(kind, name=name)
+    pending = [circuit]
+    while pending:
+        for step in pending.pop().data:
+            if step.is_control_flow():
+                pending += step.operation.blocks
+            elif not (step.is_standard_gate() or step.name in target or step.name == "barrier"):
+                is_opaque = (
+                    type(step.operation) in (Gate, Instruction)
+                    and step.operation.definition is None
+                )
+                if is_opaque or step.name in ("quantum_channel", *also):
+                    target.add_instruction(type(step.operation), name=step.name)
+    return target
+
+
 def two_qubit_gates(circuit: QuantumCircuit) -> int:
-    """CX gates along the costliest branches of a circuit of standard gates."""
+    """CX gates along the costliest branches of a circuit of standard gates; a loop counts once."""
     counts = circuit.count_ops()
     total = sum(count * cx_count(name) for name, count in counts.items())
-    if "if_else" in counts:
-        branchings = circuit.get_instructions("if_else")
+    for name in CONTROL_FLOW_OP_NAMES.intersection(counts):
+        branchings = circuit.get_instructions(name)
         total += sum(max(map(two_qubit_gates, step.operation.blocks)) for step in branchings)
     return total
 

@@ -79,8 +79,8 @@ def synthesize(
         Decoder(len(readout.measured), readout.maps, registers) if outputs.is_measured else None,
         original,
         reduction.tol,
-        as_written.cost if as_written else None,
         tuple(facts),
+        as_written,
     )
 
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 from qiskit import QuantumCircuit, transpile
+from qiskit.circuit import Gate
 from qiskit.circuit.library import MCPhaseGate, MCXGate
 from scipy.linalg import schur
 
@@ -15,7 +16,7 @@ from qiskit_qso.limits import SYNTHESIS_ACCURACY
 from qiskit_qso.model.operations import STANDARD, Operation
 from qiskit_qso.model.tensors import unitary_of
 from qiskit_qso.synthesis.choice import Options
-from qiskit_qso.synthesis.cost import two_qubit_gates
+from qiskit_qso.synthesis.cost import all_to_all, two_qubit_gates
 from qiskit_qso.synthesis.pieces import piece_for
 from qiskit_qso.synthesis.target import Target
 from qiskit_qso.synthesis.writer import NEGLIGIBLE_ANGLE, append_piece
@@ -79,7 +80,7 @@ def _piece_for_operation(operation: Operation, options: Options) -> QuantumCircu
 def _controlled(unitary: Array, values: tuple[int, ...], options: Options) -> QuantumCircuit:
     """A controlled unitary as one controlled phase for each of its eigenvectors."""
     triangle, vectors = schur(unitary, output="complex")
-    static = replace(options, dynamic=False)
+    static = replace(options, dynamic=False, native=False)
     turn = piece_for(Target.of(dagger(vectors)[None]), static)
     circuit = QuantumCircuit(len(values) + turn.num_qubits)
     targets = range(len(values), circuit.num_qubits)
@@ -98,7 +99,9 @@ def _controlled(unitary: Array, values: tuple[int, ...], options: Options) -> Qu
 
 def _lowered(circuit: QuantumCircuit) -> QuantumCircuit:
     """Leave it to Qiskit to write multi-controlled X and phase gates, borrowing idle qubits."""
-    names = [*STANDARD, "if_else"]
-    if set(circuit.count_ops()) <= set(names):
+    if set(circuit.count_ops()) <= {*STANDARD, "if_else", "kraus", "unitary"}:
         return circuit
-    return transpile(circuit, basis_gates=names, optimization_level=0, qubits_initially_zero=False)
+    target = all_to_all(
+        circuit, [name for name, gate in STANDARD.items() if isinstance(gate, Gate)], ["unitary"]
+    )
+    return transpile(circuit, target=target, optimization_level=0, qubits_initially_zero=False)

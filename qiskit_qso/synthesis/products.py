@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import combinations
 
 import numpy as np
@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.limits import SYNTHESIS_ACCURACY
+from qiskit_qso.model.kraus import marginal
 from qiskit_qso.synthesis.choice import Candidate, Options, Synthesizer
 from qiskit_qso.synthesis.target import Target
 from qiskit_qso.synthesis.writer import joined
@@ -21,10 +22,10 @@ def products(target: Target, options: Options, synthesize: Synthesizer) -> Itera
     width, (_, outputs, inputs) = target.num_qubits, target.kraus.shape
     if width == 1 or outputs != 2**width or inputs not in (1, outputs):
         return
-    singles = [_choi(_marginal(target, [qubit])) for qubit in range(width)]
+    singles = [_choi(marginal(target.kraus, [qubit])) for qubit in range(width)]
     links = np.zeros((width, width), bool)
     for low, high in combinations(range(width), 2):
-        joint = _choi(_marginal(target, [low, high]))
+        joint = _choi(marginal(target.kraus, [low, high]))
         links[low, high] = (
             abs(joint - np.kron(singles[high], singles[low])).max() > SYNTHESIS_ACCURACY / 100
         )
@@ -33,7 +34,7 @@ def products(target: Target, options: Options, synthesize: Synthesizer) -> Itera
 
     def build(_: int) -> QuantumCircuit:
         return joined(
-            [(synthesize(Target.of(_marginal(target, g)), options), g) for g in groups], width
+            [(synthesize(Target.of(marginal(target.kraus, g)), options), g) for g in groups], width
         )
 
     if count > 1:
@@ -56,16 +57,6 @@ def replacements(target: Target, options: Options, synthesize: Synthesizer) -> I
 
     if abs(_choi(first) - _choi(other)).max() <= SYNTHESIS_ACCURACY:
         yield Candidate(0, build)
-
-
-def _marginal(target: Target, qubits: Sequence[int]) -> Array:
-    """Operators for some qubits, with the others maximally mixed before and traced out after."""
-    width, sides = target.num_qubits, 1 if target.num_inputs == 1 else 2
-    tensor = target.kraus.reshape(-1, *(2,) * (sides * width))
-    axes = [side * width + width - qubit for side in range(sides) for qubit in reversed(qubits)]
-    size = 2 ** len(qubits)
-    kraus = np.moveaxis(tensor, axes, range(-len(axes), 0)).reshape(-1, size, size ** (sides - 1))
-    return kraus * np.sqrt(kraus.shape[2] / target.num_inputs)
 
 
 def _choi(kraus: Array) -> Array:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
 
 from qiskit_qso.algebra.matrices import Array
@@ -14,7 +15,11 @@ from qiskit_qso.limits import MAX_OPERATIONS
 from qiskit_qso.model.block_channel import as_block_channel
 from qiskit_qso.model.channel import Channel, KrausChannel
 from qiskit_qso.model.circuit_channel import CircuitChannel
+from qiskit_qso.model.deferral import deferred
+from qiskit_qso.model.measurements import Processed, measurement_of
+from qiskit_qso.model.noise import Noise
 from qiskit_qso.model.operations import Operation
+from qiskit_qso.model.outputs import Outputs
 from qiskit_qso.model.run import Run
 from qiskit_qso.model.states import PreparedState, PureState
 
@@ -83,3 +88,16 @@ def _kraus_operators(step: Channel) -> Array:
     return (
         step.kraus if isinstance(step, KrausChannel) else as_block_channel(step).kraus_operators()
     )
+
+
+def experiment_of_circuit(
+    circuit: QuantumCircuit, num_bits: int, noise: Noise | None = None
+) -> tuple[Experiment, Outputs | None]:
+    """A circuit with its noise, and the outputs that are its first `num_bits` classical bits."""
+    plain = deferred(circuit, num_bits, noise)
+    if not num_bits:
+        return Experiment(plain.num_qubits, plain.operations), None
+    outputs = measurement_of(plain.strings, plain.num_qubits)
+    for misreading in plain.misreadings:
+        outputs = Processed(outputs, misreading, outputs.count)
+    return Experiment(plain.num_qubits, plain.operations), outputs

@@ -12,7 +12,7 @@ from qiskit_qso.algebra.matrices import Array, Rng
 from qiskit_qso.model.checks import qubits_for, require_dense
 from qiskit_qso.model.classical import to_bits
 from qiskit_qso.model.marginals import Marginal
-from qiskit_qso.model.measurements import PauliMeasurement
+from qiskit_qso.model.measurements import PauliMeasurement, Processed
 from qiskit_qso.model.outputs import Outputs
 from qiskit_qso.model.pauli_outputs import PauliOutputs
 from qiskit_qso.synthesis.decoder import read_counts
@@ -23,6 +23,10 @@ def output_values(simulation: Simulation, outputs: Outputs, rng: Rng) -> Array:
     """A model's outputs, flat."""
     if isinstance(outputs, PauliOutputs):
         return expectation_values(simulation, outputs.observables, rng)
+    if isinstance(outputs, Processed):
+        matrix = outputs.classical.matrix()
+        inner = output_values(simulation, outputs.inner, rng).real
+        return (matrix @ np.pad(inner, (0, matrix.shape[1] - len(inner))))[: outputs.count]
     if qubits := _measured_qubits(outputs):
         return probabilities(simulation, qubits, rng)
     if isinstance(outputs, Marginal) and set(outputs.dims) == {2}:
@@ -33,6 +37,8 @@ def output_values(simulation: Simulation, outputs: Outputs, rng: Rng) -> Array:
 
 def output_shots(simulation: Simulation, outputs: Outputs, count: int, rng: Rng) -> Array:
     """Shots (shot, bit) of a model's measured outputs."""
+    if isinstance(outputs, Processed):
+        return outputs.classical.sample(output_shots(simulation, outputs.inner, count, rng), rng)
     if qubits := _measured_qubits(outputs):
         return shots(simulation, qubits, count, rng)
     weights = output_values(simulation, outputs, rng).real.clip(0)

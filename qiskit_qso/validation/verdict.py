@@ -7,18 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from qiskit_qso.algebra.matrices import Array, Rng
-from qiskit_qso.errors import QSOError, TooLargeError
+from qiskit_qso.errors import QSOError, TooLargeError, UnsupportedError
 from qiskit_qso.limits import FALSE_ALARM_RATE, VALIDATION_ACCURACY
 from qiskit_qso.model.checks import whole_number
-from qiskit_qso.model.pauli_outputs import PauliOutputs
+from qiskit_qso.model.run import Run
 from qiskit_qso.report import table
 from qiskit_qso.synthesis.compiled import Compiled
 from qiskit_qso.synthesis.decoder import Decoder
-from qiskit_qso.validation import probes
-from qiskit_qso.validation.deferral import deferred
-from qiskit_qso.validation.experiment import experiment_of_run
-from qiskit_qso.validation.methods import simulation_for
-from qiskit_qso.validation.simulation import MPS, Simulation
+from qiskit_qso.validation.sides import Side, sides_of
+from qiskit_qso.validation.simulation import MPS
 
 _MOST_DRIFT = 1e-2
 """However loose the tolerance and long the run, a larger error is no pass."""
@@ -74,7 +71,7 @@ def validate(compiled: Compiled, *, seed: int = 0) -> Validation:
     Unbound parameters get random values.
 
     Args:
-        compiled: The result of `synthesize`.
+        compiled: The result of `synthesize` or `compress`.
         seed: Fixes the shots of a statistical test.
 
     Raises:
@@ -82,64 +79,43 @@ def validate(compiled: Compiled, *, seed: int = 0) -> Validation:
     """
     if not isinstance(compiled, Compiled):
         raise QSOError(f"expected a Compiled, not {type(compiled).__name__}")
-    rng, decoder = np.random.default_rng(whole_number(seed, "seed")), compiled.decoder
+    if compiled.decoder is None and not compiled.observables:
+        raise QSOError("the circuit has no measurements and no observables to compare")
+    rng = np.random.default_rng(whole_number(seed, "seed"))
     try:
-        source = experiment_of_run(compiled.original)
-        unbound = sorted(source.parameters.union(compiled.circuit.parameters), key=str)
-        values = dict(zip(unbound, rng.uniform(0.2, 1.2, len(unbound)), strict=True))
-        experiment, qubits = deferred(compiled.circuit, decoder.num_bits if decoder else 0, values)
-        original, result = simulation_for(source.bound(values)), simulation_for(experiment)
-        if decoder is None:
+        original, result = sides_of(compiled, rng)
+        if compiled.decoder is None:
             return _compare_values(compiled, original, result, rng)
-        return _compare_outcomes(compiled, decoder, original, result, qubits, rng)
-    except TooLargeError as limit:
+        return _compare_outcomes(compiled, compiled.decoder, original, result, rng)
+    except (TooLargeError, UnsupportedError) as limit:
         raise TooLargeError(f"the circuit cannot be validated: {limit}") from None
 
 
-def _compare_values(
-    compiled: Compiled, original: Simulation, result: Simulation, rng: Rng
-) -> Validation:
-    outputs = compiled.original.model.outputs
-    widths = {observable.num_qubits for observable in compiled.observables}
-    if len(compiled.observables) != outputs.count or widths != {compiled.circuit.num_qubits}:
-        raise QSOError(
-            f"the original has {outputs.count} output(s), so the circuit needs as many "
-            f"observables, each on its {compiled.circuit.num_qubits} qubit(s)"
-        )
-    true = probes.output_values(original, outputs, rng)
-    found = probes.expectation_values(result, compiled.observables, rng)
-    shots = [simulation.shots for simulation in (original, result) if simulation.shots]
+def _compare_values(compiled: Compiled, original: Side, result: Side, rng: Rng) -> Validation:
+    true, found = original.values(rng), result.values(rng)
+    shots = [side.shots for side in (original, result) if side.shots]
     if not shots:
-        return _exact(compiled, original, result, abs(found - true) / outputs.scales)
-    bounds = outputs.scales
-    if isinstance(outputs, PauliOutputs):
-        bounds = np.array([abs(observable.coeffs).sum() for observable in outputs.observables])
-    if result.shots:
-        bounds = np.maximum(bounds, [abs(o.coeffs).sum() for o in compiled.observables])
+        return _exact(compiled, original, result, abs(found - true) / original.scales)
+    bounds = np.maximum(original.bounds, result.bounds) if result.shots else original.bounds
     errors = (found - true) / np.where(bounds, bounds, 1)
     return _statistical(original, np.concatenate([errors.real, errors.imag]), shots)
 
 
 def _compare_outcomes(
-    compiled: Compiled,
-    decoder: Decoder,
-    original: Simulation,
-    result: Simulation,
-    qubits: list[int],
-    rng: Rng,
+    compiled: Compiled, decoder: Decoder, original: Side, result: Side, rng: Rng
 ) -> Validation:
-    outputs = compiled.original.model.outputs
-    is_listed = max(outputs.count, 2 ** len(qubits)) <= 2**_LISTED_BITS
-    if is_listed and not (original.shots or result.shots):
-        true = probes.output_values(original, outputs, rng)
-        found = decoder.distribution(probes.probabilities(result, qubits, rng))
-        found[: len(true)] -= true.real
+    width = sum(size for _, size in decoder.registers)
+    if max(width, decoder.num_bits) <= _LISTED_BITS and not (original.shots or result.shots):
+        true, found = original.values(rng).real, decoder.distribution(result.values(rng).real)
+        found[: len(true)] -= true
         return _exact(compiled, original, result, abs(found).sum() / 2)
-    samples = int(np.clip(_SAMPLED_BITS / original.experiment.num_qubits, *_SAMPLES))
-    counts = [simulation.shots or samples for simulation in (original, result)]
-    true = probes.output_shots(original, outputs, counts[0], rng)
-    found = decoder.sample(probes.shots(result, qubits, counts[1], rng), rng)
-    parities = rng.integers(2, size=(true.shape[1], _RANDOM_PARITIES)).astype(np.float32)
+    samples = int(np.clip(_SAMPLED_BITS / compiled.original.num_qubits, *_SAMPLES))
+    counts = [side.shots or samples for side in (original, result)]
+    true, found = (
+        original.sample(counts[0], rng),
+        decoder.sample(result.sample(counts[1], rng), rng),
+    )
+    parities = rng.integers(2, size=(width, _RANDOM_PARITIES)).astype(np.float32)
     return _statistical(original, _moments(found, parities) - _moments(true, parities), counts)
 
 
@@ -149,16 +125,15 @@ def _moments(shots: Array, parities: Array) -> Array:
     return 1 - 2 * odd.mean(axis=0, dtype=float)
 
 
-def _exact(
-    compiled: Compiled, original: Simulation, result: Simulation, errors: Array
-) -> Validation:
-    drift = min((compiled.original.steps + 1) * compiled.tol, _MOST_DRIFT)
+def _exact(compiled: Compiled, original: Side, result: Side, errors: Array) -> Validation:
+    steps = compiled.original.steps if isinstance(compiled.original, Run) else 0
+    drift = min((steps + 1) * compiled.tol, _MOST_DRIFT)
     accuracy = _MPS_ACCURACY if MPS in (original.method, result.method) else VALIDATION_ACCURACY
     threshold = max(accuracy, drift)
     return Validation(float(np.max(errors)), threshold, f"exact, by {original.method}", 0.0)
 
 
-def _statistical(original: Simulation, errors: Array, shots: list[int]) -> Validation:
+def _statistical(original: Side, errors: Array, shots: list[int]) -> Validation:
     """Each error is a difference of means of independent numbers between −1 and 1."""
     variance = sum(1 / count for count in shots)
     threshold = np.sqrt(2 * variance * np.log(2 * len(errors) / FALSE_ALARM_RATE))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import ParameterVector
-from qiskit.circuit.library import quantum_volume
+from qiskit.circuit.library import RXGate, quantum_volume
 from qiskit.quantum_info import SparsePauliOp, Statevector
 from qiskit_aer import AerSimulator
 from scipy.linalg import expm
@@ -99,6 +99,17 @@ def test_a_lossy_chain_of_thirty_qubits():
     assert "basis stage dimension 2^30 -> 31" in " ".join(str(reduction).split())
     excited = 0.99**25 * abs(np.linalg.matrix_power(hop, 25)[[1, 29], 0]) ** 2
     assert_close(reduction.model.simulate(25)[0, -1], 1 - 2 * excited)
+
+
+@pytest.mark.parametrize("controls", [1, 4])
+def test_a_turned_qubit_keeps_both_its_levels(controls):
+    """The basis stage must not take the axis of its own test vector for a property of the step."""
+    step, start = QuantumCircuit(7), Statevector.from_label("0011110")
+    step.h(6)
+    step.mcrx(0.7, list(range(1, 1 + controls)), 0)
+    step.append(RXGate(0.4).control(controls, annotated=False), [*range(1, 1 + controls), 5])
+    found = reduce_model(QSOModel(step, start, Probabilities())).model.simulate(2)[0, 2]
+    assert_close(found, start.evolve(step).evolve(step).probabilities())
 
 
 def test_seventy_measured_bits_decode_and_validate():

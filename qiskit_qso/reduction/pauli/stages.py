@@ -43,7 +43,10 @@ def drop_unfelt_gates(
         grew = sum(span.add(span.image(string)) for string in earlier.generators()) > 0
         walker.charge(0, span)
     kept = used_qubits(felt, strings)
-    if len(felt) == len(step.operations) and max(len(kept), 1) == step.num_qubits:
+    if (
+        list(map(id, felt)) == list(map(id, step.operations))
+        and max(len(kept), 1) == step.num_qubits
+    ):
         return None
     place = {qubit: index for index, qubit in enumerate(kept)}
     outputs = with_strings(outputs, partial(placed, qubits=place), max(len(kept), 1))

@@ -16,6 +16,7 @@ from qiskit_qso.algebra.paulis import (
     substitute,
 )
 from qiskit_qso.model.cancellation import without_inverse_pairs
+from qiskit_qso.model.kraus import compress, marginal
 from qiskit_qso.model.operations import Operation, cx_estimate
 from qiskit_qso.reduction.budget import Meter
 from qiskit_qso.reduction.pauli.channels import PauliChannel, unseen_strings
@@ -42,7 +43,7 @@ class Walker:
             batch = operations[start : start + _BATCH]
             self.charge(len(batch), known)
             for operation in batch:
-                kept += self._advance(operation, known)
+                kept += self.advance(operation, known)
         return without_inverse_pairs(kept)
 
     def backward(
@@ -57,10 +58,8 @@ class Walker:
             batch = operations[max(0, end - _BATCH) : end]
             self.charge(len(batch), observed)
             for operation in reversed(batch):
-                if any(map(observed.touches, operation.qubits)) and self._retreat(
-                    operation, observed, shrink
-                ):
-                    kept.append(operation)
+                if felt := self.retreat(operation, observed, shrink):
+                    kept.append(felt)
         return without_inverse_pairs(kept[::-1])
 
     def charge(self, visits: int, frame: Frame) -> None:
@@ -68,14 +67,15 @@ class Walker:
         self.meter.spend(visits + frame.products / _PRODUCTS_PER_VISIT)
         frame.products = 0
 
-    def _advance(self, operation: Operation, known: PauliGroup) -> list[Operation]:
+    def advance(self, operation: Operation, known: PauliGroup) -> list[Operation]:
+        """Move stabilizers through one operation, and give what is left of it."""
         form, qubits = self.forms.of(operation), operation.qubits
         if form.base is not None:
             open_controls = live_strings(form.controls, qubits, known)
             if open_controls is None:
                 return []
             if not open_controls:
-                return self._advance(form.base.on(qubits), known)
+                return self.advance(form.base.on(qubits), known)
         if form.phases is None:
             return [operation] if _advance_channel(form.channel, qubits, known) else []
         phases = [live for phase in form.phases if (live := _advance_phase(phase, qubits, known))]
@@ -86,10 +86,17 @@ class Walker:
         )
         return gates if sum(map(cx_estimate, gates)) < cx_estimate(operation) else [operation]
 
-    def _retreat(self, operation: Operation, observed: PauliGroup, shrink: bool) -> bool:
-        form, qubits = self.forms.of(operation), operation.qubits
+    def retreat(self, operation: Operation, observed: PauliGroup, shrink: bool) -> Operation | None:
+        """Move observables back through one operation, and give what they feel of it."""
+        qubits = operation.qubits
+        if not any(map(observed.touches, qubits)):
+            return None
+        form = self.forms.of(operation)
         if form.phases is None:
-            return retreat_channel(form.channel, pairs_on(qubits), observed, shrink=shrink)
+            unseen = [qubit for qubit in qubits if not observed.touches(qubit)]
+            if not retreat_channel(form.channel, pairs_on(qubits), observed, shrink=shrink):
+                return None
+            return _traced(operation, [qubit for qubit in unseen if not observed.touches(qubit)])
         felt = False
         for phase in reversed(form.phases):
             images = [observed.image(string, qubits) for string in phase.strings]
@@ -99,7 +106,16 @@ class Walker:
                     phase.move(observed, qubits, -1)
                 else:
                     retreat_phase(phase, qubits, observed)
-        return felt
+        return operation if felt else None
+
+
+def _traced(operation: Operation, unseen: list[int]) -> Operation:
+    """A channel without qubits that are observed neither before it nor after."""
+    if not unseen or operation.kraus is None:
+        return operation
+    kept = [at for at, qubit in enumerate(operation.qubits) if qubit not in unseen]
+    kraus = compress(marginal(operation.kraus, kept))
+    return Operation.from_kraus(kraus, tuple(operation.qubits[at] for at in kept))
 
 
 def live_strings(

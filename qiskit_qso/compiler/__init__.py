@@ -1,0 +1,1 @@
+"""Whole circuits: `compress`, the transpiler pass and the primitives."""

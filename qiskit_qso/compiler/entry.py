@@ -1,0 +1,125 @@
+"""`compress`: check the request, search, and keep the best version."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from qiskit import QuantumCircuit
+from qiskit.transpiler import Target
+from qiskit_aer.noise import NoiseModel
+
+from qiskit_qso.compiler.ranking import Ranking, fewest_qubits
+from qiskit_qso.compiler.search import Search
+from qiskit_qso.compiler.versions import Version
+from qiskit_qso.errors import QSOError
+from qiskit_qso.limits import DEFAULT_TOL
+from qiskit_qso.model.checks import whole_number
+from qiskit_qso.model.noise import Noise
+from qiskit_qso.model.observables import read_outputs
+from qiskit_qso.model.pauli_outputs import PauliOutputs
+from qiskit_qso.model.run import Source
+from qiskit_qso.reduction.budget import Budget
+from qiskit_qso.synthesis.choice import Options
+from qiskit_qso.synthesis.compiled import Compiled
+from qiskit_qso.synthesis.decoder import Decoder
+
+
+def compress(
+    circuit: QuantumCircuit,
+    observables: Any = None,
+    *,
+    noise_model: NoiseModel | None = None,
+    optimize: str = "gates",
+    target: Target | None = None,
+    seed: int = 0,
+    budget: Budget | None = None,
+) -> Compiled:
+    """Find a smaller circuit with exactly the same outputs.
+
+    Args:
+        circuit: Runs from all zeros. It may measure, reset, branch and have unbound parameters.
+        observables: One or a list, as in `QSOModel`. None makes the classical bits the outputs.
+        noise_model: Errors that Aer would add. The result has them written in.
+        optimize: "gates" for the fewest two-qubit gates, in gates that a device can be given; or
+            "qubits" for the fewest qubits, where Aer's `unitary` and `kraus` may be used.
+        target: The device for which gates are counted, after routing. The result is not routed.
+        seed: Fixes the result.
+        budget: What the stages may spend. By default that grows with the circuit.
+
+    Returns:
+        The result. Where nothing smaller is found it holds the circuit as it is, and says why.
+
+    Raises:
+        QSOError: If an argument is invalid, or the circuit holds a map that is no channel.
+    """
+    if not isinstance(circuit, QuantumCircuit):
+        raise QSOError(f"expected a QuantumCircuit, not {type(circuit).__name__}")
+    if optimize not in ("gates", "qubits"):
+        raise QSOError(f"optimize must be 'gates' or 'qubits', not {optimize!r}")
+    if not (target is None or isinstance(target, Target)):
+        raise QSOError(
+            f"target must be a Target, such as backend.target, not {type(target).__name__}"
+        )
+    if not (budget is None or isinstance(budget, Budget)):
+        raise QSOError(f"budget must be a Budget, not {type(budget).__name__}")
+    noise = None if noise_model is None else Noise(noise_model)
+    source = Source(circuit.copy(), read_observables(observables, circuit.num_qubits), noise)
+    is_dynamic = target is not None and "if_else" in target.operation_names
+    options = Options(
+        dynamic=is_dynamic, seed=whole_number(seed, "seed"), native=optimize == "qubits"
+    )
+    return compile_source(source, options, Ranking(target), budget)
+
+
+def read_observables(observables: Any, num_qubits: int) -> PauliOutputs | None:
+    """Observables in any form as sums of Pauli strings."""
+    if observables is None:
+        return None
+    outputs = read_outputs(observables, (2,) * num_qubits)
+    if outputs.is_measured:
+        raise QSOError("to compress for probabilities, measure the qubits and pass no observables")
+    return (
+        outputs
+        if isinstance(outputs, PauliOutputs)
+        else PauliOutputs(outputs.paulis(), like=outputs)
+    )
+
+
+def compile_source(
+    source: Source,
+    options: Options,
+    ranking: Ranking,
+    budget: Budget | None = None,
+    admits: Callable[[QuantumCircuit], bool] = lambda _: True,
+) -> Compiled:
+    """The best of the versions that `admits` lets through."""
+    circuit, observables = source.circuit, source.observables.paulis() if source.observables else []
+    rival, best = Version(circuit.copy(), (), observables), None
+    reasons = ["it has no measurements and no observables, so every qubit counts"]
+    before = None
+    if source.has_outputs:
+        search = Search(source, options, budget)
+        rival, reasons = search.baseline or rival, search.reasons or ["nothing smaller was found"]
+        versions = [version for version in search.versions if admits(version.circuit)]
+        before = search.gates
+        if options.native:
+            best = fewest_qubits(versions, rival.circuit)
+        else:
+            best = ranking.fewest_gates(versions, rival.circuit, before)
+    kept = "the original" if source.noise is None else "the original with its noise"
+    facts = best.facts if best else (("circuit", f"{kept}: {'; '.join(dict.fromkeys(reasons))}"),)
+    best = best or rival
+    best.circuit.name, best.circuit.metadata = circuit.name, dict(circuit.metadata)
+    decoder = None
+    if source.observables is None and source.has_outputs:
+        num_bits = circuit.num_clbits if best.num_bits is None else best.num_bits
+        decoder = Decoder(num_bits, best.maps, _registers(circuit))
+    return Compiled(best.circuit, list(best.observables), decoder, source, DEFAULT_TOL, facts)
+
+
+def _registers(circuit: QuantumCircuit) -> tuple[tuple[str, int], ...]:
+    """The circuit's own, if they hold each bit once and in order; or else one for all."""
+    if [bit for register in circuit.cregs for bit in register] != circuit.clbits:
+        return (("result", circuit.num_clbits),)
+    return tuple((register.name, register.size) for register in circuit.cregs if register.size)

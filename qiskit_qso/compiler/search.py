@@ -1,0 +1,166 @@
+"""All versions of a circuit that are worth making, within budgets that grow with it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+
+from qiskit_qso.algebra.paulis import Pauli
+from qiskit_qso.compiler.dynamic import ProgramWalker, rebuilt
+from qiskit_qso.compiler.program import KEPT, RECORD, ProgramReader
+from qiskit_qso.compiler.repetition import find_repetition
+from qiskit_qso.compiler.static import forms_of, with_near_neighbours, without_records
+from qiskit_qso.compiler.versions import Version, outputs_in, plan_of, repeated_versions
+from qiskit_qso.errors import TooLargeError, UnboundError, UnsupportedError
+from qiskit_qso.limits import DEFAULT_TOL, MAX_TWO_QUBIT_GATES
+from qiskit_qso.model.deferral import deferred
+from qiskit_qso.model.operations import Operation, cx_estimate
+from qiskit_qso.model.run import Source
+from qiskit_qso.reduction.budget import Budget, Meter
+from qiskit_qso.reduction.chain import rounding_level
+from qiskit_qso.reduction.pauli.circuits import Observed, all_zeros
+from qiskit_qso.reduction.pauli.forms import Forms, placed
+from qiskit_qso.reduction.pauli.outputs import strings_in
+from qiskit_qso.reduction.pauli.walks import Walker
+from qiskit_qso.synthesis.choice import Options
+from qiskit_qso.synthesis.cost import two_qubit_gates
+
+_PAULI = ("circuit", "the Pauli stage")
+
+_LONG = 10_000
+"""Operations past which a step that reduces to one qubit leaves the Pauli stage nothing to win."""
+
+
+def _cx_count(operations: Sequence[Operation]) -> int:
+    branches = (op.params[0].branches or () for op in operations if op.name == KEPT)
+    plain = (op for op in operations if op.name not in (RECORD, KEPT))
+    return sum(map(cx_estimate, plain)) + sum(max(map(_cx_count, b), default=0) for b in branches)
+
+
+def budget_for(gates: int, length: int) -> Budget:
+    """Each stage gets about as long as a level-3 transpile of a circuit of this size takes."""
+    size, most = gates + length / 4 + 1000, Budget()
+    return Budget(
+        pauli_work=60 * length + 5e4,
+        basis_work=min(50 * size, most.basis_work),
+        subspace_work=min(5e4 * size, most.subspace_work),
+        dense_work=min(5e5 * size, most.dense_work),
+    )
+
+
+class Search:
+    """One search.
+
+    Attributes:
+        versions: What it found.
+        reasons: Why it stopped short of more.
+        gates: Roughly the CX gates of the original; None if it could not be read.
+        baseline: Under a noise model, the circuit with its noise written in.
+    """
+
+    def __init__(
+        self, source: Source, options: Options, budget: Budget | None, *, decoding: bool = True
+    ) -> None:
+        self._source, self._options, self._budget = source, options, budget
+        self._decoding, self._forms = decoding, Forms(rounding_level(DEFAULT_TOL))
+        self.versions: list[Version] = []
+        self.reasons: list[str] = []
+        self.baseline: Version | None = None
+        self.gates: int | None = None
+        if source.noise is not None:
+            self._search_noisy()
+        elif (
+            source.circuit.num_vars
+            or source.circuit.num_stretches
+            or "store" in source.circuit.count_ops()
+        ):
+            self.reasons.append("classical variables are not understood")
+        else:
+            with self._attempt():
+                self._search()
+
+    def _search(self) -> None:
+        circuit, observables = self._source.circuit, self._source.observables
+        unroller = ProgramReader(circuit).unroller
+        unroller.flaw.require_within(DEFAULT_TOL)
+        operations, width = unroller.operations, circuit.num_qubits
+        self.gates = _cx_count(operations)
+        budget = self._budget or budget_for(self.gates, len(operations))
+        strings = strings_in(observables) if observables else None
+        static = partial(
+            without_records, num_qubits=width, num_clbits=circuit.num_clbits, observables=strings
+        )
+        if (whole := static(operations)) and self._add_repeated(whole, budget):
+            return
+        walker = ProgramWalker(self._forms, Meter("pauli", budget), circuit)
+        wanted = all_zeros(width + circuit.num_clbits)[width:] if strings is None else strings
+        operations = walker.pruned(operations, wanted)
+        pruned = static(operations)
+        with self._attempt():
+            # Only this version keeps measurements where they stand, and needs no decoding.
+            if (
+                pruned is None
+                or not self._decoding
+                or any(op.name == "measure" or max(op.qubits) >= width for op in pruned.operations)
+            ):
+                self._add_kept(operations, strings or [])
+        if pruned is not None:
+            self._add_static(pruned, walker)
+
+    def _search_noisy(self) -> None:
+        source, observables = self._source, self._source.observables
+        plain = deferred(
+            source.circuit, 0 if observables else source.circuit.num_clbits, source.noise
+        )
+        strings = strings_in(observables) if observables else plain.strings
+        whole = Observed(plain.operations, plain.num_qubits, strings)
+        written_in = Version.of(plan_of(whole, observables, self._options))
+        self.gates = two_qubit_gates(written_in.circuit)
+        budget = self._budget or budget_for(self.gates, len(whole.operations))
+        with self._attempt():
+            self._add_repeated(whole, budget)
+            self._add_static(whole, Walker(self._forms, Meter("pauli", budget)))
+        self.baseline, *self.versions = (
+            replace(version, maps=(*version.maps, *plain.misreadings))
+            for version in (written_in, *self.versions)
+        )
+
+    def _add_repeated(self, whole: Observed, budget: Budget) -> bool:
+        """Gives whether nothing better is left to find."""
+        with self._attempt():
+            if not self._source.circuit.num_parameters and (
+                found := find_repetition(whole.operations)
+            ):
+                most = min(self.gates or 0, MAX_TWO_QUBIT_GATES)
+                options = replace(self._options, limit=most)
+                self.versions += repeated_versions(
+                    whole, found, self._source.observables, budget, self._forms, options
+                )
+        circuits = [version.circuit for version in self.versions]
+        is_best = any(c.num_qubits == 1 and not two_qubit_gates(c) for c in circuits)
+        return is_best and (self._decoding or len(whole.operations) > _LONG)
+
+    def _add_kept(self, operations: Sequence[Operation], strings: Sequence[Pauli]) -> None:
+        options = replace(self._options, dynamic=False)
+        circuit, qubits = rebuilt(operations, strings, self._source.circuit, options)
+        observables = []
+        if self._source.observables:
+            place = {qubit: index for index, qubit in enumerate(qubits)}
+            moved = [placed(string, place) for string in strings]
+            observables = outputs_in(moved, self._source.observables, circuit.num_qubits).paulis()
+        self.versions.append(Version(circuit, (_PAULI,), observables, qubits=qubits))
+
+    def _add_static(self, circuit: Observed, walker: Walker) -> None:
+        for form in forms_of(circuit, walker):
+            with self._attempt():
+                plan = plan_of(with_near_neighbours(form), self._source.observables, self._options)
+                self.versions.append(Version.of(plan, _PAULI))
+
+    @contextmanager
+    def _attempt(self) -> Iterator[None]:
+        try:
+            yield
+        except (TooLargeError, UnboundError, UnsupportedError) as refusal:
+            self.reasons.append(str(refusal))
