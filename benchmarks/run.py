@@ -1,7 +1,10 @@
 """Print the tables of docs/benchmarks.md: all of them, or those named."""
 
 import argparse
+from functools import partial
+from pathlib import Path
 
+import circuits
 import hardware
 import reduction
 
@@ -10,6 +13,7 @@ TABLES = {
     "simulation": reduction.simulation,
     "channels": hardware.channels,
     "device": hardware.device,
+    "overhead": circuits.overhead,
 }
 
 
@@ -17,7 +21,11 @@ def main():
     """Print each table as its rows arrive."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", help=f"any of: {', '.join(TABLES)}")
-    names = parser.parse_args().tables or TABLES
+    parser.add_argument("--folder", type=Path, help='OpenQASM files, for the table "files"')
+    flags = parser.parse_args()
+    if flags.folder:
+        TABLES["files"] = partial(circuits.files, flags.folder)
+    names = flags.tables or TABLES
     if unknown := set(names) - set(TABLES):
         parser.error(f"there is no table {', '.join(unknown)}")
     for name in names:

@@ -35,6 +35,11 @@ def _outcomes(step, record, state, place):
         body = step.operation.params[int(value != wanted)]
         states = {record: state}
         yield from (states if body is None else branches(body, states, qubits, clbits)).items()
+    elif step.name == "for_loop":
+        states = {record: state}
+        for _ in step.operation.params[0]:
+            states = branches(step.operation.blocks[0], states, qubits, clbits)
+        yield from states.items()
     elif step.name == "reset":
         yield record, state.reset(qubits)
     else:

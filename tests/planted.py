@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from qiskit import QuantumCircuit, transpile
+from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, transpile
 from qiskit.circuit import library
 from qiskit.quantum_info import Clifford, Kraus, Pauli, SparsePauliOp, partial_trace
 
@@ -173,3 +173,47 @@ def gauge_chain(sites, angles):
     step.rx(field, range(1, width, 2))
     charge = SparsePauliOp.from_sparse_list([("Z", [q], q + 1) for q in range(0, width, 2)], width)
     return Circuits(step, [start], [charge])
+
+
+def whole_circuit(rng, dynamic=True, gates=tuple(GATES)):
+    """Partial and repeated measurements, resets, conditions, barriers and custom gates."""
+    width, low, high = (
+        int(rng.integers(2, 6)),
+        ClassicalRegister(2, "low"),
+        ClassicalRegister(2, "q"),
+    )
+    circuit = QuantumCircuit(QuantumRegister(width, "data"), low, high)
+    for _ in range(rng.integers(3, 22)):
+        kind, qubits = rng.integers(14 if dynamic else 9), rng.permutation(width).tolist()
+        body = QuantumCircuit(2, name="custom")
+        for _ in range(2):
+            add_anything(body, range(2), rng, False, gates)
+        if kind < 7:
+            add_anything(circuit, qubits, rng, False, CLIFFORDS if kind < 5 else gates)
+        elif kind == 7:
+            circuit.barrier()
+        elif kind == 8:
+            circuit.append(body.to_gate(), qubits[:2])
+        elif kind == 9:
+            circuit.reset(qubits[0])
+        elif kind < 12:
+            circuit.measure(qubits[0], int(rng.integers(3)))
+        else:
+            source = (low, int(rng.integers(4))) if kind == 12 else (low[0], int(rng.integers(2)))
+            with circuit.if_test(source) as otherwise:
+                circuit.compose(body, qubits[:2], inplace=True)
+            if rng.random() < 0.3:
+                with otherwise:
+                    circuit.h(qubits[1])
+                    circuit.measure(qubits[1], 2)
+    count = int(rng.integers(1, min(width, 3) + 1))
+    circuit.measure(rng.permutation(width)[:count].tolist(), rng.permutation(4)[:count].tolist())
+    return circuit
+
+
+def search(width, steps, marked):
+    circuit = QuantumCircuit(width)
+    circuit.h(range(width))
+    circuit.compose(builders.grover_step(width, marked).power(steps), inplace=True)
+    circuit.measure_all()
+    return circuit

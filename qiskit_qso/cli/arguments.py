@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from importlib.metadata import version
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from qiskit_qso.errors import QSOError
 from qiskit_qso.limits import DEFAULT_TOL
@@ -23,6 +23,8 @@ def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="qiskit-qso", description="Exact model reduction for quantum circuits.")
     parser.add_argument("--version", action="version", version=version("qiskit-qso"))
     commands = parser.add_subparsers(dest="command", required=True)
+    summary = "shrink a whole circuit, and check the result on Aer"
+    _add_compress_flags(commands.add_parser("compress", help=summary, description=summary))
     summary = "reduce a repeated step, turn it into a smaller circuit, and check that on Aer"
     _add_reduce_flags(commands.add_parser("reduce", help=summary, description=summary))
     return parser
@@ -42,8 +44,27 @@ def qubit_list(text: str) -> list[int]:
     return qubits
 
 
+def _add_shared_flags(parser: argparse.ArgumentParser, outputs: Any) -> None:
+    outputs.add_argument(
+        "-b",
+        "--observable",
+        action="append",
+        metavar="LABEL[@QUBITS]",
+        help="an observable, such as XIZ or ZX@0,2; may be repeated",
+    )
+    parser.add_argument("-o", "--output", type=Path, metavar="FILE", help="write the circuit here")
+    parser.add_argument("--seed", type=int, default=0, help="fixes every random choice")
+    parser.add_argument("--no-validate", action="store_true", help="skip the check on Aer")
+
+
+def _add_compress_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("circuit", type=Path, metavar="CIRCUIT.qasm", help="runs from all zeros")
+    _add_shared_flags(parser, parser)
+    parser.set_defaults(prepare=None)
+
+
 def _add_reduce_flags(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("step", type=Path, metavar="STEP.qasm", help="one time step")
+    parser.add_argument("circuit", type=Path, metavar="STEP.qasm", help="one time step")
     start = parser.add_mutually_exclusive_group()
     start.add_argument(
         "-p", "--prepare", type=Path, metavar="FILE", help="a circuit that makes the initial state"
@@ -52,18 +73,11 @@ def _add_reduce_flags(parser: argparse.ArgumentParser) -> None:
         "-i", "--initial", metavar="LABEL", help="the initial state, such as 0+1 (default: zeros)"
     )
     outputs = parser.add_mutually_exclusive_group()
-    outputs.add_argument(
-        "-b",
-        "--observable",
-        action="append",
-        metavar="LABEL[@QUBITS]",
-        help="an observable, such as XIZ or ZX@0,2; may be repeated",
-    )
+    _add_shared_flags(parser, outputs)
     outputs.add_argument(
         "-m", "--measure", metavar="QUBITS", help="qubits to measure, such as 4,0,2 (default: all)"
     )
     parser.add_argument("-n", "--steps", type=int, default=1, help="how many steps (default: 1)")
-    parser.add_argument("-o", "--output", type=Path, metavar="FILE", help="write the circuit here")
     parser.add_argument(
         "--fold",
         action=argparse.BooleanOptionalAction,
@@ -74,7 +88,6 @@ def _add_reduce_flags(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--method", choices=METHODS, default="iterative", help="the algorithm")
     parser.add_argument("--tol", type=float, default=DEFAULT_TOL, help="what counts as zero")
-    parser.add_argument("--seed", type=int, default=0, help="fixes every random choice")
     parser.add_argument(
         "--effort",
         type=float,
@@ -89,4 +102,3 @@ def _add_reduce_flags(parser: argparse.ArgumentParser) -> None:
         metavar="GIB",
         help="what a stage may hold",
     )
-    parser.add_argument("--no-validate", action="store_true", help="skip the check on Aer")

@@ -11,6 +11,7 @@ from pathlib import Path
 from qiskit_qso.cli.arguments import build_parser, qubit_list
 from qiskit_qso.cli.reading import read_circuit
 from qiskit_qso.cli.writing import qasm_text, write_atomically
+from qiskit_qso.compiler.entry import compress
 from qiskit_qso.errors import QSOError, TooLargeError
 from qiskit_qso.model.marginals import Probabilities
 from qiskit_qso.model.qso_model import QSOModel
@@ -36,8 +37,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and give its exit status."""
     try:
         flags = build_parser().parse_args(argv)
-        _require_fresh_output(flags.output, [flags.step, flags.prepare])
-        return _report(_reduce(flags), flags)
+        _require_fresh_output(flags.output, [flags.circuit, flags.prepare])
+        return _report((_reduce if flags.command == "reduce" else _compress)(flags), flags)
     except (QSOError, OSError) as error:
         print(f"qiskit-qso: {' '.join(str(error).split())}", file=sys.stderr)
         return Status.BAD_INPUT
@@ -45,8 +46,17 @@ def main(argv: Sequence[str] | None = None) -> int:
         return Status.INTERRUPTED
 
 
+def _compress(flags: Namespace) -> Compiled:
+    circuit = read_circuit(flags.circuit)
+    labels = [_full_label(text, circuit.num_qubits) for text in flags.observable or ()]
+    compiled = compress(circuit, labels or None, seed=flags.seed)
+    if compiled.decoder is None and not labels:
+        raise QSOError(f"{flags.circuit} measures nothing; add measurements, or pass --observable")
+    return compiled
+
+
 def _reduce(flags: Namespace) -> Compiled:
-    step = read_circuit(flags.step)
+    step = read_circuit(flags.circuit)
     label = "0" * step.num_qubits if flags.initial is None else flags.initial
     start = read_circuit(flags.prepare) if flags.prepare else label
     outputs: Probabilities | list[str]

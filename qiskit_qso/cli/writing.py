@@ -8,8 +8,10 @@ from pathlib import Path
 
 import numpy as np
 from qiskit import QuantumCircuit, qasm3, transpile
+from qiskit.exceptions import QiskitError
 
 from qiskit_qso.errors import QSOError
+from qiskit_qso.model.classical import Parities
 from qiskit_qso.synthesis.compiled import Compiled
 from qiskit_qso.synthesis.decoder import Decoder
 
@@ -23,8 +25,11 @@ _LISTED_BITS = 10
 def qasm_text(compiled: Compiled) -> str:
     """OpenQASM 2 or, for a dynamic circuit, 3; observables and decoding follow as comments."""
     circuit = compiled.circuit
-    is_dynamic = "if_else" in circuit.count_ops()
-    program = qasm3.dumps(circuit, disable_constants=True) if is_dynamic else _qasm2(circuit)
+    try:
+        is_dynamic = circuit.has_control_flow_op()
+        program = qasm3.dumps(circuit, disable_constants=True) if is_dynamic else _qasm2(circuit)
+    except QiskitError:
+        raise QSOError("the circuit holds an opaque gate, which cannot be written") from None
     notes = _decoding(compiled.decoder) if compiled.decoder else _observables(compiled)
     return program + "".join(f"// {note}\n" for note in notes)
 
@@ -70,6 +75,12 @@ def _observables(compiled: Compiled) -> Iterator[str]:
 def _decoding(decoder: Decoder) -> Iterator[str]:
     width = sum(size for _, size in decoder.registers)
     if not decoder.maps:
+        return
+    if len(decoder.maps) == 1 and isinstance(parities := decoder.maps[0], Parities):
+        names = [f"{name}[{index}]" for name, size in decoder.registers for index in range(size)]
+        for name, taps, flip in zip(names, parities.taps, parities.flips, strict=True):
+            terms = [f"result[{bit}]" for bit in np.flatnonzero(taps)] + ["1"] * int(flip)
+            yield f"original {name} = {' xor '.join(terms) or 0}"
         return
     if max(width, decoder.num_bits) > _LISTED_BITS:
         yield "The result is encoded; Compiled.decode turns its counts into the original's."

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
+from qiskit.circuit import CircuitInstruction, Parameter
+from qiskit.circuit.library import RZGate
 from qiskit.primitives import (
     BaseEstimatorV2,
     BaseSamplerV2,
@@ -80,7 +82,7 @@ class CompressingSampler(BaseSamplerV2):  # type: ignore[misc]
             }
             return SamplerPubResult(DataBin(shape=pub.shape, **registers), result.metadata)
 
-        return SamplerPub(circuit, _values_for(circuit, pub.parameter_values), pub.shots), restore
+        return SamplerPub(*_with_values(circuit, pub.parameter_values), pub.shots), restore
 
 
 class CompressingEstimator(BaseEstimatorV2):  # type: ignore[misc]
@@ -130,9 +132,8 @@ class CompressingEstimator(BaseEstimatorV2):  # type: ignore[misc]
             return PubResult(DataBin(shape=pub.shape, **data), result.metadata)
 
         reduced = ObservablesArray(array.tolist()).reshape(pub.observables.shape)
-        return EstimatorPub(
-            circuit, reduced, _values_for(circuit, pub.parameter_values), pub.precision
-        ), restore
+        circuit, values = _with_values(circuit, pub.parameter_values)
+        return EstimatorPub(circuit, reduced, values, pub.precision), restore
 
 
 def _compressed(source: Source) -> Compiled:
@@ -145,8 +146,16 @@ def _compressed(source: Source) -> Compiled:
     return compile_source(source, Options(), Ranking(), admits=admits)
 
 
-def _values_for(circuit: QuantumCircuit, values: BindingsArray) -> BindingsArray:
+def _with_values(
+    circuit: QuantumCircuit, values: BindingsArray
+) -> tuple[QuantumCircuit, BindingsArray]:
     """The values of those parameters that a circuit still has, in the same shape."""
+    if values.size > 1 and not circuit.num_parameters:
+        # Aer runs a circuit without parameters once, whatever the shape. This phase is global.
+        circuit, idle = circuit.copy(), Parameter("idle")
+        qubit = next((step.qubits[0] for step in circuit.data if step.qubits), circuit.qubits[0])
+        circuit.data.insert(0, CircuitInstruction(RZGate(idle), [qubit]))
+        return circuit, BindingsArray({(idle,): np.zeros((*values.shape, 1))}, values.shape)
     left = {parameter.name for parameter in circuit.parameters}
     columns = {
         name: array[..., index : index + 1]
@@ -154,4 +163,6 @@ def _values_for(circuit: QuantumCircuit, values: BindingsArray) -> BindingsArray
         for index, name in enumerate(names)
         if name in left
     }
-    return BindingsArray({(name,): column for name, column in columns.items()}, values.shape)
+    return circuit, BindingsArray(
+        {(name,): column for name, column in columns.items()}, values.shape
+    )

@@ -39,34 +39,36 @@ class Ranking:
     def fewest_gates(
         self, versions: Sequence[Version], original: QuantumCircuit, gates: int | None
     ) -> Version | None:
-        """The best version, unless the original, with about this many gates, is no worse."""
-        width = original.num_qubits
-        sizes = {v: (two_qubit_gates(v.circuit), v.circuit.num_qubits) for v in versions}
-        most = width if self.target is None else min(width, self.target.num_qubits)
-        hopeful = [
-            v
-            for v in versions
-            if sizes[v][1] <= most
-            and sizes[v] < (inf if gates is None or width > most else gates, width)
-        ]
-        hopeful = list({sizes[v]: v for v in reversed(hopeful)}.values())
-        hopeful.sort(key=sizes.__getitem__)
-        if not hopeful:
-            return None
-        close = [v for v in hopeful[:_FINALISTS] if sizes[v][0] <= _CLOSE * sizes[hopeful[0]][0]]
-        costs = {v: (self._transpiled_gates(v.circuit), sizes[v][1]) for v in close}
-        best = min(close, key=costs.__getitem__)
-        is_free = costs[best][0] == 0
-        if is_free or (gates and gates > _UNTRANSPILED and costs[best][0] < _CLEAR_WIN * gates):
-            return best
-        return (
-            best
-            if costs[best][0] < inf and costs[best] < (self._transpiled_gates(original), width)
-            else None
-        )
+        """The best version, unless the original, with about this many gates, is no worse.
 
-    def _transpiled_gates(self, circuit: QuantumCircuit) -> float:
-        """Infinite for a circuit that the device cannot take."""
+        Between versions, a bit read out beyond the original's counts as a gate: it errs as often.
+        """
+        width = original.num_qubits
+        most = width if self.target is None else min(width, self.target.num_qubits)
+        to_beat = (inf if gates is None or width > most else gates, width)
+        written = len({bit for step in original.data for bit in step.clbits})
+        hopeful: dict[tuple[int, int], tuple[Version, int]] = {}
+        for version in versions:
+            count, qubits = two_qubit_gates(version.circuit), version.circuit.num_qubits
+            if qubits <= most and (count, qubits) < to_beat:
+                extra = max(0, (version.num_bits or 0) - written) if count else 0
+                hopeful.setdefault((count + extra, qubits), (version, extra))
+        finals = []
+        for size in sorted(hopeful)[:_FINALISTS]:
+            if size[0] <= _CLOSE * min(hopeful)[0]:
+                version, extra = hopeful[size]
+                cost = self.transpiled_gates(version.circuit)
+                finals.append((cost + extra, size[1], cost, version))
+        if not finals:
+            return None
+        _, qubits, cost, best = min(finals, key=lambda final: final[:2])
+        if cost == 0 or (gates and gates > _UNTRANSPILED and cost < _CLEAR_WIN * gates):
+            return best
+        is_better = cost < inf and (cost, qubits) < (self.transpiled_gates(original), width)
+        return best if is_better else None
+
+    def transpiled_gates(self, circuit: QuantumCircuit) -> float:
+        """Two-qubit gates after level 3; infinite for a circuit that the device cannot take."""
         if self.target is not None and circuit.num_qubits > self.target.num_qubits:
             return inf
         if self.target is None and circuit.num_nonlocal_gates() == 0:
@@ -79,7 +81,8 @@ class Ranking:
                 circuit, target=target, optimization_level=3, seed_transpiler=self.seed
             )
         except QiskitError:
-            return inf
+            # With no device, the cause is an opaque gate, which every version has too.
+            return two_qubit_gates(circuit) if self.target is None else inf
         return two_qubit_gates(best)
 
 

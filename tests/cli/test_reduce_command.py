@@ -45,6 +45,20 @@ def test_observables_are_written_beside_the_circuit(tmp_path, capsys):
     )
 
 
+def test_compress_writes_the_parities_that_decode_it(tmp_path, capsys):
+    source, output = tmp_path / "cat.qasm", tmp_path / "small.qasm"
+    body = "qreg q[3]; h q[0]; cx q[0], q[1]; cx q[1], q[2]; x q[2];"
+    source.write_text(HEADER + body + "creg c[3]; measure q -> c;")
+    assert main(["compress", str(source), "-o", str(output)]) == 0
+    assert "qubits 3 -> 1 two-qubit gates 2 -> 0" in " ".join(capsys.readouterr().out.split())
+    assert output.read_text().endswith("c[1] = result[0]\n// original c[2] = result[0] xor 1\n")
+    assert qasm2.load(output).num_qubits == 1
+    source.write_text(HEADER + body)
+    assert main(["compress", str(source), "-b", "ZIZ"]) == 0
+    assert main(["compress", str(source)]) == 2
+    assert "measures nothing" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "latin-1"])
 def test_any_encoding_gives_the_same_circuit(encoding, tmp_path):
     path = tmp_path / "step.qasm"
