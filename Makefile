@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 .PHONY: demo test lint benchmarks clean
 
 demo: $(VENV)/installed
-	$(BIN)/qiskit-qso reduce examples/grover_step.qasm --initial +++++ --steps 4
+	$(BIN)/qiskit-qso compress examples/grover_search.qasm
 
 test: $(VENV)/installed-test
 	$(BIN)/python -m pytest -q

@@ -89,7 +89,13 @@ class PauliGroup(Frame):
 
     def touches(self, qubit: int) -> bool:
         """Whether some element acts on a qubit."""
-        return self.sees(self.xs[qubit]) or self.sees(self.zs[qubit])
+        x, z, inside = self.xs[qubit], self.zs[qubit], self.inside
+        return bool((x[0] | z[0]) & (inside | self.central) or (x[1] | z[1]) & inside)
+
+    def covers(self, qubit: int) -> bool:
+        """Whether both X and Z of a qubit are in the group."""
+        x, z, inside = self.xs[qubit], self.zs[qubit], self.inside
+        return not ((x[0] | z[0]) & ~inside or (x[1] | z[1]) & ~(inside | self.central))
 
     def quotient(self, image: Pauli) -> Pauli:
         """A string without its factors in the group. For stabilizers the sign is kept."""

@@ -11,7 +11,7 @@ from qiskit_qso.algebra.paulis import Pauli
 from qiskit_qso.compiler.dynamic import ProgramWalker, rebuilt
 from qiskit_qso.compiler.program import KEPT, RECORD, ProgramReader
 from qiskit_qso.compiler.repetition import find_repetition
-from qiskit_qso.compiler.static import forms_of, with_near_neighbours, without_records
+from qiskit_qso.compiler.static import cx_total, forms_of, with_near_neighbours, without_records
 from qiskit_qso.compiler.versions import Version, outputs_in, plan_of, repeated_versions
 from qiskit_qso.errors import TooLargeError, UnboundError, UnsupportedError
 from qiskit_qso.limits import DEFAULT_TOL, MAX_TWO_QUBIT_GATES
@@ -20,7 +20,7 @@ from qiskit_qso.model.operations import Operation, cx_estimate
 from qiskit_qso.model.run import Source
 from qiskit_qso.reduction.budget import Budget, Meter
 from qiskit_qso.reduction.chain import rounding_level
-from qiskit_qso.reduction.pauli.circuits import Observed, all_zeros
+from qiskit_qso.reduction.pauli.circuits import Observed, all_zeros, used_qubits
 from qiskit_qso.reduction.pauli.forms import Forms, placed
 from qiskit_qso.reduction.pauli.outputs import strings_in
 from qiskit_qso.reduction.pauli.walks import Walker
@@ -143,6 +143,9 @@ class Search:
         return is_best and (self._decoding or len(whole.operations) > _LONG)
 
     def _add_kept(self, operations: Sequence[Operation], strings: Sequence[Pauli]) -> None:
+        used = [q for q in used_qubits(operations, strings) if q < self._source.num_qubits]
+        if not self._could_win(_cx_count(operations), len(used)):
+            return
         options = replace(self._options, dynamic=False)
         circuit, qubits = rebuilt(operations, strings, self._source.circuit, options)
         observables = []
@@ -154,9 +157,15 @@ class Search:
 
     def _add_static(self, circuit: Observed, walker: Walker) -> None:
         for form in forms_of(circuit, walker):
+            if not self._could_win(cx_total(form), form.num_qubits):
+                continue
             with self._attempt():
                 plan = plan_of(with_near_neighbours(form), self._source.observables, self._options)
                 self.versions.append(Version.of(plan, _PAULI))
+
+    def _could_win(self, gates: int, qubits: int) -> bool:
+        """Whether a version of about this size is worth building."""
+        return qubits < self._source.num_qubits or self.gates is None or gates < self.gates
 
     @contextmanager
     def _attempt(self) -> Iterator[None]:

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 
-from qiskit_qso.algebra.pauli_group import Frame
+from qiskit_qso.algebra.pauli_group import Frame, PauliGroup
 from qiskit_qso.algebra.paulis import IDENTITY, Pauli
 from qiskit_qso.compiler.dynamic import copying
 from qiskit_qso.compiler.program import KEPT, RECORD
 from qiskit_qso.compiler.rotations import resynthesized
 from qiskit_qso.model.operations import MEASURE_KRAUS, Operation, cx_estimate
-from qiskit_qso.reduction.pauli.circuits import Observed, pruned, tapered
+from qiskit_qso.reduction.pauli.circuits import Observed, all_zeros, pruned, tapered
 from qiskit_qso.reduction.pauli.forms import Form, Forms, placed
 from qiskit_qso.reduction.pauli.walks import Walker
+
+_SHORT = 1500
+"""Up to this many gates, merging and reordering rotations is tried even if no qubit can go."""
 
 _ROUNDS = 4
 """Rotations that merge into Cliffords can free further qubits, but soon stop doing so."""
@@ -53,17 +56,29 @@ def forms_of(circuit: Observed, walker: Walker) -> Iterator[Observed]:
     yield circuit
     for is_absorbed in (_permutes, is_clifford_form):
         shorter = without_last(is_absorbed, circuit, walker.forms)
-        if _cx_count(shorter) < _cx_count(circuit):
+        if cx_total(shorter) < cx_total(circuit):
             yield pruned(shorter, walker)
+    if not _is_worth_reframing(circuit, walker):
+        return
     size = None
     for _ in range(_ROUNDS):
         circuit = pruned(tapered(circuit, walker), walker)
-        if size is not None and size <= (circuit.num_qubits, _cx_count(circuit)):
+        if size is not None and size <= (circuit.num_qubits, cx_total(circuit)):
             break
-        size = circuit.num_qubits, _cx_count(circuit)
+        size = circuit.num_qubits, cx_total(circuit)
         yield circuit
-    if _cx_count(circuit) and (network := resynthesized(circuit, walker)):
+    if cx_total(circuit) and (network := resynthesized(circuit, walker)):
         yield pruned(network, walker)
+
+
+def _is_worth_reframing(circuit: Observed, walker: Walker) -> bool:
+    """A long circuit is, only if a stabilizer lasts to its end, or it has channels."""
+    operations = circuit.operations
+    if len(operations) <= _SHORT and all(operation.kraus is None for operation in operations):
+        return True
+    known = PauliGroup(circuit.num_qubits, all_zeros(circuit.num_qubits))
+    walker.forward(operations, known)
+    return bool(known.central) or not all(operation.is_unitary for operation in operations)
 
 
 def without_last(is_absorbed: Callable[[Form], bool], circuit: Observed, forms: Forms) -> Observed:
@@ -114,5 +129,6 @@ def _permutes(form: Form) -> bool:
     )
 
 
-def _cx_count(circuit: Observed) -> int:
+def cx_total(circuit: Observed) -> int:
+    """Roughly the CX gates of a circuit."""
     return sum(map(cx_estimate, circuit.operations))

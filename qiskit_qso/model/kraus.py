@@ -55,11 +55,13 @@ def _trace_error(kraus: Array) -> float:
     """The norm of Σ K†K − 1; for large matrices by power iteration, in quadratic time."""
     dim = kraus.shape[-1]
     stacked = kraus.reshape(-1, dim)
-    block = random_complex((dim, min(dim, _PROBES)), np.random.default_rng(0))
-    for _ in range(1 if dim <= _PROBES else 4):
+    if dim <= _PROBES:
+        return spectral_norm(dagger(stacked) @ stacked - np.eye(dim))
+    block = random_complex((dim, _PROBES), np.random.default_rng(0))
+    for _ in range(4):
         probes = np.linalg.qr(block)[0]
         block = dagger(dagger(stacked @ probes) @ stacked) - probes
-    return spectral_norm(block) if np.isfinite(block).all() else np.inf
+    return spectral_norm(block)
 
 
 def compress(kraus: Array, cutoff: float = ROUNDING_WEIGHT) -> Array:

@@ -89,7 +89,8 @@ class Operation(NamedTuple):
 
     def on(self, places: Any) -> Operation:
         """The same operation with each qubit q moved to places[q]."""
-        return self._replace(qubits=tuple(places[qubit] for qubit in self.qubits))
+        qubits = tuple(map(places.__getitem__, self.qubits))
+        return Operation(self.name, qubits, self.params, self.kraus, self.controlled)
 
 
 @cache

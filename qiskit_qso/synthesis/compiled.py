@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,7 +11,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 
-from qiskit_qso.errors import QSOError
+from qiskit_qso.errors import QSOError, TooLargeError
 from qiskit_qso.model.checks import whole_number
 from qiskit_qso.model.run import Run, Source
 from qiskit_qso.report import table
@@ -71,19 +72,16 @@ class Compiled:
         return self.decoder.decode(counts, self.circuit.num_clbits, rng)
 
     def __str__(self) -> str:
-        before, after = self.before, self.after
-        width = before.qubits if before else self.original.num_qubits
-        gates, depth = (before.two_qubit_gates, before.depth) if before else ("n/a", "n/a")
-        sizes = [
-            ("qubits", f"{width} -> {after.qubits}"),
-            ("two-qubit gates", f"{gates} -> {after.two_qubit_gates}"),
-            ("depth", f"{depth} -> {after.depth}"),
-        ]
-        if self.observables:
-            sizes.append(
-                ("settings", f"{before.settings if before else 'n/a'} -> {after.settings}")
-            )
-        return table([*sizes, *self.facts])
+        before = after = None
+        with suppress(TooLargeError):
+            after = self.after
+            before = self.before
+        widths = before.qubits if before else self.original.num_qubits, self.circuit.num_qubits
+        rows = [("qubits", "{} -> {}".format(*widths))]
+        labels = {"two_qubit_gates": "two-qubit gates", "depth": "depth", "settings": "settings"}
+        for name, label in list(labels.items())[: 3 if self.observables else 2]:
+            rows.append((label, " -> ".join(str(getattr(c, name, "n/a")) for c in (before, after))))
+        return table([*rows, *self.facts])
 
     def __repr__(self) -> str:
         return (

@@ -30,7 +30,7 @@ def level_3(circuit, **options):
 
 
 @pytest.mark.parametrize("case", range(80))
-def test_every_version_has_the_exact_distribution(case, rng):
+def test_every_version_has_the_exact_distribution(case, rng, every_version):
     circuit = planted.whole_circuit(rng, dynamic=case % 4)
     expected, search = oracle.distribution(circuit), Search(Source(circuit), Options(), None)
     assert search.versions
@@ -43,7 +43,7 @@ def test_every_version_has_the_exact_distribution(case, rng):
 
 
 @pytest.mark.parametrize("case", range(40))
-def test_every_version_has_the_exact_values(case, rng):
+def test_every_version_has_the_exact_values(case, rng, every_version):
     circuit = planted.whole_circuit(rng, dynamic=case % 2)
     width = circuit.num_qubits
     projector = SparseObservable.from_sparse_list([("1+", [width - 1, 0], 1)], width)
@@ -231,6 +231,16 @@ def test_what_does_not_reduce_comes_back_with_the_reason():
     circuit.remove_final_measurements()
     assert compress(circuit).circuit == circuit
     assert "no measurements" in str(compress(circuit))
+
+
+def test_a_loop_too_long_to_unroll_comes_back_as_it_is():
+    circuit = QuantumCircuit(2, 1)
+    with circuit.for_loop(range(10**9)) as index:
+        circuit.crx(index, 0, 1)
+    circuit.measure(1, 0)
+    compiled = compress(circuit)
+    assert compiled.circuit == circuit
+    assert "unrolls to over" in str(compiled)
 
 
 @pytest.mark.parametrize(

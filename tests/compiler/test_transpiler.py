@@ -32,7 +32,7 @@ def with_bath(size):
 
 
 @pytest.mark.parametrize("case", range(30))
-def test_every_drop_in_writes_the_same_bits(case, rng):
+def test_every_drop_in_writes_the_same_bits(case, rng, every_version):
     circuit = planted.whole_circuit(rng, dynamic=case % 2)
     versions = []
     for version in Search(Source(circuit), Options(), None, decoding=False).versions:

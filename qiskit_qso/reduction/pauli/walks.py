@@ -69,7 +69,10 @@ class Walker:
 
     def advance(self, operation: Operation, known: PauliGroup) -> list[Operation]:
         """Move stabilizers through one operation, and give what is left of it."""
-        form, qubits = self.forms.of(operation), operation.qubits
+        qubits = operation.qubits
+        if operation.is_unitary and qubits and not any(map(known.touches, qubits)):
+            return [operation]
+        form = self.forms.of(operation)
         if form.base is not None:
             open_controls = live_strings(form.controls, qubits, known)
             if open_controls is None:
@@ -91,6 +94,8 @@ class Walker:
         qubits = operation.qubits
         if not any(map(observed.touches, qubits)):
             return None
+        if operation.is_unitary and all(map(observed.covers, qubits)):
+            return operation
         form = self.forms.of(operation)
         if form.phases is None:
             unseen = [qubit for qubit in qubits if not observed.touches(qubit)]
