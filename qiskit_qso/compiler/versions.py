@@ -97,7 +97,7 @@ def repeated_versions(
     model = QSOModel(CircuitChannel(found.step, width), start, outputs)
     rng = np.random.default_rng(options.seed)
     reduction = Chain(model, METHODS["iterative"], DEFAULT_TOL, budget, rng, progress=False).run()
-    models = [model, *(stage.model for stage in reduction.stages)]
+    models = [model, *reduction.set_aside, *(stage.model for stage in reduction.stages)]
     runs = [Run(each, each.starting_states(None)[0], found.count) for each in models]
     planner = Planner(replace(options, fit=options.fit and bool(reduction.stages)))
     for run in runs[:0:-1] if not options.native else ():

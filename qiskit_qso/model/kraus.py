@@ -9,7 +9,14 @@ import numpy as np
 from qiskit.quantum_info import PTM, Chi, Choi, Kraus, Operator, Stinespring, SuperOp
 from qiskit_aer.noise.errors.base_quantum_error import BaseQuantumError
 
-from qiskit_qso.algebra.matrices import Array, dagger, hermitian_part, random_complex, spectral_norm
+from qiskit_qso.algebra.matrices import (
+    Array,
+    Rng,
+    dagger,
+    hermitian_part,
+    random_complex,
+    spectral_norm,
+)
 from qiskit_qso.errors import QSOError
 from qiskit_qso.model.checks import Flaw, finite_array
 
@@ -76,6 +83,17 @@ def compress(kraus: Array, cutoff: float = ROUNDING_WEIGHT) -> Array:
         return from_gram(choi, (rows, columns), cutoff)
     weights, mixing = np.linalg.eigh(vectors @ dagger(vectors))
     return _heaviest(weights, dagger(mixing) @ vectors, (rows, columns), cutoff)
+
+
+def generic_mix(kraus: Sequence[Any] | Array, rng: Rng) -> Array:
+    """Coefficients of a combination of dense or sparse operators that reaches all that any does.
+
+    Faint operators count as much as any, but the heaviest leads, so that no state is wiped out.
+    """
+    sizes = np.array([abs(operator).max() or 1.0 for operator in kraus])
+    mix = np.exp(2j * np.pi * rng.random(len(sizes))) / (3 * np.sqrt(len(sizes)))
+    mix[sizes.argmax()] = 1
+    return mix / sizes
 
 
 def marginal(kraus: Array, qubits: Sequence[int]) -> Array:

@@ -50,7 +50,7 @@ class SparseChannel(Channel):
 
     def trace_error(self) -> float:
         """The largest entry of Σ K†K − 1, over all layers together."""
-        effect = sparse.eye_array(self.dim, format="csr")
+        effect = sparse.eye_array(self._layers[-1][0].shape[0], format="csr")
         for layer in reversed(self._layers):
             effect = sum(kraus.conj().T @ effect @ kraus for kraus in layer)
         return float(abs(effect - sparse.eye_array(self.dim)).max())

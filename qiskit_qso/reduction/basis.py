@@ -89,7 +89,9 @@ def _sparse_factor(
         return support.tolist(), factor[support]
     walk = SparseWalk([0], _SWELLING * most + _SPARE_LEVELS, zero / 10, meter, rng, record=True)
     whole = walk.run(blocks_of(state.preparation.operations, zero))
-    if len(walk.layers) == 1:
+    if (defect := SparseChannel(walk.layers).trace_error()) > _ALLOWED_DEFECT * zero:
+        raise TooLargeError(f"the basis states lose {defect:.1g} of an initial state's weight")
+    if len(walk.layers) == 1 == len(walk.layers[0]):
         factor = walk.layers[0][0].toarray()
     else:
         require_dense(max(layer[0].shape[0] for layer in walk.layers), "a noisy preparation")

@@ -69,6 +69,7 @@ class Chain:
         self._original, self._method, self._tol = model, method, tol
         self._budget, self._rng, self._progress = budget, rng, progress
         self._stages: list[Stage] = []
+        self._set_aside: tuple[QSOModel, ...] = ()
         self._refusals: list[str] = []
         self._forms = Forms(rounding_level(tol))
         self._pauli_meters = defaultdict[PauliReduction, Meter](partial(Meter, "pauli", budget))
@@ -91,7 +92,7 @@ class Chain:
     def result(self, *, converged: bool) -> Reduction:
         """The reduction so far."""
         reason = None if converged else "; ".join(dict.fromkeys(self._refusals))
-        return Reduction(self._original, tuple(self._stages), self._tol, reason)
+        return Reduction(self._original, tuple(self._stages), self._tol, reason, self._set_aside)
 
     def pauli_stage(self) -> int:
         """Drop gates, and then qubits. Gives how many stages keep the user's frame."""
@@ -132,6 +133,7 @@ class Chain:
                 )
                 zero = self._forms.zero
                 if stage := reduce_to_basis_states(model, model.step, most, zero, meter, self._rng):
+                    self._set_aside = tuple(each.model for each in self._stages[count:])
                     self._stages[count:] = [stage]
                     return
 

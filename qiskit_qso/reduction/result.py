@@ -28,12 +28,14 @@ class Reduction:
         stages: The steps that made it smaller, in order.
         tol: What counted as zero.
         reason: Why the method stopped early, or None if it ran to its end.
+        set_aside: Exact circuits that the stages did not go on from, which synthesis may still use.
     """
 
     original: QSOModel
     stages: tuple[Stage, ...]
     tol: float
     reason: str | None = None
+    set_aside: tuple[QSOModel, ...] = ()
 
     @property
     def model(self) -> QSOModel:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress
@@ -15,6 +15,7 @@ from qiskit_qso.algebra.matrices import Array, Rng, dagger
 from qiskit_qso.algebra.paulis import mask_of
 from qiskit_qso.errors import TooLargeError
 from qiskit_qso.model import tensors
+from qiskit_qso.model.kraus import generic_mix
 from qiskit_qso.model.operations import Operation
 from qiskit_qso.model.sparse_channel import Layer
 from qiskit_qso.reduction.budget import Meter
@@ -100,9 +101,10 @@ class SparseWalk:
     ) -> None:
         self._most, self._zero, self._meter, self._rng = most, zero, meter, rng
         self._record, self._pending = record, dict[int, Array]()
-        self._place: dict[int, int]
-        self._amplitudes: Array
-        self._restart(levels)
+        self._place, shape = {level: at for at, level in enumerate(levels)}, (len(levels), 2)
+        self._amplitudes: Array = rng.uniform(0.5, 1, shape) * np.exp(
+            2j * np.pi * rng.random(shape)
+        )
         self.layers: list[Layer] = [[sparse.eye_array(len(levels), dtype=complex, format="csr")]]
         self.dropped = 0.0
 
@@ -146,7 +148,8 @@ class SparseWalk:
         if not pairs:
             return
         witness, guide = np.moveaxis(self._amplitudes[np.array(pairs)], 2, 0)
-        axes = guide[self._rng.permutation(len(pairs))[:_SAMPLES]]
+        # A faint pair would give its axis too roughly, and leave rounding that looks like a level.
+        axes = guide[np.argsort(np.linalg.norm(guide, axis=1))[-_SAMPLES:]]
         axes /= np.linalg.norm(axes, axis=1, keepdims=True).clip(self._zero)
         along, across = abs(axes.conj() @ witness.T), abs((axes[:, ::-1] * [-1, 1]) @ witness.T)
         gains = (np.minimum(along, across) <= self._zero).sum(axis=1)
@@ -165,10 +168,11 @@ class SparseWalk:
         spread = np.count_nonzero(kraus, axis=1).sum(axis=0).max()
         self._meter.spend(_OVERHEAD + len(levels) * spread)
         moves = [block.moves(matrix, levels) for matrix in kraus]
-        if len(moves) > 1:
-            self._restart({level: None for part in moves for level, _, _ in part})
-        else:
-            self._move(moves[0])
+        self._move(
+            moves[0]
+            if len(moves) == 1
+            else block.moves(np.tensordot(generic_mix(kraus, self._rng), kraus, 1), levels)
+        )
         if len(self._place) > self._most:
             raise TooLargeError(f"the step reaches over {self._most:,} basis states")
         if self._record:
@@ -180,6 +184,7 @@ class SparseWalk:
         rows = [place.setdefault(level, len(place)) for level in ends]
         sums = np.zeros((len(place), 2), complex)
         np.add.at(sums, rows, self._amplitudes[list(sources)] * np.array(values)[:, None])
+        sums /= abs(sums).max(axis=0)
         sizes = abs(sums).max(axis=1)
         if not (kept := sizes > self._zero).all():
             self.dropped = max(self.dropped, sizes[~kept].max())
@@ -195,13 +200,6 @@ class SparseWalk:
             layer = [product]
         self.layers.append(layer)
         self._meter.require(memory=_ENTRY_BYTES * len(self.layers) * sum(k.nnz for k in layer))
-
-    def _restart(self, levels: Iterable[int]) -> None:
-        self._place = {level: at for at, level in enumerate(levels)}
-        shape = len(self._place), 2
-        self._amplitudes = self._rng.uniform(0.5, 1, shape) * np.exp(
-            2j * np.pi * self._rng.random(shape)
-        )
 
 
 def as_matrix(moves: Sequence[tuple[int, int, complex]], levels: Sequence[int], width: int) -> Any:

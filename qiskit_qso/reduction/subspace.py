@@ -19,7 +19,7 @@ from qiskit_qso.algebra.matrices import Array, Rng, dagger, nearest_isometry, ra
 from qiskit_qso.algebra.snapshots import Snapshots
 from qiskit_qso.errors import TooLargeError
 from qiskit_qso.model.channel import Channel, KrausChannel
-from qiskit_qso.model.kraus import compress
+from qiskit_qso.model.kraus import compress, generic_mix
 from qiskit_qso.model.qso_model import QSOModel
 from qiskit_qso.model.sparse_channel import SparseVectors
 from qiskit_qso.model.states import State
@@ -229,14 +229,7 @@ class _Search:
         return self._step.run(vector, branches)
 
     def _generic_branch(self) -> Branch:
-        """Faint operators count as much as any, but the heaviest leads, so that little is lost."""
-        branch = []
-        for kraus in self._step.channels:
-            sizes = np.array([abs(operator).max() or 1.0 for operator in kraus])
-            mix = random_complex(len(kraus), self._rng) / (3 * np.sqrt(len(kraus)))
-            mix[sizes.argmax()] += 1
-            branch.append(mix / sizes)
-        return branch
+        return [generic_mix(kraus, self._rng) for kraus in self._step.channels]
 
     def _branches(self) -> Iterator[Branch]:
         return product(*(np.eye(len(kraus)) for kraus in self._step.channels))

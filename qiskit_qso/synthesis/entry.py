@@ -147,4 +147,5 @@ def _runs_by_stage(reduction: Reduction, state: Any, steps: int) -> list[Run]:
             f"the reduction holds for the model's {len(known)} initial state(s), so state must be "
             f"an index from 0 to {len(known) - 1}, not {found}"
         )
+    models[1:1] = reduction.set_aside
     return [Run(model, model.starting_states(None)[int(state)], steps) for model in models]

@@ -18,6 +18,12 @@ def chain_for(model, rng, method="iterative"):
     return Chain(model, METHODS[method], 1e-12, Budget(), rng, progress=False)
 
 
+def assert_same_outputs(reduction, circuits):
+    expected, encoded = circuits.expected(STEPS), reduction.encode(circuits.starts[0])
+    assert_close(reduction.model.simulate(STEPS), expected, 1e-9)
+    assert_close(reduction.model.simulate(STEPS, encoded), expected[:1], 1e-9)
+
+
 def random_model(case, rng):
     build = (planted.sparse_gates, planted.hidden_roles)[case % 2]
     return build(int(rng.integers(2, 7)), rng, noisy=case % 4 > 1)
@@ -45,13 +51,8 @@ def test_the_basis_stage_alone(case, rng):
     circuits = (planted.hopping if is_chain else planted.sparse_gates)(6, rng, noisy=case % 4 > 1)
     chain = chain_for(QSOModel(*circuits), rng)
     chain.basis_stage(0)
-    reduction = chain.result(converged=True)
-    assert not is_chain or reduction.model.dim <= 7
-    expected = circuits.expected(STEPS)
-    assert_close(reduction.model.simulate(STEPS), expected, 1e-9)
-    assert_close(
-        reduction.model.simulate(STEPS, reduction.encode(circuits.starts[0])), expected[:1], 1e-9
-    )
+    assert not is_chain or chain.model.dim <= 7
+    assert_same_outputs(chain.result(converged=True), circuits)
 
 
 @pytest.mark.parametrize("case", range(40))
@@ -63,13 +64,8 @@ def test_the_subspace_stage_alone(case, rng, monkeypatch):
     )
     chain = chain_for(QSOModel(*circuits), rng)
     chain.subspace_stage()
-    reduction = chain.result(converged=True)
-    assert not is_chain or reduction.model.dim <= 7
-    expected = circuits.expected(STEPS)
-    assert_close(reduction.model.simulate(STEPS), expected, 1e-9)
-    assert_close(
-        reduction.model.simulate(STEPS, reduction.encode(circuits.starts[0])), expected[:1], 1e-9
-    )
+    assert not is_chain or chain.model.dim <= 7
+    assert_same_outputs(chain.result(converged=True), circuits)
 
 
 @pytest.mark.parametrize("case", range(40))

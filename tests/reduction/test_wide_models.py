@@ -118,12 +118,12 @@ def test_seventy_measured_bits_decode_and_validate():
     for site in range(3):
         step.cry(1.0, site, site + 1)
         step.cx(site + 1, site)
-    step.cx(3, range(67, 70))
+    step.cx(3, range(4, 70))
     compiled = synthesize(reduce_model(QSOModel(step, start, Probabilities())), 1)
     counts = compiled.decode(
         AerSimulator().run(compiled.circuit, seed_simulator=1).result().get_counts(), seed=1
     )
-    assert {int(key, 2) for key in counts} == {1, 2, 4, 8 + 7 * 2**67}
+    assert {int(key, 2) for key in counts} == {1, 2, 4, 2**70 - 8}
     verdict = validate(compiled)
     assert verdict.passed
     assert verdict.method.startswith("statistical, by matrix_product_state")
