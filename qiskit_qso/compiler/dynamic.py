@@ -11,7 +11,8 @@ from qiskit_qso.algebra.pauli_group import PauliGroup
 from qiskit_qso.algebra.paulis import Pauli, is_negative, pairs_on
 from qiskit_qso.compiler.program import KEPT, RECORD, Kept
 from qiskit_qso.model.conditions import bits_read, holds
-from qiskit_qso.model.operations import RESET_KRAUS, Operation
+from qiskit_qso.model.deferral import copying
+from qiskit_qso.model.operations import Operation
 from qiskit_qso.reduction.budget import Meter
 from qiskit_qso.reduction.pauli.circuits import all_zeros, used_qubits
 from qiskit_qso.reduction.pauli.forms import Forms
@@ -19,14 +20,6 @@ from qiskit_qso.reduction.pauli.walks import Walker
 from qiskit_qso.synthesis.choice import Options
 from qiskit_qso.synthesis.gates import standard_gates
 from qiskit_qso.synthesis.writer import append_piece
-
-
-def copying(record: Operation) -> list[Operation]:
-    """What a measurement does, where a bit is a qubit of which only Z is ever used."""
-    return [
-        Operation("reset", record.qubits[1:], kraus=RESET_KRAUS),
-        Operation("cx", record.qubits),
-    ]
 
 
 class ProgramWalker(Walker):
@@ -47,7 +40,7 @@ class ProgramWalker(Walker):
 
     def advance(self, operation: Operation, known: PauliGroup) -> list[Operation]:
         if operation.name == RECORD:
-            for part in copying(operation):
+            for part in copying(*operation.qubits):
                 super().advance(part, known)
         elif operation.name != KEPT:
             return super().advance(operation, known)
@@ -60,7 +53,7 @@ class ProgramWalker(Walker):
 
     def retreat(self, operation: Operation, observed: PauliGroup, shrink: bool) -> Operation | None:
         if operation.name == RECORD:
-            reset, copy = copying(operation)
+            reset, copy = copying(*operation.qubits)
             if super().retreat(copy, observed, shrink) is None and not observed.touches(
                 reset.qubits[0]
             ):

@@ -61,7 +61,7 @@ class CompressingSampler(BaseSamplerV2):  # type: ignore[misc]
         return TranslatedJob(translations, partial(self._sampler.run, shots=shots))
 
     def _translate(self, original: QuantumCircuit, pub: SamplerPub, rng: Rng) -> Translation:
-        compiled = _compressed(Source(original))
+        compiled = _compressed(Source(original), is_wanted=pub.size > 0)
         circuit = (
             self._pass_manager.run(compiled.circuit) if self._pass_manager else compiled.circuit
         )
@@ -103,6 +103,8 @@ class CompressingEstimator(BaseEstimatorV2):  # type: ignore[misc]
         return TranslatedJob(translations, partial(self._estimator.run, precision=precision))
 
     def _translate(self, original: QuantumCircuit, pub: EstimatorPub) -> Translation:
+        if not pub.observables.size:
+            return pub, lambda result: result
         given = [
             SparseObservable.from_list(list(terms.items()))
             for terms in pub.observables.ravel().tolist()
@@ -136,12 +138,14 @@ class CompressingEstimator(BaseEstimatorV2):  # type: ignore[misc]
         return EstimatorPub(circuit, reduced, values, pub.precision), restore
 
 
-def _compressed(source: Source) -> Compiled:
+def _compressed(source: Source, *, is_wanted: bool = True) -> Compiled:
     """Some primitives follow one random branch of a reset for all shots, so none is brought in."""
     own = source.circuit.count_ops()
 
     def admits(circuit: QuantumCircuit) -> bool:
-        return all(name in own or name not in circuit.count_ops() for name in ("reset", "measure"))
+        return is_wanted and all(
+            name in own or name not in circuit.count_ops() for name in ("reset", "measure")
+        )
 
     return compile_source(source, Options(), Ranking(), admits=admits)
 

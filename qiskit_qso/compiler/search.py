@@ -7,15 +7,20 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
+from qiskit import QuantumCircuit
+
 from qiskit_qso.algebra.paulis import Pauli
 from qiskit_qso.compiler.dynamic import ProgramWalker, rebuilt
+from qiskit_qso.compiler.noisy import with_noise
 from qiskit_qso.compiler.program import KEPT, RECORD, ProgramReader
 from qiskit_qso.compiler.repetition import find_repetition
 from qiskit_qso.compiler.static import cx_total, forms_of, with_near_neighbours, without_records
 from qiskit_qso.compiler.versions import Version, outputs_in, plan_of, repeated_versions
 from qiskit_qso.errors import TooLargeError, UnboundError, UnsupportedError
 from qiskit_qso.limits import DEFAULT_TOL, MAX_TWO_QUBIT_GATES
+from qiskit_qso.model.control_flow import with_listed_bits
 from qiskit_qso.model.deferral import deferred
+from qiskit_qso.model.noise import Noise
 from qiskit_qso.model.operations import Operation, cx_estimate
 from qiskit_qso.model.run import Source
 from qiskit_qso.reduction.budget import Budget, Meter
@@ -31,6 +36,15 @@ _PAULI = ("circuit", "the Pauli stage")
 
 _LONG = 10_000
 """Operations past which a step that reduces to one qubit leaves the Pauli stage nothing to win."""
+
+
+def _only_loops(circuit: QuantumCircuit) -> bool:
+    """Whether all its control flow can be unrolled."""
+    return all(
+        step.name in ("for_loop", "box") and all(map(_only_loops, step.operation.blocks))
+        for step in circuit.data
+        if step.is_control_flow()
+    )
 
 
 def _cx_count(operations: Sequence[Operation]) -> int:
@@ -70,19 +84,13 @@ class Search:
         self.baseline: Version | None = None
         self.gates: int | None = None
         if source.noise is not None:
-            self._search_noisy()
-        elif (
-            source.circuit.num_vars
-            or source.circuit.num_stretches
-            or "store" in source.circuit.count_ops()
-        ):
-            self.reasons.append("classical variables are not understood")
+            self._search_noisy(with_listed_bits(source.circuit), source.noise)
         else:
             with self._attempt():
-                self._search()
+                self._search(with_listed_bits(source.circuit))
 
-    def _search(self) -> None:
-        circuit, observables = self._source.circuit, self._source.observables
+    def _search(self, circuit: QuantumCircuit) -> None:
+        observables = self._source.observables
         unroller = ProgramReader(circuit).unroller
         unroller.flaw.require_within(DEFAULT_TOL)
         operations, width = unroller.operations, circuit.num_qubits
@@ -109,11 +117,19 @@ class Search:
         if pruned is not None:
             self._add_static(pruned, walker)
 
-    def _search_noisy(self) -> None:
-        source, observables = self._source, self._source.observables
-        plain = deferred(
-            source.circuit, 0 if observables else source.circuit.num_clbits, source.noise
-        )
+    def _search_noisy(self, circuit: QuantumCircuit, noise: Noise) -> None:
+        """A refusal before the baseline stands is raised: the circuit as it is lacks the noise."""
+        observables = self._source.observables
+        if not _only_loops(circuit):
+            noisy = with_noise(circuit, noise, replace(self._options, dynamic=False))
+            inner = Search(Source(noisy, observables), self._options, self._budget)
+            self.versions, self.reasons, self.gates = inner.versions, inner.reasons, inner.gates
+            own = observables.paulis() if observables else []
+            self.baseline = Version(
+                noisy, (), [o.apply_layout(None, noisy.num_qubits) for o in own]
+            )
+            return
+        plain = deferred(circuit, 0 if observables else circuit.num_clbits, noise)
         strings = strings_in(observables) if observables else plain.strings
         whole = Observed(plain.operations, plain.num_qubits, strings)
         written_in = Version.of(plan_of(whole, observables, self._options))

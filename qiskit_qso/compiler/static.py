@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator, Sequence
 
 from qiskit_qso.algebra.pauli_group import Frame, PauliGroup
 from qiskit_qso.algebra.paulis import IDENTITY, Pauli
-from qiskit_qso.compiler.dynamic import copying
 from qiskit_qso.compiler.program import KEPT, RECORD
 from qiskit_qso.compiler.rotations import resynthesized
 from qiskit_qso.model.operations import MEASURE_KRAUS, Operation, cx_estimate
@@ -43,7 +42,7 @@ def without_records(
                 strings[wire - num_qubits] = (0, 1 << (wire if qubit in later else qubit), 0)
                 if qubit not in later:
                     continue
-                operation = copying(operation)[1]
+                operation = Operation("cx", operation.qubits)
         plain.append(operation)
         later.update(operation.qubits)
     width = max([num_qubits - 1, *later]) + 1

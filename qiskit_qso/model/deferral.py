@@ -20,6 +20,7 @@ from qiskit_qso.errors import TooLargeError
 from qiskit_qso.model import tensors
 from qiskit_qso.model.classical import ClassicalMap, Misreading
 from qiskit_qso.model.conditions import bits_read, holds
+from qiskit_qso.model.control_flow import with_listed_bits
 from qiskit_qso.model.noise import Noise
 from qiskit_qso.model.operations import RESET_KRAUS, Operation
 from qiskit_qso.model.unrolling import Unroller
@@ -52,6 +53,7 @@ class Deferred:
 
 def deferred(circuit: QuantumCircuit, num_bits: int, noise: Noise | None = None) -> Deferred:
     """The circuit with its noise, for the distribution of its first `num_bits` bits."""
+    circuit = with_listed_bits(circuit)
     steps, results = (
         [step for step in circuit.data if step.name != "barrier"],
         circuit.clbits[:num_bits],
@@ -74,7 +76,8 @@ def deferred(circuit: QuantumCircuit, num_bits: int, noise: Noise | None = None)
     }
     recorded = [bit for bit in circuit.clbits if bit in kept]
     place = {bit: index for index, bit in enumerate([*circuit.qubits, *recorded])}
-    operations = _Deferrer(noise).operations(rest[::-1], place, ((), np.ones(1, bool)))
+    deferrer = _Deferrer(noise, len(place))
+    operations = deferrer.operations(rest[::-1], place, ((), np.ones(1, bool)))
     confusions = np.tile(np.eye(2), (num_bits, 1, 1))
     for index, bit in enumerate(results):
         if noise and bit in finals:
@@ -83,12 +86,12 @@ def deferred(circuit: QuantumCircuit, num_bits: int, noise: Noise | None = None)
     holders = [finals.get(bit, place.get(bit)) for bit in results]
     strings = [IDENTITY if qubit is None else (0, 1 << qubit, 0) for qubit in holders]
     misreadings = (Misreading(confusions),) if (confusions != np.eye(2)).any() else ()
-    return Deferred(operations, len(place), strings, misreadings)
+    return Deferred(operations, deferrer.num_qubits, strings, misreadings)
 
 
 class _Deferrer:
-    def __init__(self, noise: Noise | None) -> None:
-        self._noise = noise
+    def __init__(self, noise: Noise | None, num_qubits: int) -> None:
+        self._noise, self._first_copy, self.num_qubits = noise, num_qubits, num_qubits
 
     def operations(
         self,
@@ -121,10 +124,7 @@ class _Deferrer:
     def _measurement(self, step: CircuitInstruction, place: Mapping[Any, int]) -> list[Operation]:
         qubit, record = place[step.qubits[0]], place[step.clbits[0]]
         found = self._noise.errors_on(step, (qubit,)) if self._noise else []
-        found += [
-            Operation("reset", (record,), kraus=RESET_KRAUS),
-            Operation("cx", (qubit, record)),
-        ]
+        found += copying(qubit, record)
         if self._noise and ((confusion := self._noise.confusion(qubit)) != np.eye(2)).any():
             kraus = np.eye(4).reshape(4, 2, 2) * np.sqrt(confusion)
             found.append(Operation.from_kraus(kraus.astype(complex), (record,)))
@@ -146,23 +146,33 @@ class _Deferrer:
         self, step: CircuitInstruction, place: Mapping[Any, int], context: Context
     ) -> list[Operation]:
         condition, (outer, active) = step.operation.condition, context
-        holders = tuple(dict.fromkeys([*outer, *(place[bit] for bit in bits_read(condition))]))
+        read, found = {bit: place[bit] for bit in bits_read(condition)}, list[Operation]()
+        if any(inner.clbits for body in step.operation.blocks for inner in body.data):
+            # A branch might overwrite its own condition, so that is copied first.
+            for copy, bit in enumerate(read, max([self._first_copy - 1, *outer]) + 1):
+                found += copying(read[bit], copy)
+                read[bit], self.num_qubits = copy, max(self.num_qubits, copy + 1)
+        holders = tuple(dict.fromkeys([*outer, *read.values()]))
         if len(holders) >= _WIDEST:
             raise TooLargeError(f"a condition on {len(holders)} bits has no exact simulation")
         truth = [
             holds(
                 condition,
-                {bit: value >> holders.index(place[bit]) & 1 for bit in bits_read(condition)},
+                {bit: value >> holders.index(qubit) & 1 for bit, qubit in read.items()},
             )
             for value in range(2 ** len(holders))
         ]
         if None in truth:
             raise TooLargeError("a condition of this form has no exact simulation")
-        found: list[Operation] = []
         for body, wanted in zip(step.operation.blocks, (True, False), strict=False):
             taken = np.resize(active, len(truth)) & (np.array(truth) == wanted)
             found += self.operations(body.data, _inside(body, step, place), (holders, taken))
         return found
+
+
+def copying(qubit: int, record: int) -> list[Operation]:
+    """What a measurement does, where a bit is a qubit of which only Z is ever used."""
+    return [Operation("reset", (record,), kraus=RESET_KRAUS), Operation("cx", (qubit, record))]
 
 
 def _inside(
@@ -178,7 +188,7 @@ def _conditional(operations: list[Operation], context: Context) -> list[Operatio
         return operations
     found = []
     for qubits, group in tensors.neighbourhoods(operations, _FUSED_WIDTH, merge_channels=False):
-        if len(qubits) + len(holders) > _WIDEST or set(qubits) & set(holders):
+        if len(qubits) + len(holders) > _WIDEST:
             raise TooLargeError("a conditional operation of this size has no exact simulation")
         if group[0].is_unitary:
             local = [op.on({qubit: at for at, qubit in enumerate(qubits)}) for op in group]

@@ -168,22 +168,26 @@ class SparseWalk:
         spread = np.count_nonzero(kraus, axis=1).sum(axis=0).max()
         self._meter.spend(_OVERHEAD + len(levels) * spread)
         moves = [block.moves(matrix, levels) for matrix in kraus]
-        self._move(
-            moves[0]
-            if len(moves) == 1
-            else block.moves(np.tensordot(generic_mix(kraus, self._rng), kraus, 1), levels)
-        )
+        if len(moves) == 1:
+            self._move(moves[0], np.ones((1, 2)))
+        else:
+            # Each vector takes its own combination, or the second would tell of the first.
+            mixes = np.transpose([generic_mix(kraus, self._rng) for _ in range(2)])
+            self._move(
+                [move for part in moves for move in part],
+                np.repeat(mixes, list(map(len, moves)), axis=0),
+            )
         if len(self._place) > self._most:
             raise TooLargeError(f"the step reaches over {self._most:,} basis states")
         if self._record:
             self._add_layer([as_matrix(part, list(self._place), len(levels)) for part in moves])
 
-    def _move(self, moves: Sequence[tuple[int, int, complex]]) -> None:
+    def _move(self, moves: Sequence[tuple[int, int, complex]], factors: Array) -> None:
         place: dict[int, int] = {}
         ends, sources, values = zip(*moves, strict=True)
         rows = [place.setdefault(level, len(place)) for level in ends]
         sums = np.zeros((len(place), 2), complex)
-        np.add.at(sums, rows, self._amplitudes[list(sources)] * np.array(values)[:, None])
+        np.add.at(sums, rows, self._amplitudes[list(sources)] * np.array(values)[:, None] * factors)
         sums /= abs(sums).max(axis=0)
         sizes = abs(sums).max(axis=1)
         if not (kept := sizes > self._zero).all():

@@ -11,7 +11,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 
-from qiskit_qso.errors import QSOError, TooLargeError
+from qiskit_qso.errors import QSOError, TooLargeError, UnsupportedError
 from qiskit_qso.model.checks import whole_number
 from qiskit_qso.model.run import Run, Source
 from qiskit_qso.report import table
@@ -73,7 +73,7 @@ class Compiled:
 
     def __str__(self) -> str:
         before = after = None
-        with suppress(TooLargeError):
+        with suppress(TooLargeError, UnsupportedError):
             after = self.after
             before = self.before
         widths = before.qubits if before else self.original.num_qubits, self.circuit.num_qubits

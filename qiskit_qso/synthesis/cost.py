@@ -15,6 +15,7 @@ from qiskit.transpiler.passes import UnrollForLoops
 
 from qiskit_qso.errors import TooLargeError
 from qiskit_qso.limits import MAX_OPERATIONS
+from qiskit_qso.model.control_flow import with_listed_bits
 from qiskit_qso.model.operations import STANDARD, cx_count
 
 _PLAIN = frozenset([*STANDARD, "barrier", "kraus"])
@@ -43,7 +44,7 @@ class Cost:
     def of(cls, circuit: QuantumCircuit, observables: Sequence[SparsePauliOp] = ()) -> Cost:
         """The cost of any circuit, with its composite gates lowered as Qiskit does."""
         if not _is_lowered(circuit):
-            _unrolled_length(circuit, {})
+            _unrolled_length(with_listed_bits(circuit), {})
             gates = [name for name, gate in STANDARD.items() if isinstance(gate, Gate)]
             circuit = UnrollForLoops()(circuit)
             circuit = transpile(circuit, target=all_to_all(circuit, gates), optimization_level=0)

@@ -33,7 +33,11 @@ def dilations(target: Target) -> Iterator[Candidate]:
 
         return Candidate(estimate, build)
 
-    if inputs == width > 1 and is_diagonal(target.kraus):
+    if (
+        inputs == width > 1
+        and target.kraus.shape[1] == target.num_inputs
+        and is_diagonal(target.kraus)
+    ):
         yield Candidate(0, lambda _: _diagonal(np.diagonal(target.kraus[0])))
     exact = isometry_cx_count(inputs, width)
     yield candidate(exact if width > _QUICK_WIDTH else 0, isometry_circuit)

@@ -79,7 +79,12 @@ class SampledSide(Side):
     def sample(self, count: int, rng: Rng) -> Array:
         options = {"noise_model": self._noise.model} if self._noise else {}
         seed = int(rng.integers(2**31))
-        result = run_on_aer(self._circuit, self.method, shots=count, seed_simulator=seed, **options)
+        try:
+            result = run_on_aer(
+                self._circuit, self.method, shots=count, seed_simulator=seed, **options
+            )
+        except (QiskitError, TypeError):
+            raise UnsupportedError("Aer cannot run its control flow") from None
         counts = result.data().get("counts", {"0x0": count})
         outcomes = from_masks([int(key, 16) for key in counts], self._circuit.num_clbits)
         return np.repeat(outcomes, list(counts.values()), axis=0)
@@ -122,6 +127,8 @@ def _side_of(circuit: QuantumCircuit, wanted: Outputs | int, noise: Noise | None
         assert outputs is not None
         return Side(simulation_for(experiment), outputs)
     except (TooLargeError, UnsupportedError):
-        if isinstance(wanted, int) and circuit.has_control_flow_op():
+        if isinstance(wanted, int) and (
+            circuit.has_control_flow_op() or "store" in circuit.count_ops()
+        ):
             return SampledSide(circuit, noise)
         raise

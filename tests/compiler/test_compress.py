@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit, transpile
-from qiskit.circuit import Gate, ParameterVector
+from qiskit.circuit import Gate, Instruction, ParameterVector
 from qiskit.circuit.classical import expr
+from qiskit.circuit.library import RYGate
 from qiskit.converters import circuit_to_dag, dag_to_circuit
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import Operator, SparseObservable, SparsePauliOp, Statevector
@@ -91,6 +92,71 @@ def test_a_condition_on_known_bits_is_resolved():
     )
 
 
+@pytest.mark.parametrize("form", ["bit", "expression", "switch"])
+def test_a_condition_may_read_a_bit_that_its_instruction_does_not_list(form):
+    flip, circuit = QuantumCircuit(1), QuantumCircuit(3, 1)
+    flip.x(0)
+    circuit.ry(2.0, 0)
+    circuit.measure(0, 0)
+    if form == "switch":
+        circuit.switch(circuit.clbits[0], [(1, flip)], [1], [])
+    else:
+        condition = (circuit.clbits[0], 1) if form == "bit" else expr.lift(circuit.clbits[0])
+        circuit.if_test(condition, flip, [1], [])
+    assert form == "switch" or validate(compress(circuit, "IZI")).passed
+    circuit.measure(1, 0)
+    compiled = compress(circuit)
+    counts = compiled.decode(
+        AerSimulator().run(compiled.circuit, seed_simulator=1).result().get_counts()
+    )
+    assert compiled.circuit.num_qubits == 2
+    assert counts["1"] / 1024 == pytest.approx(np.sin(1) ** 2, abs=0.07)
+    assert validate(compiled).passed
+
+
+def test_a_branch_may_overwrite_its_own_condition():
+    circuit = QuantumCircuit(3, 1)
+    circuit.ry(1.0, [0, 1])
+    circuit.measure(0, 0)
+    with circuit.if_test((0, 1)):
+        circuit.measure(1, 0)
+        circuit.h(0)
+    compiled = compress(circuit, "IXZ")
+    assert_close(
+        oracle.values(compiled), planted.read([SparsePauliOp("IXZ")], oracle.final_state(circuit))
+    )
+    assert validate(compiled).method.startswith("exact")
+    assert validate(compiled).passed
+
+
+@pytest.mark.parametrize("kind", ["store", "definition"])
+def test_bits_that_cannot_be_followed_leave_the_circuit_as_it_is(kind):
+    circuit, inner = QuantumCircuit(3, 2), QuantumCircuit(1, 2)
+    circuit.measure(0, 0)
+    with inner.if_test((0, 1)):
+        inner.x(0)
+        if kind == "store":
+            inner.store(inner.clbits[1], True)
+    if kind == "store":
+        circuit.compose(inner, inplace=True)
+    else:
+        custom = Instruction("custom", 1, 2, [])
+        custom.definition = inner
+        circuit.append(custom, [1], [1, 0])
+    compiled = compress(circuit)
+    assert compiled.circuit.num_qubits == 3
+    assert kind in str(compiled)
+
+
+def test_parameters_that_cancel_become_numbers():
+    first, second = ParameterVector("angle", 2)
+    circuit = QuantumCircuit(3)
+    circuit.ry(second, 0)
+    circuit.append(RYGate(-first).control(2, ctrl_state=1, annotated=False), [0, 2, 1])
+    circuit.cx(0, 2)
+    assert validate(compress(circuit, "IIX")).passed
+
+
 def test_an_unknown_instruction_is_kept_with_all_that_feeds_it():
     circuit = QuantumCircuit(4, 1)
     circuit.h([0, 2])
@@ -173,7 +239,7 @@ def test_parameters_stay_unbound(rng):
 
 
 @pytest.mark.parametrize("optimize", ["gates", "qubits"])
-@pytest.mark.parametrize("case", range(3))
+@pytest.mark.parametrize("case", range(6))
 def test_a_noise_model_acts_as_on_aer(case, optimize, rng):
     errors = noise.NoiseModel()
     errors.add_all_qubit_quantum_error(noise.pauli_error([("XZ", 0.1), ("II", 0.9)]), "cx")

@@ -55,6 +55,16 @@ def test_a_search_is_injected_by_a_staircase(measured):
     assert_close(oracle.distribution(result), expected)
 
 
+def test_a_step_with_a_measurement_in_it():
+    circuit = QuantumCircuit(2, 2)
+    for _ in range(4):
+        circuit.h(0)
+        circuit.cx(0, 1)
+        circuit.measure(1, 1)
+    circuit.measure([0, 1], [0, 1])
+    assert_close(oracle.distribution(QSOReduction()(circuit)), oracle.distribution(circuit))
+
+
 @pytest.mark.parametrize("level", range(4))
 def test_the_plugin_fits_a_wide_circuit_at_every_level(level):
     result = generate_preset_pass_manager(level, LINE, init_method="qso").run(with_bath(20))

@@ -115,8 +115,12 @@ class Forms:
 
     def phase(self, strings: tuple[Pauli, ...], angle: Any) -> Phase:
         """A phase, with an angle that is within rounding of a quarter turn taken as one."""
-        if isinstance(angle, ParameterExpression) and angle.parameters:
-            return Phase(strings, angle, None)
+        if isinstance(angle, ParameterExpression):
+            try:
+                # Parameters that have cancelled stay listed, and Qiskit cannot transpile that.
+                angle = angle.numeric(strict=False)
+            except TypeError:
+                return Phase(strings, angle, None)
         quarters = round(float(angle) / (pi / 2))
         error = abs(float(angle) - quarters * pi / 2)
         # Past a few turns, the subtraction itself is less exact than the threshold.
