@@ -49,7 +49,10 @@ def find_repetition(operations: Sequence[Operation]) -> Repetition | None:
     for count in _likely_counts(totals):
         for latest in (True, False):
             rounds = _rounds(wires, kinds, totals // count, count, latest)
-            if rounds is not None and _fill(rounds, operations, kinds.tolist(), count):
+            if rounds is None:
+                continue
+            _place_the_rest(rounds, wires, count)
+            if all(_repeats(rounds[wire], kinds[wire], count) for wire in wires):
                 parts = [
                     [operations[i] for i in np.flatnonzero(rounds == r).tolist()]
                     for r in (-1, 0, count)
@@ -101,17 +104,21 @@ def _rounds(
     return rounds
 
 
-def _fill(rounds: Array, operations: Sequence[Operation], kinds: list[int], count: int) -> bool:
-    """Place what is still open, and check that the parts really follow and equal each other."""
-    reached: dict[int, int] = defaultdict(lambda: -1)
-    steps: dict[int, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
-    for index, (operation, own) in enumerate(zip(operations, rounds.tolist(), strict=True)):
-        earliest = max(reached[qubit] for qubit in operation.qubits)
-        if own == -2:
-            own = rounds[index] = -1 if earliest < 0 else count
-        if own < earliest:
-            return False
-        for qubit in operation.qubits:
-            reached[qubit] = own
-            steps[own][qubit].append(kinds[index])
-    return all(steps[repeat] == steps[0] for repeat in range(count))
+def _place_the_rest(rounds: Array, wires: list[Array], count: int) -> None:
+    """An operation that no period holds comes before the repeats if it can, and else after them."""
+    before: dict[int, list[int]] = defaultdict(list)
+    for wire in wires:
+        for at in np.flatnonzero(rounds[wire[1:]] == -2):
+            before[wire[at + 1]].append(wire[at])
+    for index in np.flatnonzero(rounds == -2).tolist():
+        rounds[index] = count if any(rounds[earlier] >= 0 for earlier in before[index]) else -1
+
+
+def _repeats(rounds: Array, kinds: Array, count: int) -> bool:
+    """Whether, along one wire, the parts really follow each other, and the repeats are equal."""
+    inside = (rounds >= 0) & (rounds < count)
+    lengths = np.bincount(rounds[inside], minlength=count)
+    if np.any(np.diff(rounds) < 0) or np.any(lengths != lengths[0]):
+        return False
+    steps = kinds[inside].reshape(count, lengths[0])
+    return bool(np.all(steps == steps[0]))

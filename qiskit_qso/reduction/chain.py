@@ -124,13 +124,8 @@ class Chain:
                 return
             with self._attempt("basis") as meter:
                 require_bound(model.parameters, "each stage after the Pauli stage")
-                most = int(
-                    min(
-                        meter.left / _WORK_PER_LEVEL[model.num_qubits > 24],
-                        self.model.dim - 1,
-                        2**40,
-                    )
-                )
+                affordable = meter.left / _WORK_PER_LEVEL[model.num_qubits > 24]
+                most = int(min(affordable, self.model.dim - 1, 2**40))
                 zero = self._forms.zero
                 if stage := reduce_to_basis_states(model, model.step, most, zero, meter, self._rng):
                     self._set_aside = tuple(each.model for each in self._stages[count:])
