@@ -147,7 +147,7 @@ class _Deferrer:
     ) -> list[Operation]:
         condition, (outer, active) = step.operation.condition, context
         read, found = {bit: place[bit] for bit in bits_read(condition)}, list[Operation]()
-        if any(inner.clbits for body in step.operation.blocks for inner in body.data):
+        if _may_write(step):
             # A branch might overwrite its own condition, so that is copied first.
             for copy, bit in enumerate(read, max([self._first_copy - 1, *outer]) + 1):
                 found += copying(read[bit], copy)
@@ -173,6 +173,12 @@ class _Deferrer:
 def copying(qubit: int, record: int) -> list[Operation]:
     """What a measurement does, where a bit is a qubit of which only Z is ever used."""
     return [Operation("reset", (record,), kraus=RESET_KRAUS), Operation("cx", (qubit, record))]
+
+
+def _may_write(step: CircuitInstruction) -> bool:
+    if not step.is_control_flow():
+        return bool(step.clbits)
+    return any(_may_write(inner) for body in step.operation.blocks for inner in body.data)
 
 
 def _inside(
