@@ -45,6 +45,12 @@ def weight(pauli: Pauli) -> int:
     return (pauli[0] | pauli[1]).bit_count()
 
 
+def letters(pauli: Pauli) -> str:
+    """Its X, Y and Z, from the lowest qubit that it acts on to the highest."""
+    x, z, _ = pauli
+    return "".join(" XZY"[(x >> qubit & 1) + 2 * (z >> qubit & 1)] for qubit in bits(x | z))
+
+
 def pairs_on(qubits: Iterable[int]) -> list[Pauli]:
     """X and then Z of each qubit."""
     return [pauli for qubit in qubits for pauli in ((1 << qubit, 0, 0), (0, 1 << qubit, 0))]

@@ -27,7 +27,7 @@ class ProgramWalker(Walker):
 
     def __init__(self, forms: Forms, meter: Meter, circuit: QuantumCircuit) -> None:
         super().__init__(forms, meter)
-        self._num_qubits, self._width = circuit.num_qubits, circuit.num_qubits + circuit.num_clbits
+        self._width = circuit.num_qubits + circuit.num_clbits
         self._wires = {bit: wire for wire, bit in enumerate(circuit.clbits, circuit.num_qubits)}
 
     def pruned(self, operations: Sequence[Operation], strings: Sequence[Pauli]) -> list[Operation]:

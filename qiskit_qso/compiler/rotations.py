@@ -9,7 +9,7 @@ from itertools import combinations, takewhile
 from qiskit.synthesis import synth_pauli_network_rustiq
 
 from qiskit_qso.algebra.pauli_table import PauliTable
-from qiskit_qso.algebra.paulis import Pauli, anticommute, bits, is_negative, multiply
+from qiskit_qso.algebra.paulis import Pauli, anticommute, bits, is_negative, letters, multiply
 from qiskit_qso.model.operations import Operation
 from qiskit_qso.model.unrolling import unroll
 from qiskit_qso.reduction.pauli import network
@@ -39,7 +39,7 @@ def resynthesized(circuit: Observed, walker: Walker) -> Observed | None:
     rotations = [element for element in merged if isinstance(element, Phase)]
     strings = [rotation.strings[0] for rotation in rotations]
     # Each angle is its rotation's number, by which the result is checked and filled in.
-    terms = [(_letters(s), list(bits(s[0] | s[1])), number) for number, s in enumerate(strings, 1)]
+    terms = [(letters(s), list(bits(s[0] | s[1])), number) for number, s in enumerate(strings, 1)]
     if not terms:
         return None
     laid_out = synth_pauli_network_rustiq(
@@ -74,11 +74,6 @@ def _rotations(phase: Phase, walker: Walker) -> Sequence[Phase]:
         for size in range(1, count + 1)
         for subset in combinations(phase.strings, size)
     ]
-
-
-def _letters(string: Pauli) -> str:
-    x, z, _ = string
-    return "".join(" XZY"[(x >> qubit & 1) + 2 * (z >> qubit & 1)] for qubit in bits(x | z))
 
 
 def _may_go_first(index: int, waiting: dict[int, Pauli]) -> bool:

@@ -22,7 +22,7 @@ from qiskit_qso.model.classical import ClassicalMap, Misreading
 from qiskit_qso.model.conditions import bits_read, holds
 from qiskit_qso.model.control_flow import with_listed_bits
 from qiskit_qso.model.noise import Noise
-from qiskit_qso.model.operations import RESET_KRAUS, Operation
+from qiskit_qso.model.operations import RESET_KRAUS, Operation, localized
 from qiskit_qso.model.unrolling import Unroller
 
 _WIDEST = 9
@@ -197,7 +197,7 @@ def _conditional(operations: list[Operation], context: Context) -> list[Operatio
         if len(qubits) + len(holders) > _WIDEST:
             raise TooLargeError("a conditional operation of this size has no exact simulation")
         if group[0].is_unitary:
-            local = [op.on({qubit: at for at, qubit in enumerate(qubits)}) for op in group]
+            local = localized(group, qubits)
             kraus = tensors.unitary_of(local, len(qubits))[None]
         else:
             kraus, qubits = group[0].controlled_form()[0], list(group[0].qubits)

@@ -138,7 +138,7 @@ class PauliMeasurement(Outputs):
         if not self.turn.operations:
             return rows
         circuit = VectorCircuit(self.turn.operations, self.num_qubits)
-        return np.array([circuit.run(row, [()])[0] for row in rows])
+        return circuit.on_rows(rows)
 
     @cached_property
     def _partition(self) -> Partition:

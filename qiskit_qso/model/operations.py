@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -91,6 +91,12 @@ class Operation(NamedTuple):
         """The same operation with each qubit q moved to places[q]."""
         qubits = tuple(map(places.__getitem__, self.qubits))
         return Operation(self.name, qubits, self.params, self.kraus, self.controlled)
+
+
+def localized(operations: Sequence[Operation], qubits: Sequence[int]) -> list[Operation]:
+    """Operations on some qubits, with each qubit numbered by its place among them."""
+    place = {qubit: index for index, qubit in enumerate(qubits)}
+    return [operation.on(place) for operation in operations]
 
 
 @cache

@@ -144,7 +144,7 @@ class QSOModel:
             rows, circuit = state.factor().T, VectorCircuit(step.operations, step.num_qubits)
             while True:
                 yield self.outputs.evaluate_on(rows, np.eye(len(rows)))
-                rows = np.array([circuit.run(row, [()])[0] for row in rows])
+                rows = circuit.on_rows(rows)
         require_dense(self.dim, "simulating the model")
         density = state.density()
         while True:

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.errors import TooLargeError
 from qiskit_qso.model.circuit_channel import CircuitChannel
@@ -41,4 +39,4 @@ class AfterTail(Outputs):
         if not self._tail.is_unitary:
             raise TooLargeError("the gates after the last step are not unitary")
         circuit = VectorCircuit(self._tail.operations, self._tail.num_qubits)
-        return self._outputs.on_subspace(np.array([circuit.run(r, [()])[0] for r in rows]), weights)
+        return self._outputs.on_subspace(circuit.on_rows(rows), weights)

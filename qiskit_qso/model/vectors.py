@@ -15,7 +15,7 @@ from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.model import tensors
 from qiskit_qso.model.aer import aer_circuit, run_on_aer, state_setter, with_closed_controls
 from qiskit_qso.model.cancellation import without_inverse_pairs
-from qiskit_qso.model.operations import Operation
+from qiskit_qso.model.operations import Operation, localized
 
 Branch = Sequence[Array]
 """For each channel of a step in turn, the coefficients of a combination of its Kraus operators."""
@@ -66,6 +66,10 @@ class VectorCircuit:
             )
         return vectors[1:]
 
+    def on_rows(self, rows: Array) -> Array:
+        """One step of a unitary circuit on each of some unit vectors."""
+        return np.array([self.run(row, [()])[0] for row in rows])
+
     def _pieces(self, branch: Branch) -> Iterator[Any]:
         yield self._runs[0]
         for channel, kraus, mix, run in zip(
@@ -86,7 +90,7 @@ class VectorCircuit:
                 for qubits, gates in _diagonal_groups(group):
                     entries = np.ones(2 ** len(qubits), complex)
                     entries = tensors.apply_factors(
-                        tensors.vector_factors(_local(gates, qubits)), entries
+                        tensors.vector_factors(localized(gates, qubits)), entries
                     )
                     circuit.append(DiagonalGate(entries), qubits)
             else:
@@ -138,10 +142,5 @@ def _fused(qubits: list[int], group: list[Operation]) -> Operation:
     if len(group) == 1:
         return group[0]
     return Operation.from_kraus(
-        tensors.unitary_of(_local(group, qubits), len(qubits))[None], tuple(qubits)
+        tensors.unitary_of(localized(group, qubits), len(qubits))[None], tuple(qubits)
     )
-
-
-def _local(operations: list[Operation], qubits: list[int]) -> list[Operation]:
-    place = {qubit: index for index, qubit in enumerate(qubits)}
-    return [operation.on(place) for operation in operations]

@@ -16,7 +16,7 @@ from qiskit_qso.algebra.paulis import mask_of
 from qiskit_qso.errors import TooLargeError
 from qiskit_qso.model import tensors
 from qiskit_qso.model.kraus import generic_mix
-from qiskit_qso.model.operations import Operation
+from qiskit_qso.model.operations import Operation, localized
 from qiskit_qso.model.sparse_channel import Layer
 from qiskit_qso.reduction.budget import Meter
 
@@ -69,7 +69,7 @@ def blocks_of(operations: Sequence[Operation], zero: float) -> list[Block]:
     blocks = []
     for qubits, group in tensors.neighbourhoods(operations, 2, merge_channels=False):
         if len(group) > 1:
-            local = [operation.on({q: at for at, q in enumerate(qubits)}) for operation in group]
+            local = localized(group, qubits)
             blocks.append(Block(tensors.unitary_of(local, len(qubits))[None], tuple(qubits)))
             continue
         kraus, values = group[0].controlled_form()

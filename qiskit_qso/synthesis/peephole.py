@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from qiskit_qso.limits import SYNTHESIS_ACCURACY
 from qiskit_qso.model import tensors
 from qiskit_qso.model.cancellation import without_inverse_pairs
-from qiskit_qso.model.operations import STANDARD, Operation, cx_estimate
+from qiskit_qso.model.operations import STANDARD, Operation, cx_estimate, localized
 from qiskit_qso.model.unrolling import unroll
 from qiskit_qso.synthesis.target import Target
 from qiskit_qso.synthesis.two_qubit import cx_needed, weyl_form, write_two_qubit
@@ -23,7 +23,7 @@ def consolidated(operations: Sequence[Operation]) -> list[Operation]:
         if len(qubits) != 2 or any(op.name not in STANDARD or op.parameters for op in group):
             result += group
             continue
-        local = [operation.on({qubits[0]: 0, qubits[1]: 1}) for operation in group]
+        local = localized(group, qubits)
         if (key := tuple(local)) not in known:
             known[key] = _shortest(local)
         result += [operation.on(qubits) for operation in known[key]]

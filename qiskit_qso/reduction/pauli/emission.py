@@ -12,7 +12,7 @@ from qiskit.circuit.library import MCPhaseGate, MCXGate
 
 from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.algebra.pauli_table import Gate, PauliTable, inverse
-from qiskit_qso.algebra.paulis import Pauli, bits, hermitian, is_negative, mask_of, weight
+from qiskit_qso.algebra.paulis import Pauli, bits, hermitian, is_negative, letters, mask_of, weight
 from qiskit_qso.model.kraus import compress
 from qiskit_qso.model.operations import Operation
 from qiskit_qso.reduction.pauli.channels import string_matrix
@@ -52,13 +52,13 @@ def _rotation(phase: Phase) -> list[Operation] | None:
     if weight(string) > 2 and phase.quarters != 2:
         return None
     qubits = tuple(bits(x | z))
-    letters = "".join(" xzy"[(x >> qubit & 1) + 2 * (z >> qubit & 1)] for qubit in qubits)
+    axis = letters(string).lower()
     if phase.quarters == 2:
-        return [Operation(letter, (qubit,)) for letter, qubit in zip(letters, qubits, strict=True)]
-    if letters not in _ROTATIONS or (len(qubits) == 2 and phase.quarters is not None):
+        return [Operation(letter, (qubit,)) for letter, qubit in zip(axis, qubits, strict=True)]
+    if axis not in _ROTATIONS or (len(qubits) == 2 and phase.quarters is not None):
         return _entangling_quarter_turn(phase) if phase.quarters is not None else None
     angle = -phase.angle if is_negative(string) else phase.angle
-    return [Operation(_ROTATIONS[letters], qubits, (angle,))]
+    return [Operation(_ROTATIONS[axis], qubits, (angle,))]
 
 
 def _entangling_quarter_turn(phase: Phase) -> list[Operation]:
