@@ -18,6 +18,24 @@ MAX_ENTRIES = 2**25
 MAX_OPERATIONS = 2_000_000
 """The longest circuit that is unrolled or built."""
 
+MAX_WIDTH = 100_000
+"""The most qubits, and the most classical bits: the Pauli stage's frame then takes 2 GiB."""
+
+MAX_NESTING = 100
+"""How deep definitions and blocks may lie in each other. Python's stack holds little more."""
+
+MAX_FOLDED_STEPS = 10**10
+"""The longest loop that `compress` folds. Each step adds its rounding to the result."""
+
+MAX_FILE_BYTES = 2**28
+"""The largest file that is read, with all that it includes: room for `MAX_OPERATIONS` gates."""
+
+MAX_UNPACKED_BYTES = 2**30
+"""What an archive may unpack to: room for the decoder of a search on 26 qubits."""
+
+MAX_DEFINITIONS = 20_000
+"""Gate definitions in one file. Qiskit's loader needs memory for each pair of them."""
+
 MAX_TWO_QUBIT_GATES = 200_000
 """The most CX gates in one synthesised piece: about a minute to build and check."""
 

@@ -11,7 +11,9 @@ from qiskit_qso.algebra.paulis import Pauli, bits, hermitian, is_negative, mask_
 Gate = tuple[str, tuple[int, ...]]
 """A standard Clifford gate's name, and its qubits."""
 
-_INVERSES = {"s": "sdg", "sdg": "s", "sx": "sxdg", "sxdg": "sx"}
+INVERSES = {"s": "sdg", "sdg": "s", "sx": "sxdg", "sxdg": "sx"}
+"""Of those that are not their own."""
+
 
 _TURNS_TO_Z = {(1, 0): "h", (1, 1): "sx"}
 _TURNS_TO_X = {(0, 1): "h", (1, 1): "sdg"}
@@ -22,7 +24,7 @@ _PIVOTS_TRIED = 8
 
 def inverse(gates: Sequence[Gate]) -> list[Gate]:
     """The gates that undo some gates."""
-    return [(_INVERSES.get(name, name), qubits) for name, qubits in reversed(gates)]
+    return [(INVERSES.get(name, name), qubits) for name, qubits in reversed(gates)]
 
 
 class PauliTable:

@@ -14,7 +14,7 @@ from qiskit_qso.model.conditions import bits_read, holds
 from qiskit_qso.model.deferral import copying
 from qiskit_qso.model.operations import Operation
 from qiskit_qso.reduction.budget import Meter
-from qiskit_qso.reduction.pauli.circuits import all_zeros, used_qubits
+from qiskit_qso.reduction.pauli.circuits import used_qubits
 from qiskit_qso.reduction.pauli.forms import Forms
 from qiskit_qso.reduction.pauli.walks import Walker
 from qiskit_qso.synthesis.choice import Options
@@ -27,16 +27,7 @@ class ProgramWalker(Walker):
 
     def __init__(self, forms: Forms, meter: Meter, circuit: QuantumCircuit) -> None:
         super().__init__(forms, meter)
-        self._width = circuit.num_qubits + circuit.num_clbits
         self._wires = {bit: wire for wire, bit in enumerate(circuit.clbits, circuit.num_qubits)}
-
-    def pruned(self, operations: Sequence[Operation], strings: Sequence[Pauli]) -> list[Operation]:
-        """The operations less those that do nothing, or that no product of the strings feels."""
-        while True:
-            felt = self.backward(operations, PauliGroup(self._width, strings))
-            operations = self.forward(felt, PauliGroup(self._width, all_zeros(self._width)))
-            if list(map(id, operations)) == list(map(id, felt)):
-                return operations
 
     def advance(self, operation: Operation, known: PauliGroup) -> list[Operation]:
         if operation.name == RECORD:

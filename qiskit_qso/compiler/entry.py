@@ -15,6 +15,7 @@ from qiskit_qso.compiler.versions import Version
 from qiskit_qso.errors import QSOError
 from qiskit_qso.limits import DEFAULT_TOL
 from qiskit_qso.model.checks import whole_number
+from qiskit_qso.model.extent import snapshot
 from qiskit_qso.model.noise import Noise
 from qiskit_qso.model.observables import read_outputs
 from qiskit_qso.model.pauli_outputs import PauliOutputs
@@ -64,7 +65,7 @@ def compress(
     if not (budget is None or isinstance(budget, Budget)):
         raise QSOError(f"budget must be a Budget, not {type(budget).__name__}")
     noise = None if noise_model is None else Noise(noise_model)
-    source = Source(circuit.copy(), read_observables(observables, circuit.num_qubits), noise)
+    source = Source(snapshot(circuit), read_observables(observables, circuit.num_qubits), noise)
     is_dynamic = target is not None and "if_else" in target.operation_names
     options = Options(
         dynamic=is_dynamic, seed=whole_number(seed, "seed"), native=optimize == "qubits"
@@ -95,18 +96,16 @@ def compile_source(
 ) -> Compiled:
     """The best of the versions that `admits` lets through."""
     circuit, observables = source.circuit, source.observables.paulis() if source.observables else []
-    rival, best = Version(circuit.copy(), (), observables), None
+    rival, best = Version(snapshot(circuit), (), observables), None
     reasons = ["it has no measurements and no observables, so every qubit counts"]
-    before = None
     if source.has_outputs:
         search = Search(source, options, budget)
         rival, reasons = search.baseline or rival, search.reasons or ["nothing smaller was found"]
         versions = [version for version in search.versions if admits(version.circuit)]
-        before = search.gates
         if options.native:
             best = fewest_qubits(versions, rival.circuit)
         else:
-            best = ranking.fewest_gates(versions, rival.circuit, before)
+            best = ranking.fewest_gates(versions, rival.circuit, search.gates)
     kept = "the original" if source.noise is None else "the original with its noise"
     facts = best.facts if best else (("circuit", f"{kept}: {'; '.join(dict.fromkeys(reasons))}"),)
     best = best or rival

@@ -27,6 +27,7 @@ from qiskit_qso.algebra.matrices import Rng
 from qiskit_qso.compiler.entry import compile_source, read_observables
 from qiskit_qso.compiler.jobs import TranslatedJob, Translation
 from qiskit_qso.compiler.ranking import Ranking
+from qiskit_qso.model.extent import snapshot
 from qiskit_qso.model.run import Source
 from qiskit_qso.synthesis.choice import Options
 from qiskit_qso.synthesis.compiled import Compiled
@@ -55,7 +56,7 @@ class CompressingSampler(BaseSamplerV2):  # type: ignore[misc]
         coerced = [SamplerPub.coerce(pub, shots) for pub in pubs]
         rngs = self._rng.spawn(len(coerced))
         translations = [
-            partial(self._translate, pub.circuit.copy(), pub, rng)
+            partial(self._translate, snapshot(pub.circuit), pub, rng)
             for pub, rng in zip(coerced, rngs, strict=True)
         ]
         return TranslatedJob(translations, partial(self._sampler.run, shots=shots))
@@ -99,7 +100,7 @@ class CompressingEstimator(BaseEstimatorV2):  # type: ignore[misc]
     def run(self, pubs: Iterable[Any], *, precision: float | None = None) -> TranslatedJob:
         """Start a job, whose results have the original pubs' shapes."""
         coerced = [EstimatorPub.coerce(pub, precision) for pub in pubs]
-        translations = [partial(self._translate, pub.circuit.copy(), pub) for pub in coerced]
+        translations = [partial(self._translate, snapshot(pub.circuit), pub) for pub in coerced]
         return TranslatedJob(translations, partial(self._estimator.run, precision=precision))
 
     def _translate(self, original: QuantumCircuit, pub: EstimatorPub) -> Translation:

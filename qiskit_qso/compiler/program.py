@@ -10,7 +10,10 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction
 
 from qiskit_qso.errors import UnsupportedError
-from qiskit_qso.model.operations import Operation
+from qiskit_qso.limits import DEFAULT_TOL
+from qiskit_qso.model.definitions import iterations, refusing_bad_definitions
+from qiskit_qso.model.extent import require_length
+from qiskit_qso.model.operations import Operation, cx_estimate
 from qiskit_qso.model.unrolling import Unroller
 
 RECORD, KEPT = "record", "kept"
@@ -30,18 +33,26 @@ class Kept:
     branches: tuple[list[Operation], ...] | None = None
 
 
-class ProgramReader:
-    """Reads a circuit's operations.
+def read_program(circuit: QuantumCircuit) -> list[Operation]:
+    """A circuit's operations, of which none may be far from physical."""
+    unroller = _ProgramReader(circuit).unroller
+    unroller.flaw.require_within(DEFAULT_TOL)
+    return unroller.operations
 
-    Attributes:
-        unroller: Holds them, and how far from physical they are.
-    """
 
+def cx_total(operations: Sequence[Operation]) -> int:
+    """Roughly the CX gates of some operations, along the costliest branches."""
+    branches = (op.params[0].branches or () for op in operations if op.name == KEPT)
+    plain = (op for op in operations if op.name not in (RECORD, KEPT))
+    return sum(map(cx_estimate, plain)) + sum(max(map(cx_total, b), default=0) for b in branches)
+
+
+class _ProgramReader:
     def __init__(self, circuit: QuantumCircuit) -> None:
         self.unroller, self._clbits = Unroller("the circuit", None), circuit.clbits
         self._offset = circuit.num_qubits
         self._known: dict[tuple[int, tuple[int, ...]], tuple[Any, list[Operation]]] = {}
-        with self.unroller.refusing_bad_definitions():
+        with refusing_bad_definitions(self.unroller.name):
             self._add_circuit(circuit, range(circuit.num_qubits + circuit.num_clbits))
 
     def _add_circuit(self, circuit: QuantumCircuit, wires: Sequence[int]) -> None:
@@ -54,7 +65,7 @@ class ProgramReader:
                 self.unroller.operations.append(Operation(RECORD, where))
             else:
                 self._add_other(step, where, place)
-        self.unroller.require_length(len(self.unroller.operations))
+        require_length(len(self.unroller.operations))
 
     def _add_other(
         self, step: CircuitInstruction, wires: tuple[int, ...], place: Mapping[Any, int]
@@ -62,7 +73,7 @@ class ProgramReader:
         operations, instruction = self.unroller.operations, step.operation
         start, key = len(operations), (id(instruction), wires)
         if key in self._known:
-            self.unroller.require_length(start + len(self._known[key][1]))
+            require_length(start + len(self._known[key][1]))
             operations += self._known[key][1]
             return
         try:
@@ -94,7 +105,7 @@ class ProgramReader:
 
     def _bodies(self, instruction: Any) -> Iterator[QuantumCircuit]:
         if instruction.name == "for_loop":
-            return self.unroller.iterations(instruction)
+            return iterations(instruction)
         return iter([self.unroller.body(instruction)])
 
     def _require_own_bits(self, step: CircuitInstruction, place: Mapping[Any, int]) -> None:

@@ -12,6 +12,8 @@ from qiskit.transpiler import Target
 from qiskit.transpiler.passes import UnrollForLoops
 
 from qiskit_qso.compiler.versions import Version
+from qiskit_qso.limits import MAX_OPERATIONS
+from qiskit_qso.model.extent import unrolled_length
 from qiskit_qso.synthesis.cost import all_to_all, two_qubit_gates
 
 _FINALISTS = 3
@@ -71,6 +73,8 @@ class Ranking:
         """Two-qubit gates after level 3; infinite for a circuit that the device cannot take."""
         if self.target is not None and circuit.num_qubits > self.target.num_qubits:
             return inf
+        if unrolled_length(circuit) > MAX_OPERATIONS:
+            return inf
         if self.target is None and circuit.num_nonlocal_gates() == 0:
             return 0
         try:
@@ -90,7 +94,7 @@ def fewest_qubits(versions: Sequence[Version], original: QuantumCircuit) -> Vers
     """The narrowest version, and of those the shortest, unless the original is no larger."""
 
     def size(circuit: QuantumCircuit) -> tuple[int, int]:
-        return circuit.num_qubits, circuit.size()
+        return circuit.num_qubits, unrolled_length(circuit)
 
-    smaller = [version for version in versions if size(version.circuit) < size(original)]
-    return min(smaller, key=lambda version: size(version.circuit), default=None)
+    best = min(versions, key=lambda version: size(version.circuit), default=None)
+    return best if best and size(best.circuit) < size(original) else None

@@ -11,17 +11,19 @@ from qiskit import QuantumCircuit
 
 from qiskit_qso.algebra.paulis import Pauli
 from qiskit_qso.compiler.dynamic import ProgramWalker, rebuilt
+from qiskit_qso.compiler.loops import read_long_loop
 from qiskit_qso.compiler.noisy import with_noise
-from qiskit_qso.compiler.program import KEPT, RECORD, ProgramReader
+from qiskit_qso.compiler.program import cx_total, read_program
 from qiskit_qso.compiler.repetition import find_repetition
-from qiskit_qso.compiler.static import cx_total, forms_of, with_near_neighbours, without_records
+from qiskit_qso.compiler.static import forms_of, with_near_neighbours, without_records
 from qiskit_qso.compiler.versions import Version, outputs_in, plan_of, repeated_versions
 from qiskit_qso.errors import TooLargeError, UnboundError, UnsupportedError
-from qiskit_qso.limits import DEFAULT_TOL, MAX_TWO_QUBIT_GATES
+from qiskit_qso.limits import DEFAULT_TOL, MAX_OPERATIONS, MAX_TWO_QUBIT_GATES
 from qiskit_qso.model.control_flow import with_listed_bits
 from qiskit_qso.model.deferral import deferred
+from qiskit_qso.model.extent import require_within_limits, too_long, unrolled_length
 from qiskit_qso.model.noise import Noise
-from qiskit_qso.model.operations import Operation, cx_estimate
+from qiskit_qso.model.operations import Operation
 from qiskit_qso.model.run import Source
 from qiskit_qso.reduction.budget import Budget, Meter
 from qiskit_qso.reduction.chain import rounding_level
@@ -37,6 +39,9 @@ _PAULI = ("circuit", "the Pauli stage")
 _LONG = 10_000
 """Operations past which a step that reduces to one qubit leaves the Pauli stage nothing to win."""
 
+_FOLDED_GATES = 10_000
+"""A loop too long to unroll gets the budget, and the gates, of a circuit of this size: seconds."""
+
 
 def _only_loops(circuit: QuantumCircuit) -> bool:
     """Whether all its control flow can be unrolled."""
@@ -45,12 +50,6 @@ def _only_loops(circuit: QuantumCircuit) -> bool:
         for step in circuit.data
         if step.is_control_flow()
     )
-
-
-def _cx_count(operations: Sequence[Operation]) -> int:
-    branches = (op.params[0].branches or () for op in operations if op.name == KEPT)
-    plain = (op for op in operations if op.name not in (RECORD, KEPT))
-    return sum(map(cx_estimate, plain)) + sum(max(map(_cx_count, b), default=0) for b in branches)
 
 
 def budget_for(gates: int, length: int) -> Budget:
@@ -70,7 +69,7 @@ class Search:
     Attributes:
         versions: What it found.
         reasons: Why it stopped short of more.
-        gates: Roughly the CX gates of the original; None if it could not be read.
+        gates: Roughly the CX gates of the original; None if it could not be unrolled.
         baseline: Under a noise model, the circuit with its noise written in.
     """
 
@@ -84,17 +83,20 @@ class Search:
         self.baseline: Version | None = None
         self.gates: int | None = None
         if source.noise is not None:
+            require_within_limits(source.circuit)
             self._search_noisy(with_listed_bits(source.circuit), source.noise)
-        else:
-            with self._attempt():
+            return
+        with self._attempt():
+            if unrolled_length(source.circuit) <= MAX_OPERATIONS:
                 self._search(with_listed_bits(source.circuit))
+            else:
+                self.reasons.append(too_long("the circuit"))
+                self._search_long_loop(source.circuit)
 
     def _search(self, circuit: QuantumCircuit) -> None:
         observables = self._source.observables
-        unroller = ProgramReader(circuit).unroller
-        unroller.flaw.require_within(DEFAULT_TOL)
-        operations, width = unroller.operations, circuit.num_qubits
-        self.gates = _cx_count(operations)
+        operations, width = read_program(circuit), circuit.num_qubits
+        self.gates = cx_total(operations)
         budget = self._budget or budget_for(self.gates, len(operations))
         strings = strings_in(observables) if observables else None
         static = partial(
@@ -103,8 +105,9 @@ class Search:
         if (whole := static(operations)) and self._add_repeated(whole, budget):
             return
         walker = ProgramWalker(self._forms, Meter("pauli", budget), circuit)
-        wanted = all_zeros(width + circuit.num_clbits)[width:] if strings is None else strings
-        operations = walker.pruned(operations, wanted)
+        wires = width + circuit.num_clbits
+        wanted = all_zeros(wires)[width:] if strings is None else strings
+        operations = walker.pruned(operations, wires, wanted)
         pruned = static(operations)
         with self._attempt():
             # Only this version keeps measurements where they stand, and needs no decoding.
@@ -116,6 +119,16 @@ class Search:
                 self._add_kept(operations, strings or [])
         if pruned is not None:
             self._add_static(pruned, walker)
+
+    def _search_long_loop(self, circuit: QuantumCircuit) -> None:
+        """Only a folded step can help a circuit that is too long to unroll."""
+        observables = self._source.observables
+        whole, found = read_long_loop(circuit, strings_in(observables) if observables else None)
+        gates = cx_total(whole.operations) + (found.count - 1) * cx_total(found.step)
+        budget = self._budget or budget_for(_FOLDED_GATES, len(whole.operations))
+        options = replace(self._options, limit=min(gates, _FOLDED_GATES))
+        versions = repeated_versions(whole, found, observables, budget, options)
+        self.versions += [v for v in versions if two_qubit_gates(v.circuit) <= gates]
 
     def _search_noisy(self, circuit: QuantumCircuit, noise: Noise) -> None:
         """A refusal before the baseline stands is raised: the circuit as it is lacks the noise."""
@@ -152,7 +165,7 @@ class Search:
                 most = min(self.gates or 0, MAX_TWO_QUBIT_GATES)
                 options = replace(self._options, limit=most)
                 self.versions += repeated_versions(
-                    whole, found, self._source.observables, budget, self._forms, options
+                    whole, found, self._source.observables, budget, options
                 )
         circuits = [version.circuit for version in self.versions]
         is_best = any(c.num_qubits == 1 and not two_qubit_gates(c) for c in circuits)
@@ -160,7 +173,7 @@ class Search:
 
     def _add_kept(self, operations: Sequence[Operation], strings: Sequence[Pauli]) -> None:
         used = [q for q in used_qubits(operations, strings) if q < self._source.num_qubits]
-        if not self._could_win(_cx_count(operations), len(used)):
+        if not self._could_win(cx_total(operations), len(used)):
             return
         options = replace(self._options, dynamic=False)
         circuit, qubits = rebuilt(operations, strings, self._source.circuit, options)
@@ -173,7 +186,7 @@ class Search:
 
     def _add_static(self, circuit: Observed, walker: Walker) -> None:
         for form in forms_of(circuit, walker):
-            if not self._could_win(cx_total(form), form.num_qubits):
+            if not self._could_win(cx_total(form.operations), form.num_qubits):
                 continue
             with self._attempt():
                 plan = plan_of(with_near_neighbours(form), self._source.observables, self._options)

@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator, Sequence
 
 from qiskit_qso.algebra.pauli_group import Frame, PauliGroup
 from qiskit_qso.algebra.paulis import IDENTITY, Pauli
-from qiskit_qso.compiler.program import KEPT, RECORD
+from qiskit_qso.compiler.program import KEPT, RECORD, cx_total
 from qiskit_qso.compiler.rotations import resynthesized
-from qiskit_qso.model.operations import MEASURE_KRAUS, Operation, cx_estimate
+from qiskit_qso.model.operations import MEASURE_KRAUS, Operation
 from qiskit_qso.reduction.pauli.circuits import Observed, all_zeros, pruned, tapered
 from qiskit_qso.reduction.pauli.forms import Form, Forms, placed
 from qiskit_qso.reduction.pauli.walks import Walker
@@ -55,18 +55,18 @@ def forms_of(circuit: Observed, walker: Walker) -> Iterator[Observed]:
     yield circuit
     for is_absorbed in (_permutes, is_clifford_form):
         shorter = without_last(is_absorbed, circuit, walker.forms)
-        if cx_total(shorter) < cx_total(circuit):
+        if cx_total(shorter.operations) < cx_total(circuit.operations):
             yield pruned(shorter, walker)
     if not _is_worth_reframing(circuit, walker):
         return
     size = None
     for _ in range(_ROUNDS):
         circuit = pruned(tapered(circuit, walker), walker)
-        if size is not None and size <= (circuit.num_qubits, cx_total(circuit)):
+        if size is not None and size <= (circuit.num_qubits, cx_total(circuit.operations)):
             break
-        size = circuit.num_qubits, cx_total(circuit)
+        size = circuit.num_qubits, cx_total(circuit.operations)
         yield circuit
-    if cx_total(circuit) and (network := resynthesized(circuit, walker)):
+    if cx_total(circuit.operations) and (network := resynthesized(circuit, walker)):
         yield pruned(network, walker)
 
 
@@ -126,8 +126,3 @@ def _permutes(form: Form) -> bool:
         sum(bool(x) for x, _, _ in phase.strings) <= (phase.quarters == 2)
         for phase in form.phases or ()
     )
-
-
-def cx_total(circuit: Observed) -> int:
-    """Roughly the CX gates of a circuit."""
-    return sum(map(cx_estimate, circuit.operations))

@@ -12,7 +12,7 @@ from qiskit.quantum_info import SparsePauliOp
 from qiskit_qso.algebra.paulis import Pauli
 from qiskit_qso.compiler.repetition import Repetition
 from qiskit_qso.compiler.static import is_clifford_form, without_last
-from qiskit_qso.limits import DEFAULT_TOL
+from qiskit_qso.limits import DEFAULT_TOL, VALIDATION_ACCURACY
 from qiskit_qso.model.circuit_channel import CircuitChannel
 from qiskit_qso.model.classical import ClassicalMap
 from qiskit_qso.model.measurements import measurement_of
@@ -23,7 +23,7 @@ from qiskit_qso.model.run import Run
 from qiskit_qso.model.states import PreparedState
 from qiskit_qso.model.tails import after_tail
 from qiskit_qso.reduction.budget import Budget
-from qiskit_qso.reduction.chain import METHODS, Chain
+from qiskit_qso.reduction.chain import METHODS, Chain, rounding_level
 from qiskit_qso.reduction.pauli.circuits import Observed
 from qiskit_qso.reduction.pauli.forms import Forms
 from qiskit_qso.reduction.pauli.outputs import strings_in, with_strings
@@ -33,6 +33,9 @@ from qiskit_qso.synthesis.peephole import consolidated
 from qiskit_qso.synthesis.plan import Plan
 from qiskit_qso.synthesis.planning import Planner
 from qiskit_qso.synthesis.readout import readout_for
+
+_FINEST_TOL = 1e-14
+"""Below it the stages take their own rounding for structure."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,11 +87,12 @@ def repeated_versions(
     found: Repetition,
     observables: PauliOutputs | None,
     budget: Budget,
-    forms: Forms,
     options: Options,
 ) -> Iterator[Version]:
     """Reduce a repeated step by all stages, within a budget."""
-    width = circuit.num_qubits
+    # What counts as zero adds up over the steps.
+    tol = float(np.clip(VALIDATION_ACCURACY / found.count, _FINEST_TOL, DEFAULT_TOL))
+    width, forms = circuit.num_qubits, Forms(rounding_level(DEFAULT_TOL))
     tail = without_last(is_clifford_form, Observed(found.tail, width, circuit.strings), forms)
     outputs = after_tail(
         outputs_in(tail.strings, observables, width), CircuitChannel(tail.operations, width)
@@ -96,7 +100,7 @@ def repeated_versions(
     start = PreparedState(CircuitChannel(found.preparation, width))
     model = QSOModel(CircuitChannel(found.step, width), start, outputs)
     rng = np.random.default_rng(options.seed)
-    reduction = Chain(model, METHODS["iterative"], DEFAULT_TOL, budget, rng, progress=False).run()
+    reduction = Chain(model, METHODS["iterative"], tol, budget, rng, progress=False).run()
     models = [model, *reduction.set_aside, *(stage.model for stage in reduction.stages)]
     runs = [Run(each, each.starting_states(None)[0], found.count) for each in models]
     planner = Planner(replace(options, fit=options.fit and bool(reduction.stages)))
@@ -105,5 +109,8 @@ def repeated_versions(
     if reduction.converged:
         planner.try_matrices(runs[-1], None, keep_basis=False)
     if planner.best is not None:
-        method = f"a step of {len(found.step)} operations, repeated {found.count} times"
-        yield Version.of(planner.best, ("circuit", method), *reduction.facts())
+        method = f"a step of {len(found.step)} operations, repeated {found.count:,} times"
+        facts = [("circuit", method), *reduction.facts()]
+        if (drift := found.count * tol) > 2 * VALIDATION_ACCURACY:
+            facts.append(("drift", f"rounding may add up to {drift:.0e} over the steps"))
+        yield Version.of(planner.best, *facts)

@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterable
 
+from qiskit_qso.algebra.pauli_table import INVERSES
 from qiskit_qso.model.operations import Operation
 
 _SELF_INVERSE = ("x", "y", "z", "h", "cx", "cy", "cz", "swap", "ccx", "ccz", "cswap")
-_INVERSES = {"s": "sdg", "sdg": "s", "sx": "sxdg", "sxdg": "sx", **{g: g for g in _SELF_INVERSE}}
+_INVERSES = INVERSES | {name: name for name in _SELF_INVERSE}
 
 
 def without_inverse_pairs(operations: Iterable[Operation]) -> list[Operation]:

@@ -21,6 +21,8 @@ from qiskit_qso.model import tensors
 from qiskit_qso.model.classical import ClassicalMap, Misreading
 from qiskit_qso.model.conditions import bits_read, holds
 from qiskit_qso.model.control_flow import with_listed_bits
+from qiskit_qso.model.definitions import iterations, refusing_bad_definitions
+from qiskit_qso.model.extent import require_within_limits
 from qiskit_qso.model.noise import Noise
 from qiskit_qso.model.operations import RESET_KRAUS, Operation, localized
 from qiskit_qso.model.unrolling import Unroller
@@ -53,6 +55,7 @@ class Deferred:
 
 def deferred(circuit: QuantumCircuit, num_bits: int, noise: Noise | None = None) -> Deferred:
     """The circuit with its noise, for the distribution of its first `num_bits` bits."""
+    require_within_limits(circuit)
     circuit = with_listed_bits(circuit)
     steps, results = (
         [step for step in circuit.data if step.name != "barrier"],
@@ -116,7 +119,7 @@ class _Deferrer:
         self, steps: Sequence[CircuitInstruction], place: Mapping[Any, int]
     ) -> list[Operation]:
         unroller = Unroller("the circuit", self._noise)
-        with unroller.refusing_bad_definitions():
+        with refusing_bad_definitions(unroller.name):
             for step in steps:
                 unroller.add_noisy_step(step, tuple(place[qubit] for qubit in step.qubits))
         return unroller.operations
@@ -135,11 +138,8 @@ class _Deferrer:
     ) -> list[Operation]:
         unroller, found = Unroller("the circuit", None), list[Operation]()
         is_loop = step.name == "for_loop"
-        for body in (
-            unroller.iterations(step.operation) if is_loop else [unroller.body(step.operation)]
-        ):
+        for body in iterations(step.operation) if is_loop else [unroller.body(step.operation)]:
             found += self.operations(body.data, _inside(body, step, place), context)
-            unroller.require_length(len(found))
         return found
 
     def _branches(

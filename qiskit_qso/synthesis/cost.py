@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from math import prod
 
@@ -13,11 +13,11 @@ from qiskit.quantum_info import PauliList, SparsePauliOp
 from qiskit.transpiler import Target
 from qiskit.transpiler.passes import UnrollForLoops
 
-from qiskit_qso.errors import TooLargeError
-from qiskit_qso.limits import MAX_OPERATIONS
 from qiskit_qso.model.control_flow import with_listed_bits
+from qiskit_qso.model.extent import require_within_limits
 from qiskit_qso.model.operations import STANDARD, cx_count
 
+_GATES = tuple(name for name, gate in STANDARD.items() if isinstance(gate, Gate))
 _PLAIN = frozenset([*STANDARD, "barrier", "kraus"])
 
 _GROUPING_WORK = 2**23
@@ -44,32 +44,12 @@ class Cost:
     def of(cls, circuit: QuantumCircuit, observables: Sequence[SparsePauliOp] = ()) -> Cost:
         """The cost of any circuit, with its composite gates lowered as Qiskit does."""
         if not _is_lowered(circuit):
-            _unrolled_length(with_listed_bits(circuit), {})
-            gates = [name for name, gate in STANDARD.items() if isinstance(gate, Gate)]
-            circuit = UnrollForLoops()(circuit)
-            circuit = transpile(circuit, target=all_to_all(circuit, gates), optimization_level=0)
+            require_within_limits(circuit)
+            circuit = UnrollForLoops()(with_listed_bits(circuit))
+            circuit = transpile(circuit, target=all_to_all(circuit), optimization_level=0)
         return cls(
             two_qubit_gates(circuit), circuit.num_qubits, depth(circuit), settings(observables)
         )
-
-
-def _unrolled_length(circuit: QuantumCircuit, known: dict[Hashable, int]) -> int:
-    """Roughly; a circuit that would be too long is refused without being written out."""
-    total = 0
-    for step in circuit.data:
-        if step.is_control_flow():
-            repeats = len(step.operation.params[0]) if step.name == "for_loop" else 1
-            total += repeats * sum(_unrolled_length(body, known) for body in step.operation.blocks)
-        elif step.is_standard_gate() or getattr(step.operation, "definition", None) is None:
-            total += 1
-        else:
-            key = step.name, len(step.qubits), len(step.operation.definition.data)
-            if key not in known:
-                known[key] = _unrolled_length(step.operation.definition, known)
-            total += known[key]
-        if total > MAX_OPERATIONS:
-            raise TooLargeError(f"the circuit unrolls to over {MAX_OPERATIONS:,} operations")
-    return total
 
 
 def _is_lowered(circuit: QuantumCircuit) -> bool:
@@ -81,7 +61,9 @@ def _is_lowered(circuit: QuantumCircuit) -> bool:
     )
 
 
-def all_to_all(circuit: QuantumCircuit, gates: Sequence[str], also: Sequence[str] = ()) -> Target:
+def all_to_all(
+    circuit: QuantumCircuit, gates: Sequence[str] = _GATES, also: Sequence[str] = ()
+) -> Target:
     """A device with some gates on all pairs, and with a circuit's opaque instructions."""
     names = [name for name in gates if STANDARD[name].num_qubits]
     target = Target.from_configuration([*names, "measure", "reset", "delay"], circuit.num_qubits)

@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 from qiskit import QuantumCircuit, transpile
-from qiskit.circuit import Gate
 from qiskit.circuit.library import MCPhaseGate, MCXGate
 from scipy.linalg import schur
 
@@ -101,7 +100,5 @@ def _lowered(circuit: QuantumCircuit) -> QuantumCircuit:
     """Leave it to Qiskit to write multi-controlled X and phase gates, borrowing idle qubits."""
     if set(circuit.count_ops()) <= {*STANDARD, "if_else", "kraus", "unitary"}:
         return circuit
-    target = all_to_all(
-        circuit, [name for name, gate in STANDARD.items() if isinstance(gate, Gate)], ["unitary"]
-    )
+    target = all_to_all(circuit, also=["unitary"])
     return transpile(circuit, target=target, optimization_level=0, qubits_initially_zero=False)

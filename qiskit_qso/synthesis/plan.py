@@ -29,10 +29,12 @@ class Plan:
         return self._two_qubit_gates, self._num_qubits
 
     def beats(self, rival: Plan) -> bool:
-        """Whether it has fewer two-qubit gates; or else fewer qubits; or else fewer settings."""
-        if self.size != rival.size:
-            return self.size < rival.size
-        return self._settings < rival._settings
+        """Whether it has fewer two-qubit gates; or else fewer qubits; or else fewer settings.
+
+        Before the settings comes whether it is short enough to be written out.
+        """
+        ours, theirs = ((*plan.size, plan._length > MAX_OPERATIONS) for plan in (self, rival))
+        return ours < theirs if ours != theirs else self._settings < rival._settings
 
     @property
     def cost(self) -> Cost:
@@ -44,10 +46,9 @@ class Plan:
 
     def circuit(self) -> QuantumCircuit:
         """The circuit. Its register "result" takes the measurements, and "scratch" any others."""
-        length = sum(len(piece.data) * repeats for piece, repeats in self._parts)
-        if length > MAX_OPERATIONS:
+        if self._length > MAX_OPERATIONS:
             raise TooLargeError(
-                f"the circuit would have {length:,} operations, and the limit is "
+                f"the circuit would have {self._length:,} operations, and the limit is "
                 f"{MAX_OPERATIONS:,}; ask for fewer steps, or fold them"
             )
         measured = self.readout.measured
@@ -65,6 +66,10 @@ class Plan:
     def _parts(self) -> list[tuple[QuantumCircuit, int]]:
         parts = [(self.preparation, 1), (self.step, self.repeats), (self.readout.circuit, 1)]
         return [(piece, repeats) for piece, repeats in parts if repeats]
+
+    @property
+    def _length(self) -> int:
+        return sum(len(piece.data) * repeats for piece, repeats in self._parts)
 
     @cached_property
     def _settings(self) -> int:

@@ -14,6 +14,7 @@ from qiskit_qso.algebra.matrices import Array, Rng
 from qiskit_qso.algebra.paulis import from_masks
 from qiskit_qso.errors import QSOError, TooLargeError, UnsupportedError
 from qiskit_qso.model.aer import run_on_aer
+from qiskit_qso.model.extent import require_within_limits
 from qiskit_qso.model.noise import Noise
 from qiskit_qso.model.outputs import Outputs
 from qiskit_qso.model.pauli_outputs import PauliOutputs
@@ -98,6 +99,7 @@ def sides_of(compiled: Compiled, rng: Rng) -> tuple[Side, Side]:
         values = _values_for({*experiment.parameters, *circuit.parameters}, rng)
         first = Side(simulation_for(experiment.bound(values)), outputs)
     else:
+        require_within_limits(original.circuit)
         values = _values_for({*original.circuit.parameters, *circuit.parameters}, rng)
         bound = original.circuit.assign_parameters(values, strict=False)
         first = _side_of(bound, original.observables or bound.num_clbits, original.noise)

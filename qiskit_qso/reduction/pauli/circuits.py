@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from qiskit_qso.algebra.pauli_group import PauliGroup
 from qiskit_qso.algebra.paulis import Pauli, bits, pairs_on
 from qiskit_qso.model.operations import Operation
 from qiskit_qso.reduction.pauli import network
@@ -40,25 +39,18 @@ def used_qubits(operations: Iterable[Operation], strings: Iterable[Pauli]) -> li
 
 def pruned(circuit: Observed, walker: Walker) -> Observed:
     """The circuit's own gates, less those that do nothing or that nothing feels."""
-    while True:
-        observed = PauliGroup(circuit.num_qubits, circuit.strings)
-        felt = walker.backward(circuit.operations, observed)
-        place = {qubit: index for index, qubit in enumerate(used_qubits(felt, circuit.strings))}
-        felt = [operation.on(place) for operation in felt]
-        acting = walker.forward(felt, PauliGroup(len(place), all_zeros(len(place))))
-        circuit = Observed(acting, len(place), [placed(s, place) for s in circuit.strings])
-        if len(acting) == len(felt) and all(a is b for a, b in zip(acting, felt, strict=True)):
-            return circuit
+    acting = walker.pruned(circuit.operations, circuit.num_qubits, circuit.strings)
+    place = {qubit: index for index, qubit in enumerate(used_qubits(acting, circuit.strings))}
+    operations = [operation.on(place) for operation in acting]
+    return Observed(operations, len(place), [placed(string, place) for string in circuit.strings])
 
 
 def tapered(circuit: Observed, walker: Walker) -> Observed:
     """The circuit without its Cliffords, on the qubits that other gates and outputs flip."""
-    width, observed = circuit.num_qubits, PauliGroup(circuit.num_qubits)
+    width = circuit.num_qubits
     elements, clifford = network.to_network(circuit.operations, width, walker)
     outputs = [clifford.image(string) for string in circuit.strings]
-    for string in outputs:
-        observed.add(observed.image(string))
-    elements = network.felt_elements(elements, observed, walker)
+    elements = network.felt_elements(elements, walker.group(width, outputs), walker)
     used = [string for element in elements for string in network.used_strings(element)]
     stabilizers = network.respected(all_zeros(width), used + outputs)
     frame = Reframing.of(

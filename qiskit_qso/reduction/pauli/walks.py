@@ -14,6 +14,7 @@ from qiskit_qso.algebra.paulis import (
     is_negative,
     pairs_on,
     substitute,
+    weight,
 )
 from qiskit_qso.model.cancellation import without_inverse_pairs
 from qiskit_qso.model.kraus import compress, marginal
@@ -35,6 +36,26 @@ class Walker:
 
     def __init__(self, forms: Forms, meter: Meter) -> None:
         self.forms, self.meter = forms, meter
+
+    def group(self, num_qubits: int, generators: Sequence[Pauli]) -> PauliGroup:
+        """The group of some strings. Wide ones are much work, so each is charged as it joins."""
+        self.meter.require(sum(map(weight, generators)) / _PRODUCTS_PER_VISIT)
+        group = PauliGroup(num_qubits)
+        for generator in generators:
+            group.add(group.image(generator))
+            self.charge(0, group)
+        return group
+
+    def pruned(
+        self, operations: Sequence[Operation], num_qubits: int, strings: Sequence[Pauli]
+    ) -> list[Operation]:
+        """Operations from all zeros, less those that do nothing or that the strings cannot feel."""
+        while True:
+            felt = self.backward(operations, self.group(num_qubits, strings))
+            zeros = [(0, 1 << qubit, 0) for qubit in {q for op in felt for q in op.qubits}]
+            operations = self.forward(felt, self.group(num_qubits, sorted(zeros)))
+            if list(map(id, operations)) == list(map(id, felt)):
+                return operations
 
     def forward(self, operations: Sequence[Operation], known: PauliGroup) -> list[Operation]:
         """Operations that do the same to states with these stabilizers, which are moved along."""
