@@ -13,6 +13,7 @@ from qiskit_qso.algebra.paulis import Pauli
 from qiskit_qso.compiler.repetition import Repetition
 from qiskit_qso.compiler.static import is_clifford_form, without_last
 from qiskit_qso.limits import DEFAULT_TOL, VALIDATION_ACCURACY
+from qiskit_qso.model.checks import qubits_for
 from qiskit_qso.model.circuit_channel import CircuitChannel
 from qiskit_qso.model.classical import ClassicalMap
 from qiskit_qso.model.measurements import measurement_of
@@ -33,9 +34,13 @@ from qiskit_qso.synthesis.peephole import consolidated
 from qiskit_qso.synthesis.plan import Plan
 from qiskit_qso.synthesis.planning import Planner
 from qiskit_qso.synthesis.readout import readout_for
+from qiskit_qso.synthesis.shannon import isometry_cx_count
 
 _FINEST_TOL = 1e-14
 """Below it the stages take their own rounding for structure."""
+
+_ALWAYS_READ_OUT = 7
+"""Up to this many qubits in a block, trying to measure it in another basis is quick."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,8 +95,6 @@ def repeated_versions(
     options: Options,
 ) -> Iterator[Version]:
     """Reduce a repeated step by all stages, within a budget."""
-    # What counts as zero adds up over the steps.
-    tol = float(np.clip(VALIDATION_ACCURACY / found.count, _FINEST_TOL, DEFAULT_TOL))
     width, forms = circuit.num_qubits, Forms(rounding_level(DEFAULT_TOL))
     tail = without_last(is_clifford_form, Observed(found.tail, width, circuit.strings), forms)
     outputs = after_tail(
@@ -99,18 +102,30 @@ def repeated_versions(
     )
     start = PreparedState(CircuitChannel(found.preparation, width))
     model = QSOModel(CircuitChannel(found.step, width), start, outputs)
-    rng = np.random.default_rng(options.seed)
-    reduction = Chain(model, METHODS["iterative"], tol, budget, rng, progress=False).run()
+    # What counts as zero adds up over the steps.
+    allowed = float(np.clip(VALIDATION_ACCURACY / found.count, _FINEST_TOL, DEFAULT_TOL))
+    for tol in dict.fromkeys([DEFAULT_TOL, allowed]):
+        rng = np.random.default_rng(options.seed)
+        reduction = Chain(model, METHODS["iterative"], tol, budget, rng, progress=False).run()
+        if reduction.residual <= allowed:
+            break
     models = [model, *reduction.set_aside, *(stage.model for stage in reduction.stages)]
     runs = [Run(each, each.starting_states(None)[0], found.count) for each in models]
     planner = Planner(replace(options, fit=options.fit and bool(reduction.stages)))
     for run in runs[:0:-1] if not options.native else ():
         planner.try_gates(run)
-    if reduction.converged:
+    if reduction.converged and _could_be_read_out(reduction.model, options.limit):
         planner.try_matrices(runs[-1], None, keep_basis=False)
     if planner.best is not None:
         method = f"a step of {len(found.step)} operations, repeated {found.count:,} times"
         facts = [("circuit", method), *reduction.facts()]
-        if (drift := found.count * tol) > 2 * VALIDATION_ACCURACY:
+        if (drift := found.count * max(allowed, reduction.residual)) > 2 * VALIDATION_ACCURACY:
             facts.append(("drift", f"rounding may add up to {drift:.0e} over the steps"))
         yield Version.of(planner.best, *facts)
+
+
+def _could_be_read_out(model: QSOModel, limit: int) -> bool:
+    """From matrices, measuring a block takes a generic unitary on it, as a rule."""
+    width = qubits_for(max(model.block_dims))
+    is_quick = width <= _ALWAYS_READ_OUT or not model.outputs.is_measured
+    return is_quick or isometry_cx_count(width, width) <= limit

@@ -148,3 +148,14 @@ def test_steps_without_two_qubit_gates_fold_once_they_are_too_many():
     step.rx(0.125, 0)
     compiled = synthesize(reduce_model(QSOModel(step, "0", "Z")), 10**9)
     assert_close(oracle.values(compiled), [np.cos(0.125 * 10**9)], 1e-6)
+
+
+@pytest.mark.parametrize("width", [2, 5])
+def test_a_coupling_below_the_tolerance_counts_in_a_long_loop(width):
+    step = QuantumCircuit(width)
+    step.ry(8e-13, 0)
+    step.crx(0.7, 0, range(1, width))
+    step.crx(-0.7, 0, range(1, width))
+    compiled = compress(looped(step, 10**10), "I" * (width - 1) + "X")
+    assert "repeated" in str(compiled)
+    assert_close(oracle.values(compiled), [np.sin(8e-3)], 1e-4)
