@@ -6,17 +6,17 @@ from dataclasses import replace
 from itertools import count
 
 import numpy as np
-from qiskit import QuantumCircuit, QuantumRegister
+from qiskit import QuantumCircuit
 
 from qiskit_qso.algebra.pauli_table import PauliTable
 from qiskit_qso.algebra.paulis import bits, dependencies, hermitian, mask_of
-from qiskit_qso.compiler.dynamic import fresh_name
 from qiskit_qso.compiler.versions import Version
 from qiskit_qso.errors import TooLargeError
 from qiskit_qso.model.checks import qubits_for, require_entries
 from qiskit_qso.model.classical import ClassicalMap, Parities
 from qiskit_qso.synthesis.choice import Options
 from qiskit_qso.synthesis.matrix_products import staircase
+from qiskit_qso.synthesis.writer import on_new_qubits
 
 Piece = tuple[QuantumCircuit, list[int | None]]
 """Gates on the input bits' qubits and on fresh ones, and each output bit's; None is always zero."""
@@ -40,9 +40,7 @@ def as_drop_in(version: Version, original: QuantumCircuit, options: Options) -> 
         qubits = [next(fresh) if wire is None else wire for wire in wires]
         pieces.append((gates, qubits))
         holders, width = [None if at is None else qubits[at] for at in outputs], next(fresh)
-    circuit = QuantumCircuit(
-        QuantumRegister(width, fresh_name(original)), original.clbits, *original.cregs
-    )
+    circuit = on_new_qubits(original, width)
     for step in steps[: -version.num_bits]:
         circuit.append(step.operation, [version.circuit.find_bit(q).index for q in step.qubits])
     for gates, qubits in pieces:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from itertools import groupby
 
-from qiskit import QuantumCircuit, QuantumRegister
+from qiskit import QuantumCircuit
 
 from qiskit_qso.algebra.pauli_group import PauliGroup
 from qiskit_qso.algebra.paulis import Pauli, is_negative, pairs_on
@@ -19,7 +19,7 @@ from qiskit_qso.reduction.pauli.forms import Forms
 from qiskit_qso.reduction.pauli.walks import Walker
 from qiskit_qso.synthesis.choice import Options
 from qiskit_qso.synthesis.gates import standard_gates
-from qiskit_qso.synthesis.writer import append_piece
+from qiskit_qso.synthesis.writer import append_piece, on_new_qubits
 
 
 class ProgramWalker(Walker):
@@ -110,9 +110,7 @@ def rebuilt(
             else [standard_gates([op.on(place) for op in run], len(place), options)]
         )
     width = max([len(place), *(p.num_qubits for p in parts if isinstance(p, QuantumCircuit))])
-    circuit = QuantumCircuit(
-        QuantumRegister(width, fresh_name(original)), original.clbits, *original.cregs
-    )
+    circuit = on_new_qubits(original, width)
     for part in parts:
         if isinstance(part, QuantumCircuit):
             append_piece(circuit, part, range(width))
@@ -126,11 +124,3 @@ def rebuilt(
         else:
             circuit.append(part.params[0].step.operation, *wires)
     return circuit, qubits
-
-
-def fresh_name(circuit: QuantumCircuit) -> str:
-    """A name for a quantum register that none of the circuit's classical ones has."""
-    name = "q"
-    while any(register.name == name for register in circuit.cregs):
-        name += "_"
-    return name

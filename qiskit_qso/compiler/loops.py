@@ -17,8 +17,8 @@ from qiskit_qso.errors import TooLargeError, UnsupportedError
 from qiskit_qso.limits import MAX_FOLDED_STEPS, MAX_OPERATIONS
 from qiskit_qso.model.checks import require_bound
 from qiskit_qso.model.control_flow import with_listed_bits
-from qiskit_qso.model.definitions import definition_of, is_elementary
-from qiskit_qso.model.extent import num_iterations, unrolled_length, unrolled_lengths, with_steps
+from qiskit_qso.model.definitions import definition_of, is_elementary, uses_its_index, with_steps
+from qiskit_qso.model.extent import num_iterations, unrolled_length, unrolled_lengths
 from qiskit_qso.reduction.pauli.circuits import Observed
 
 
@@ -76,8 +76,8 @@ def _unwrapped(step: CircuitInstruction) -> tuple[list[CircuitInstruction], int]
         return None
     instruction = step.operation
     if step.name == "for_loop":
-        indices, variable, body = instruction.params
-        if variable in body.parameters or (step.clbits and body.has_control_flow_op()):
+        indices, _, body = instruction.params
+        if uses_its_index(instruction) or (step.clbits and body.has_control_flow_op()):
             return None
         return _placed(body.data, body, step), num_iterations(indices)
     if isinstance(instruction, AnnotatedOperation):

@@ -41,6 +41,15 @@ def _from_bytes(rows: Array) -> Array:
 class ClassicalMap(ABC):
     """A map, perhaps a random one, from bits to bits."""
 
+    @property
+    @abstractmethod
+    def width(self) -> int:
+        """The number of output bits."""
+
+    @abstractmethod
+    def is_valid_on(self, num_inputs: int) -> bool:
+        """Whether its arrays, which may come from a file, are a map on so many bits."""
+
     @abstractmethod
     def sample(self, shots: Array, rng: Rng) -> Array:
         """The image of each shot."""
@@ -61,6 +70,13 @@ class Parities(ClassicalMap):
 
     taps: Array
     flips: Array
+
+    @property
+    def width(self) -> int:
+        return len(self.flips)
+
+    def is_valid_on(self, num_inputs: int) -> bool:
+        return self.flips.ndim == 1 and self.taps.shape == (self.width, num_inputs)
 
     def sample(self, shots: Array, rng: Rng) -> Array:
         return self.apply(shots)
@@ -88,13 +104,29 @@ class Lottery(ClassicalMap):
         starts: Where each input's entries begin, and where the last one's end.
         weights: The probability of each entry.
         prizes: The output of each entry, as bytes with the least significant first.
-        width: The number of output bits.
+        num_bits: The number of output bits.
     """
 
     starts: Array
     weights: Array
     prizes: Array
-    width: int
+    num_bits: int
+
+    @property
+    def width(self) -> int:
+        return self.num_bits
+
+    def is_valid_on(self, num_inputs: int) -> bool:
+        starts, weights = self.starts, self.weights
+        return bool(
+            num_inputs < 64
+            and starts.ndim == weights.ndim == 1
+            and len(starts) > 1
+            and (starts[0], starts[-1]) == (0, len(weights))
+            and np.all(np.diff(starts) >= 0)
+            and np.all(weights >= 0)
+            and self.prizes.shape == (len(weights), -(-self.width // 8))
+        )
 
     @classmethod
     def from_matrix(cls, matrix: Any, width: int) -> Lottery:
@@ -137,6 +169,13 @@ class Misreading(ClassicalMap):
     """
 
     confusions: Array
+
+    @property
+    def width(self) -> int:
+        return len(self.confusions)
+
+    def is_valid_on(self, num_inputs: int) -> bool:
+        return self.confusions.shape == (num_inputs, 2, 2)
 
     def sample(self, shots: Array, rng: Rng) -> Array:
         chances = np.where(shots, self.confusions[:, 1, 1], self.confusions[:, 1, 0])

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import BoxOp, ControlledGate, ForLoopOp, Measure, Reset
+from qiskit.circuit import BoxOp, CircuitInstruction, ControlledGate, ForLoopOp, Measure, Reset
 from qiskit.circuit.library import StatePreparation, UnitaryGate
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Statevector
@@ -62,8 +62,27 @@ def body_of(instruction: Any) -> QuantumCircuit | None:
 def iterations(loop: ForLoopOp) -> Iterator[QuantumCircuit]:
     """The body of a loop for each of its indices."""
     indices, variable, body = loop.params
+    varies = uses_its_index(loop)
     for index in indices:
-        yield body.assign_parameters({variable: index}) if variable in body.parameters else body
+        yield body.assign_parameters({variable: index}) if varies else body
+
+
+def uses_its_index(loop: ForLoopOp) -> bool:
+    """Not counting the global phase, in which Qiskit's OpenQASM 3 loader mentions every index."""
+    _, variable, body = loop.params
+    if variable not in body.parameters:
+        return False
+    gates = with_steps(body, body.data)
+    gates.global_phase = 0
+    return variable in gates.parameters
+
+
+def with_steps(circuit: QuantumCircuit, steps: Iterable[CircuitInstruction]) -> QuantumCircuit:
+    """A circuit on the same bits, which holds these very instructions."""
+    result = circuit.copy_empty_like()
+    for step in steps:
+        result.append(step, copy=False)
+    return result
 
 
 def _is_plainly_controlled(gate: Any) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable
 from contextlib import suppress
 from math import ceil, prod
 from typing import Any, NamedTuple
@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 from qiskit import QuantumCircuit
 from qiskit.circuit import (
     AnnotatedOperation,
-    CircuitInstruction,
     ControlFlowOp,
     Gate,
     Instruction,
@@ -20,7 +19,12 @@ from qiskit.circuit.library import StatePreparation
 
 from qiskit_qso.errors import QSOError, TooLargeError
 from qiskit_qso.limits import MAX_NESTING, MAX_OPERATIONS, MAX_WIDTH
-from qiskit_qso.model.definitions import definition_of, is_elementary, refusing_bad_definitions
+from qiskit_qso.model.definitions import (
+    definition_of,
+    is_elementary,
+    refusing_bad_definitions,
+    with_steps,
+)
 
 
 def require_within_limits(circuit: QuantumCircuit, name: str = "the circuit") -> None:
@@ -74,14 +78,6 @@ def snapshot(circuit: QuantumCircuit) -> QuantumCircuit:
         require_within_limits(circuit)
         return circuit.copy()
     return with_steps(circuit, circuit.data)
-
-
-def with_steps(circuit: QuantumCircuit, steps: Iterable[CircuitInstruction]) -> QuantumCircuit:
-    """A circuit on the same bits, which holds these very instructions."""
-    result = circuit.copy_empty_like()
-    for step in steps:
-        result.append(step, copy=False)
-    return result
 
 
 def num_iterations(indices: range | tuple[int, ...]) -> int:

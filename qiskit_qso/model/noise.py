@@ -36,8 +36,8 @@ class Noise:
         errors = noise_model.to_dict()["errors"]
         self.disturbs_measurements = any("measure" in error["operations"] for error in errors)
         self._errors = {
-            (name, qubits and tuple(qubits)): error
-            for error in errors
+            (name, qubits and tuple(qubits)): (number, error)
+            for number, error in enumerate(errors)
             if error["type"] != "roerror"
             for name in error["operations"]
             for qubits in error.get("gate_qubits", [None])
@@ -49,7 +49,7 @@ class Noise:
             for qubits in error.get("gate_qubits", [None])
         }
         self.model = noise_model
-        self._kraus: dict[int, Array] = {}
+        self._kraus: dict[tuple[int, int], Array] = {}
 
     def confusion(self, qubit: int) -> Array:
         """For a measured qubit, the probability of each recorded value (row) for each true one."""
@@ -70,12 +70,12 @@ class Noise:
             return []
         # Aer knows a Pauli gate by its letters.
         name = step.params[0] if step.name == "pauli" else step.label or step.name
-        error = self._errors.get((name, qubits)) or self._errors.get((name, None))
-        if error is None:
+        if not (found := self._errors.get((name, qubits)) or self._errors.get((name, None))):
             return []
-        if id(error) not in self._kraus:
-            self._kraus[id(error)] = _kraus_of(error, len(qubits), name)
-        return [Operation.from_kraus(self._kraus[id(error)], qubits)]
+        number, error = found
+        if (key := (number, len(qubits))) not in self._kraus:
+            self._kraus[key] = _kraus_of(error, len(qubits), name)
+        return [Operation.from_kraus(self._kraus[key], qubits)]
 
 
 @cache

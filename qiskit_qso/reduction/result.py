@@ -16,7 +16,7 @@ from qiskit_qso.model.circuit_channel import CircuitChannel
 from qiskit_qso.model.qso_model import QSOModel
 from qiskit_qso.model.states import State
 from qiskit_qso.reduction.stage import Stage
-from qiskit_qso.report import table
+from qiskit_qso.report import html_table, table
 
 
 @dataclass(frozen=True, repr=False)
@@ -117,13 +117,19 @@ class Reduction:
             rows.append(("not converged", self.reason))
         return rows
 
-    def __str__(self) -> str:
+    def _rows(self) -> list[tuple[str, str]]:
         before, after = self.original, self.model
         sizes = [
-            ("qubits", f"{before.num_qubits} -> {after.num_qubits}"),
-            ("algebra dimension", f"{_number(before.algebra_dim)} -> {_number(after.algebra_dim)}"),
+            ("qubits", _change(before.num_qubits, after.num_qubits)),
+            ("algebra dimension", _change(before.algebra_dim, after.algebra_dim)),
         ]
-        return table(sizes + self.facts())
+        return sizes + self.facts()
+
+    def __str__(self) -> str:
+        return table(self._rows())
+
+    def _repr_html_(self) -> str:
+        return html_table("Reduction", self._rows())
 
     def __repr__(self) -> str:
         return f"<Reduction to blocks {_describe_blocks(self.block_dims)} ({self.kind})>"
@@ -134,11 +140,15 @@ def _describe_change(before: QSOModel, after: QSOModel) -> str:
         lengths = f"{len(before.step.operations)} -> {len(after.step.operations)} operations"
         return f"{before.num_qubits} -> {after.num_qubits} qubits, {lengths}"
     if len(after.block_dims) == 1 == len(before.block_dims):
-        return f"dimension {_number(before.dim)} -> {_number(after.dim)}"
-    return f"algebra dimension {_number(before.algebra_dim)} -> {_number(after.algebra_dim)}"
+        return f"dimension {_change(before.dim, after.dim)}"
+    return f"algebra dimension {_change(before.algebra_dim, after.algebra_dim)}"
 
 
-def _number(value: int) -> str:
+def _change(before: int, after: int) -> str:
+    return f"{describe_number(before)} -> {describe_number(after)}"
+
+
+def describe_number(value: int) -> str:
     """Powers of two by their exponent, once they are too long to read."""
     exponent = qubits_for(value)
     return f"2^{exponent}" if exponent > 20 and value == 2**exponent else str(value)
@@ -148,5 +158,9 @@ def _describe_blocks(block_dims: tuple[int, ...]) -> str:
     parts = []
     for dim, group in groupby(block_dims):
         count = len(list(group))
-        parts += [_number(dim)] * count if count <= 4 else [f"{count} of size {_number(dim)}"]
+        parts += (
+            [describe_number(dim)] * count
+            if count <= 4
+            else [f"{count} of size {describe_number(dim)}"]
+        )
     return ", ".join(parts)

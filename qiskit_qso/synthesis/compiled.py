@@ -2,22 +2,36 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from contextlib import suppress
+import os
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_qso.errors import QSOError, TooLargeError, UnsupportedError
+from qiskit_qso.files.disk import as_path, read_file, write_atomically
 from qiskit_qso.model.checks import whole_number
 from qiskit_qso.model.run import Run, Source
-from qiskit_qso.report import table
+from qiskit_qso.report import html_table, table
 from qiskit_qso.synthesis.cost import Cost
 from qiskit_qso.synthesis.decoder import Decoder
 from qiskit_qso.synthesis.plan import Plan
+from qiskit_qso.synthesis.saved import Saved, Summary, pack_saved, parse_saved
+
+_LABELS = {
+    "qubits": "qubits",
+    "two_qubit_gates": "two-qubit gates",
+    "depth": "depth",
+    "settings": "settings",
+}
+"""What a report calls each part of a cost."""
+
+Sizes = dict[str, int | None]
+"""The parts of a cost; None for one that cannot be counted."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -29,7 +43,7 @@ class Compiled:
         observables: On its full width, in the order given; none if the outputs are measured. For
             a reduced state there is one for each entry, row by row.
         decoder: The classical part of a measurement; None for observables.
-        original: What it stands for, which `validate` runs.
+        original: What it stands for, which `validate` runs. Of a loaded one only the size is known.
         tol: What counted as zero in the reduction.
         facts: Further rows of the printed report.
         original_plan: The original model's own gates, if it has any.
@@ -38,7 +52,7 @@ class Compiled:
     circuit: QuantumCircuit
     observables: list[SparsePauliOp]
     decoder: Decoder | None
-    original: Run | Source
+    original: Run | Source | Summary
     tol: float
     facts: tuple[tuple[str, str], ...]
     original_plan: Plan | None = None
@@ -46,6 +60,8 @@ class Compiled:
     @cached_property
     def before(self) -> Cost | None:
         """The original's cost as it was written; None if it is no circuit."""
+        if isinstance(self.original, Summary):
+            return self.original.cost
         if isinstance(self.original, Run):
             return self.original_plan.cost if self.original_plan else None
         observables = self.original.observables
@@ -71,19 +87,83 @@ class Compiled:
         rng = np.random.default_rng(None if seed is None else whole_number(seed, "seed"))
         return self.decoder.decode(counts, self.circuit.num_clbits, rng)
 
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the circuit, its observables or its decoder, and the report to one file.
+
+        The file is written whole or not at all. It does not hold the original.
+
+        Raises:
+            QSOError: If the file cannot be written, or its format cannot hold the circuit.
+        """
+        write_atomically(as_path(path), saved_bytes(self))
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Compiled:
+        """Read what `save` wrote, in this release or an earlier one.
+
+        Raises:
+            QSOError: If the file is truncated or damaged, or has a newer version of the format.
+        """
+        return cls(*parse_saved(read_file(as_path(path)), os.fspath(path)))
+
+    def _rows(self) -> list[tuple[str, str]]:
+        costs = [(label, f"{_text(a)} -> {_text(b)}") for label, a, b in cost_rows(self)]
+        return [*costs, *self.facts]
+
     def __str__(self) -> str:
-        before = after = None
-        with suppress(TooLargeError, UnsupportedError):
-            after = self.after
-            before = self.before
-        widths = before.qubits if before else self.original.num_qubits, self.circuit.num_qubits
-        rows = [("qubits", "{} -> {}".format(*widths))]
-        labels = {"two_qubit_gates": "two-qubit gates", "depth": "depth", "settings": "settings"}
-        for name, label in list(labels.items())[: 3 if self.observables else 2]:
-            rows.append((label, " -> ".join(str(getattr(c, name, "n/a")) for c in (before, after))))
-        return table([*rows, *self.facts])
+        return table(self._rows())
+
+    def _repr_html_(self) -> str:
+        rows = self._rows()
+        if self.decoder is not None:
+            registers = ", ".join(f"{name}[{size}]" for name, size in self.decoder.registers)
+            rows.append(("decodes to", registers))
+        return html_table(f"Compiled: {self.circuit.name}", rows)
 
     def __repr__(self) -> str:
         return (
             f"<Compiled: {self.circuit.num_qubits} qubit(s), {len(self.circuit.data)} operations>"
         )
+
+
+def require_compiled(compiled: Any) -> None:
+    """Refuse anything else."""
+    if not isinstance(compiled, Compiled):
+        raise QSOError(f"expected a Compiled, not {type(compiled).__name__}")
+
+
+def saved_bytes(compiled: Compiled) -> bytes:
+    """What `Compiled.save` writes."""
+    summary = Summary(compiled.original.num_qubits, _known(lambda: compiled.before))
+    circuit, observables, decoder = compiled.circuit, compiled.observables, compiled.decoder
+    return pack_saved(Saved(circuit, observables, decoder, summary, compiled.tol, compiled.facts))
+
+
+def sizes(compiled: Compiled) -> tuple[Sizes, Sizes]:
+    """The costs before and after, by name."""
+    before, after = _known(lambda: compiled.before), _known(lambda: compiled.after)
+    return _sizes(before, compiled.original.num_qubits), _sizes(after, compiled.circuit.num_qubits)
+
+
+def cost_rows(compiled: Compiled) -> list[tuple[str, int | None, int | None]]:
+    """The label of each cost that matters for these outputs, and its size before and after."""
+    before, after = sizes(compiled)
+    shown = [name for name in _LABELS if compiled.observables or name != "settings"]
+    return [(_LABELS[name], before[name], after[name]) for name in shown]
+
+
+def _known(cost: Callable[[], Cost | None]) -> Cost | None:
+    try:
+        return cost()
+    except (TooLargeError, UnsupportedError):
+        return None
+
+
+def _sizes(cost: Cost | None, num_qubits: int) -> Sizes:
+    if cost is None:
+        return {**dict.fromkeys(_LABELS), "qubits": num_qubits}
+    return {name: int(getattr(cost, name)) for name in _LABELS}
+
+
+def _text(size: int | None) -> str:
+    return "n/a" if size is None else str(size)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +13,8 @@ from qiskit_qso.algebra.matrices import Array, Rng
 from qiskit_qso.errors import QSOError
 from qiskit_qso.model.checks import require_entries, whole_number
 from qiskit_qso.model.classical import ClassicalMap
+
+_NUMBERED = re.compile("0x[0-9a-fA-F]+|0b[01]+")
 
 
 @dataclass(frozen=True)
@@ -50,12 +53,14 @@ class Decoder:
 
 
 def read_counts(counts: Any, num_clbits: int) -> Array:
-    """Shots (shot, bit) from counts whose keys are bit strings, as Qiskit writes them."""
+    """Shots (shot, bit) from counts whose keys are bit strings, or hexadecimal, as Qiskit's are."""
     if not isinstance(counts, Mapping):
         raise QSOError(f"counts must map bit strings to numbers, not be a {type(counts).__name__}")
     rows = np.zeros((len(counts), num_clbits), bool)
     for row, key in zip(rows, counts, strict=True):
         digits = key.replace(" ", "") if isinstance(key, str) else "?"
+        if _NUMBERED.fullmatch(digits):
+            digits = f"{int(digits, 0):0{num_clbits}b}"
         if len(digits) != num_clbits or digits.strip("01"):
             raise QSOError(f"the outcome {key!r} is no string of the circuit's {num_clbits} bit(s)")
         row[::-1] = np.frombuffer(digits.encode(), np.uint8) == ord("1")

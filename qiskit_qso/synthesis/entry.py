@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -14,8 +13,8 @@ from qiskit_qso.limits import SYNTHESIS_ACCURACY
 from qiskit_qso.model.checks import qubits_for, whole_number
 from qiskit_qso.model.circuit_channel import CircuitChannel
 from qiskit_qso.model.dynamics import read_channel
-from qiskit_qso.model.run import Run
 from qiskit_qso.reduction.result import Reduction
+from qiskit_qso.reduction.runs import require_reduction, runs_by_stage
 from qiskit_qso.synthesis.choice import Options
 from qiskit_qso.synthesis.compiled import Compiled
 from qiskit_qso.synthesis.cost import Cost, two_qubit_gates
@@ -55,11 +54,10 @@ def synthesize(
     Raises:
         QSOError: If an option is invalid, or every circuit would pass the gate limit.
     """
-    if not isinstance(reduction, Reduction):
-        raise QSOError(f"expected the result of reduce_model, not {type(reduction).__name__}")
+    require_reduction(reduction)
     if fold not in (None, False, True):
         raise QSOError(f"fold must be True, False or None, not {fold!r}")
-    runs = _runs_by_stage(reduction, state, whole_number(steps, "steps"))
+    runs = runs_by_stage(reduction, state, whole_number(steps, "steps"))
     original, planner = runs[0], Planner(_options(dynamic, seed))
     as_written, polished = planner.try_gates(original, polish=False), planner.try_gates(original)
     for run in runs[:0:-1]:
@@ -128,24 +126,3 @@ def _on_whole_qubits(target: Target) -> Target:
     spare = np.arange(target.num_inputs, levels)
     kraus[0, spare, spare] = 1
     return Target(kraus, (levels,))
-
-
-def _runs_by_stage(reduction: Reduction, state: Any, steps: int) -> list[Run]:
-    """The run from the chosen state, in the original model and after each stage."""
-    models = [reduction.original, *(stage.model for stage in reduction.stages)]
-    known = reduction.original.states
-    if known is None:
-        if isinstance(state, Integral):
-            raise QSOError("the model allows any initial state, so pass one as state")
-        states = [reduction.read_state(state)]
-        for stage in reduction.stages:
-            states.append(stage.encode(states[-1]))
-        return [Run(*pair, steps) for pair in zip(models, states, strict=True)]
-    if not (isinstance(state, Integral) and 0 <= int(state) < len(known)):
-        found = state if isinstance(state, Integral) else f"a {type(state).__name__}"
-        raise QSOError(
-            f"the reduction holds for the model's {len(known)} initial state(s), so state must be "
-            f"an index from 0 to {len(known) - 1}, not {found}"
-        )
-    models[1:1] = reduction.set_aside
-    return [Run(model, model.starting_states(None)[int(state)], steps) for model in models]

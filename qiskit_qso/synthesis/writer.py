@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from qiskit import QuantumCircuit
+from qiskit import QuantumCircuit, QuantumRegister
 from qiskit.circuit import Bit, IfElseOp
 from qiskit.synthesis import OneQubitEulerDecomposer
 
@@ -100,3 +100,11 @@ def joined(
     for piece, qubits in parts:
         append_piece(circuit, piece, [*qubits, *range(num_qubits, circuit.num_qubits)])
     return circuit
+
+
+def on_new_qubits(original: QuantumCircuit, num_qubits: int) -> QuantumCircuit:
+    """An empty circuit with the original's classical bits, and one quantum register."""
+    name = "q"
+    while any(register.name == name for register in original.cregs):
+        name += "_"
+    return QuantumCircuit(QuantumRegister(num_qubits, name), original.clbits, *original.cregs)

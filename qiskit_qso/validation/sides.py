@@ -20,6 +20,7 @@ from qiskit_qso.model.outputs import Outputs
 from qiskit_qso.model.pauli_outputs import PauliOutputs
 from qiskit_qso.model.run import Run
 from qiskit_qso.synthesis.compiled import Compiled
+from qiskit_qso.synthesis.saved import Summary
 from qiskit_qso.validation import probes
 from qiskit_qso.validation.experiment import experiment_of_circuit, experiment_of_run
 from qiskit_qso.validation.methods import simulation_for
@@ -94,6 +95,8 @@ class SampledSide(Side):
 def sides_of(compiled: Compiled, rng: Rng) -> tuple[Side, Side]:
     """The original and the result, with the same random values for any unbound parameters."""
     original, circuit = compiled.original, compiled.circuit
+    if isinstance(original, Summary):
+        raise QSOError("a saved result does not hold its original; validate it before saving it")
     if isinstance(original, Run):
         experiment, outputs = experiment_of_run(original), original.model.outputs
         values = _values_for({*experiment.parameters, *circuit.parameters}, rng)

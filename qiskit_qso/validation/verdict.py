@@ -11,8 +11,8 @@ from qiskit_qso.errors import QSOError, TooLargeError, UnsupportedError
 from qiskit_qso.limits import FALSE_ALARM_RATE, VALIDATION_ACCURACY
 from qiskit_qso.model.checks import whole_number
 from qiskit_qso.model.run import Run
-from qiskit_qso.report import table
-from qiskit_qso.synthesis.compiled import Compiled
+from qiskit_qso.report import html_table, table
+from qiskit_qso.synthesis.compiled import Compiled, require_compiled
 from qiskit_qso.synthesis.decoder import Decoder
 from qiskit_qso.validation.sides import Side, sides_of
 from qiskit_qso.validation.simulation import MPS
@@ -58,10 +58,16 @@ class Validation:
     def __bool__(self) -> bool:
         return self.passed
 
-    def __str__(self) -> str:
+    def _rows(self) -> list[tuple[str, str]]:
         verdict = "passed" if self.passed else "FAILED"
         errors = f"error {self.max_error:.1e}, allowed {self.threshold:.1e}"
-        return table([("Aer", f"{verdict}: {errors}"), ("method", self.method)])
+        return [("Aer", f"{verdict}: {errors}"), ("method", self.method)]
+
+    def __str__(self) -> str:
+        return table(self._rows())
+
+    def _repr_html_(self) -> str:
+        return html_table("Validation", self._rows())
 
 
 def validate(compiled: Compiled, *, seed: int = 0) -> Validation:
@@ -77,8 +83,7 @@ def validate(compiled: Compiled, *, seed: int = 0) -> Validation:
     Raises:
         QSOError: If either is too large to simulate.
     """
-    if not isinstance(compiled, Compiled):
-        raise QSOError(f"expected a Compiled, not {type(compiled).__name__}")
+    require_compiled(compiled)
     if compiled.decoder is None and not compiled.observables:
         raise QSOError("the circuit has no measurements and no observables to compare")
     rng = np.random.default_rng(whole_number(seed, "seed"))

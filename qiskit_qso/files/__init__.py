@@ -1,0 +1,1 @@
+"""Bytes on disk, and the binary formats: archives, arrays and QPY."""

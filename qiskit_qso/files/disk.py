@@ -1,0 +1,85 @@
+"""Reading a file within its limit, and writing one whole or not at all."""
+
+from __future__ import annotations
+
+import os
+import shutil
+from pathlib import Path
+from typing import Any, BinaryIO
+from uuid import uuid4
+
+from qiskit_qso.errors import QSOError, TooLargeError
+from qiskit_qso.limits import MAX_FILE_BYTES
+
+_CHUNK = 2**20
+
+
+def as_path(path: Any) -> Path:
+    """A checked path."""
+    try:
+        return Path(path)
+    except TypeError:
+        raise QSOError(f"expected the path of a file, not {type(path).__name__}") from None
+
+
+def read_file(path: Path) -> bytes:
+    """All of a file."""
+    try:
+        with path.open("rb") as stream:
+            require_file_size(os.fstat(stream.fileno()).st_size, str(path))
+            return read_stream(stream, str(path))
+    except (OSError, ValueError) as error:
+        raise QSOError(f"cannot read {path}: {_cause(error)}") from None
+
+
+def read_stream(stream: BinaryIO, name: str) -> bytes:
+    """All of a stream, which may be endless."""
+    data = bytearray()
+    while chunk := stream.read(_CHUNK):
+        data += chunk
+        require_file_size(len(data), name)
+    return bytes(data)
+
+
+def require_file_size(size: int, name: str) -> None:
+    """Refuse a file of so many bytes, if they are too many."""
+    if size > MAX_FILE_BYTES:
+        raise TooLargeError(f"{name} is larger than the limit of {MAX_FILE_BYTES >> 20} MiB")
+
+
+def require_writable(path: Path) -> None:
+    """Refuse a place that `write_atomically` could not write to."""
+    try:
+        folder = path.resolve().parent
+        if not folder.is_dir():
+            raise QSOError(f"cannot write {path}: there is no folder {path.parent}")
+        if path.exists() and not path.is_file():
+            raise QSOError(f"cannot write {path}: it is not a regular file")
+    except (OSError, ValueError, RuntimeError) as error:
+        raise QSOError(f"cannot write {path}: {_cause(error)}") from None
+    if not os.access(folder, os.W_OK):
+        raise QSOError(f"cannot write {path}: its folder is read-only")
+
+
+def write_atomically(path: Path, data: bytes) -> None:
+    """Write a whole file, or leave what was there."""
+    require_writable(path)
+    target = path.resolve()
+    draft = target.with_name(f".{uuid4().hex}.tmp")
+    try:
+        try:
+            with draft.open("xb") as stream:
+                if target.exists():
+                    shutil.copymode(target, draft)
+                stream.write(data)
+                stream.flush()
+                os.fsync(stream.fileno())
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise QSOError(f"cannot write {path}: {_cause(error)}") from None
+
+
+def _cause(error: Exception) -> str:
+    return getattr(error, "strerror", None) or str(error)

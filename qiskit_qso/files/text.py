@@ -1,0 +1,46 @@
+"""Text and JSON, however an editor saved them."""
+
+from __future__ import annotations
+
+import codecs
+import json
+import re
+from collections import Counter
+from typing import Any
+
+from qiskit_qso.errors import QSOError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_BLANKS = re.compile("[\u00a0\u200b\u202f\ufeff]")
+"""What a web page leaves in pasted text, and the byte-order marks of joined files."""
+
+
+def decode_text(data: bytes) -> str:
+    """Text with Unix line ends. Code is ASCII or UTF-8, so a code page garbles only comments."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and 0 in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    text = data.decode(encoding, errors="replace").removesuffix("\x1a")
+    return _BLANKS.sub(" ", text.replace("\r\n", "\n").replace("\r", "\n"))
+
+
+def parse_json(data: bytes, name: str) -> Any:
+    """A JSON document. A key that stands twice is refused, since one value would be lost."""
+
+    def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        if len(members := dict(pairs)) < len(pairs):
+            ((key, _),) = Counter(key for key, _ in pairs).most_common(1)
+            raise QSOError(f"{name}: the key {key!r} stands twice")
+        return members
+
+    try:
+        return json.loads(decode_text(data), object_pairs_hook=unique)
+    except json.JSONDecodeError as error:
+        raise QSOError(f"{name}: line {error.lineno}: not valid JSON: {error.msg}") from None
+    except (RecursionError, ValueError):
+        raise QSOError(f"{name}: its JSON is nested too deeply, or a number is too long") from None

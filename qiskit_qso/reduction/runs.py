@@ -1,0 +1,37 @@
+"""One run, followed through the stages of a reduction."""
+
+from __future__ import annotations
+
+from numbers import Integral
+from typing import Any
+
+from qiskit_qso.errors import QSOError
+from qiskit_qso.model.run import Run
+from qiskit_qso.reduction.result import Reduction
+
+
+def require_reduction(reduction: Any) -> None:
+    """Refuse anything else."""
+    if not isinstance(reduction, Reduction):
+        raise QSOError(f"expected the result of reduce_model, not {type(reduction).__name__}")
+
+
+def runs_by_stage(reduction: Reduction, state: Any, steps: int) -> list[Run]:
+    """The run from the chosen state, in the original model and after each stage."""
+    models = [reduction.original, *(stage.model for stage in reduction.stages)]
+    known = reduction.original.states
+    if known is None:
+        if isinstance(state, Integral):
+            raise QSOError("the model allows any initial state, so pass one as state")
+        states = [reduction.read_state(state)]
+        for stage in reduction.stages:
+            states.append(stage.encode(states[-1]))
+        return [Run(*pair, steps) for pair in zip(models, states, strict=True)]
+    if not (isinstance(state, Integral) and 0 <= int(state) < len(known)):
+        found = state if isinstance(state, Integral) else f"a {type(state).__name__}"
+        raise QSOError(
+            f"the reduction holds for the model's {len(known)} initial state(s), so state must be "
+            f"an index from 0 to {len(known) - 1}, not {found}"
+        )
+    models[1:1] = reduction.set_aside
+    return [Run(model, model.starting_states(None)[int(state)], steps) for model in models]
