@@ -7,7 +7,7 @@ import numpy as np
 from qiskit.circuit.library import efficient_su2, quantum_volume
 
 from qiskit_qso import compress
-from qiskit_qso.cli.reading import read_circuit
+from qiskit_qso.cli.workspace import Workspace
 from qiskit_qso.compiler.ranking import Ranking
 
 
@@ -16,7 +16,7 @@ def files(folder):
     yield "Circuit", "Qubits", "Compressed", "Gates", "Compressed"
     ratios = []
     for path in sorted(folder.glob("*.qasm")):
-        circuit = read_circuit(path)
+        circuit = Workspace().circuit(path)
         result = compress(circuit).circuit
         before, after = map(Ranking().transpiled_gates, (circuit, result))
         ratios.append((after + 1) / (before + 1))

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from qiskit_qso.errors import QSOError
+from qiskit_qso.files.channels import FORMS
 from qiskit_qso.limits import DEFAULT_TOL
 from qiskit_qso.reduction.budget import Budget
 from qiskit_qso.reduction.chain import METHODS
@@ -27,6 +28,8 @@ def build_parser() -> argparse.ArgumentParser:
     _add_compress_flags(commands.add_parser("compress", help=summary, description=summary))
     summary = "reduce a repeated step, turn it into a smaller circuit, and check that on Aer"
     _add_reduce_flags(commands.add_parser("reduce", help=summary, description=summary))
+    summary = "turn the counts of a saved result's circuit into those of the original"
+    _add_decode_flags(commands.add_parser("decode", help=summary, description=summary))
     return parser
 
 
@@ -36,12 +39,23 @@ def qubit_list(text: str) -> list[int]:
     for part in text.split(","):
         first, dash, last = (piece.strip() for piece in part.partition("-"))
         last = last if dash else first
-        if not all(end.isdecimal() and len(end) < 7 for end in (first, last)) or int(last) < int(
-            first
-        ):
+        are_numbers = all(end.isdecimal() and len(end) < 7 for end in (first, last))
+        if not are_numbers or int(last) < int(first):
             raise QSOError(f"'{text}' is no list of qubits, such as 4,0,2 or 0-3")
         qubits += range(int(first), int(last) + 1)
     return qubits
+
+
+def full_label(text: str, num_qubits: int) -> str:
+    """Expand LETTERS@QUBITS, in which the first letter goes on the first qubit listed."""
+    letters, at, where = text.partition("@")
+    if not at:
+        return text
+    qubits = qubit_list(where)
+    if not len(letters) == len(qubits) == len(set(qubits)) or max(qubits) >= num_qubits:
+        raise QSOError(f"'{text}' needs a different qubit below {num_qubits} for each letter")
+    chosen = dict(zip(qubits, letters, strict=True))
+    return "".join(chosen.get(qubit, "I") for qubit in reversed(range(num_qubits)))
 
 
 def _add_shared_flags(parser: argparse.ArgumentParser, outputs: Any) -> None:
@@ -52,22 +66,56 @@ def _add_shared_flags(parser: argparse.ArgumentParser, outputs: Any) -> None:
         metavar="LABEL[@QUBITS]",
         help="an observable, such as XIZ or ZX@0,2; may be repeated",
     )
-    parser.add_argument("-o", "--output", type=Path, metavar="FILE", help="write the circuit here")
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="FILE",
+        help="write the circuit here, as OpenQASM or, by the suffix, as .qasm3 or .qpy",
+    )
+    parser.add_argument(
+        "--save", type=Path, metavar="FILE", help="write the whole result here, for decode"
+    )
+    parser.add_argument("--json", action="store_true", help="print the report as JSON")
     parser.add_argument("--seed", type=int, default=0, help="fixes every random choice")
     parser.add_argument("--no-validate", action="store_true", help="skip the check on Aer")
 
 
 def _add_compress_flags(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("circuit", type=Path, metavar="CIRCUIT.qasm", help="runs from all zeros")
+    parser.add_argument(
+        "circuit", type=Path, metavar="CIRCUIT", help="OpenQASM or QPY; - is standard input"
+    )
     _add_shared_flags(parser, parser)
-    parser.set_defaults(prepare=None)
+    # Argparse takes any prefix that is unique, and scripts may rely on this one.
+    parser.add_argument("--s", dest="seed", type=int, default=0, help=argparse.SUPPRESS)
+
+
+def _add_decode_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("result", type=Path, metavar="RESULT", help="the file that --save wrote")
+    parser.add_argument(
+        "counts", type=Path, metavar="COUNTS", help='JSON such as {"01": 7}; - is standard input'
+    )
+    parser.add_argument("-o", "--output", type=Path, metavar="FILE", help="write the counts here")
+    parser.add_argument("--seed", type=int, help="fixes the draws (default: fresh ones)")
 
 
 def _add_reduce_flags(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("circuit", type=Path, metavar="STEP.qasm", help="one time step")
+    parser.add_argument(
+        "circuit",
+        type=Path,
+        metavar="STEP",
+        help="one time step: OpenQASM, QPY, .npy or .npz; - is standard input",
+    )
+    parser.add_argument(
+        "--read-as", choices=FORMS, help="what a .npy or .npz file holds (default: by its shape)"
+    )
     start = parser.add_mutually_exclusive_group()
     start.add_argument(
-        "-p", "--prepare", type=Path, metavar="FILE", help="a circuit that makes the initial state"
+        "-p",
+        "--prepare",
+        type=Path,
+        metavar="FILE",
+        help="the initial state: a circuit or an array",
     )
     start.add_argument(
         "-i", "--initial", metavar="LABEL", help="the initial state, such as 0+1 (default: zeros)"

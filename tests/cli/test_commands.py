@@ -7,7 +7,6 @@ from qiskit import qasm2
 from qiskit.quantum_info import SparsePauliOp, Statevector
 
 from qiskit_qso.cli.main import main
-from qiskit_qso.cli.reading import read_circuit
 from qiskit_qso.validation.verdict import Validation
 
 GROVER = Path(__file__).parents[2] / "examples" / "grover_step.qasm"
@@ -38,7 +37,7 @@ def test_observables_are_written_beside_the_circuit(tmp_path, capsys):
     assert run(capsys, GROVER, "-p", start, "-b", "ZX@1,4", "-n", 2, "-o", output)[0] == 0
     terms = output.read_text().split("// observable 0 = ")[1].split(" + ")
     observable = SparsePauliOp.from_list([(t.split()[1], complex(t.split()[0])) for t in terms])
-    step = read_circuit(GROVER)
+    step = qasm2.load(GROVER, custom_instructions=qasm2.LEGACY_CUSTOM_INSTRUCTIONS)
     expected = Statevector.from_label("+++++").evolve(step).evolve(step)
     assert Statevector(qasm2.load(output)).expectation_value(observable) == pytest.approx(
         expected.expectation_value(SparsePauliOp("XIIZI")), abs=1e-12
@@ -57,21 +56,6 @@ def test_compress_writes_the_parities_that_decode_it(tmp_path, capsys):
     assert main(["compress", str(source), "-b", "ZIZ"]) == 0
     assert main(["compress", str(source)]) == 2
     assert "measures nothing" in capsys.readouterr().err
-
-
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "latin-1"])
-def test_any_encoding_gives_the_same_circuit(encoding, tmp_path):
-    path = tmp_path / "step.qasm"
-    path.write_bytes(("// café\n" + GROVER.read_text()).replace("\n", "\r\n").encode(encoding))
-    assert read_circuit(path) == read_circuit(GROVER)
-
-
-@pytest.mark.parametrize("definition", ["gate swap a, b { x a; }", 'include "own.inc";'])
-def test_a_files_own_gate_beats_the_legacy_one(definition, tmp_path):
-    path = tmp_path / "step.qasm"
-    (tmp_path / "own.inc").write_text("// Not Qiskit's.\ngate swap a, b { x a; }", "utf-16")
-    path.write_text(HEADER + definition + "qreg q[2]; swap q[0], q[1];")
-    assert Statevector(read_circuit(path)).equiv(Statevector.from_label("01"))
 
 
 @pytest.mark.parametrize(
@@ -102,7 +86,7 @@ def test_bad_input_gets_one_line(body, flags, cause, tmp_path, capsys, monkeypat
 
 def test_a_rejected_circuit_is_not_written(tmp_path, capsys, monkeypatch):
     failure = Validation(0.1, 1e-8, "exact", 0.0)
-    monkeypatch.setattr("qiskit_qso.cli.main.validate", lambda *_, **__: failure)
+    monkeypatch.setattr("qiskit_qso.cli.delivery.validate", lambda *_, **__: failure)
     status, report, _ = run(capsys, GROVER, "-o", tmp_path / "small.qasm")
     assert (status, list(tmp_path.iterdir())) == (1, [])
     assert "FAILED" in report

@@ -1,0 +1,77 @@
+"""The commands `compress` and `reduce`: from flags and files to a compiled circuit."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from qiskit_qso.cli.arguments import full_label, qubit_list
+from qiskit_qso.cli.workspace import Workspace, name_of
+from qiskit_qso.compiler.entry import compress
+from qiskit_qso.errors import QSOError, TooLargeError
+from qiskit_qso.limits import MAX_OPERATIONS
+from qiskit_qso.model.checks import qubits_for
+from qiskit_qso.model.extent import unrolled_length
+from qiskit_qso.model.marginals import Probabilities
+from qiskit_qso.model.qso_model import QSOModel
+from qiskit_qso.reduction.budget import Budget
+from qiskit_qso.reduction.entry import reduce_model
+from qiskit_qso.synthesis.compiled import Compiled
+from qiskit_qso.synthesis.entry import synthesize
+
+
+def compress_file(flags: Namespace, workspace: Workspace) -> Compiled:
+    """Compress a whole circuit. One that stays past the limits is refused."""
+    circuit = workspace.circuit(flags.circuit)
+    labels = [full_label(text, circuit.num_qubits) for text in flags.observable or ()]
+    with _naming(flags.circuit):
+        compiled = compress(circuit, labels or None, seed=flags.seed)
+        if compiled.decoder is None and not labels:
+            raise QSOError("it measures nothing; add measurements, or pass --observable")
+        if unrolled_length(compiled.circuit) > MAX_OPERATIONS:
+            raise TooLargeError(dict(compiled.facts)["circuit"].partition(": ")[2])
+    return compiled
+
+
+def reduce_file(flags: Namespace, workspace: Workspace) -> Compiled:
+    """Reduce a step, and synthesise some steps of it."""
+    step, read_as = workspace.step(flags.circuit, flags.read_as)
+    dim = 2**step.num_qubits if isinstance(step, QuantumCircuit) else step.dim
+    start = workspace.state(flags.prepare) if flags.prepare else _start(flags.initial, dim)
+    outputs: Probabilities | list[str]
+    if flags.observable:
+        outputs = [full_label(text, qubits_for(dim)) for text in flags.observable]
+    else:
+        outputs = Probabilities(None if flags.measure is None else qubit_list(flags.measure))
+    budget = Budget(memory=flags.memory * 2**30).scaled(flags.effort)
+    with _naming(flags.circuit):
+        model = QSOModel(step, start, outputs)
+        reduction = reduce_model(
+            model, method=flags.method, tol=flags.tol, seed=flags.seed, budget=budget
+        )
+        compiled = synthesize(
+            reduction, flags.steps, fold=flags.fold, dynamic=flags.dynamic, seed=flags.seed
+        )
+    return replace(compiled, facts=(("read as", read_as), *compiled.facts)) if read_as else compiled
+
+
+def _start(label: str | None, dim: int) -> Any:
+    """By default all zeros or, where the levels are no qubits, the first of them."""
+    if label is not None:
+        return label
+    return "0" * qubits_for(dim) if dim == 2 ** max(1, qubits_for(dim)) else np.eye(1, dim)[0]
+
+
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except QSOError as error:
+        raise QSOError(f"{name_of(path)}: {error}") from None

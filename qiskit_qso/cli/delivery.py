@@ -1,0 +1,92 @@
+"""What happens to a compiled circuit: it is reported, validated and written."""
+
+from __future__ import annotations
+
+import io
+import json
+import sys
+from argparse import Namespace
+from dataclasses import asdict
+from enum import IntEnum
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from qiskit_qso.cli.notes import comments
+from qiskit_qso.cli.workspace import STREAM, Workspace
+from qiskit_qso.errors import QSOError, TooLargeError
+from qiskit_qso.qasm.writing import qasm_text
+from qiskit_qso.report import table
+from qiskit_qso.synthesis.compiled import Compiled, saved_bytes, sizes
+from qiskit_qso.synthesis.portable import as_qpy
+from qiskit_qso.validation.verdict import validate
+
+
+class Status(IntEnum):
+    """The command's exit status."""
+
+    DONE = 0
+    REJECTED_BY_AER = 1
+    BAD_INPUT = 2
+    NOT_VALIDATED = 3
+    INTERRUPTED = 130
+
+
+def deliver(compiled: Compiled, flags: Namespace, workspace: Workspace) -> Status:
+    """Report the result and Aer's verdict, and write the files unless Aer rejects it."""
+    files = _contents(compiled, flags.output, flags.save)
+    screen = sys.stderr if STREAM in files else sys.stdout
+    tell = partial(print, file=io.StringIO() if flags.json else screen, flush=True)
+    tell(compiled)
+    status, verdict = Status.DONE, None
+    if not flags.no_validate:
+        status, verdict, words = _validated(compiled, flags.seed)
+        tell(words)
+    if status == Status.REJECTED_BY_AER:
+        files = {}
+    for path, data in files.items():
+        workspace.write(path, data)
+        tell(table([("written to", str(path))]))
+    if flags.json:
+        before, after = sizes(compiled)
+        report = {
+            "before": before,
+            "after": after,
+            "facts": dict(compiled.facts),
+            "validation": verdict,
+            "written": [str(path) for path in files],
+        }
+        print(json.dumps(report, indent=2), file=screen)
+    return status
+
+
+def _validated(compiled: Compiled, seed: int) -> tuple[Status, dict[str, Any], str]:
+    """The status, and the verdict for scripts and for people."""
+    try:
+        verdict = validate(compiled, seed=seed)
+    except TooLargeError as limit:
+        words = table([("Aer", f"not run: {limit}")])
+        return Status.NOT_VALIDATED, {"passed": None, "reason": str(limit)}, words
+    status = Status.DONE if verdict.passed else Status.REJECTED_BY_AER
+    return status, {"passed": verdict.passed, **asdict(verdict)}, str(verdict)
+
+
+def _contents(compiled: Compiled, output: Path | None, save: Path | None) -> dict[Path, bytes]:
+    """All are made before any is written, so that a refusal leaves no file without the other."""
+    files = {}
+    for path, suffix in ((output, None), (save, ".qso")):
+        if path is not None:
+            try:
+                files[path] = _in_format(compiled, suffix or path.suffix.lower())
+            except QSOError as error:
+                raise QSOError(f"cannot write {path}: {error}") from None
+    return files
+
+
+def _in_format(compiled: Compiled, suffix: str) -> bytes:
+    if suffix == ".qso":
+        return saved_bytes(compiled)
+    if suffix == ".qpy":
+        return as_qpy(compiled.circuit)
+    program = qasm_text(compiled.circuit, version=3 if suffix == ".qasm3" else 2)
+    return (program + comments(compiled)).encode()

@@ -1,0 +1,149 @@
+"""What a program declares, and whether it is within the limits, from its text alone.
+
+Qiskit's loaders allocate every register and may write out every definition, so this comes first.
+"""
+
+from __future__ import annotations
+
+import ast
+import operator
+import re
+from collections.abc import Callable
+from itertools import accumulate
+from typing import Any, NamedTuple
+
+from qiskit_qso.errors import QSOError
+from qiskit_qso.limits import MAX_DEFINITIONS, MAX_NESTING
+from qiskit_qso.model.extent import require_length, require_nesting, require_width
+from qiskit_qso.qasm.program import Program
+
+_STATEMENT = re.compile(r"([^\s;{}][^;{}]*|)([;{}])")
+_DEFINITION = re.compile(r"(?:gate|opaque)\s+(\w+)")
+_REGISTER = re.compile(r"([qc])reg\s+(\w+)\s*(?:\[([^\]]*)\])?")
+_ARRAY = re.compile(r"(qu|)bit\b\s*(?:\[([^\]]*)\])?\s*(\w+)")
+_BARE_NAME = re.compile(r"\b[^\W\d]\w*\b(?!\s*\[)")
+_PHYSICAL = re.compile(r"\$(\d+)")
+_CONTROLS = re.compile(r"ctrl\s*\(([^@]*)\)\s*@")
+_LONG_INDEX = re.compile(r"\[\s*\d{20}")
+"""Past 64 bits, which makes Qiskit's parser panic."""
+
+_BITS_PER_OPERATION = 20
+"""A barrier or a condition lists its bits, and this many take the memory of an operation."""
+
+_WIDEST_POWER = 10
+"""The loader takes `pow` of a defined gate from its matrix."""
+
+_ARITHMETIC: dict[type, Callable[[Any, Any], Any]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.floordiv,
+}
+
+
+class _Gate(NamedTuple):
+    length: int = 1
+    nesting: int = 0
+
+
+class Outline:
+    """One pass over a program's statements. A loop counts once, since it may be folded.
+
+    Attributes:
+        gates: The gates that it defines.
+        registers: For each of its registers, whether it is quantum, and its size.
+    """
+
+    def __init__(self, program: Program) -> None:
+        self.gates: dict[str, _Gate] = {}
+        self.registers: dict[str, tuple[bool, int]] = {}
+        self._widths = {True: 0, False: 0}
+        self._depth = self._length = 0
+        self._defining: str | None = None
+        self._body = _Gate(0)
+        offset = 0
+        try:
+            for match in _STATEMENT.finditer(program.text + ";"):
+                offset = match.start()
+                self._add(match[1], match[2])
+        except QSOError as error:
+            raise program.refusal(program.line_at(offset), error) from None
+
+    def _add(self, statement: str, end: str) -> None:
+        if _LONG_INDEX.search(statement):
+            raise QSOError("a size or an index has over 19 digits")
+        if statement.count("(") > MAX_NESTING:
+            levels = accumulate(1 if sign == "(" else -1 for sign in re.findall("[()]", statement))
+            require_nesting(max(levels), "an expression")
+        if end == "{" and (definition := _DEFINITION.match(statement)):
+            self._defining, self._body = definition[1], _Gate(0)
+        elif register := _REGISTER.match(statement):
+            self._declare(register[2], register[1] == "q", register[3])
+        elif array := _ARRAY.match(statement):
+            self._declare(array[3], bool(array[1]), array[2])
+        elif statement:
+            self._add_call(statement)
+        if end == "{":
+            self._depth += 1
+            require_nesting(self._depth)
+        elif end == "}":
+            self._depth -= 1
+            self._end_definition()
+
+    def _declare(self, name: str, is_quantum: bool, size: str | None) -> None:
+        count = max(0, _whole_value(size or "1"))
+        self.registers[name] = is_quantum, count
+        self._widths[is_quantum] += count
+        require_width(self._widths[True], self._widths[False])
+
+    def _add_call(self, statement: str) -> None:
+        names = _BARE_NAME.findall(statement)
+        gate = max((self.gates[name] for name in names if name in self.gates), default=_Gate())
+        if "@" in statement:
+            _check_modifiers(statement, is_defined=gate.nesting > 0)
+        if self._defining:
+            length, nesting = self._body
+            self._body = _Gate(length + gate.length, max(nesting, gate.nesting))
+            require_length(self._body.length, f"the gate '{self._defining}'")
+            return
+        for number in _PHYSICAL.findall(statement):
+            require_width(_whole_value(number) + 1, 0)
+        whole = [self.registers[name] for name in names if name in self.registers]
+        targets = [size for is_quantum, size in whole if is_quantum and "barrier" not in names]
+        listed = sum(size for _, size in whole) - sum(targets)
+        self._length += gate.length * max(targets, default=1) + listed // _BITS_PER_OPERATION
+        require_length(self._length)
+
+    def _end_definition(self) -> None:
+        if name := self._defining:
+            self.gates[name] = _Gate(max(1, self._body.length), self._body.nesting + 1)
+            self._defining = None
+            require_nesting(self.gates[name].nesting, f"the gate '{name}'")
+            if len(self.gates) > MAX_DEFINITIONS:
+                raise QSOError(f"the program defines over {MAX_DEFINITIONS:,} gates")
+
+
+def _check_modifiers(statement: str, *, is_defined: bool) -> None:
+    operands = statement.rpartition("@")[2].rpartition(")")[2].count(",") + 1
+    if sum(map(_whole_value, _CONTROLS.findall(statement))) > operands:
+        raise QSOError("the gate has more controls than qubits")
+    if is_defined and operands > _WIDEST_POWER and re.search(r"\bpow\b", statement):
+        raise QSOError(f"pow is limited to gates on {_WIDEST_POWER} qubits; write a for loop")
+
+
+def _whole_value(expression: str) -> int:
+    """The value of whole-number arithmetic; zero for anything else, which the loader refuses."""
+
+    def value(node: ast.expr) -> int:
+        if isinstance(node, ast.BinOp):
+            return int(_ARITHMETIC[type(node.op)](value(node.left), value(node.right)))
+        if isinstance(node, ast.UnaryOp):
+            return -value(node.operand)
+        return operator.index(ast.literal_eval(node))
+
+    if len(expression) > 200:
+        raise QSOError("a size is written with over 200 characters")
+    try:
+        return value(ast.parse(re.sub(r"\b0+(?=\d)|\s", "", expression), mode="eval").body)
+    except (ArithmeticError, KeyError, SyntaxError, TypeError, ValueError):
+        return 0

@@ -1,0 +1,114 @@
+"""A circuit as an OpenQASM program that Qiskit loads again, with every angle in full."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit, qasm2, qasm3, transpile
+from qiskit.exceptions import QiskitError
+
+from qiskit_qso.errors import QSOError
+from qiskit_qso.model.operations import STANDARD
+from qiskit_qso.qasm.program import Program
+from qiskit_qso.qasm.reading import circuit_of
+from qiskit_qso.synthesis.portable import portable
+from qiskit_qso.synthesis.writer import on_new_qubits
+
+_QELIB1 = "u3 u2 u1 cx id x y z h s sdg t tdg rx ry rz cz cy ch ccx crz cu1 reset measure"
+"""The instructions that every OpenQASM 2 reader knows."""
+
+_KEYWORDS = (
+    "acos asin atan barrier cos creg exp gate if include ln measure opaque pi qreg reset sin sqrt "
+    "tan"
+)
+_RESERVED = {*_KEYWORDS.split(), *(gate.name for gate in qasm2.LEGACY_CUSTOM_INSTRUCTIONS)}
+_ADVICE = "write a .qpy file instead"
+
+
+def qasm_text(circuit: QuantumCircuit, *, version: int = 2) -> str:
+    """A program in the given version, or in version 3 if the circuit needs that."""
+    circuit = portable(circuit)
+    names = _instruction_names(circuit)
+    if opaque := sorted(names - {*STANDARD, "barrier", "store"}):
+        kind = "a channel" if opaque[0] == "kraus" else f"the opaque '{opaque[0]}'"
+        raise QSOError(f"OpenQASM cannot hold {kind}; {_ADVICE}")
+    needs_3 = circuit.has_control_flow_op() or circuit.parameters or names & {"delay", "store"}
+    return _version_3(circuit) if version == 3 or needs_3 else _version_2(circuit)
+
+
+def _instruction_names(circuit: QuantumCircuit) -> set[str]:
+    """An opaque gate may have a standard one's name, and then gets another here."""
+    names: set[str] = set()
+    for step in circuit.data:
+        if step.is_control_flow():
+            names.update(*map(_instruction_names, step.operation.blocks))
+        elif step.is_standard_gate() or step.name in ("measure", "reset", "delay"):
+            names.add(step.name)
+        else:
+            names.add(f"own {step.name}" if step.name in STANDARD else step.name)
+    return names
+
+
+def _version_2(circuit: QuantumCircuit) -> str:
+    """Written here, because Qiskit's exporter rounds angles to nearby fractions of π."""
+    circuit = transpile(circuit, basis_gates=_QELIB1.split(), optimization_level=0)
+    taken, names = set(_RESERVED), {}
+    lines = ["OPENQASM 2.0;", 'include "qelib1.inc";']
+    # The classical registers come first in their choice of names, which label the counts.
+    cregs = _declared(circuit.clbits, circuit.cregs, "c", taken)
+    qregs = _declared(circuit.qubits, circuit.qregs, "q", taken)
+    for keyword, registers in (("qreg", qregs), ("creg", cregs)):
+        for name, bits in registers.items():
+            lines.append(f"{keyword} {name}[{len(bits)}];")
+            names.update({bit: f"{name}[{index}]" for index, bit in enumerate(bits)})
+    for step in circuit.data:
+        angles = ",".join(np.format_float_positional(float(a), trim="0") for a in step.params)
+        wires = ",".join(names[qubit] for qubit in step.qubits)
+        result = "".join(f" -> {names[clbit]}" for clbit in step.clbits)
+        lines.append(f"{step.name}{f'({angles})' if angles else ''} {wires}{result};")
+    return "\n".join(lines) + "\n"
+
+
+def _declared(
+    bits: Sequence[Any], registers: Sequence[Any], default: str, taken: set[str]
+) -> dict[str, Sequence[Any]]:
+    """Registers that hold each bit once and in order, under valid names that are still free."""
+    groups = [(register.name, list(register)) for register in registers if register.size]
+    if [bit for _, members in groups for bit in members] != list(bits):
+        groups = [(default, list(bits))]
+    declared: dict[str, Sequence[Any]] = {}
+    for name, members in groups:
+        name = re.sub(r"\W", "_", name, flags=re.ASCII)
+        name = name if name[:1].islower() else f"{default}_{name}"
+        while name in taken:
+            name += "_"
+        taken.add(name)
+        declared[name] = members
+    return declared
+
+
+def _version_3(circuit: QuantumCircuit) -> str:
+    # The exporter declares loose bits first, and then each register.
+    listed = [bit for register in circuit.cregs for bit in register]
+    if circuit.clbits[circuit.num_clbits - len(listed) :] != listed:
+        raise QSOError(f"OpenQASM 3 cannot keep the order of the classical bits; {_ADVICE}")
+    try:
+        text = qasm3.dumps(_on_one_register(circuit), disable_constants=True)
+        circuit_of(Program.read(text.encode(), "it", Path()))
+    except (QiskitError, QSOError):
+        cause = "Qiskit would not load the circuit's control flow or parameters from OpenQASM"
+        raise QSOError(f"{cause}; {_ADVICE}") from None
+    return text
+
+
+def _on_one_register(circuit: QuantumCircuit) -> QuantumCircuit:
+    """So the exporter keeps the qubits' order, and those that a layout leaves idle."""
+    plain = on_new_qubits(circuit, circuit.num_qubits)
+    for step in circuit.data:
+        qubits = [circuit.find_bit(qubit).index for qubit in step.qubits]
+        plain.append(step.operation, qubits, step.clbits, copy=False)
+    return plain
