@@ -1,33 +1,59 @@
-"""`compress`: check the request, search, and keep the best version."""
+"""`compress`: check the request, and compile one circuit or a batch."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from functools import partial
+from typing import Any, overload
 
 from qiskit import QuantumCircuit
 from qiskit.transpiler import Target
 from qiskit_aer.noise import NoiseModel
 
-from qiskit_qso.compiler.ranking import Ranking, fewest_qubits
-from qiskit_qso.compiler.search import Search
-from qiskit_qso.compiler.versions import Version
+from qiskit_qso.compiler.batch import run_batch, run_each
+from qiskit_qso.compiler.compilation import compile_source, read_observables
+from qiskit_qso.compiler.ranking import Ranking
 from qiskit_qso.errors import QSOError
-from qiskit_qso.limits import DEFAULT_TOL
 from qiskit_qso.model.checks import whole_number
 from qiskit_qso.model.extent import snapshot
 from qiskit_qso.model.noise import Noise
-from qiskit_qso.model.observables import read_outputs
-from qiskit_qso.model.pauli_outputs import PauliOutputs
 from qiskit_qso.model.run import Source
 from qiskit_qso.reduction.budget import Budget
 from qiskit_qso.synthesis.choice import Options
 from qiskit_qso.synthesis.compiled import Compiled
-from qiskit_qso.synthesis.decoder import Decoder
+
+
+@overload
+def compress(
+    circuit: list[Any] | tuple[Any, ...],
+    observables: Any = ...,
+    *,
+    noise_model: NoiseModel | None = ...,
+    optimize: str = ...,
+    target: Target | None = ...,
+    seed: int = ...,
+    budget: Budget | None = ...,
+    executor: Executor | None = ...,
+) -> list[Compiled]: ...
+
+
+@overload
+def compress(
+    circuit: QuantumCircuit,
+    observables: Any = ...,
+    *,
+    noise_model: NoiseModel | None = ...,
+    optimize: str = ...,
+    target: Target | None = ...,
+    seed: int = ...,
+    budget: Budget | None = ...,
+    executor: Executor | None = ...,
+) -> Compiled: ...
 
 
 def compress(
-    circuit: QuantumCircuit,
+    circuit: QuantumCircuit | Sequence[Any],
     observables: Any = None,
     *,
     noise_model: NoiseModel | None = None,
@@ -35,90 +61,80 @@ def compress(
     target: Target | None = None,
     seed: int = 0,
     budget: Budget | None = None,
-) -> Compiled:
+    executor: Executor | None = None,
+) -> Compiled | list[Compiled]:
     """Find a smaller circuit with exactly the same outputs.
 
     Args:
         circuit: Runs from all zeros. It may measure, reset, branch and have unbound parameters.
+            A list is a batch; each item is a circuit, or a pair of one and its own observables.
         observables: One or a list, as in `QSOModel`. None makes the classical bits the outputs.
         noise_model: Errors that Aer would add. The result has them written in.
         optimize: "gates" for the fewest two-qubit gates, in gates that a device can be given; or
             "qubits" for the fewest qubits, where Aer's `unitary` and `kraus` may be used.
         target: The device for which gates are counted, after routing. The result is not routed.
-        seed: Fixes the result.
+        seed: Fixes the result. Every circuit of a batch gets the same one.
         budget: What the stages may spend. By default that grows with the circuit.
+        executor: Any `concurrent.futures` executor, on which each circuit is one task.
 
     Returns:
-        The result. Where nothing smaller is found it holds the circuit as it is, and says why.
+        A `Compiled` or, for a batch, a list of them in order. Where nothing smaller is found it
+        holds the circuit as it is, and says why.
 
     Raises:
         QSOError: If an argument is invalid, or the circuit holds a map that is no channel.
+        BatchError: If circuits of a batch failed. It names them, and holds the others' results.
     """
-    if not isinstance(circuit, QuantumCircuit):
-        raise QSOError(f"expected a QuantumCircuit, not {type(circuit).__name__}")
+    is_batch = isinstance(circuit, list | tuple)
+    if not is_batch:
+        _require_type(circuit, QuantumCircuit, "expected a QuantumCircuit or a list of them")
     if optimize not in ("gates", "qubits"):
         raise QSOError(f"optimize must be 'gates' or 'qubits', not {optimize!r}")
-    if not (target is None or isinstance(target, Target)):
-        raise QSOError(
-            f"target must be a Target, such as backend.target, not {type(target).__name__}"
-        )
-    if not (budget is None or isinstance(budget, Budget)):
-        raise QSOError(f"budget must be a Budget, not {type(budget).__name__}")
-    noise = None if noise_model is None else Noise(noise_model)
-    source = Source(snapshot(circuit), read_observables(observables, circuit.num_qubits), noise)
-    is_dynamic = target is not None and "if_else" in target.operation_names
+    _require_type(target, Target | None, "target must be a Target, such as backend.target")
+    _require_type(budget, Budget | None, "budget must be a Budget")
+    _require_type(
+        executor, Executor | None, "executor must be an Executor, such as client.get_executor()"
+    )
     options = Options(
-        dynamic=is_dynamic, seed=whole_number(seed, "seed"), native=optimize == "qubits"
+        dynamic=target is not None and "if_else" in target.operation_names,
+        seed=whole_number(seed, "seed"),
+        native=optimize == "qubits",
     )
-    return compile_source(source, options, Ranking(target), budget)
+    noise = None if noise_model is None else Noise(noise_model)
+    work = partial(_compress_one, noise, options, Ranking(target), budget)
+    if not is_batch:
+        (outcome,) = run_each([partial(work, circuit, observables)], executor)
+        if isinstance(outcome, Exception):
+            raise outcome
+        return outcome
+    pairs = [item if _is_pair(item) else (item, observables) for item in circuit]
+    names = [_describe(each, index) for index, (each, _) in enumerate(pairs)]
+    return run_batch([partial(work, *pair) for pair in pairs], names, executor)
 
 
-def read_observables(observables: Any, num_qubits: int) -> PauliOutputs | None:
-    """Observables in any form as sums of Pauli strings."""
-    if observables is None:
-        return None
-    outputs = read_outputs(observables, (2,) * num_qubits)
-    if outputs.is_measured:
-        raise QSOError("to compress for probabilities, measure the qubits and pass no observables")
-    return (
-        outputs
-        if isinstance(outputs, PauliOutputs)
-        else PauliOutputs(outputs.paulis(), like=outputs)
+def _require_type(value: Any, kind: Any, demand: str) -> None:
+    if not isinstance(value, kind):
+        raise QSOError(f"{demand}, not {type(value).__name__}")
+
+
+def _is_pair(item: Any) -> bool:
+    return isinstance(item, tuple) and len(item) == 2
+
+
+def _describe(circuit: Any, index: int) -> str:
+    return f"circuit {index}" + (
+        f" ({circuit.name})" if isinstance(circuit, QuantumCircuit) else ""
     )
 
 
-def compile_source(
-    source: Source,
+def _compress_one(
+    noise: Noise | None,
     options: Options,
     ranking: Ranking,
-    budget: Budget | None = None,
-    admits: Callable[[QuantumCircuit], bool] = lambda _: True,
+    budget: Budget | None,
+    circuit: Any,
+    observables: Any,
 ) -> Compiled:
-    """The best of the versions that `admits` lets through."""
-    circuit, observables = source.circuit, source.observables.paulis() if source.observables else []
-    rival, best = Version(snapshot(circuit), (), observables), None
-    reasons = ["it has no measurements and no observables, so every qubit counts"]
-    if source.has_outputs:
-        search = Search(source, options, budget)
-        rival, reasons = search.baseline or rival, search.reasons or ["nothing smaller was found"]
-        versions = [version for version in search.versions if admits(version.circuit)]
-        if options.native:
-            best = fewest_qubits(versions, rival.circuit)
-        else:
-            best = ranking.fewest_gates(versions, rival.circuit, search.gates)
-    kept = "the original" if source.noise is None else "the original with its noise"
-    facts = best.facts if best else (("circuit", f"{kept}: {'; '.join(dict.fromkeys(reasons))}"),)
-    best = best or rival
-    best.circuit.name, best.circuit.metadata = circuit.name, dict(circuit.metadata)
-    decoder = None
-    if source.observables is None and source.has_outputs:
-        num_bits = circuit.num_clbits if best.num_bits is None else best.num_bits
-        decoder = Decoder(num_bits, best.maps, _registers(circuit))
-    return Compiled(best.circuit, list(best.observables), decoder, source, DEFAULT_TOL, facts)
-
-
-def _registers(circuit: QuantumCircuit) -> tuple[tuple[str, int], ...]:
-    """The circuit's own, if they hold each bit once and in order; or else one for all."""
-    if [bit for register in circuit.cregs for bit in register] != circuit.clbits:
-        return (("result", circuit.num_clbits),)
-    return tuple((register.name, register.size) for register in circuit.cregs if register.size)
+    _require_type(circuit, QuantumCircuit, "expected a QuantumCircuit")
+    source = Source(snapshot(circuit), read_observables(observables, circuit.num_qubits), noise)
+    return compile_source(source, options, ranking, budget)

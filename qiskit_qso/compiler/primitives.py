@@ -24,7 +24,7 @@ from qiskit.primitives.containers import EstimatorPub, SamplerPub
 from qiskit.quantum_info import SparseObservable, SparsePauliOp
 
 from qiskit_qso.algebra.matrices import Rng
-from qiskit_qso.compiler.entry import compile_source, read_observables
+from qiskit_qso.compiler.compilation import compile_source, read_observables
 from qiskit_qso.compiler.jobs import TranslatedJob, Translation
 from qiskit_qso.compiler.ranking import Ranking
 from qiskit_qso.model.extent import snapshot
