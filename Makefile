@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint benchmarks clean
+.PHONY: demo test lint wheel oldest benchmarks clean
 
 demo: $(VENV)/installed
 	$(BIN)/qiskit-qso compress examples/grover_search.qasm
@@ -15,11 +15,23 @@ lint: $(VENV)/installed-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy qiskit_qso
 
+wheel: $(VENV)/installed-build
+	rm -rf dist
+	$(BIN)/python -m build --quiet .
+	PYTHON=$(PYTHON) .ci/try-install dist/*.whl
+
+# Pins each requirement that has a lower bound in pyproject.toml to that bound.
+oldest:
+	$(PYTHON) -m venv --clear $(VENV)-oldest
+	grep -oE '"[a-z0-9-]+(\[[a-z]+\])?>=[0-9.]+' pyproject.toml | tr -d '"' | sed 's/>=/==/' \
+		| xargs $(VENV)-oldest/bin/python -m pip install --quiet --editable '.[test]'
+	$(VENV)-oldest/bin/python -m pytest -q
+
 benchmarks: $(VENV)/installed-benchmarks
 	$(BIN)/python benchmarks/run.py
 
 clean:
-	rm -rf $(VENV) build *.egg-info
+	rm -rf $(VENV) $(VENV)-oldest build dist *.egg-info
 
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
