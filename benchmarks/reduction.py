@@ -1,9 +1,6 @@
 """Time and memory of each stage, and simulating with and without a reduction."""
 
-import multiprocessing
-import resource
 import time
-from concurrent.futures import ProcessPoolExecutor
 
 from qiskit import transpile
 from qiskit_aer import AerSimulator
@@ -11,6 +8,7 @@ from qiskit_aer import AerSimulator
 from qiskit_qso import QSOModel, reduce_model
 
 import models
+from isolated import measured
 
 WIDTHS = [
     ("Pauli", models.interface, (200, 2000, 10_000)),
@@ -26,13 +24,11 @@ RACES = [
 
 
 def stages():
-    """Each reduction runs in a process of its own, so that its peak memory is its own."""
+    """Reading and reducing each model."""
     yield "Stage", "Model", "Qubits", "Reduced", "Seconds", "Peak GiB"
-    context = multiprocessing.get_context("spawn")
     for stage, family, widths in WIDTHS:
         for width in widths:
-            with ProcessPoolExecutor(1, context) as pool:
-                figures = pool.submit(_reduce, family, width).result()
+            figures = measured(family, _reduced_width, width)
             yield stage, family.__name__.replace("_", " "), width, *figures
 
 
@@ -58,10 +54,5 @@ def simulation():
         yield name, width, steps, f"{theirs:.1f}", f"{ours:.1f}", f"{error:.0e}"
 
 
-def _reduce(family, width):
-    arguments = family(width)
-    started = time.perf_counter()
-    reduction = reduce_model(QSOModel(*arguments))
-    seconds = time.perf_counter() - started
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
-    return reduction.num_qubits, f"{seconds:.1f}", f"{peak:.1f}"
+def _reduced_width(arguments):
+    return reduce_model(QSOModel(*arguments)).num_qubits

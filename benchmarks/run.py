@@ -7,6 +7,7 @@ from pathlib import Path
 import circuits
 import hardware
 import reduction
+import sizes
 
 TABLES = {
     "stages": reduction.stages,
@@ -14,6 +15,8 @@ TABLES = {
     "channels": hardware.channels,
     "device": hardware.device,
     "overhead": circuits.overhead,
+    "growth": sizes.growth,
+    "refusals": sizes.refusals,
 }
 
 
