@@ -1,35 +1,85 @@
 import re
 import runpy
+import shlex
+import shutil
 from pathlib import Path
 
 import pytest
 
+import qiskit_qso
+from qiskit_qso.cli.arguments import build_parser
+from qiskit_qso.cli.main import main
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 CODE = re.compile(r"```python\n(.*?)```", re.DOTALL)
+COMMAND = re.compile(r"^qiskit-qso (.*)", re.MULTILINE)
+PRINTED = {
+    "grover": ["qubits 8 -> 1", "Aer passed", "most frequent: 10110010"],
+    "interface_qubit": ["blocks 2, 2 (hybrid)", "Aer passed"],
+    "hidden_markov": ["blocks 1, 1, 1 (classical)", "fewer dimensions than 3"],
+    "pictures": ["qubits 15 -> 4"],
+}
 
 
-@pytest.mark.parametrize(
-    ("name", "lines"),
-    [
-        ("grover", ["qubits 8 -> 1", "Aer passed", "most frequent: 10110010"]),
-        ("interface_qubit", ["blocks 2, 2 (hybrid)", "Aer passed"]),
-        ("hidden_markov", ["blocks 1, 1, 1 (classical)", "fewer dimensions than 3"]),
-    ],
-)
-def test_an_example_prints_its_result(name, lines, capsys):
-    runpy.run_path(str(ROOT / "examples" / f"{name}.py"))
+def pages_with(pattern):
+    pages = [page for page in PAGES if pattern.search(page.read_text("utf-8"))]
+    return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
+
+
+@pytest.fixture(autouse=True)
+def elsewhere(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
+def test_an_example_prints_its_result(path, capsys):
+    runpy.run_path(str(path))
     printed = " ".join(capsys.readouterr().out.split())
-    for line in lines:
+    for line in PRINTED[path.stem]:
         assert line in printed
 
 
-@pytest.mark.parametrize(
-    "page", [p for p in PAGES if CODE.search(p.read_text())], ids=lambda p: p.name
-)
-def test_the_code_in_a_page_runs(page, capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    exec("\n".join(CODE.findall(page.read_text())), {})
+@pages_with(CODE)
+def test_the_code_in_a_page_runs(page, capsys):
+    exec("\n".join(CODE.findall(page.read_text("utf-8"))), {"__name__": "__main__"})
     printed = capsys.readouterr().out
     assert printed
-    assert "FAILED" not in printed
+    assert "failed" not in printed.lower()
+
+
+@pages_with(COMMAND)
+def test_the_commands_in_a_page_succeed(page):
+    assert {main(shlex.split(line)) for line in COMMAND.findall(page.read_text("utf-8"))} == {0}
+
+
+def test_the_readme_shows_the_real_output(capsys):
+    def without_rounding(text):
+        return re.sub(r"\d\.\de-1[3-7]", "tiny", text)
+
+    readme = PAGES[0].read_text("utf-8")
+    main(shlex.split(COMMAND.search(readme)[1]))
+    assert f"```text\n{without_rounding(capsys.readouterr().out)}```" in without_rounding(readme)
+
+
+def test_every_link_leads_somewhere():
+    for page in PAGES:
+        for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+            target = page.parent / path if path else page
+            assert target.is_file()
+            if anchor:
+                titles = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+                assert anchor in [
+                    re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles
+                ]
+
+
+def test_every_export_and_flag_is_documented(capsys):
+    api, commands = ((ROOT / "docs" / n).read_text("utf-8") for n in ("api.md", "command-line.md"))
+    assert [name for name in qiskit_qso.__all__ if f"`{name}" not in api] == []
+    for command in ("compress", "reduce", "decode"):
+        with pytest.raises(SystemExit):
+            build_parser().parse_args([command, "--help"])
+    flags = set(re.findall(r"--[a-z][a-z-]*[a-z]\b", capsys.readouterr().out)) - {"--help"}
+    assert [flag for flag in flags if f"`{flag}" not in commands] == []

@@ -1,0 +1,40 @@
+import ast
+import re
+from graphlib import TopologicalSorter
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+
+
+def imports():
+    """For each module of the package, those of the package that it imports."""
+    paths = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts): path
+        for path in ROOT.glob("qiskit_qso/**/*.py")
+    }
+    return {
+        module: {
+            name
+            for node in ast.walk(ast.parse(path.read_text("utf-8")))
+            if isinstance(node, ast.ImportFrom)
+            for name in (node.module, *(f"{node.module}.{alias.name}" for alias in node.names))
+            if name in paths
+        }
+        for module, path in paths.items()
+    }
+
+
+def test_imports_run_one_way_down_the_documented_table():
+    folders = re.findall(
+        r"^\| `(\w+)/` \|", (ROOT / "docs/architecture.md").read_text("utf-8"), re.M
+    )
+    order = ["errors", "limits", "report", *folders, "__init__", "__main__"]
+    graph = imports()
+    upward = [
+        (module, name)
+        for module, names in graph.items()
+        for name in names
+        if order.index(name.split(".")[1]) > order.index(module.split(".")[1])
+    ]
+    assert upward == []
+    assert set(TopologicalSorter(graph).static_order()) == set(graph)
