@@ -13,11 +13,11 @@ from qiskit_qso.algebra.matrices import Array, dagger
 from qiskit_qso.limits import MAX_ENTRIES
 from qiskit_qso.model.channel import Channel
 from qiskit_qso.model.checks import require_entries
-from qiskit_qso.model.kraus import ROUNDING_WEIGHT, compress, from_gram
+from qiskit_qso.model.kraus import ROUNDING_WEIGHT, from_gram, minimal_kraus
 
 
 @dataclass(frozen=True)
-class Run:
+class BlockRun:
     """Consecutive blocks of one size, which are handled in one array.
 
     Attributes:
@@ -46,12 +46,14 @@ class Run:
         return slice(self.coordinate, self.coordinate + self.count * self.dim**2)
 
 
-def runs(block_dims: Sequence[int], kinds: Sequence[Hashable] | None = None) -> list[Run]:
+def block_runs(
+    block_dims: Sequence[int], kinds: Sequence[Hashable] | None = None
+) -> list[BlockRun]:
     """Group consecutive blocks of one size and, if `kinds` is given, of one kind."""
     found, first, row, coordinate = [], 0, 0, 0
     for (dim, _), group in groupby(zip(block_dims, kinds or block_dims, strict=True)):
         count = len(list(group))
-        found.append(Run(first, count, dim, row, coordinate))
+        found.append(BlockRun(first, count, dim, row, coordinate))
         first, row, coordinate = first + count, row + count * dim, coordinate + count * dim**2
     return found
 
@@ -60,8 +62,8 @@ def runs(block_dims: Sequence[int], kinds: Sequence[Hashable] | None = None) -> 
 class Link:
     """The Kraus operators between two runs, as (target, source, operator, row, column)."""
 
-    target: Run
-    source: Run
+    target: BlockRun
+    source: BlockRun
     kraus: Array
 
 
@@ -79,7 +81,7 @@ class BlockChannel(Channel):
     ) -> BlockChannel:
         """The channel of minimal rank with this matrix, dropping weights up to `cutoff`."""
         links = []
-        for target, source in product(runs(block_dims), repeat=2):
+        for target, source in product(block_runs(block_dims), repeat=2):
             part = transfer[target.coordinates, source.coordinates].reshape(
                 target.count, target.dim, target.dim, source.count, source.dim, source.dim
             )
@@ -189,8 +191,8 @@ def as_block_channel(channel: Channel, cutoff: float = ROUNDING_WEIGHT) -> Block
     if isinstance(channel, BlockChannel):
         return channel
     if len(channel.block_dims) == 1 and (kraus := channel.kraus_at_hand()) is not None:
-        (run,) = runs(channel.block_dims)
+        (run,) = block_runs(channel.block_dims)
         return BlockChannel(
-            channel.block_dims, [Link(run, run, compress(kraus, cutoff)[None, None])]
+            channel.block_dims, [Link(run, run, minimal_kraus(kraus, cutoff)[None, None])]
         )
     return BlockChannel.from_transfer_matrix(transfer_matrix(channel), channel.block_dims, cutoff)

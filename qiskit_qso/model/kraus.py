@@ -71,7 +71,7 @@ def _trace_error(kraus: Array) -> float:
     return spectral_norm(block)
 
 
-def compress(kraus: Array, cutoff: float = ROUNDING_WEIGHT) -> Array:
+def minimal_kraus(kraus: Array, cutoff: float = ROUNDING_WEIGHT) -> Array:
     """The fewest operators for the same map, heaviest first, dropping weights up to `cutoff`.
 
     Leading axes run over several maps; those of lower rank are padded with zeros.

@@ -16,7 +16,7 @@ from qiskit_qso.errors import QSOError, TooLargeError
 from qiskit_qso.limits import MAX_VECTOR_QUBITS
 from qiskit_qso.model.checks import Flaw, finite_array, require_dense, require_dim
 from qiskit_qso.model.circuit_channel import CircuitChannel
-from qiskit_qso.model.kraus import ROUNDING_WEIGHT, compress
+from qiskit_qso.model.kraus import ROUNDING_WEIGHT, minimal_kraus
 from qiskit_qso.model.noise import Noise
 from qiskit_qso.model.vectors import VectorCircuit
 
@@ -83,7 +83,7 @@ class FactoredState(State):
         return self._factor @ dagger(self._factor)
 
     def factor(self) -> Array:
-        return compress(self._factor.T[:, :, None])[:, :, 0].T
+        return minimal_kraus(self._factor.T[:, :, None])[:, :, 0].T
 
 
 class PreparedState(State):

@@ -15,7 +15,7 @@ from qiskit_qso.model.qso_model import QSOModel
 from qiskit_qso.model.sparse_channel import SparseChannel, apply_layer
 from qiskit_qso.model.states import MixedState, PreparedState, State
 from qiskit_qso.reduction.budget import Budget, Meter
-from qiskit_qso.reduction.sparse_walk import SparseWalk, as_matrix, blocks_of
+from qiskit_qso.reduction.sparse_walk import SparseWalk, as_matrix, local_channels
 from qiskit_qso.reduction.stage import Stage, encoded_factor
 
 _ALLOWED_DEFECT = 100
@@ -39,19 +39,19 @@ def reduce_to_basis_states(
     )
     starts = [_sparse_factor(state, most, zero, meter, rng) for state in model.states]
     levels = dict.fromkeys(level for support, _ in starts for level in support)
-    blocks, frontier = blocks_of(step.operations, zero), list(levels)
+    channels, frontier = local_channels(step.operations, zero), list(levels)
     while True:
         while frontier:
             if len(levels) > most:
                 raise TooLargeError(f"the step reaches over {most:,} basis states")
-            frontier = [k for k in walk(frontier, record=False).run(blocks) if k not in levels]
+            frontier = [k for k in walk(frontier, record=False).run(channels) if k not in levels]
             levels.update(dict.fromkeys(frontier))
         if len(levels) == step.dim:
             return None
         # A fresh generic vector on all the levels checks the closure, and records the step.
         order = sorted(levels)
         check = walk(order, record=True)
-        reached = check.run(blocks)
+        reached = check.run(channels)
         if not (frontier := [level for level in reached if level not in levels]):
             break
         levels.update(dict.fromkeys(frontier))
@@ -88,7 +88,7 @@ def _sparse_factor(
             raise TooLargeError(f"an initial state has over {most:,} basis states")
         return support.tolist(), factor[support]
     walk = SparseWalk([0], _SWELLING * most + _SPARE_LEVELS, zero / 10, meter, rng, record=True)
-    whole = walk.run(blocks_of(state.preparation.operations, zero))
+    whole = walk.run(local_channels(state.preparation.operations, zero))
     if (defect := SparseChannel(walk.layers).trace_error()) > _ALLOWED_DEFECT * zero:
         raise TooLargeError(f"the basis states lose {defect:.1g} of an initial state's weight")
     if len(walk.layers) == 1 == len(walk.layers[0]):

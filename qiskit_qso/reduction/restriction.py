@@ -9,9 +9,9 @@ import numpy as np
 from qiskit_qso.algebra.block_form import BlockAlgebra
 from qiskit_qso.algebra.matrices import Array, dagger, hermitian_part, spectral_norm
 from qiskit_qso.limits import MAX_INPUT_DEFECT
-from qiskit_qso.model.block_channel import BlockChannel, Link, as_block_channel, runs
+from qiskit_qso.model.block_channel import BlockChannel, Link, as_block_channel, block_runs
 from qiskit_qso.model.channel import Channel
-from qiskit_qso.model.kraus import compress
+from qiskit_qso.model.kraus import minimal_kraus
 from qiskit_qso.model.qso_model import QSOModel
 from qiskit_qso.model.states import MixedState, State
 
@@ -76,12 +76,12 @@ def _slice_kraus(kraus: Array, algebra: BlockAlgebra, cutoff: float) -> BlockCha
     framed = dagger(algebra.support) @ kraus @ (algebra.support * np.sqrt(algebra.weights))
     edges = np.cumsum([0, *(dim * copies for dim, copies in algebra.shape)])
     links = []
-    for target, source in product(runs(algebra.block_dims, algebra.shape), repeat=2):
+    for target, source in product(block_runs(algebra.block_dims, algebra.shape), repeat=2):
         rows, columns = (slice(edges[r.first], edges[r.first + r.count]) for r in (target, source))
         sides = [(r.count, *algebra.shape[r.first]) for r in (target, source)]
         part = framed[:, rows, columns].reshape(len(kraus), *sides[0], *sides[1])
         pieces = part.transpose(1, 4, 0, 3, 6, 2, 5).reshape(
             target.count, source.count, -1, target.dim, source.dim
         )
-        links.append(Link(target, source, compress(pieces, cutoff)))
+        links.append(Link(target, source, minimal_kraus(pieces, cutoff)))
     return BlockChannel(algebra.block_dims, links)

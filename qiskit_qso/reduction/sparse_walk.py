@@ -34,7 +34,7 @@ _SAMPLES = 8
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class LocalChannel:
     """Kraus operators on some qubits, where some controls have their values."""
 
     kraus: Array
@@ -64,13 +64,15 @@ class Block:
         ]
 
 
-def blocks_of(operations: Sequence[Operation], zero: float) -> list[Block]:
+def local_channels(operations: Sequence[Operation], zero: float) -> list[LocalChannel]:
     """Merge the gates on a pair of qubits: each may leave a sector that their product keeps."""
-    blocks = []
+    channels = []
     for qubits, group in tensors.neighbourhoods(operations, 2, merge_channels=False):
         if len(group) > 1:
             local = localized(group, qubits)
-            blocks.append(Block(tensors.unitary_of(local, len(qubits))[None], tuple(qubits)))
+            channels.append(
+                LocalChannel(tensors.unitary_of(local, len(qubits))[None], tuple(qubits))
+            )
             continue
         kraus, values = group[0].controlled_form()
         wires = group[0].qubits
@@ -80,12 +82,14 @@ def blocks_of(operations: Sequence[Operation], zero: float) -> list[Block]:
             # An entry matters by its row of the Choi matrix, not by its amplitude.
             norms = np.linalg.norm(kraus, axis=(1, 2))
             kraus = kraus * (np.tensordot(norms, abs(kraus), 1) > zero)
-        blocks.append(Block(kraus, wires[len(values) :], tuple(zip(wires, values, strict=False))))
-    return blocks
+        channels.append(
+            LocalChannel(kraus, wires[len(values) :], tuple(zip(wires, values, strict=False)))
+        )
+    return channels
 
 
 class SparseWalk:
-    """One pass through some blocks with a generic vector, whose support is then that of any.
+    """One pass through some channels with a generic vector, whose support is then that of any.
 
     Each qubit has a pending one-qubit gate, which is applied only when it must be, and is chosen to
     keep the vector sparse. That sees through the basis changes of a lowered circuit. A second
@@ -108,26 +112,26 @@ class SparseWalk:
         self.layers: list[Layer] = [[sparse.eye_array(len(levels), dtype=complex, format="csr")]]
         self.dropped = 0.0
 
-    def run(self, blocks: Sequence[Block]) -> list[int]:
+    def run(self, channels: Sequence[LocalChannel]) -> list[int]:
         """The levels reached."""
-        for block in blocks:
-            if len(block.kraus) > 1 or block.controls:
-                self._settle([*block.qubits, *(qubit for qubit, _ in block.controls)])
-                self._apply(block)
-            elif len(block.qubits) == 1:
-                self._pending[block.qubits[0]] = block.kraus[0] @ self._take(block.qubits)
+        for local in channels:
+            if len(local.kraus) > 1 or local.controls:
+                self._settle([*local.qubits, *(qubit for qubit, _ in local.controls)])
+                self._apply(local)
+            elif len(local.qubits) == 1:
+                self._pending[local.qubits[0]] = local.kraus[0] @ self._take(local.qubits)
                 continue
             else:
-                block = Block(block.kraus @ self._take(block.qubits), block.qubits)
-                self._apply(block)
-            if len(block.kraus) == 1 and (block.controls or not self._only_permutes(block)):
-                for qubit in block.qubits:
+                local = LocalChannel(local.kraus @ self._take(local.qubits), local.qubits)
+                self._apply(local)
+            if len(local.kraus) == 1 and (local.controls or not self._only_permutes(local)):
+                for qubit in local.qubits:
                     self._choose_axis(qubit)
         self._settle(list(self._pending))
         return list(self._place)
 
-    def _only_permutes(self, block: Block) -> bool:
-        return np.count_nonzero(abs(block.kraus) > self._zero) == block.kraus.shape[1]
+    def _only_permutes(self, local: LocalChannel) -> bool:
+        return np.count_nonzero(abs(local.kraus) > self._zero) == local.kraus.shape[1]
 
     def _take(self, qubits: Sequence[int]) -> Array:
         matrix: Array = np.ones((1, 1))
@@ -138,7 +142,7 @@ class SparseWalk:
     def _settle(self, qubits: Sequence[int]) -> None:
         for qubit in qubits:
             if qubit in self._pending:
-                self._apply(Block(self._take([qubit])[None], (qubit,)))
+                self._apply(LocalChannel(self._take([qubit])[None], (qubit,)))
 
     def _choose_axis(self, qubit: int) -> None:
         """Turn a qubit to the axis on which most of its pairs of amplitudes lie, if any do."""
@@ -158,16 +162,16 @@ class SparseWalk:
         if gains.max() > len(place) - 2 * len(pairs):
             first, second = axes[gains.argmax()]
             turn = np.array([[first, -second.conj()], [second, first.conj()]])
-            self._apply(Block(dagger(turn)[None], (qubit,)))
+            self._apply(LocalChannel(dagger(turn)[None], (qubit,)))
             self._pending[qubit] = turn
 
-    def _apply(self, block: Block) -> None:
-        levels, kraus = list(self._place), block.kraus
+    def _apply(self, local: LocalChannel) -> None:
+        levels, kraus = list(self._place), local.kraus
         if len(kraus) == 1:
             kraus = kraus * (abs(kraus) > self._zero / 10)
         spread = np.count_nonzero(kraus, axis=1).sum(axis=0).max()
         self._meter.spend(_OVERHEAD + len(levels) * spread)
-        moves = [block.moves(matrix, levels) for matrix in kraus]
+        moves = [local.moves(matrix, levels) for matrix in kraus]
         if len(moves) == 1:
             self._move(moves[0], np.ones((1, 2)))
         else:

@@ -19,7 +19,7 @@ from qiskit_qso.algebra.matrices import Array, Rng, dagger, nearest_isometry, ra
 from qiskit_qso.algebra.snapshots import Snapshots
 from qiskit_qso.errors import TooLargeError
 from qiskit_qso.model.channel import Channel, KrausChannel
-from qiskit_qso.model.kraus import compress, generic_mix
+from qiskit_qso.model.kraus import generic_mix, minimal_kraus
 from qiskit_qso.model.qso_model import QSOModel
 from qiskit_qso.model.sparse_channel import SparseVectors
 from qiskit_qso.model.states import State
@@ -131,7 +131,7 @@ class _Search:
         moves = []
         while steps:
             if not self.snapshots.room:
-                self._compress()
+                self._drop_weak_directions()
             if not self.snapshots.room:
                 raise self._too_wide()
             count = min(steps, self._batch, self.snapshots.room)
@@ -191,7 +191,7 @@ class _Search:
             return None
         images = [image(unit, branch) for branch in self._branches() for unit in np.eye(len(rows))]
         stacked = np.array([inside for inside, _ in images]).reshape(-1, len(rows), len(rows))
-        kraus = compress(stacked.swapaxes(1, 2))
+        kraus = minimal_kraus(stacked.swapaxes(1, 2))
         kraus = nearest_isometry(kraus.reshape(-1, len(rows))).reshape(kraus.shape)
         return self._accepted(kraus, np.ones(len(rows)), max(leak for _, leak in images), to_basis)
 
@@ -210,8 +210,8 @@ class _Search:
         return np.linalg.lstsq(sketches.T, self._start_sketches.T, rcond=None)[0].T
 
     def _orthonormal_rows(self) -> Array:
-        """Compress the snapshots, and give the triangular matrix that makes them orthonormal."""
-        self._compress()
+        """Thin out the snapshots, and give the triangular matrix that makes them orthonormal."""
+        self._drop_weak_directions()
         lower = np.linalg.cholesky(self.snapshots.gram())
         return solve_triangular(lower, np.eye(len(lower)), lower=True)
 
@@ -220,7 +220,7 @@ class _Search:
         strong = strengths > self._tol * np.sqrt(self._count) / 4
         return mixing[:, strong], strengths[strong], directions[strong]
 
-    def _compress(self) -> None:
+    def _drop_weak_directions(self) -> None:
         self.snapshots.recombine(dagger(self._strong_directions()[0]))
 
     def _run(self, vector: Array, branches: list[Branch]) -> list[Array]:

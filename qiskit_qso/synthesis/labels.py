@@ -12,7 +12,7 @@ from qiskit_qso.algebra.matrices import Array, nearest_isometry
 from qiskit_qso.algebra.paulis import bits, mask_of
 from qiskit_qso.limits import MAX_ENTRIES, MAX_TWO_QUBIT_GATES
 from qiskit_qso.model.checks import qubits_for
-from qiskit_qso.model.kraus import compress
+from qiskit_qso.model.kraus import minimal_kraus
 from qiskit_qso.synthesis.choice import Candidate, Options, Synthesizer
 from qiskit_qso.synthesis.fitting import WIDEST_FIT, fit_of
 from qiskit_qso.synthesis.goal import Goal
@@ -28,7 +28,9 @@ def labelled(target: Target, options: Options, synthesize: Synthesizer) -> Itera
     is_tiled = target.block_dims == (size,) * count and count * size == 2**target.num_qubits
     if count == 1 or not is_tiled or target.num_inputs != count * size:
         return
-    pieces = compress(target.kraus.reshape(-1, count, size, count, size).transpose(3, 1, 0, 2, 4))
+    pieces = minimal_kraus(
+        target.kraus.reshape(-1, count, size, count, size).transpose(3, 1, 0, 2, 4)
+    )
     sources, ends = np.nonzero(pieces.any(axis=(2, 3, 4)))
     flipped = list(bits(int(np.bitwise_or.reduce(sources ^ ends))))
     inner, labels = qubits_for(size), qubits_for(count)

@@ -11,7 +11,7 @@ from qiskit import QuantumCircuit
 
 from qiskit_qso.algebra.matrices import Array, dagger, nearest_isometry
 from qiskit_qso.model.checks import qubits_for, require_entries
-from qiskit_qso.model.kraus import compress
+from qiskit_qso.model.kraus import minimal_kraus
 from qiskit_qso.synthesis.branching import kraus_of
 from qiskit_qso.synthesis.shannon import completed
 
@@ -38,7 +38,9 @@ class Target:
         """The target of a Kraus set, made minimal and exactly trace-preserving."""
         _, outputs, inputs = kraus.shape
         block_dims = tuple(block_dims or [outputs])
-        parts = [compress(part) for part in np.split(kraus, np.cumsum(block_dims)[:-1], axis=1)]
+        parts = [
+            minimal_kraus(part) for part in np.split(kraus, np.cumsum(block_dims)[:-1], axis=1)
+        ]
         rank = max(map(len, parts))
         packed = np.concatenate([_padded(part, (rank, *part.shape[1:])) for part in parts], axis=1)
         return cls(

@@ -13,7 +13,7 @@ from qiskit.circuit.library import MCPhaseGate, MCXGate
 from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.algebra.pauli_table import Gate, PauliTable, inverse
 from qiskit_qso.algebra.paulis import Pauli, bits, hermitian, is_negative, letters, mask_of, weight
-from qiskit_qso.model.kraus import compress
+from qiskit_qso.model.kraus import minimal_kraus
 from qiskit_qso.model.operations import Operation
 from qiskit_qso.reduction.pauli.channels import string_matrix
 from qiskit_qso.reduction.pauli.forms import Phase
@@ -86,7 +86,7 @@ def channel_gates(strings: Sequence[Pauli], coefficients: Array, width: int) -> 
     if not qubits:
         return []
     matrices = [string_matrix(string, len(qubits)) for string in table.rows(qubits)]
-    kraus = compress(np.tensordot(coefficients, matrices, 1))
+    kraus = minimal_kraus(np.tensordot(coefficients, matrices, 1))
     return _conjugated(Operation.from_kraus(kraus, qubits), table)
 
 

@@ -24,7 +24,7 @@ _MERGE_REACH = 2000
 """How far back a rotation looks for another about the same string."""
 
 
-class Block(NamedTuple):
+class Opaque(NamedTuple):
     """An operation that is no phase.
 
     Attributes:
@@ -38,7 +38,7 @@ class Block(NamedTuple):
     channel: PauliChannel | None
 
 
-Element = Phase | Block
+Element = Phase | Opaque
 
 
 def to_network(
@@ -51,7 +51,7 @@ def to_network(
         form, qubits = walker.forms.of(operation), operation.qubits
         if form.phases is None:
             pairs = tuple(image for q in qubits for image in (frame.xs[q], frame.zs[q]))
-            elements.append(Block(pairs, operation, form.channel))
+            elements.append(Opaque(pairs, operation, form.channel))
         for phase in form.phases or ():
             if phase.is_clifford:
                 phase.move(frame, qubits)
@@ -106,7 +106,7 @@ def felt_elements(
     felt: list[Element] = []
     for element in reversed(elements):
         walker.charge(1 + sum(map(weight, element.strings)) // 8, observed)
-        if isinstance(element, Block):
+        if isinstance(element, Opaque):
             if retreat_channel(element.channel, element.strings, observed, shrink=False):
                 felt.append(element)
         elif any(observed.sees(observed.image(string)) for string in element.strings):

@@ -22,7 +22,7 @@ from qiskit_qso.model.cancellation import without_inverse_pairs
 from qiskit_qso.model.operations import Operation
 from qiskit_qso.reduction.pauli import emission
 from qiskit_qso.reduction.pauli.forms import Phase
-from qiskit_qso.reduction.pauli.network import Block, Element
+from qiskit_qso.reduction.pauli.network import Element, Opaque
 from qiskit_qso.reduction.pauli.walks import (
     Walker,
     independent_conditions,
@@ -90,8 +90,8 @@ class Reframing:
         """The elements on the qubits that remain."""
         gates: list[Operation] = []
         for element in elements:
-            if isinstance(element, Block):
-                gates += self._block_gates(element)
+            if isinstance(element, Opaque):
+                gates += self._opaque_gates(element)
             elif phase := self.phase(element):
                 gates += emission.phase_gates(phase)
         return without_inverse_pairs(gates)
@@ -108,20 +108,20 @@ class Reframing:
             images[: 2 * len(quantum)], images[2 * len(quantum) :], places
         )
 
-    def _block_gates(self, block: Block) -> list[Operation]:
-        pairs = [self.strings[string] for string in block.strings]
+    def _opaque_gates(self, opaque: Opaque) -> list[Operation]:
+        pairs = [self.strings[string] for string in opaque.strings]
         parts = [self._split(string) for string in pairs]
         is_whole = not any(x or (z and not self.known) for _, (x, z) in parts)
-        if is_whole or block.channel is None:
-            return emission.relocated_gates(block.operation, [string for string, _ in parts])
+        if is_whole or opaque.channel is None:
+            return emission.relocated_gates(opaque.operation, [string for string, _ in parts])
         # Tracing out unobserved qubits parts the terms that differ on them into separate operators.
-        terms = [self._split(substitute(string, pairs)) for string in block.channel.strings]
+        terms = [self._split(substitute(string, pairs)) for string in opaque.channel.strings]
         kinds: dict[tuple[int, int], list[int]] = defaultdict(list)
         for index, (_, dropped) in enumerate(terms):
             kinds[(0, 0) if self.known else dropped].append(index)
         masks = [np.isin(range(len(terms)), members) for members in kinds.values()]
-        coefficients = np.vstack([block.channel.coefficients * mask for mask in masks])
-        return emission.channel_gates([s for s, _ in terms], coefficients, block.channel.width)
+        coefficients = np.vstack([opaque.channel.coefficients * mask for mask in masks])
+        return emission.channel_gates([s for s, _ in terms], coefficients, opaque.channel.width)
 
     def _split(self, string: Pauli) -> tuple[Pauli, tuple[int, int]]:
         """The signed letters on the qubits that remain, and the letters on the others."""

@@ -17,7 +17,7 @@ from qiskit_qso.algebra.paulis import (
     weight,
 )
 from qiskit_qso.model.cancellation import without_inverse_pairs
-from qiskit_qso.model.kraus import compress, marginal
+from qiskit_qso.model.kraus import marginal, minimal_kraus
 from qiskit_qso.model.operations import Operation, cx_estimate
 from qiskit_qso.reduction.budget import Meter
 from qiskit_qso.reduction.pauli.channels import PauliChannel, unseen_strings
@@ -52,8 +52,8 @@ class Walker:
         """Operations from all zeros, less those that do nothing or that the strings cannot feel."""
         while True:
             felt = self.backward(operations, self.group(num_qubits, strings))
-            zeros = [(0, 1 << qubit, 0) for qubit in {q for op in felt for q in op.qubits}]
-            operations = self.forward(felt, self.group(num_qubits, sorted(zeros)))
+            zeros = [(0, 1 << qubit, 0) for qubit in sorted({q for op in felt for q in op.qubits})]
+            operations = self.forward(felt, self.group(num_qubits, zeros))
             if list(map(id, operations)) == list(map(id, felt)):
                 return operations
 
@@ -140,7 +140,7 @@ def _traced(operation: Operation, unseen: list[int]) -> Operation:
     if not unseen or operation.kraus is None:
         return operation
     kept = [at for at, qubit in enumerate(operation.qubits) if qubit not in unseen]
-    kraus = compress(marginal(operation.kraus, kept))
+    kraus = minimal_kraus(marginal(operation.kraus, kept))
     return Operation.from_kraus(kraus, tuple(operation.qubits[at] for at in kept))
 
 
