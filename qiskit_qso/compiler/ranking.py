@@ -9,10 +9,10 @@ from math import inf
 from qiskit import QuantumCircuit, transpile
 from qiskit.exceptions import QiskitError
 from qiskit.transpiler import Target
-from qiskit.transpiler.passes import UnrollForLoops
 
 from qiskit_qso.compiler.versions import Version
 from qiskit_qso.limits import MAX_OPERATIONS
+from qiskit_qso.model.control_flow import without_for_loops
 from qiskit_qso.model.extent import unrolled_length
 from qiskit_qso.synthesis.cost import all_to_all, two_qubit_gates
 
@@ -78,8 +78,7 @@ class Ranking:
         if self.target is None and circuit.num_nonlocal_gates() == 0:
             return 0
         try:
-            if "for_loop" in circuit.count_ops():
-                circuit = UnrollForLoops()(circuit)
+            circuit = without_for_loops(circuit)
             target = self.target or all_to_all(circuit, ("cz", "rz", "sx", "x"))
             best = transpile(
                 circuit, target=target, optimization_level=3, seed_transpiler=self.seed

@@ -16,15 +16,22 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_ZEROS: dict[tuple[bool, ...], str] = {
+    (False, True, True, True): "utf-32-le",
+    (True, True, True, False): "utf-32-be",
+    (False, True, False, True): "utf-16-le",
+    (True, False, True, False): "utf-16-be",
+}
+"""Without a mark, the zero bytes of the first ASCII letters tell the encoding."""
+
 _BLANKS = re.compile("[\u00a0\u200b\u202f\ufeff]")
 """What a web page leaves in pasted text, and the byte-order marks of joined files."""
 
 
 def decode_text(data: bytes) -> str:
     """Text with Unix line ends. Code is ASCII or UTF-8, so a code page garbles only comments."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and 0 in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    unmarked = _ZEROS.get(tuple(byte == 0 for byte in data[:4]), "utf-8-sig")
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), unmarked)
     text = data.decode(encoding, errors="replace").removesuffix("\x1a")
     return _BLANKS.sub(" ", text.replace("\r\n", "\n").replace("\r", "\n"))
 

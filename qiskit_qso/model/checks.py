@@ -36,7 +36,7 @@ class Flaw:
             enough = 10.0 ** np.ceil(np.log10(self.size) + 2)
             raise QSOError(
                 f"{self.cause} by {self.size:.2g}, which is over tol={tol:g}; "
-                f"correct it or, if that is rounding, pass tol={enough:g}"
+                f"correct it or, if that is rounding, pass tol={enough:g} (or --tol)"
             )
 
 

@@ -1,15 +1,48 @@
-"""Control flow in a form in which each instruction lists all the bits that it uses."""
+"""Circuits with control flow, rewritten block by block."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction, Clbit
 from qiskit.circuit.classical import expr
+from qiskit.transpiler.passes import UnrollForLoops
 
 from qiskit_qso.errors import UnsupportedError
 from qiskit_qso.model.conditions import bits_read
+from qiskit_qso.model.definitions import with_steps
+
+
+def with_each_step(
+    circuit: QuantumCircuit, change: Callable[[CircuitInstruction], CircuitInstruction]
+) -> QuantumCircuit:
+    """The circuit with each instruction changed, in its blocks too."""
+
+    def changed(step: CircuitInstruction) -> CircuitInstruction:
+        if step.is_control_flow() and step.operation.blocks:
+            blocks = [with_each_step(block, change) for block in step.operation.blocks]
+            step = step.replace(operation=step.operation.replace_blocks(blocks))
+        return change(step)
+
+    return with_steps(circuit, map(changed, circuit.data))
+
+
+def without_for_loops(circuit: QuantumCircuit) -> QuantumCircuit:
+    """The circuit with its loops unrolled, but for those that may end early."""
+    if not circuit.has_control_flow_op():
+        return circuit
+    return UnrollForLoops()(with_each_step(circuit, _with_else))
+
+
+def _with_else(step: CircuitInstruction) -> CircuitInstruction:
+    """Qiskit's pass fails on a loop that holds an `if` without an `else`."""
+    if step.name != "if_else" or len(step.operation.blocks) == 2:
+        return step
+    (body,) = step.operation.blocks
+    nothing = body.copy_empty_like(vars_mode="captures")
+    return step.replace(operation=step.operation.replace_blocks([body, nothing]))
 
 
 def with_listed_bits(circuit: QuantumCircuit) -> QuantumCircuit:

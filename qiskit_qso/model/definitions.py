@@ -44,6 +44,8 @@ def definition_of(instruction: Any) -> QuantumCircuit | None:
     """Qiskit's definition of an instruction, if it has one. Building that evaluates its angles."""
     try:
         return getattr(instruction, "definition", None)
+    except TypeError:
+        raise QSOError(f"'{instruction.name}', or a gate in it, lacks its angles") from None
     except (ArithmeticError, ValueError, QiskitError) as error:
         cause = getattr(error, "message", error)
         raise QSOError(f"'{instruction.name}' has no valid definition: {cause}") from None
@@ -101,7 +103,7 @@ def _is_plainly_controlled(gate: Any) -> bool:
 
 def _synthesized(operation: Any) -> QuantumCircuit | None:
     """Gates for a Clifford, an annotated operation and the like; None for anything else."""
-    if operation.num_clbits or hasattr(operation, "blocks"):
+    if operation.num_clbits or not operation.num_qubits or hasattr(operation, "blocks"):
         return None
     alone = QuantumCircuit(operation.num_qubits)
     alone.append(operation, alone.qubits)

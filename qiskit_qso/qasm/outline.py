@@ -91,7 +91,7 @@ class Outline:
             self._end_definition()
 
     def _declare(self, name: str, is_quantum: bool, size: str | None) -> None:
-        count = max(0, _whole_value(size or "1"))
+        count = max(0, whole_value(size or "1") or 0)
         self.registers[name] = is_quantum, count
         self._widths[is_quantum] += count
         require_width(self._widths[True], self._widths[False])
@@ -107,7 +107,7 @@ class Outline:
             require_length(self._body.length, f"the gate '{self._defining}'")
             return
         for number in _PHYSICAL.findall(statement):
-            require_width(_whole_value(number) + 1, 0)
+            require_width((whole_value(number) or 0) + 1, 0)
         whole = [self.registers[name] for name in names if name in self.registers]
         targets = [size for is_quantum, size in whole if is_quantum and "barrier" not in names]
         listed = sum(size for _, size in whole) - sum(targets)
@@ -125,19 +125,19 @@ class Outline:
 
 def _check_modifiers(statement: str, *, is_defined: bool) -> None:
     operands = statement.rpartition("@")[2].rpartition(")")[2].count(",") + 1
-    if sum(map(_whole_value, _CONTROLS.findall(statement))) > operands:
+    if sum(whole_value(count) or 0 for count in _CONTROLS.findall(statement)) > operands:
         raise QSOError("the gate has more controls than qubits")
     if is_defined and operands > _WIDEST_POWER and re.search(r"\bpow\b", statement):
         raise QSOError(f"pow is limited to gates on {_WIDEST_POWER} qubits; write a for loop")
 
 
-def _whole_value(expression: str) -> int:
-    """The value of whole-number arithmetic; zero for anything else, which the loader refuses."""
+def whole_value(expression: str) -> int | None:
+    """The value of whole-number arithmetic; None for anything else, which the loader refuses."""
 
     def value(node: ast.expr) -> int:
         if isinstance(node, ast.BinOp):
             return int(_ARITHMETIC[type(node.op)](value(node.left), value(node.right)))
-        if isinstance(node, ast.UnaryOp):
+        if isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.USub):
             return -value(node.operand)
         return operator.index(ast.literal_eval(node))
 
@@ -146,4 +146,4 @@ def _whole_value(expression: str) -> int:
     try:
         return value(ast.parse(re.sub(r"\b0+(?=\d)|\s", "", expression), mode="eval").body)
     except (ArithmeticError, KeyError, SyntaxError, TypeError, ValueError):
-        return 0
+        return None

@@ -17,7 +17,7 @@ _LIBRARIES = {"qelib1.inc": 2, "stdgates.inc": 3}
 
 _COMMENT = re.compile(r'("[^"\n]*")|//[^\n]*|/\*.*?(\*/|\Z)', re.DOTALL)
 _DIRECTIVE = re.compile(r"""\binclude\s*(["'])([^\n]*?)\1\s*;|\bOPENQASM\s+([\d.]+)\s*;""")
-_ONLY_IN_3 = re.compile(r"(?:^|[;}])\s*(?:qubit|bit|input)\b|=\s*measure\b|\$\d|@")
+_ONLY_IN_3 = re.compile(r"(?:^|[;}])\s*(?:qubit|bit|input)\b|=\s*measure\b|\$\d|@|[)\]]\s*\{")
 _VERSIONS = {"2": 2, "2.0": 2, "3": 3, "3.0": 3, "3.1": 3}
 
 

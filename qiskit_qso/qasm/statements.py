@@ -17,15 +17,20 @@ from openqasm3 import ast
 
 _BORDER = re.compile("[;{}]")
 _ELSE = re.compile(r"\s*else\b")
-_NUMBER = re.compile(r"(?<![\w.$])(?:(\d+)|\d+\.?\d*(?:[eE][+-]?\d+)?)(?![\w.])", re.ASCII)
 _REPORTED = re.compile(r"line (\d+):\d+ (.*)")
+
+_DIGITS = "[0-9]+(?:_[0-9]+)*"
+_WHOLE = f"0[xX][0-9a-fA-F_]+|0o[0-7_]+|0[bB][01_]+|{_DIGITS}"
+_REAL = rf"(?:{_DIGITS}(?:\.(?:{_DIGITS})?)?|\.{_DIGITS})(?:[eE][+-]?{_DIGITS})?"
+_NUMBER = re.compile(rf"(?<![\w.$])(?:({_WHOLE})|{_REAL})(?![\w.])")
+"""Every spelling of a literal. One that was missed could pass for a place in a template."""
 
 _Builder = Callable[[Sequence[str]], Any]
 """Makes a part of a tree from a statement's numbers."""
 
 
 class ParseError(Exception):
-    """The arguments are a line within a statement, from one, and what is wrong there."""
+    """The arguments are a line of some text, from one or None, and what is wrong there."""
 
 
 def split_statements(text: str) -> Iterator[tuple[int, str]]:
@@ -94,7 +99,8 @@ def _template(shape: str, num_numbers: int) -> _Builder | None:
     def builder(node: Any) -> _Builder:
         if isinstance(node, ast.IntegerLiteral | ast.FloatLiteral):
             places.append(node.value)
-            kind, place = type(node.value), int(node.value)
+            kind = _integer if isinstance(node, ast.IntegerLiteral) else float
+            place = int(node.value)
             return lambda numbers: _like(node, {"value": kind(numbers[place])})
         found = len(places)
         if isinstance(node, list):
@@ -112,6 +118,10 @@ def _template(shape: str, num_numbers: int) -> _Builder | None:
     except ParseError:
         return None
     return template if sorted(places) == list(range(num_numbers)) else None
+
+
+def _integer(literal: str) -> int:
+    return int(literal, 0 if literal[1:2].isalpha() else 10)
 
 
 def _like(node: Any, changes: dict[str, Any]) -> Any:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit, qasm2, qasm3, transpile
+from qiskit.circuit import Parameter
 from qiskit.exceptions import QiskitError
 
 from qiskit_qso.errors import QSOError
@@ -26,6 +27,7 @@ _KEYWORDS = (
     "tan"
 )
 _RESERVED = {*_KEYWORDS.split(), *(gate.name for gate in qasm2.LEGACY_CUSTOM_INSTRUCTIONS)}
+_INPUT = re.compile(r"^input float\[64\] (\w+);", re.MULTILINE)
 _ADVICE = "write a .qpy file instead"
 
 
@@ -97,12 +99,22 @@ def _version_3(circuit: QuantumCircuit) -> str:
     if circuit.clbits[circuit.num_clbits - len(listed) :] != listed:
         raise QSOError(f"OpenQASM 3 cannot keep the order of the classical bits; {_ADVICE}")
     try:
-        text = qasm3.dumps(_on_one_register(circuit), disable_constants=True)
+        text = _in_order_of_parameters(_on_one_register(circuit))
         circuit_of(Program.read(text.encode(), "it", Path()))
     except (QiskitError, QSOError):
         cause = "Qiskit would not load the circuit's control flow or parameters from OpenQASM"
         raise QSOError(f"{cause}; {_ADVICE}") from None
     return text
+
+
+def _in_order_of_parameters(circuit: QuantumCircuit) -> str:
+    """A list of values binds by the names' order, and the exporter's `_θ_10_` precedes `_θ_2_`."""
+    text = qasm3.dumps(circuit, disable_constants=True)
+    if (names := _INPUT.findall(text)) == sorted(names):
+        return text
+    digits = len(str(len(names)))
+    numbered = [Parameter(f"p{at:0{digits}}_{name.strip('_')}") for at, name in enumerate(names)]
+    return qasm3.dumps(circuit.assign_parameters(numbered), disable_constants=True)
 
 
 def _on_one_register(circuit: QuantumCircuit) -> QuantumCircuit:

@@ -11,9 +11,8 @@ from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import CONTROL_FLOW_OP_NAMES, Gate, Instruction, get_control_flow_name_mapping
 from qiskit.quantum_info import PauliList, SparsePauliOp
 from qiskit.transpiler import Target
-from qiskit.transpiler.passes import UnrollForLoops
 
-from qiskit_qso.model.control_flow import with_listed_bits
+from qiskit_qso.model.control_flow import with_listed_bits, without_for_loops
 from qiskit_qso.model.extent import require_within_limits
 from qiskit_qso.model.operations import STANDARD, cx_count
 
@@ -45,7 +44,7 @@ class Cost:
         """The cost of any circuit, with its composite gates lowered as Qiskit does."""
         if not _is_lowered(circuit):
             require_within_limits(circuit)
-            circuit = UnrollForLoops()(with_listed_bits(circuit))
+            circuit = without_for_loops(with_listed_bits(circuit))
             circuit = transpile(circuit, target=all_to_all(circuit), optimization_level=0)
         return cls(
             two_qubit_gates(circuit), circuit.num_qubits, depth(circuit), settings(observables)

@@ -85,8 +85,8 @@ class SampledSide(Side):
             result = run_on_aer(
                 self._circuit, self.method, shots=count, seed_simulator=seed, **options
             )
-        except (QiskitError, TypeError):
-            raise UnsupportedError("Aer cannot run its control flow") from None
+        except (AttributeError, QiskitError, TypeError):
+            raise UnsupportedError("Aer cannot run its control flow or variables") from None
         counts = result.data().get("counts", {"0x0": count})
         outcomes = from_masks([int(key, 16) for key in counts], self._circuit.num_clbits)
         return np.repeat(outcomes, list(counts.values()), axis=0)

@@ -3,8 +3,8 @@ from pathlib import Path
 import numpy as np
 import openqasm3
 import pytest
-from qiskit import qasm2, qasm3, transpile
-from qiskit.quantum_info import Statevector
+from qiskit import QuantumCircuit, qasm2, qasm3, transpile
+from qiskit.quantum_info import Operator, Statevector
 
 from qiskit_qso import QSOError
 from qiskit_qso.cli.workspace import Workspace
@@ -25,6 +25,7 @@ SPELLINGS = {
     "UTF-16": lambda text: text.encode("utf-16"),
     "UTF-16 without a mark": lambda text: text.encode("utf-16-be"),
     "UTF-32": lambda text: text.encode("utf-32"),
+    "UTF-32 without a mark": lambda text: text.encode("utf-32-le"),
     "Latin-1": lambda text: ("// café; include 'x';\n" + text).encode("latin-1"),
     "CRLF": lambda text: text.replace("\n", " // a comment\r\n").encode(),
     "CR": lambda text: text.replace("\n", " // a comment\r").encode(),
@@ -88,6 +89,44 @@ def test_version_3_is_read_as_qiskit_reads_it(read, rng):
     assert read(text) == qasm3.loads(text)
 
 
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_gates_arguments_are_bound_as_declared(version, read):
+    names = ["theta", "phi", "lam", *(f"a{k}" for k in range(11))]
+    body = "".join(f"r{'yz'[k % 2]}({name}) w;" for k, name in enumerate(names))
+    angles, expected = [k / 7 for k in range(1, 15)], QuantumCircuit(1)
+    for k, angle in enumerate(angles):
+        (expected.rz if k % 2 else expected.ry)(angle, 0)
+    circuit = read(
+        f"{HEADERS[version]} gate inner({','.join(names)}) w {{ {body} }}"
+        f"gate outer(phi, a0, unused) w {{ inner(phi, 2 * a0, {str(angles[2:])[1:-1]}) w; }}"
+        f"qreg q[1]; outer({angles[0]}, {angles[0]}, 5.0) q[0];"
+    )
+    assert Operator(circuit).equiv(expected)
+
+
+@pytest.mark.parametrize(
+    ("span", "qubits"),
+    [
+        ("0:-1", [0, 1, 2, 3]),
+        ("-2:-1", [2, 3]),
+        ("1:2:1-2", [1, 3]),
+        ("2:-1:0", [2, 1, 0]),
+        ("-1:-2:-3", [3, 1]),
+        ("0:0", [0]),
+        ("1:-2", [1, 2]),
+    ],
+)
+def test_a_slice_includes_its_end(span, qubits, read):
+    for statement in (f"x q[{span}];", f"let a = q[{span}]; x a;"):
+        circuit = read(f"qubit[4] q; {statement}")
+        assert [circuit.find_bit(step.qubits[0]).index for step in circuit.data] == qubits
+
+
+def test_a_loop_counts_down_to_zero_without_a_header(read):
+    (loop,) = read("qreg q[1]; for int i in [2:-1:0] { rx(i) q; }").data
+    assert list(loop.params[0]) == [2, 1, 0]
+
+
 def test_templates_give_the_reference_parsers_trees():
     shapes = (
         "for int i in {%d, %d} rx(i * %d.5) q[0];",
@@ -95,6 +134,9 @@ def test_templates_give_the_reference_parsers_trees():
         "c[%d] = measure q[%d]; measure q[%d] -> c[1];",
         "gate g(a) b { U(%d.e-2, .%d, 1_0%d) b; }",
         'bit[%d] c = "0%d"; rx(0x1%d + 2im) $1;',
+        "U(1%d * .1e+00, %d, %d) q;",
+        "delay[%d%d%d ns] q[0x0];",
+        "U(0b1%d, 0o1%d, 1_0.e+%d) θ1;",
     )
     text = "\n".join(shape % (k % 2, k % 2, k) for k in range(4) for shape in shapes)
     parser = StatementParser()
@@ -109,6 +151,12 @@ def test_templates_give_the_reference_parsers_trees():
         (2, "qreg q[1];\n/* two\nlines */ h q[3];", "line 5: index 3 is out-of-range"),
         (2, "qreg q[1];\nh q[0]", "line 4: unexpected end-of-file"),
         (2, "qreg q[1];\nrx(1/0) q[0];", "line 4: .*zero"),
+        (2, "qreg q[1];\nh q;\nrx q[0];\nh q;", "line 5: the gate lacks its angles"),
+        (2, "qreg q[1];\ngate g a { rx a; }\ng q;\nh q;", "line 5: .*lacks its angles"),
+        (2, "qreg q[1];\ngate g(t) a { rx(t) a; }\ng q;", "line 5: 'g' has no valid definition"),
+        (2, "qreg q[1];\ngate g(t) a { rx(1/t) a; }\ng(1) q;\ng(0) q;", "line 6: 'g' has no"),
+        (2, "qreg q[1];\nrx(1e999) q;\nh q;", "line 4: an angle is not finite"),
+        (3, "qubit q;\nh q;\nrx(1e999) q;", "line 5: an angle is not finite"),
         (2, "qreg q[1];\n/* h q[0];", "line 4: this comment is never closed"),
         (2, 'include "absent.inc";', "line 3: cannot read absent.inc"),
         (2, 'include "bad.inc";', "^bad.inc: line 2: 'nope'"),

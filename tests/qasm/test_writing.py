@@ -3,7 +3,7 @@ import pytest
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, qasm2, qasm3
 from qiskit.circuit import Clbit, Gate, Parameter
 from qiskit.circuit.classical import expr
-from qiskit.circuit.library import RZZGate
+from qiskit.circuit.library import RZZGate, real_amplitudes
 from qiskit.quantum_info import Operator
 
 from qiskit_qso import QSOError
@@ -42,6 +42,14 @@ def test_any_registers_keep_their_bits_in_order(version, names):
         circuit.ry(0.5 + qubit, qubit)
     circuit.measure([0, 1, 2], [3, 0, 1])
     assert_close(oracle.distribution(reloaded(circuit, version)), oracle.distribution(circuit))
+
+
+def test_a_list_of_values_binds_as_in_the_circuit(rng):
+    circuit = real_amplitudes(3, reps=3)
+    circuit.rx(Parameter("t"), 0)
+    values = rng.uniform(0, 3, circuit.num_parameters)
+    loaded = reloaded(circuit, 3).assign_parameters(values)
+    assert Operator(loaded).equiv(circuit.assign_parameters(values))
 
 
 def test_parameters_and_conditions_take_version_3():
