@@ -32,7 +32,7 @@ def decode_file(flags: Namespace) -> None:
     except QSOError as error:
         raise QSOError(f"{name}: {error}") from None
     text = json.dumps(decoded if is_list else decoded[0], indent=2) + "\n"
-    workspace.write(flags.output or STREAM, text.encode())
+    workspace.write({flags.output or STREAM: text.encode()})
 
 
 def _normalized(counts: Any) -> Any:

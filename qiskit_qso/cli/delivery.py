@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import io
 import json
+import os
 import sys
 from argparse import Namespace
 from dataclasses import asdict
 from enum import IntEnum
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from qiskit_qso.cli.notes import comments
 from qiskit_qso.cli.workspace import STREAM, Workspace
@@ -36,7 +37,7 @@ def deliver(compiled: Compiled, flags: Namespace, workspace: Workspace) -> Statu
     """Report the result and Aer's verdict, and write the files unless Aer rejects it."""
     files = _contents(compiled, flags.output, flags.save)
     screen = sys.stderr if STREAM in files else sys.stdout
-    tell = partial(print, file=io.StringIO() if flags.json else screen, flush=True)
+    tell = partial(_show, io.StringIO() if flags.json else screen)
     tell(compiled)
     status, verdict = Status.DONE, None
     if not flags.no_validate:
@@ -44,8 +45,8 @@ def deliver(compiled: Compiled, flags: Namespace, workspace: Workspace) -> Statu
         tell(words)
     if status == Status.REJECTED_BY_AER:
         files = {}
-    for path, data in files.items():
-        workspace.write(path, data)
+    workspace.write(files)
+    for path in files:
         tell(table([("written to", str(path))]))
     if flags.json:
         before, after = sizes(compiled)
@@ -56,8 +57,17 @@ def deliver(compiled: Compiled, flags: Namespace, workspace: Workspace) -> Statu
             "validation": verdict,
             "written": [str(path) for path in files],
         }
-        print(json.dumps(report, indent=2), file=screen)
+        _show(screen, json.dumps(report, indent=2))
     return status
+
+
+def _show(screen: TextIO, text: object) -> None:
+    """A reader that has had enough, such as `head`, must not cost the user the files."""
+    try:
+        print(text, file=screen, flush=True)
+    except BrokenPipeError:
+        with open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), screen.fileno())
 
 
 def _validated(compiled: Compiled, seed: int) -> tuple[Status, dict[str, Any], str]:

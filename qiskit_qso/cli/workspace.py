@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -50,6 +50,8 @@ class Workspace:
             return data
         if self._has_read_stream:
             raise QSOError("only one input can come from standard input")
+        if sys.stdin is None:
+            raise QSOError("standard input is closed")
         self._has_read_stream = True
         with suppress(OSError):
             self._protect(os.fstat(sys.stdin.fileno()))
@@ -81,14 +83,15 @@ class Workspace:
             raise QSOError(f"{name_of(path)} must hold one state vector or density matrix")
         return arrays[0]
 
-    def write(self, path: Path, data: bytes) -> None:
-        """Write one of the outputs."""
-        if path == STREAM:
+    def write(self, files: Mapping[Path, bytes]) -> None:
+        """Write the outputs."""
+        if STREAM in files and sys.stdout is None:
+            raise QSOError("standard output is closed")
+        write_atomically({path: data for path, data in files.items() if path != STREAM})
+        if STREAM in files:
             sys.stdout.flush()
-            sys.stdout.buffer.write(data)
+            sys.stdout.buffer.write(files[STREAM])
             sys.stdout.buffer.flush()
-        else:
-            write_atomically(path, data)
 
     def _parse_circuit(self, data: bytes, path: Path) -> QuantumCircuit:
         name = name_of(path)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from math import isqrt
 from typing import Any
 
@@ -28,16 +29,17 @@ FORMS = {
 _TYPES = {"superop": SuperOp, "choi": Choi, "ptm": PTM}
 
 
-def parse_arrays(data: bytes, name: str) -> dict[str, Array]:
-    """The arrays in a .npy or .npz file, by name."""
+def parse_arrays(data: bytes, name: str, wanted: Collection[str] = ()) -> dict[str, Array]:
+    """The arrays in a .npy or .npz file, by name; or just the one that has a wanted name."""
     if data.startswith(ARRAY_MARK):
         arrays = {"": parse_array(data, name)}
     else:
         # A complex number takes 16 bytes, and the headers a little more.
         members = unpack(data, name, 17 * MAX_ENTRIES)
+        named = [key for key in members if key.removesuffix(".npy").lower() in wanted]
         arrays = {
-            key.removesuffix(".npy"): parse_array(member, f"'{key}' in {name}")
-            for key, member in members.items()
+            key.removesuffix(".npy"): parse_array(members[key], f"'{key}' in {name}")
+            for key in (named if len(named) == 1 else members)
         }
     require_entries(sum(array.size for array in arrays.values()), f"reading {name}")
     return arrays
@@ -49,9 +51,9 @@ def parse_channel(data: bytes, name: str, form: str | None) -> tuple[Channel, st
     Several matrices are Kraus operators. One is a superoperator, or failing that a unitary: the
     superoperator of a gate is itself unitary, so the words must reach the user.
     """
-    arrays = parse_arrays(data, name)
-    if len(named := [key for key in arrays if key.lower() in FORMS]) == 1:
-        arrays, form = {"": arrays[named[0]]}, form or named[0].lower()
+    arrays = parse_arrays(data, name, FORMS)
+    if len(keys := [key.lower() for key in arrays]) == 1 and keys[0] in FORMS:
+        form = form or keys[0]
     array = _stacked(arrays, name)
     forms = [form] if form else ["kraus"] if array.ndim == 3 else ["superop", "unitary"]
     refusals = []

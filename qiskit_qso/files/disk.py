@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import os
 import shutil
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 from uuid import uuid4
@@ -61,24 +63,27 @@ def require_writable(path: Path) -> None:
         raise QSOError(f"cannot write {path}: its folder is read-only")
 
 
-def write_atomically(path: Path, data: bytes) -> None:
-    """Write a whole file, or leave what was there."""
-    require_writable(path)
-    target = path.resolve()
-    draft = target.with_name(f".{uuid4().hex}.tmp")
+def write_atomically(files: Mapping[Path, bytes]) -> None:
+    """Write whole files, or leave what was there. None is replaced until all are on the disk."""
+    for path in files:
+        require_writable(path)
+    drafts = {path: path.resolve().with_name(f".{uuid4().hex}.tmp") for path in files}
     try:
-        try:
+        for path, draft in drafts.items():
             with draft.open("xb") as stream:
-                if target.exists():
-                    shutil.copymode(target, draft)
-                stream.write(data)
+                if path.exists():
+                    shutil.copymode(path, draft)
+                stream.write(files[path])
                 stream.flush()
                 os.fsync(stream.fileno())
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
+        for path, draft in drafts.items():
+            draft.replace(path.resolve())
     except OSError as error:
         raise QSOError(f"cannot write {path}: {_cause(error)}") from None
+    finally:
+        for draft in drafts.values():
+            with suppress(OSError):
+                draft.unlink()
 
 
 def _cause(error: Exception) -> str:

@@ -5,10 +5,14 @@ from __future__ import annotations
 import io
 import struct
 import warnings
+from collections.abc import Callable
 
 from qiskit import QuantumCircuit, qpy
+from qiskit.circuit import CircuitInstruction, Delay, Duration
+from qiskit.circuit.classical import expr
 
 from qiskit_qso.errors import QSOError
+from qiskit_qso.model.control_flow import with_each_step
 from qiskit_qso.model.extent import require_width
 
 QPY_MARK = b"QISKIT"
@@ -33,19 +37,42 @@ def parse_qpy(data: bytes, name: str) -> QuantumCircuit:
         raise QSOError(
             f"{name} is truncated or damaged, or Qiskit cannot load it: {cause}"
         ) from None
-    return circuit
+    return _with_delays(circuit, _as_number)
 
 
 def qpy_bytes(circuit: QuantumCircuit) -> bytes | None:
     """A circuit as a QPY file; None if that would not load again as the same circuit."""
     buffer = io.BytesIO()
     try:
-        qpy.dump(circuit, buffer, version=max(_WRITTEN_VERSION, qpy.QPY_COMPATIBILITY_VERSION))
-        is_same = parse_qpy(buffer.getvalue(), "the circuit") == circuit
+        version = max(_WRITTEN_VERSION, qpy.QPY_COMPATIBILITY_VERSION)
+        qpy.dump(_with_delays(circuit, _as_expression), buffer, version=version)
+        is_same = parse_qpy(buffer.getvalue(), "the circuit") == _with_delays(circuit, _as_number)
     except Exception:
         # What QPY cannot hold, too, shows as any exception.
         return None
     return buffer.getvalue() if is_same else None
+
+
+def _with_delays(circuit: QuantumCircuit, change: Callable[[Delay], Delay]) -> QuantumCircuit:
+    def changed(step: CircuitInstruction) -> CircuitInstruction:
+        is_delay = step.name == "delay" and isinstance(step.operation, Delay)
+        return step.replace(operation=change(step.operation)) if is_delay else step
+
+    has_any = "delay" in circuit.count_ops() or circuit.has_control_flow_op()
+    return with_each_step(circuit, changed) if has_any else circuit
+
+
+def _as_expression(delay: Delay) -> Delay:
+    """QPY turns 100 ns into 100 dt, unless the duration is an expression."""
+    if delay.unit in ("dt", "expr") or delay.is_parameterized():
+        return delay
+    return Delay(expr.lift(getattr(Duration, delay.unit)(delay.duration)))
+
+
+def _as_number(delay: Delay) -> Delay:
+    if not isinstance(delay.duration, expr.Value):
+        return delay
+    return Delay(delay.duration.value.value(), delay.duration.value.unit())
 
 
 def _check_header(data: bytes, name: str) -> None:

@@ -95,7 +95,7 @@ class Compiled:
         Raises:
             QSOError: If the file cannot be written, or its format cannot hold the circuit.
         """
-        write_atomically(as_path(path), saved_bytes(self))
+        write_atomically({as_path(path): saved_bytes(self)})
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Compiled:

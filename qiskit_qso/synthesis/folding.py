@@ -18,6 +18,9 @@ from qiskit_qso.synthesis.target import Target
 _WIDEST_STEP = 10
 """Qubits. Past them even a diagonal's observables have millions of terms."""
 
+_MOST_REPEATS = 10**13
+"""Past them the steps' rounding alone adds up to more than 0.002."""
+
 _LUCK = 8
 """A step may turn out this many times cheaper than a generic one of its size."""
 
@@ -39,6 +42,8 @@ def require_worth_dilating(step: Channel, limit: int) -> None:
 def step_target(step: Channel, repeats: int = 1) -> Target:
     """The step, `repeats` times over, as one target."""
     require_bound(step.parameters, "dilating the step")
+    if repeats > _MOST_REPEATS:
+        raise TooLargeError(f"rounding would swamp a fold of over {_MOST_REPEATS:,} steps")
     if repeats == 1 and isinstance(step, KrausChannel):
         return Target.of(step.kraus)
     channel = as_block_channel(step)

@@ -1,5 +1,6 @@
 import io
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -155,3 +156,45 @@ def test_a_refusal_is_one_line_and_changes_no_file(line, stdin, cause, run):
     assert (status, text, error[:-1].isprintable()) == (2, "", True)
     assert cause in error
     assert files == {path: path.read_bytes() for path in Path().iterdir()}
+
+
+def test_a_loop_may_hold_an_if_without_an_else(run):
+    program = b"""qubit[2] q; bit[2] c;
+        for int i in [0:2] { h q[0]; c[0] = measure q[0]; if (c[0]) { cx q[0], q[1]; } }
+        c = measure q;"""
+    status, text, _ = run("compress - --json --save job.qso", program)
+    assert (status, json.loads(text)["before"]["two_qubit_gates"]) == (0, 3)
+
+
+def test_a_circuit_that_aer_cannot_run_is_still_written(run):
+    circuit = QuantumCircuit(1, 2)
+    circuit.add_var("flag", True)
+    circuit.measure(0, 0)
+    circuit.store(circuit.clbits[1], circuit.clbits[0])
+    with open("flag.qpy", "wb") as stream:
+        qpy.dump(circuit, stream)
+    assert run("compress flag.qpy --save job.qso")[0] == 3
+    assert Compiled.load("job.qso").circuit == circuit
+    assert "write a .qpy file" in run("compress flag.qpy -o flag.qasm")[2]
+
+
+def test_more_steps_than_rounding_allows_are_refused(run):
+    np.save("damping.npy", [np.diag([1, 0.6]), [[0, 0.8], [0, 0]]])
+    status, _, error = run(f"reduce damping.npy -i 1 --fold -n {10**16}")
+    assert (status, "rounding" in error) == (2, True)
+
+
+@pytest.mark.parametrize(("stream", "line"), [("stdin", "-"), ("stdout", "cat.qasm -o -")])
+def test_a_closed_stream_is_refused(stream, line, capsys, monkeypatch):
+    monkeypatch.setattr(sys, stream, None)
+    assert main(["compress", *line.split()]) == 2
+    assert "is closed" in capsys.readouterr().err
+
+
+def test_files_are_written_though_nobody_reads_the_report(monkeypatch):
+    reading, writing = os.pipe()
+    os.close(reading)
+    with open(writing, "w") as pipe:
+        monkeypatch.setattr(sys, "stdout", pipe)
+        assert main(["compress", "cat.qasm", "--save", "job.qso"]) == 0
+    assert Compiled.load("job.qso").circuit.num_qubits == 1

@@ -1,4 +1,5 @@
 import io
+import os
 import struct
 import zipfile
 
@@ -127,9 +128,27 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     path, link = tmp_path / "result", tmp_path / "link"
     path.touch(0o600)
     link.symlink_to(path)
-    write_atomically(link, b"old")
+    write_atomically({link: b"old"})
     monkeypatch.setattr("os.fsync", full_disk)
     with pytest.raises(QSOError, match="No space left"):
-        write_atomically(link, b"new")
+        write_atomically({link: b"new"})
     assert (path.read_bytes(), path.stat().st_mode & 0o777) == (b"old", 0o600)
     assert sorted(tmp_path.iterdir()) == [link, path]
+
+
+def test_no_file_is_replaced_until_all_are_written(tmp_path, monkeypatch):
+    def small_disk(descriptor):
+        if os.fstat(descriptor).st_size > 3:
+            raise OSError(28, "No space left on device")
+
+    first, second = tmp_path / "circuit", tmp_path / "decoder"
+    first.write_bytes(b"old")
+    monkeypatch.setattr("os.fsync", small_disk)
+    with pytest.raises(QSOError, match="decoder: No space left"):
+        write_atomically({first: b"new", second: b"too long"})
+    assert (list(tmp_path.iterdir()), first.read_bytes()) == ([first], b"old")
+
+
+def test_arrays_beside_a_named_one_are_not_read():
+    data = written(np.savez, kraus=np.eye(2)[None], note="idle")
+    assert parse_channel(data, "file", None)[0].dim == 2

@@ -150,3 +150,12 @@ def test_a_file_of_another_shape_is_refused(fields, members, cause, path):
     path.write_bytes(pack(parts))
     with pytest.raises(QSOError, match=cause):
         Compiled.load(path)
+
+
+def test_delays_keep_their_units(path):
+    circuit = QuantumCircuit(1, 1)
+    for unit in ("dt", "ps", "ns", "us", "ms", "s"):
+        circuit.delay(100, 0, unit)
+    with circuit.if_test((0, 0)):
+        circuit.delay(2.5, 0, "us")
+    assert reloaded(compress(circuit), path).circuit == circuit
