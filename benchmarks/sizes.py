@@ -52,9 +52,9 @@ def feedback(length):
         gates = scrambler(24, 10, rng).remove_final_measurements(inplace=False)
         circuit.compose(gates, range(10), inplace=True)
         circuit.compose(gates, range(10, 20), inplace=True)
-        circuit.measure(0, 0)
+        circuit.measure(9, 0)
         with circuit.if_test((0, 1)):
-            circuit.x(9)
+            circuit.x(0)
     return circuit
 
 

@@ -42,8 +42,16 @@ MAX_TWO_QUBIT_GATES = 200_000
 SYNTHESIS_ACCURACY = 1e-11
 """How far a synthesised piece may be from its target. Rounding alone gives about 1e-15."""
 
+FINEST_ACCURACY = 1e-14
+"""The least error that a step is ever held to. Below it rounding is taken for structure."""
+
 VALIDATION_ACCURACY = 1e-8
 """The difference that an exact validation allows, unless `tol` times the steps is more."""
 
 FALSE_ALARM_RATE = 1e-6
 """The chance, at most, that a statistical validation rejects a right circuit."""
+
+
+def accuracy_per_step(steps: int, coarsest: float) -> float:
+    """How far one of many equal steps may be off, since their errors add up."""
+    return min(coarsest, max(VALIDATION_ACCURACY / max(steps, 1), FINEST_ACCURACY))

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
-from typing import Any
+from math import prod
 
 from qiskit import QuantumCircuit
-from qiskit.circuit import AnnotatedOperation, CircuitInstruction, PowerModifier
+from qiskit.circuit import AnnotatedOperation, CircuitInstruction, InverseModifier, PowerModifier
 
 from qiskit_qso.algebra.paulis import Pauli
 from qiskit_qso.compiler.program import RECORD, read_program
@@ -45,7 +45,9 @@ def read_long_loop(
         [*before, *step, *after], circuit.num_qubits, circuit.num_clbits, observables
     )
     if whole is None or (observables is None and any(op.name == RECORD for op in before + step)):
-        raise UnsupportedError("a loop is not folded among conditions or early measurements")
+        raise UnsupportedError(
+            "a loop is not folded among conditions, delays or early measurements"
+        )
     start, end, operations = len(before), len(before) + len(step), list(whole.operations)
     return whole, Repetition(operations[:start], operations[start:end], count, operations[end:])
 
@@ -64,7 +66,7 @@ def _innermost(steps: list[CircuitInstruction]) -> tuple[list[CircuitInstruction
     count = 1
     while len(list(_runs(steps))) == 1:
         steps, count = steps[:1], count * len(steps)
-        if (inner := _unwrapped(steps[0])) is None:
+        if (inner := _unwrapped(steps[0])) is None or not inner[1]:
             break
         steps, count = inner[0], count * inner[1]
     return steps, count
@@ -81,19 +83,24 @@ def _unwrapped(step: CircuitInstruction) -> tuple[list[CircuitInstruction], int]
             return None
         return _placed(body.data, body, step), num_iterations(indices)
     if isinstance(instruction, AnnotatedOperation):
-        power = _whole_power(instruction.modifiers)
-        return ([step.replace(operation=instruction.base_op)], power) if power else None
+        return _without_powers(step)
     body = None if step.clbits or is_elementary(instruction) else definition_of(instruction)
     if body is None or unrolled_length(body) <= MAX_OPERATIONS:
         return None
     return _placed(body.data, body, step), 1
 
 
-def _whole_power(modifiers: Sequence[Any]) -> int | None:
-    if len(modifiers) == 1 and isinstance(modifiers[0], PowerModifier):
-        power = modifiers[0].power
-        return int(power) if power >= 1 and power == int(power) else None
-    return None
+def _without_powers(step: CircuitInstruction) -> tuple[list[CircuitInstruction], int] | None:
+    """Whole powers commute with controls and inverses, so they can be taken last."""
+    base, modifiers = step.operation.base_op, step.operation.modifiers
+    powers = [each.power for each in modifiers if isinstance(each, PowerModifier)]
+    if not powers or not all(isinstance(p, int | float) and p == int(p) for p in powers):
+        return None
+    count = prod(map(int, powers))
+    others = [each for each in modifiers if not isinstance(each, PowerModifier)]
+    others += [InverseModifier()] * (count < 0)
+    once = AnnotatedOperation(base, others) if others else base
+    return [step.replace(operation=once)], abs(count)
 
 
 def _placed(

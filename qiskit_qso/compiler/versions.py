@@ -12,7 +12,7 @@ from qiskit.quantum_info import SparsePauliOp
 from qiskit_qso.algebra.paulis import Pauli
 from qiskit_qso.compiler.repetition import Repetition
 from qiskit_qso.compiler.static import is_clifford_form, without_last
-from qiskit_qso.limits import DEFAULT_TOL, VALIDATION_ACCURACY
+from qiskit_qso.limits import DEFAULT_TOL, VALIDATION_ACCURACY, accuracy_per_step
 from qiskit_qso.model.checks import qubits_for
 from qiskit_qso.model.circuit_channel import CircuitChannel
 from qiskit_qso.model.classical import ClassicalMap
@@ -28,6 +28,7 @@ from qiskit_qso.reduction.chain import METHODS, Chain, rounding_level
 from qiskit_qso.reduction.pauli.circuits import Observed
 from qiskit_qso.reduction.pauli.forms import Forms
 from qiskit_qso.reduction.pauli.outputs import strings_in, with_strings
+from qiskit_qso.reduction.result import Reduction
 from qiskit_qso.synthesis.choice import Options
 from qiskit_qso.synthesis.gates import standard_gates
 from qiskit_qso.synthesis.peephole import consolidated
@@ -35,9 +36,6 @@ from qiskit_qso.synthesis.plan import Plan
 from qiskit_qso.synthesis.planning import Planner
 from qiskit_qso.synthesis.readout import readout_for
 from qiskit_qso.synthesis.shannon import isometry_cx_count
-
-_FINEST_TOL = 1e-14
-"""Below it the stages take their own rounding for structure."""
 
 _ALWAYS_READ_OUT = 7
 """Up to this many qubits in a block, trying to measure it in another basis is quick."""
@@ -102,26 +100,30 @@ def repeated_versions(
     )
     start = PreparedState(CircuitChannel(found.preparation, width))
     model = QSOModel(CircuitChannel(found.step, width), start, outputs)
-    # What counts as zero adds up over the steps.
-    allowed = float(np.clip(VALIDATION_ACCURACY / found.count, _FINEST_TOL, DEFAULT_TOL))
-    for tol in dict.fromkeys([DEFAULT_TOL, allowed]):
+    allowed = accuracy_per_step(found.count, DEFAULT_TOL)
+    # A residual is only a sample of the defect, so the usual tolerance is the last resort.
+    for tol in dict.fromkeys([allowed, DEFAULT_TOL]):
         rng = np.random.default_rng(options.seed)
         reduction = Chain(model, METHODS["iterative"], tol, budget, rng, progress=False).run()
-        if reduction.residual <= allowed:
-            break
-    models = [model, *reduction.set_aside, *(stage.model for stage in reduction.stages)]
-    runs = [Run(each, each.starting_states(None)[0], found.count) for each in models]
+        is_exact = tol == allowed or reduction.residual <= allowed
+        if is_exact and (plan := _best_plan(reduction, found.count, options)):
+            method = f"a step of {len(found.step)} operations, repeated {found.count:,} times"
+            facts = [("circuit", method), *reduction.facts()]
+            if (drift := found.count * max(tol, reduction.residual)) > 2 * VALIDATION_ACCURACY:
+                facts.append(("drift", f"rounding may add up to {drift:.0e} over the steps"))
+            yield Version.of(plan, *facts)
+            return
+
+
+def _best_plan(reduction: Reduction, steps: int, options: Options) -> Plan | None:
+    models = [*reduction.set_aside, *(stage.model for stage in reduction.stages)]
+    runs = [Run(m, m.starting_states(None)[0], steps) for m in (reduction.original, *models)]
     planner = Planner(replace(options, fit=options.fit and bool(reduction.stages)))
     for run in runs[:0:-1] if not options.native else ():
         planner.try_gates(run)
     if reduction.converged and _could_be_read_out(reduction.model, options.limit):
         planner.try_matrices(runs[-1], None, keep_basis=False)
-    if planner.best is not None:
-        method = f"a step of {len(found.step)} operations, repeated {found.count:,} times"
-        facts = [("circuit", method), *reduction.facts()]
-        if (drift := found.count * max(allowed, reduction.residual)) > 2 * VALIDATION_ACCURACY:
-            facts.append(("drift", f"rounding may add up to {drift:.0e} over the steps"))
-        yield Version.of(planner.best, *facts)
+    return planner.best
 
 
 def _could_be_read_out(model: QSOModel, limit: int) -> bool:

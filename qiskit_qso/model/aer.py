@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Hashable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import Any
 
@@ -12,6 +13,7 @@ from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import Instruction
 from qiskit.circuit.library import MCPhaseGate, MCXGate
 from qiskit_aer import AerSimulator
+from qiskit_aer.jobs import aerjob
 
 from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.errors import QSOError
@@ -21,6 +23,12 @@ from qiskit_qso.model.tensors import unitary_of
 
 _MATRIX_WIDTH = 5
 """A gate that the method lacks is given as a matrix up to this width, and is lowered above it."""
+
+if hasattr(aerjob, "DEFAULT_EXECUTOR") and hasattr(os, "register_at_fork"):
+    # After a fork Aer 0.17 waits for ever on its job thread, and no option gives it another.
+    os.register_at_fork(
+        after_in_child=lambda: setattr(aerjob, "DEFAULT_EXECUTOR", ThreadPoolExecutor(1))
+    )
 
 
 def aer_circuit(operations: Iterable[Operation], num_qubits: int, method: str) -> QuantumCircuit:

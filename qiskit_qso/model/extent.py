@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from contextlib import suppress
-from math import ceil, prod
+from math import ceil, isfinite, prod
 from typing import Any, NamedTuple
 
 from qiskit import QuantumCircuit
@@ -112,8 +112,7 @@ class _Surveyor:
     def _of_instruction(self, instruction: Any, depth: int) -> _Extent:
         repeats = 1
         while isinstance(instruction, AnnotatedOperation):
-            powers = (m.power for m in instruction.modifiers if isinstance(m, PowerModifier))
-            repeats *= prod(ceil(abs(power)) for power in powers if isinstance(power, int | float))
+            repeats *= prod(map(_repeats_of, instruction.modifiers))
             instruction = instruction.base_op
         if isinstance(instruction, ControlFlowOp):
             repeats = num_iterations(instruction.params[0]) if instruction.name == "for_loop" else 1
@@ -123,7 +122,8 @@ class _Surveyor:
         else:
             inner = self._of_definition(instruction, depth)
         require_nesting(depth + inner.nesting, self._name)
-        return inner if repeats == 1 else _Extent(repeats * inner.length, inner.nesting)
+        # Qiskit unrolls a loop's body even if it never runs.
+        return inner if repeats <= 1 else _Extent(repeats * inner.length, inner.nesting)
 
     def _of_definition(self, instruction: Any, depth: int) -> _Extent:
         if (body := definition_of(instruction)) is None:
@@ -136,6 +136,13 @@ class _Surveyor:
             # The definition is held, so that no other object can take its id.
             self._known[key] = body, _nested(self.of_steps(body, depth + 1))
         return self._known[key][1]
+
+
+def _repeats_of(modifier: Any) -> int:
+    power = modifier.power if isinstance(modifier, PowerModifier) else 1
+    if isinstance(power, float) and not isfinite(power):
+        raise QSOError(f"a gate is raised to the power {power}")
+    return max(1, ceil(abs(power))) if isinstance(power, int | float) else 1
 
 
 def _nested(parts: list[_Extent]) -> _Extent:

@@ -49,7 +49,8 @@ def plot_outputs(
     require_reduction(reduction)
     runs = runs_by_stage(reduction, state, whole_number(steps, "steps"))
     outputs = reduction.original.outputs
-    if labels is not None and (isinstance(labels, str) or len(labels) != outputs.count):
+    is_list = isinstance(labels, Sequence | np.ndarray) and not isinstance(labels, str)
+    if labels is not None and not (is_list and len(labels) == outputs.count):
         raise QSOError(f"labels must be a list of {outputs.count}, one for each output")
     original, reduced = (
         run.model.simulate(steps, run.state).reshape(steps + 1, -1) for run in (runs[0], runs[-1])

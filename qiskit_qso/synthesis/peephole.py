@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from qiskit_qso.limits import SYNTHESIS_ACCURACY
+from qiskit_qso.limits import SYNTHESIS_ACCURACY, accuracy_per_step
 from qiskit_qso.model import tensors
 from qiskit_qso.model.cancellation import without_inverse_pairs
 from qiskit_qso.model.operations import STANDARD, Operation, cx_estimate, localized
@@ -14,10 +14,14 @@ from qiskit_qso.synthesis.two_qubit import cx_needed, weyl_form, write_two_qubit
 from qiskit_qso.synthesis.writer import Writer
 
 
-def consolidated(operations: Sequence[Operation]) -> list[Operation]:
-    """The same channel. A device's compiler would find these savings, so a rival must beat them."""
+def consolidated(operations: Sequence[Operation], repeats: int = 1) -> list[Operation]:
+    """The same channel, even if it is run `repeats` times.
+
+    A device's compiler would find these savings, so a rival must beat them.
+    """
     known: dict[tuple[Operation, ...], list[Operation]] = {}
     result: list[Operation] = []
+    accuracy = accuracy_per_step(repeats * len(operations), SYNTHESIS_ACCURACY)
     groups = tensors.neighbourhoods(without_inverse_pairs(operations), 2, merge_channels=False)
     for qubits, group in groups:
         if len(qubits) != 2 or any(op.name not in STANDARD or op.parameters for op in group):
@@ -25,12 +29,12 @@ def consolidated(operations: Sequence[Operation]) -> list[Operation]:
             continue
         local = localized(group, qubits)
         if (key := tuple(local)) not in known:
-            known[key] = _shortest(local)
+            known[key] = _shortest(local, accuracy)
         result += [operation.on(qubits) for operation in known[key]]
     return result
 
 
-def _shortest(gates: list[Operation]) -> list[Operation]:
+def _shortest(gates: list[Operation], accuracy: float) -> list[Operation]:
     cost = sum(map(cx_estimate, gates))
     if cost < 2:
         return gates
@@ -40,5 +44,5 @@ def _shortest(gates: list[Operation]) -> list[Operation]:
         return gates
     write_two_qubit(writer, form, (0, 1))
     circuit = writer.finish()
-    is_right = Target(unitary[None], (4,)).error(circuit) <= SYNTHESIS_ACCURACY
+    is_right = Target(unitary[None], (4,)).error(circuit) <= accuracy
     return unroll(circuit, "two qubits")[0] if is_right else gates

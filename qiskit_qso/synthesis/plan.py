@@ -31,10 +31,13 @@ class Plan:
     def beats(self, rival: Plan) -> bool:
         """Whether it has fewer two-qubit gates; or else fewer qubits; or else fewer settings.
 
-        Before the settings comes whether it is short enough to be written out.
+        Before the settings comes whether it is short enough to be written out, and after them its
+        length.
         """
         ours, theirs = ((*plan.size, plan._length > MAX_OPERATIONS) for plan in (self, rival))
-        return ours < theirs if ours != theirs else self._settings < rival._settings
+        if ours != theirs:
+            return ours < theirs
+        return (self._settings, self._length) < (rival._settings, rival._length)
 
     @property
     def cost(self) -> Cost:

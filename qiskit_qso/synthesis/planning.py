@@ -9,6 +9,7 @@ from dataclasses import replace
 from qiskit import QuantumCircuit
 
 from qiskit_qso.errors import TooLargeError, UnboundError
+from qiskit_qso.limits import SYNTHESIS_ACCURACY, accuracy_per_step
 from qiskit_qso.model.checks import require_bound
 from qiskit_qso.model.circuit_channel import CircuitChannel
 from qiskit_qso.model.operations import RESET_KRAUS, Operation
@@ -50,12 +51,13 @@ class Planner:
 
     def try_gates(self, run: Run, *, polish: bool = True) -> Plan | None:
         """The gates of a model that is a circuit, with each channel dilated where it stands."""
-        step, rewrite = run.model.step, consolidated if polish else list
+        step = run.model.step
         if isinstance(step, CircuitChannel):
             with self._attempt():
-                gates = rewrite(step.operations) if run.steps else []
+                gates = step.operations if run.steps else []
+                gates = consolidated(gates, run.steps) if polish else gates
                 plan = Plan(
-                    self._preparation(run, rewrite),
+                    self._preparation(run, consolidated if polish else list),
                     standard_gates(gates, step.num_qubits, self._options),
                     run.steps,
                     readout_for(run.model.outputs, self._options),
@@ -98,7 +100,7 @@ class Planner:
         with self._attempt():
             gates = QuantumCircuit()
             if step is not None:
-                gates = piece_for(layout.step(step) if layout else step, self._within(repeats))
+                gates = self._repeatable(layout.step(step) if layout else step, repeats)
             spent = repeats * two_qubit_gates(gates)
             key = layout and layout.matrix.tobytes()
             if key not in made:
@@ -112,6 +114,15 @@ class Planner:
                     start = piece_for(layout.preparation(_state_target(run)), options)
                     made[key] = start, readout_for(layout.outputs(run.model.outputs), options)
             self.offer(Plan(made[key][0], gates, repeats, made[key][1]))
+
+    def _repeatable(self, step: Target, repeats: int) -> QuantumCircuit:
+        """A piece may leave out a coupling that is too weak to matter once, but adds up."""
+        gates = piece_for(step, self._within(repeats))
+        accuracy = accuracy_per_step(repeats, SYNTHESIS_ACCURACY)
+        is_checked = self._options.native or accuracy == SYNTHESIS_ACCURACY
+        if not is_checked and step.error(gates) > accuracy:
+            raise TooLargeError(f"the step's circuit is not exact enough for {repeats:,} steps")
+        return gates
 
     def _preparation(
         self, run: Run, rewrite: Callable[[Sequence[Operation]], list[Operation]]

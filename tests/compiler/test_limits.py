@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit, transpile
-from qiskit.circuit import AnnotatedOperation, Clbit, Gate, PowerModifier
+from qiskit.circuit import AnnotatedOperation, Clbit, Gate, InverseModifier, PowerModifier
 from qiskit.quantum_info import Operator, Statevector
 
 from qiskit_qso import QSOError, QSOModel, compress, reduce_model, synthesize, validate
@@ -159,3 +159,64 @@ def test_a_coupling_below_the_tolerance_counts_in_a_long_loop(width):
     compiled = compress(looped(step, 10**10), "I" * (width - 1) + "X")
     assert "repeated" in str(compiled)
     assert_close(oracle.values(compiled), [np.sin(8e-3)], 1e-4)
+
+
+@pytest.mark.parametrize("angle", [1e-13, 5e-12])
+@pytest.mark.parametrize("gate", ["rx", "rxx", "written out"])
+def test_a_weak_coupling_adds_up_in_a_long_loop(gate, angle):
+    step = QuantumCircuit(2)
+    if gate == "rx":
+        step.rx(angle, 0)
+    elif gate == "rxx":
+        step.rxx(angle, 0, 1)
+    else:
+        step.cx(0, 1)
+        step.rx(angle, 0)
+        step.cx(0, 1)
+    compiled = compress(looped(step, 10**9), ["IY" if gate == "rx" else "XY", "IZ", "ZI"])
+    assert_close(oracle.values(compiled)[0], -np.sin(angle * 10**9), 1e-6)
+
+
+def test_a_weak_coupling_is_not_polished_out_of_a_repeated_step():
+    step = QuantumCircuit(2)
+    step.rzz(8e-12, 0, 1)
+    model = QSOModel(step, ["++", "+0", "0+", "00"], ["ZY", "YZ"])
+    assert_close(oracle.values(synthesize(reduce_model(model), 10**7)), [8e-5] * 2, 1e-8)
+
+
+def test_a_step_of_one_qubit_is_not_written_out_many_times():
+    step = QuantumCircuit(2)
+    step.rx(0.25, 0)
+    step.z(1)
+    compiled = compress(looped(step, 1_000_001), "IY")
+    assert len(compiled.circuit) < 5
+    assert_close(oracle.values(compiled), [-np.sin(0.25 * 1_000_001)], 1e-8)
+
+
+@pytest.mark.parametrize(
+    ("modifiers", "power"),
+    [
+        ([PowerModifier(-(10**7))], -(10**7)),
+        ([InverseModifier(), PowerModifier(10**7)], -(10**7)),
+        ([PowerModifier(-(10**4)), InverseModifier(), PowerModifier(10**3)], 10**7),
+    ],
+)
+def test_whole_powers_fold_among_inverses(modifiers, power):
+    step, circuit = QuantumCircuit(1), QuantumCircuit(1)
+    step.rx(0.125, 0)
+    circuit.append(AnnotatedOperation(step.to_gate(), modifiers), [0])
+    assert_close(oracle.values(compress(circuit, "Y")), [-np.sin(0.125 * power)], 1e-8)
+
+
+@pytest.mark.parametrize("power", [np.inf, np.nan])
+def test_a_power_must_be_finite(power):
+    with pytest.raises(QSOError, match="power"):
+        compress(annotated(nested(0, 0), power), "ZZ")
+
+
+@pytest.mark.parametrize("counts", [(0, 10**9), (10**9, 0)])
+def test_an_empty_loop_with_a_long_one_is_not_unrolled(counts):
+    circuit = looped(looped(nested(0, 0), counts[0]), counts[1])
+    compiled = compress(circuit, "XX")
+    assert "qubits" in str(compiled)
+    assert compiled.circuit == circuit or np.allclose(oracle.values(compiled), 0)

@@ -82,6 +82,8 @@ def test_bad_arguments_are_refused():
         lambda: plot_outputs(reduction, -1),
         lambda: plot_outputs(reduction, 1, state=1),
         lambda: plot_outputs(reduction, 1, labels=["a", "b"]),
+        lambda: plot_outputs(reduction, 1, labels={"a": "b"}),
+        lambda: plot_outputs(reduction, 1, labels=5),
     ):
         with pytest.raises(QSOError):
             draw()
