@@ -45,8 +45,9 @@ def qpy_bytes(circuit: QuantumCircuit) -> bytes | None:
     buffer = io.BytesIO()
     try:
         version = max(_WRITTEN_VERSION, qpy.QPY_COMPATIBILITY_VERSION)
-        qpy.dump(_with_delays(circuit, _as_expression), buffer, version=version)
-        is_same = parse_qpy(buffer.getvalue(), "the circuit") == _with_delays(circuit, _as_number)
+        written = _with_delays(circuit, _as_expression)
+        qpy.dump(written, buffer, version=version)
+        is_same = parse_qpy(buffer.getvalue(), "the circuit") == _with_delays(written, _as_number)
     except Exception:
         # What QPY cannot hold, too, shows as any exception.
         return None

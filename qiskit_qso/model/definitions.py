@@ -44,7 +44,7 @@ def definition_of(instruction: Any) -> QuantumCircuit | None:
     """Qiskit's definition of an instruction, if it has one. Building that evaluates its angles."""
     try:
         return getattr(instruction, "definition", None)
-    except TypeError:
+    except (IndexError, TypeError):
         raise QSOError(f"'{instruction.name}', or a gate in it, lacks its angles") from None
     except (ArithmeticError, ValueError, QiskitError) as error:
         cause = getattr(error, "message", error)

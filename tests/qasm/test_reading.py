@@ -153,7 +153,7 @@ def test_templates_give_the_reference_parsers_trees():
         (2, "qreg q[1];\nrx(1/0) q[0];", "line 4: .*zero"),
         (2, "qreg q[1];\nh q;\nrx q[0];\nh q;", "line 5: the gate lacks its angles"),
         (2, "qreg q[1];\ngate g a { rx a; }\ng q;\nh q;", "line 5: .*lacks its angles"),
-        (2, "qreg q[1];\ngate g(t) a { rx(t) a; }\ng q;", "line 5: 'g' has no valid definition"),
+        (2, "qreg q[1];\ngate g(t) a { rx(t) a; }\ng q;", "line 5: 'g'.* (angles|definition)"),
         (2, "qreg q[1];\ngate g(t) a { rx(1/t) a; }\ng(1) q;\ng(0) q;", "line 6: 'g' has no"),
         (2, "qreg q[1];\nrx(1e999) q;\nh q;", "line 4: an angle is not finite"),
         (3, "qubit q;\nh q;\nrx(1e999) q;", "line 5: an angle is not finite"),

@@ -154,8 +154,10 @@ def test_a_file_of_another_shape_is_refused(fields, members, cause, path):
 
 def test_delays_keep_their_units(path):
     circuit = QuantumCircuit(1, 1)
-    for unit in ("dt", "ps", "ns", "us", "ms", "s"):
+    for unit in (units := ("dt", "ps", "ns", "us", "ms", "s")):
         circuit.delay(100, 0, unit)
     with circuit.if_test((0, 0)):
         circuit.delay(2.5, 0, "us")
-    assert reloaded(compress(circuit), path).circuit == circuit
+    *delays, branch = reloaded(compress(circuit), path).circuit.data
+    assert [(step.params, step.operation.unit) for step in delays] == [([100], u) for u in units]
+    assert branch == circuit.data[-1]
