@@ -1,14 +1,18 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
+PYTEST := -m pytest -q --numprocesses auto --maxprocesses 4 --dist worksteal
 
 .PHONY: demo test lint wheel oldest benchmarks clean
+
+# The tests run in several processes, whose linear algebra would fight over the cores.
+test oldest: export OPENBLAS_NUM_THREADS = 1
 
 demo: $(VENV)/installed
 	$(BIN)/qiskit-qso compress examples/grover_search.qasm
 
 test: $(VENV)/installed-test
-	$(BIN)/python -m pytest -q
+	$(BIN)/python $(PYTEST)
 
 lint: $(VENV)/installed-lint
 	$(BIN)/ruff check .
@@ -25,7 +29,7 @@ oldest:
 	$(PYTHON) -m venv --clear $(VENV)-oldest
 	grep -oE '"[a-z0-9-]+(\[[a-z]+\])?>=[0-9.]+' pyproject.toml | tr -d '"' | sed 's/>=/==/' \
 		| xargs $(VENV)-oldest/bin/python -m pip install --quiet --editable '.[test]'
-	$(VENV)-oldest/bin/python -m pytest -q
+	$(VENV)-oldest/bin/python $(PYTEST)
 
 benchmarks: $(VENV)/installed-benchmarks
 	$(BIN)/python benchmarks/run.py
