@@ -20,7 +20,6 @@ from qiskit_qso.model.measurements import measurement_of
 from qiskit_qso.model.outputs import Outputs
 from qiskit_qso.model.pauli_outputs import PauliOutputs
 from qiskit_qso.model.qso_model import QSOModel
-from qiskit_qso.model.run import Run
 from qiskit_qso.model.states import PreparedState
 from qiskit_qso.model.tails import after_tail
 from qiskit_qso.reduction.budget import Budget
@@ -29,6 +28,7 @@ from qiskit_qso.reduction.pauli.circuits import Observed
 from qiskit_qso.reduction.pauli.forms import Forms
 from qiskit_qso.reduction.pauli.outputs import strings_in, with_strings
 from qiskit_qso.reduction.result import Reduction
+from qiskit_qso.reduction.runs import runs_by_stage
 from qiskit_qso.synthesis.choice import Options
 from qiskit_qso.synthesis.gates import standard_gates
 from qiskit_qso.synthesis.peephole import consolidated
@@ -116,8 +116,7 @@ def repeated_versions(
 
 
 def _best_plan(reduction: Reduction, steps: int, options: Options) -> Plan | None:
-    models = [*reduction.set_aside, *(stage.model for stage in reduction.stages)]
-    runs = [Run(m, m.starting_states(None)[0], steps) for m in (reduction.original, *models)]
+    runs = runs_by_stage(reduction, 0, steps)
     planner = Planner(replace(options, fit=options.fit and bool(reduction.stages)))
     for run in runs[:0:-1] if not options.native else ():
         planner.try_gates(run)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -57,7 +57,7 @@ class Planner:
                 gates = step.operations if run.steps else []
                 gates = consolidated(gates, run.steps) if polish else gates
                 plan = Plan(
-                    self._preparation(run, consolidated if polish else list),
+                    self._preparation(run, polish=polish),
                     standard_gates(gates, step.num_qubits, self._options),
                     run.steps,
                     readout_for(run.model.outputs, self._options),
@@ -107,7 +107,7 @@ class Planner:
                 options = self._within(1, spent)
                 if layout is None:
                     made[key] = (
-                        self._preparation(run, consolidated),
+                        self._preparation(run, polish=True),
                         readout_for(run.model.outputs, options),
                     )
                 else:
@@ -124,16 +124,15 @@ class Planner:
             raise TooLargeError(f"the step's circuit is not exact enough for {repeats:,} steps")
         return gates
 
-    def _preparation(
-        self, run: Run, rewrite: Callable[[Sequence[Operation]], list[Operation]]
-    ) -> QuantumCircuit:
+    def _preparation(self, run: Run, *, polish: bool) -> QuantumCircuit:
         if not isinstance(run.state, PreparedState):
             return piece_for(_state_target(run), self._options)
         circuit = run.state.preparation
         spare = range(run.state.num_qubits, circuit.num_qubits)
         resets = [Operation("reset", (qubit,), kraus=RESET_KRAUS) for qubit in spare]
+        gates = [*circuit.operations, *resets]
         return standard_gates(
-            rewrite([*circuit.operations, *resets]), circuit.num_qubits, self._options
+            consolidated(gates) if polish else gates, circuit.num_qubits, self._options
         )
 
     def _within(self, repeats: int, spent: int = 0) -> Options:

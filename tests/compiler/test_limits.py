@@ -219,4 +219,7 @@ def test_an_empty_loop_with_a_long_one_is_not_unrolled(counts):
     circuit = looped(looped(nested(0, 0), counts[0]), counts[1])
     compiled = compress(circuit, "XX")
     assert "qubits" in str(compiled)
-    assert compiled.circuit == circuit or np.allclose(oracle.values(compiled), 0)
+    if counts[0]:
+        assert compiled.circuit == circuit
+    else:
+        assert_close(oracle.values(compiled), [0])
