@@ -11,7 +11,7 @@ from qiskit_ibm_runtime.fake_provider import FakeKolkataV2
 from scipy.stats import unitary_group
 
 from qiskit_qso import Probabilities, QSOModel, reduce_model, synthesize, synthesize_channel
-from qiskit_qso.synthesis.cost import two_qubit_gates
+from qiskit_qso.cost.gates import two_qubit_gates
 
 import models
 

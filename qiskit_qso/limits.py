@@ -6,6 +6,9 @@ DEFAULT_TOL = 1e-12
 MAX_INPUT_DEFECT = 1e-3
 """An input this far from a channel or a state is a mistake, not rounding, whatever `tol` is."""
 
+MAX_GATE_DEFECT = 1e-4
+"""A matrix in a circuit this close to physical stands for the nearest one. Qiskit accepts 1e-5."""
+
 MAX_DENSE_DIM = 8192
 """The largest n×n matrices that are formed, whatever the budget: 1 GiB each."""
 
@@ -26,6 +29,9 @@ MAX_NESTING = 100
 
 MAX_FOLDED_STEPS = 10**10
 """The longest loop that `compress` folds. Each step adds its rounding to the result."""
+
+MAX_FOLDED_GATES = 10_000
+"""A loop too long to unroll gets the budget, and the gates, of a circuit of this size: seconds."""
 
 MAX_FILE_BYTES = 2**28
 """The largest file that is read, with all that it includes: room for `MAX_OPERATIONS` gates."""

@@ -7,12 +7,6 @@ pytest.register_assert_rewrite("oracle")
 
 
 @pytest.fixture
-def every_version(monkeypatch):
-    """Make a search build even those versions that could not win."""
-    monkeypatch.setattr("qiskit_qso.compiler.search.Search._could_win", lambda *_: True)
-
-
-@pytest.fixture
 def rng(request):
     """A generator seeded by the test's name and parameters."""
     return np.random.default_rng(zlib.crc32(request.node.name.encode()))

@@ -3,6 +3,7 @@
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import Clbit, Gate
+from qiskit.circuit.classical import expr
 from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.quantum_info import DensityMatrix, Kraus, Operator
 from qiskit_aer import AerSimulator
@@ -29,10 +30,7 @@ def _outcomes(step, record, state, place):
             if part.trace().real > 1e-16:
                 yield record & ~(1 << clbits[0]) | outcome << clbits[0], part
     elif step.name == "if_else":
-        source, wanted = step.operation.condition
-        bits = [source] if isinstance(source, Clbit) else source
-        value = sum((record >> place[bit] & 1) << at for at, bit in enumerate(bits))
-        body = step.operation.params[int(value != wanted)]
+        body = step.operation.params[not _value(step.operation.condition, record, place)]
         states = {record: state}
         yield from (states if body is None else branches(body, states, qubits, clbits)).items()
     elif step.name == "for_loop":
@@ -44,6 +42,22 @@ def _outcomes(step, record, state, place):
         yield record, state.reset(qubits)
     else:
         yield record, state if step.name == "barrier" else state.evolve(step.operation, qubits)
+
+
+def _value(node, record, place):
+    """Of a bit, a register, a comparison of either with a number, or `&&` and `!` of those."""
+    if isinstance(node, tuple):
+        return _value(node[0], record, place) == node[1]
+    if isinstance(node, expr.Var):
+        return _value(node.var, record, place)
+    if isinstance(node, expr.Unary):
+        assert node.op is expr.Unary.Op.LOGIC_NOT
+        return not _value(node.operand, record, place)
+    if isinstance(node, expr.Binary):
+        assert node.op is expr.Binary.Op.LOGIC_AND
+        return _value(node.left, record, place) and _value(node.right, record, place)
+    bits = [node] if isinstance(node, Clbit) else node
+    return sum((record >> place[bit] & 1) << at for at, bit in enumerate(bits))
 
 
 def final_state(circuit, start=None):
@@ -97,8 +111,9 @@ def decoded_distribution(compiled):
 
 
 def has_only_standard_gates(circuit):
+    """With nothing but gates inside a condition."""
     return all(
-        all(map(has_only_standard_gates, step.operation.blocks))
+        all(inner.is_standard_gate() for block in step.operation.blocks for inner in block.data)
         if step.name == "if_else"
         else step.name in get_standard_gate_name_mapping()
         for step in circuit.data

@@ -63,3 +63,9 @@ def random_combination(matrices: Sequence[Array] | Array, rng: Rng) -> Array:
     """A generic real combination, as large as one of its terms where they are independent."""
     weights = random_weights(len(matrices), rng) / np.sqrt(len(matrices))
     return np.tensordot(weights, np.asarray(matrices), 1)
+
+
+def completed(isometry: Array) -> Array:
+    """A unitary with these first columns."""
+    rest = np.linalg.qr(isometry, mode="complete")[0][:, isometry.shape[1] :]
+    return np.hstack([isometry, rest]).astype(complex)

@@ -7,10 +7,10 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NoReturn
 
+from qiskit_qso.budget import Budget
 from qiskit_qso.errors import QSOError
 from qiskit_qso.files.channels import FORMS
 from qiskit_qso.limits import DEFAULT_TOL
-from qiskit_qso.reduction.budget import Budget
 from qiskit_qso.reduction.chain import METHODS
 
 

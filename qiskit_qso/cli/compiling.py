@@ -12,19 +12,19 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit
 
+from qiskit_qso.budget import Budget
+from qiskit_qso.checks import qubits_for
+from qiskit_qso.circuit.size import unrolled_length
 from qiskit_qso.cli.arguments import full_label, qubit_list
 from qiskit_qso.cli.workspace import Workspace, name_of
-from qiskit_qso.compiler.entry import compress
+from qiskit_qso.compiler.compress import compress
+from qiskit_qso.compiler.synthesize import synthesize
 from qiskit_qso.errors import QSOError, TooLargeError
 from qiskit_qso.limits import MAX_OPERATIONS
-from qiskit_qso.model.checks import qubits_for
-from qiskit_qso.model.extent import unrolled_length
 from qiskit_qso.model.marginals import Probabilities
 from qiskit_qso.model.qso_model import QSOModel
-from qiskit_qso.reduction.budget import Budget
 from qiskit_qso.reduction.entry import reduce_model
-from qiskit_qso.synthesis.compiled import Compiled
-from qiskit_qso.synthesis.entry import synthesize
+from qiskit_qso.result.compiled import Compiled
 
 
 def compress_file(flags: Namespace, workspace: Workspace) -> Compiled:
@@ -36,7 +36,7 @@ def compress_file(flags: Namespace, workspace: Workspace) -> Compiled:
         if compiled.decoder is None and not labels:
             raise QSOError("it measures nothing; add measurements, or pass --observable")
         if unrolled_length(compiled.circuit) > MAX_OPERATIONS:
-            raise TooLargeError(dict(compiled.facts)["circuit"].partition(": ")[2])
+            raise TooLargeError("; ".join(compiled.reasons))
     return compiled
 
 

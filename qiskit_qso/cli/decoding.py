@@ -6,12 +6,12 @@ import json
 from argparse import Namespace
 from typing import Any
 
+from qiskit_qso.checks import whole_number
 from qiskit_qso.cli.workspace import STREAM, Workspace, name_of
 from qiskit_qso.errors import QSOError
 from qiskit_qso.files.text import parse_json
-from qiskit_qso.model.checks import whole_number
-from qiskit_qso.synthesis.compiled import Compiled
-from qiskit_qso.synthesis.saved import parse_saved
+from qiskit_qso.result.compiled import Compiled
+from qiskit_qso.result.saved import parse_saved
 
 
 def decode_file(flags: Namespace) -> None:

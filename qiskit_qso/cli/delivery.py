@@ -18,8 +18,8 @@ from qiskit_qso.cli.workspace import STREAM, Workspace
 from qiskit_qso.errors import QSOError, TooLargeError
 from qiskit_qso.qasm.writing import qasm_text
 from qiskit_qso.report import table
-from qiskit_qso.synthesis.compiled import Compiled, saved_bytes, sizes
-from qiskit_qso.synthesis.portable import as_qpy
+from qiskit_qso.result.compiled import Compiled, saved_bytes, sizes
+from qiskit_qso.result.portable import as_qpy
 from qiskit_qso.validation.verdict import validate
 
 

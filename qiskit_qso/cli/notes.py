@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qiskit_qso.model.classical import Parities
-from qiskit_qso.synthesis.compiled import Compiled
-from qiskit_qso.synthesis.decoder import Decoder
+from qiskit_qso.circuit.classical_maps import Parities
+from qiskit_qso.result.compiled import Compiled
+from qiskit_qso.result.decoder import Decoder
 
 _LISTED_BITS = 10
 """A decoder on more bits than this is too long for a comment."""

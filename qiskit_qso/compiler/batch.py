@@ -6,8 +6,9 @@ import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, Future
 from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
+from qiskit_qso.checks import require_type
 from qiskit_qso.errors import BatchError, QSOError
 
 T = TypeVar("T")
@@ -16,6 +17,12 @@ _IMPORTED_IN = os.getpid()
 
 _NAMED = 3
 """Failures that a message spells out."""
+
+
+def require_executor(executor: Any) -> None:
+    """Refuse anything but an executor or None."""
+    demand = "executor must be an Executor, such as client.get_executor()"
+    require_type(executor, Executor | None, demand)
 
 
 def run_batch(

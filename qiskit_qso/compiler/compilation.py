@@ -1,73 +1,116 @@
-"""One circuit compiled: search, keep the best version, and say how to read its results."""
+"""One circuit compiled: read it, run the passes, keep the best rewrite, and say how to read it."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from typing import Any
 
 from qiskit import QuantumCircuit
 
-from qiskit_qso.compiler.ranking import Ranking, fewest_qubits
-from qiskit_qso.compiler.search import Search
-from qiskit_qso.compiler.versions import Version
-from qiskit_qso.errors import QSOError
+from qiskit_qso.checks import require_type
+from qiskit_qso.circuit.classical_maps import ClassicalMap
+from qiskit_qso.circuit.deferral import without_final_misreadings
+from qiskit_qso.circuit.noise import Noise
+from qiskit_qso.circuit.size import snapshot, too_long
+from qiskit_qso.compiler.lowering import Lowered, Lowering, lower
+from qiskit_qso.compiler.options import Options
+from qiskit_qso.compiler.pipeline import REFUSALS, run_passes
+from qiskit_qso.compiler.ranking import Ranking
 from qiskit_qso.limits import DEFAULT_TOL
-from qiskit_qso.model.extent import snapshot
-from qiskit_qso.model.observables import read_outputs
-from qiskit_qso.model.pauli_outputs import PauliOutputs
-from qiskit_qso.model.run import Source
-from qiskit_qso.reduction.budget import Budget
-from qiskit_qso.synthesis.choice import Options
-from qiskit_qso.synthesis.compiled import Compiled
-from qiskit_qso.synthesis.decoder import Decoder
+from qiskit_qso.model.observables import as_pauli_sums, read_observables
+from qiskit_qso.passes.reading import read_program
+from qiskit_qso.passes.rewrite import Rewrite
+from qiskit_qso.pauli.observables import expanded
+from qiskit_qso.result.compiled import Compiled
+from qiskit_qso.result.decoder import Decoder
+from qiskit_qso.result.original import Original
+
+_NO_OUTPUTS = "it has no measurements and no observables, so every qubit counts"
 
 
-def read_observables(observables: Any, num_qubits: int) -> PauliOutputs | None:
-    """Observables in any form as sums of Pauli strings."""
-    if observables is None:
-        return None
-    outputs = read_outputs(observables, (2,) * num_qubits)
-    if outputs.is_measured:
-        raise QSOError("to compress for probabilities, measure the qubits and pass no observables")
-    return (
-        outputs
-        if isinstance(outputs, PauliOutputs)
-        else PauliOutputs(outputs.paulis(), like=outputs)
+def read_original(circuit: Any, observables: Any, noise: Noise | None) -> Original:
+    """Check a circuit and its observables, and copy them, so that the user may change theirs."""
+    require_type(circuit, QuantumCircuit, "expected a QuantumCircuit")
+    if observables is not None:
+        observables = read_observables(observables, circuit.num_qubits)
+    return Original(snapshot(circuit), observables, noise)
+
+
+def compile_original(original: Original, options: Options) -> Compiled:
+    """The best circuit for an original, which may be the original itself."""
+    best, reasons = shrink(original, options)
+    return _unchanged(original, reasons) if best is None else compiled_from(best, original, reasons)
+
+
+def shrink(
+    original: Original, options: Options, lowering: Lowering = lower
+) -> tuple[Lowered | None, list[str]]:
+    """The best circuit, or None if that is the original; and why nothing smaller was found.
+
+    Under a noise model there is always a circuit, since the original lacks the noise.
+
+    Raises:
+        QSOError: If the circuit is invalid, or its noise cannot be written in.
+    """
+    circuit, noise, reasons = original.circuit, original.noise, list[str]()
+    if noise is None and not original.has_outputs:
+        return None, [_NO_OUTPUTS]
+    try:
+        program = read_program(circuit, original.observables, noise)
+    except REFUSALS as refusal:
+        if noise is not None:
+            raise
+        return None, [str(refusal)]
+    program, maps = without_final_misreadings(program)
+    start, context = Rewrite.of(program, maps=maps), options.context_for(program)
+    if not original.has_outputs:
+        return lowering(start, context), [_NO_OUTPUTS]
+    reasons += [too_long("the circuit")] * program.has_long_loop
+    rewrites = run_passes(start, context, reasons)
+    rival = circuit if noise is None else None
+    best = Ranking(start, rival, options.device, context, lowering, reasons).best(rewrites)
+    if best is None and noise is not None:
+        best = lowering(rewrites[0], context)
+    return best, list(dict.fromkeys(reasons)) or ["nothing smaller was found"]
+
+
+def compiled_from(best: Lowered, original: Original, reasons: Sequence[str] = ()) -> Compiled:
+    """What the user gets for a lowered circuit."""
+    circuit, rewrite = best.circuit, best.rewrite
+    circuit.name, circuit.metadata = original.circuit.name, dict(original.circuit.metadata)
+    methods = ", ".join(rewrite.methods) or f"{_kept(original)}: {'; '.join(reasons)}"
+    return Compiled(
+        circuit,
+        expanded(rewrite.program, circuit.num_qubits),
+        _decoder(original, best.num_bits, rewrite.maps),
+        original,
+        DEFAULT_TOL,
+        (("circuit", methods), *rewrite.facts),
     )
 
 
-def compile_source(
-    source: Source,
-    options: Options,
-    ranking: Ranking,
-    budget: Budget | None = None,
-    admits: Callable[[QuantumCircuit], bool] = lambda _: True,
-) -> Compiled:
-    """The best of the versions that `admits` lets through."""
-    circuit, observables = source.circuit, source.observables.paulis() if source.observables else []
-    rival, best = Version(snapshot(circuit), (), observables), None
-    reasons = ["it has no measurements and no observables, so every qubit counts"]
-    if source.has_outputs:
-        search = Search(source, options, budget)
-        rival, reasons = search.baseline or rival, search.reasons or ["nothing smaller was found"]
-        versions = [version for version in search.versions if admits(version.circuit)]
-        if options.native:
-            best = fewest_qubits(versions, rival.circuit)
-        else:
-            best = ranking.fewest_gates(versions, rival.circuit, search.gates)
-    kept = "the original" if source.noise is None else "the original with its noise"
-    facts = best.facts if best else (("circuit", f"{kept}: {'; '.join(dict.fromkeys(reasons))}"),)
-    best = best or rival
-    best.circuit.name, best.circuit.metadata = circuit.name, dict(circuit.metadata)
-    decoder = None
-    if source.observables is None and source.has_outputs:
-        num_bits = circuit.num_clbits if best.num_bits is None else best.num_bits
-        decoder = Decoder(num_bits, best.maps, _registers(circuit))
-    return Compiled(best.circuit, list(best.observables), decoder, source, DEFAULT_TOL, facts)
+def _unchanged(original: Original, reasons: Sequence[str]) -> Compiled:
+    circuit = snapshot(original.circuit)
+    return Compiled(
+        circuit,
+        as_pauli_sums(original.observables or ()),
+        _decoder(original, circuit.num_clbits, ()),
+        original,
+        DEFAULT_TOL,
+        (("circuit", f"{_kept(original)}: {'; '.join(reasons)}"),),
+        reasons=tuple(reasons),
+    )
 
 
-def _registers(circuit: QuantumCircuit) -> tuple[tuple[str, int], ...]:
-    """The circuit's own, if they hold each bit once and in order; or else one for all."""
+def _kept(original: Original) -> str:
+    return "the original" if original.noise is None else "the original with its noise"
+
+
+def _decoder(original: Original, num_bits: int, maps: tuple[ClassicalMap, ...]) -> Decoder | None:
+    if original.observables is not None or not original.has_outputs:
+        return None
+    circuit = original.circuit
+    # The circuit's own registers serve if they hold each bit once, and in order.
     if [bit for register in circuit.cregs for bit in register] != circuit.clbits:
-        return (("result", circuit.num_clbits),)
-    return tuple((register.name, register.size) for register in circuit.cregs if register.size)
+        return Decoder(num_bits, maps, (("result", circuit.num_clbits),))
+    return Decoder(num_bits, maps, tuple((r.name, r.size) for r in circuit.cregs if r.size))

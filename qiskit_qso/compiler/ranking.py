@@ -1,99 +1,157 @@
-"""Choosing among versions by what Qiskit's highest optimisation level makes of them."""
+"""Choosing among rewrites: by estimates first, and by Qiskit's transpiler among the finalists."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from math import inf
 
-from qiskit import QuantumCircuit, transpile
-from qiskit.exceptions import QiskitError
-from qiskit.transpiler import Target
+from qiskit import QuantumCircuit
 
-from qiskit_qso.compiler.versions import Version
-from qiskit_qso.limits import MAX_OPERATIONS
-from qiskit_qso.model.control_flow import without_for_loops
-from qiskit_qso.model.extent import unrolled_length
-from qiskit_qso.synthesis.cost import all_to_all, two_qubit_gates
+from qiskit_qso.circuit.size import unrolled_length
+from qiskit_qso.compiler.lowering import Lowered, Lowering
+from qiskit_qso.compiler.pipeline import noting_refusals
+from qiskit_qso.cost.device import Device
+from qiskit_qso.passes.rewrite import Context, Rewrite
 
-_FINALISTS = 3
-"""Versions that are transpiled, since transpiling can reorder close ones."""
+_FINALISTS, _CLOSE = 3, 1.25
+"""Transpiling can reorder close circuits, so this many, within this factor, are transpiled."""
 
-_CLOSE = 1.25
-"""A version is a finalist only within this factor of the cheapest."""
+_MANY_OPERATIONS = 10_000
+"""Of a longer rewrite only the best is lowered: transpiling the others would gain too little."""
 
-_UNTRANSPILED, _CLEAR_WIN = 100_000, 0.02
-"""An original with more gates than the first is not transpiled to confirm a share of the second."""
+_ROUGH = 2
+"""How far an estimate may be off for channels, for multi-controlled gates, or through routing."""
+
+_LONG, _SLIGHT_GAIN = 10_000, 0.01
+"""An original with more gates than the first is not transpiled to confirm less than the second."""
+
+_VERY_LONG, _CLEAR_WIN = 100_000, 0.02
+"""Nor is one with more gates than the first, if no more than the second share of them is left."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Ranking:
-    """How versions are compared.
+    """The comparison of one program's rewrites.
 
     Attributes:
-        target: The device to route for; None for one with all-to-all coupling.
-        seed: The transpiler's.
+        start: The program itself.
+        original: The circuit to beat. None under a noise model, since that circuit lacks its noise.
+        device: For which gates are counted.
+        context: What the passes were given.
+        lower: Makes a rewrite's circuit.
+        reasons: Gains why any rewrite was set aside.
     """
 
-    target: Target | None = None
-    seed: int = 1
+    start: Rewrite
+    original: QuantumCircuit | None
+    device: Device
+    context: Context
+    lower: Lowering
+    reasons: list[str]
 
-    def fewest_gates(
-        self, versions: Sequence[Version], original: QuantumCircuit, gates: int | None
-    ) -> Version | None:
-        """The best version, unless the original, with about this many gates, is no worse.
+    def best(self, rewrites: Sequence[Rewrite]) -> Lowered | None:
+        """The best circuit; None if the original is no worse."""
+        width = self.start.program.num_qubits
+        rewrites = [rewrite for rewrite in rewrites if rewrite.program.num_qubits <= width]
+        if self.original is not None:
+            rewrites = [
+                rewrite for rewrite in rewrites if rewrite.program is not self.start.program
+            ]
+        if self.context.wants_fewest_qubits:
+            return self._fewest_qubits(rewrites)
+        return self._fewest_gates(list(filter(self._could_win, rewrites)))
 
-        Between versions, a bit read out beyond the original's counts as a gate: it errs as often.
-        """
-        width = original.num_qubits
-        most = width if self.target is None else min(width, self.target.num_qubits)
-        to_beat = (inf if gates is None or width > most else gates, width)
-        written = len({bit for step in original.data for bit in step.clbits})
-        hopeful: dict[tuple[int, int], tuple[Version, int]] = {}
-        for version in versions:
-            count, qubits = two_qubit_gates(version.circuit), version.circuit.num_qubits
-            if qubits <= most and (count, qubits) < to_beat:
-                extra = max(0, (version.num_bits or 0) - written) if count else 0
-                hopeful.setdefault((count + extra, qubits), (version, extra))
-        finals = []
-        for size in sorted(hopeful)[:_FINALISTS]:
-            if size[0] <= _CLOSE * min(hopeful)[0]:
-                version, extra = hopeful[size]
-                cost = self.transpiled_gates(version.circuit)
-                finals.append((cost + extra, size[1], cost, version))
-        if not finals:
+    def _fewest_qubits(self, rewrites: Sequence[Rewrite]) -> Lowered | None:
+        """The narrowest, and of those the shortest."""
+        best, least = None, (inf, inf) if self.original is None else _size(self.original)
+        for rewrite in sorted(rewrites, key=lambda rewrite: rewrite.program.num_qubits):
+            if rewrite.program.num_qubits <= least[0] and (lowered := self._lowered(rewrite)):
+                best, least = (
+                    (lowered, size) if (size := _size(lowered.circuit)) < least else (best, least)
+                )
+        return best
+
+    def _fewest_gates(self, rewrites: Sequence[Rewrite]) -> Lowered | None:
+        """The fewest two-qubit gates after transpiling, and of those the narrowest."""
+        if not (finalists := self._finalists(rewrites)):
             return None
-        _, qubits, cost, best = min(finals, key=lambda final: final[:2])
-        if cost == 0 or (gates and gates > _UNTRANSPILED and cost < _CLEAR_WIN * gates):
+        best, device = finalists[0], self.device
+        # With all-to-all coupling the transpiler adds no gates, so a circuit's own count may do.
+        if len(finalists) == 1 and device.target is None and self._beats_original(best, best.gates):
             return best
-        is_better = cost < inf and (cost, qubits) < (self.transpiled_gates(original), width)
-        return best if is_better else None
+        counts = {each: device.two_qubit_gates(each.circuit) for each in finalists}
+        best = min(counts, key=lambda e: (counts[e] + self._extra_bits(e), e.circuit.num_qubits))
+        return best if self._beats_original(best, counts[best]) else None
 
-    def transpiled_gates(self, circuit: QuantumCircuit) -> float:
-        """Two-qubit gates after level 3; infinite for a circuit that the device cannot take."""
-        if self.target is not None and circuit.num_qubits > self.target.num_qubits:
-            return inf
-        if unrolled_length(circuit) > MAX_OPERATIONS:
-            return inf
-        if self.target is None and circuit.num_nonlocal_gates() == 0:
-            return 0
-        try:
-            circuit = without_for_loops(circuit)
-            target = self.target or all_to_all(circuit, ("cz", "rz", "sx", "x"))
-            best = transpile(
-                circuit, target=target, optimization_level=3, seed_transpiler=self.seed
-            )
-        except QiskitError:
-            # With no device, the cause is an opaque gate, which every version has too.
-            return two_qubit_gates(circuit) if self.target is None else inf
-        return two_qubit_gates(best)
+    def _finalists(self, rewrites: Sequence[Rewrite]) -> list[Lowered]:
+        """Lower the rewrites in the order of their estimates, while they could be close."""
+        most = self.device.num_qubits
+        if self.original is not None:
+            most = min(most, self.original.num_qubits)
+        found: dict[tuple[int, int], Lowered] = {}
+        for rewrite in sorted(rewrites, key=lambda each: (each.gates, each.program.num_qubits)):
+            cheapest, narrowest = min(found, default=(inf, inf))
+            if not cheapest and rewrite.program.num_qubits >= narrowest:
+                continue
+            is_long = len(rewrite.program.operations) > _MANY_OPERATIONS * self.context.effort
+            if is_long and rewrite.gates >= cheapest - _SLIGHT_GAIN * rewrite.gates:
+                continue
+            if rewrite.gates > _CLOSE * cheapest * (1 if _is_exact(rewrite) else _ROUGH):
+                continue
+            if (lowered := self._lowered(rewrite)) and lowered.circuit.num_qubits <= most:
+                size = lowered.gates + self._extra_bits(lowered), lowered.circuit.num_qubits
+                found.setdefault(size, lowered)
+        close = [size for size in sorted(found) if size[0] <= _CLOSE * min(found)[0]]
+        return [found[size] for size in close[:_FINALISTS]]
+
+    def _could_win(self, rewrite: Rewrite) -> bool:
+        start, width = self.start, self.start.program.num_qubits
+        if self.original is None or width > self.device.num_qubits:
+            return True
+        if rewrite.program.num_qubits < width:
+            is_rough = self.device.target is not None or not _is_exact(start)
+            return rewrite.gates <= start.gates * (_ROUGH if is_rough else 1)
+        gain = start.gates - rewrite.gates
+        if 0 < gain < _SLIGHT_GAIN * start.gates and start.gates > _LONG * self.context.effort:
+            self.reasons.append(f"a larger budget may save about {gain:,} two-qubit gates")
+            return False
+        return gain > 0
+
+    def _beats_original(self, lowered: Lowered, gates: float) -> bool:
+        if self.original is None or gates == inf:
+            return gates < inf
+        is_clear = self.start.gates > _VERY_LONG and gates < _CLEAR_WIN * self.start.gates
+        return (
+            not gates
+            or is_clear
+            or (gates, lowered.circuit.num_qubits) < (self._gates_to_beat, self.original.num_qubits)
+        )
+
+    @cached_property
+    def _gates_to_beat(self) -> float:
+        return self.device.two_qubit_gates(self.original)
+
+    def _extra_bits(self, lowered: Lowered) -> int:
+        """A bit that is read out beyond the original's counts as a gate, since it errs as often."""
+        return max(0, lowered.num_bits - self._bits_written) if lowered.gates else 0
+
+    @cached_property
+    def _bits_written(self) -> int:
+        return len({bit for op in self.start.program.operations for bit in op.clbits})
+
+    def _lowered(self, rewrite: Rewrite) -> Lowered | None:
+        with noting_refusals(self.reasons):
+            if not rewrite.program.has_long_loop:
+                return self.lower(rewrite, self.context)
+        return None
 
 
-def fewest_qubits(versions: Sequence[Version], original: QuantumCircuit) -> Version | None:
-    """The narrowest version, and of those the shortest, unless the original is no larger."""
+def _is_exact(rewrite: Rewrite) -> bool:
+    """Whether it has no channel or gate whose cost is known only once it is synthesised."""
+    return not any(op.name in ("channel", "controlled") for op in rewrite.program.operations)
 
-    def size(circuit: QuantumCircuit) -> tuple[int, int]:
-        return circuit.num_qubits, unrolled_length(circuit)
 
-    best = min(versions, key=lambda version: size(version.circuit), default=None)
-    return best if best and size(best.circuit) < size(original) else None
+def _size(circuit: QuantumCircuit) -> tuple[float, float]:
+    return circuit.num_qubits, unrolled_length(circuit)

@@ -5,30 +5,28 @@ from __future__ import annotations
 import io
 import struct
 import warnings
-from collections.abc import Callable
 
 from qiskit import QuantumCircuit, qpy
-from qiskit.circuit import CircuitInstruction, Delay, Duration
-from qiskit.circuit.classical import expr
 
+from qiskit_qso.circuit.size import require_width
 from qiskit_qso.errors import QSOError
-from qiskit_qso.model.control_flow import with_each_step
-from qiskit_qso.model.extent import require_width
+from qiskit_qso.files.annotations import AnnotationSerializer
+from qiskit_qso.files.stand_ins import with_stand_ins, without_stand_ins
 
 QPY_MARK = b"QISKIT"
 
 _WRITTEN_VERSION = 17
 """The newest that the oldest supported Qiskit reads."""
 
+_SERIALIZERS = {"": AnnotationSerializer}
+"""One for every namespace."""
+
 
 def parse_qpy(data: bytes, name: str) -> QuantumCircuit:
     """The one circuit in a QPY file."""
     try:
         _check_header(data, name)
-        with warnings.catch_warnings():
-            # What counts is the version of the format, not that of the Qiskit that wrote it.
-            warnings.filterwarnings("ignore", "The qiskit version used to generate")
-            (circuit,) = qpy.load(io.BytesIO(data))
+        return without_stand_ins(_load(data))
     except (QSOError, KeyboardInterrupt):
         raise
     except BaseException as error:
@@ -37,43 +35,34 @@ def parse_qpy(data: bytes, name: str) -> QuantumCircuit:
         raise QSOError(
             f"{name} is truncated or damaged, or Qiskit cannot load it: {cause}"
         ) from None
-    return _with_delays(circuit, _as_number)
 
 
 def qpy_bytes(circuit: QuantumCircuit) -> bytes | None:
-    """A circuit as a QPY file; None if that would not load again as the same circuit."""
-    buffer = io.BytesIO()
+    """A circuit as a QPY file; None if that would not load again as the same circuit.
+
+    Raises:
+        QSOError: If an annotation cannot be stored.
+    """
+    buffer, version = io.BytesIO(), max(_WRITTEN_VERSION, qpy.QPY_COMPATIBILITY_VERSION)
     try:
-        version = max(_WRITTEN_VERSION, qpy.QPY_COMPATIBILITY_VERSION)
-        written = _with_delays(circuit, _as_expression)
-        qpy.dump(written, buffer, version=version)
-        is_same = parse_qpy(buffer.getvalue(), "the circuit") == _with_delays(written, _as_number)
-    except Exception:
-        # What QPY cannot hold, too, shows as any exception.
+        written = with_stand_ins(circuit)
+        qpy.dump(written, buffer, version=version, annotation_factories=_SERIALIZERS)
+        loaded = _load(buffer.getvalue())
+        without_stand_ins(loaded)
+        return buffer.getvalue() if loaded == written else None
+    except (QSOError, KeyboardInterrupt):
+        raise
+    except BaseException:
+        # What QPY cannot hold, too, shows as any exception or as a panic.
         return None
-    return buffer.getvalue() if is_same else None
 
 
-def _with_delays(circuit: QuantumCircuit, change: Callable[[Delay], Delay]) -> QuantumCircuit:
-    def changed(step: CircuitInstruction) -> CircuitInstruction:
-        is_delay = step.name == "delay" and isinstance(step.operation, Delay)
-        return step.replace(operation=change(step.operation)) if is_delay else step
-
-    has_any = "delay" in circuit.count_ops() or circuit.has_control_flow_op()
-    return with_each_step(circuit, changed) if has_any else circuit
-
-
-def _as_expression(delay: Delay) -> Delay:
-    """QPY turns 100 ns into 100 dt, unless the duration is an expression."""
-    if delay.unit in ("dt", "expr") or delay.is_parameterized():
-        return delay
-    return Delay(expr.lift(getattr(Duration, delay.unit)(delay.duration)))
-
-
-def _as_number(delay: Delay) -> Delay:
-    if not isinstance(delay.duration, expr.Value):
-        return delay
-    return Delay(delay.duration.value.value(), delay.duration.value.unit())
+def _load(data: bytes) -> QuantumCircuit:
+    with warnings.catch_warnings():
+        # What counts is the version of the format, not that of the Qiskit that wrote it.
+        warnings.filterwarnings("ignore", "The qiskit version used to generate")
+        (circuit,) = qpy.load(io.BytesIO(data), annotation_factories=_SERIALIZERS)
+    return circuit
 
 
 def _check_header(data: bytes, name: str) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from qiskit.circuit import Parameter
 
 from qiskit_qso.algebra.matrices import Array, dagger
-from qiskit_qso.model.checks import Flaw
+from qiskit_qso.checks import Flaw
 
 PASS_WORK = 100
 """One pass over an array in memory takes about as long, an entry, as this many multiplications."""

@@ -2,29 +2,43 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 from qiskit import QuantumCircuit
-from qiskit.circuit import Parameter
+from qiskit.circuit import BoxOp, Parameter
 
 from qiskit_qso.algebra.matrices import Array, dagger
-from qiskit_qso.errors import QSOError
-from qiskit_qso.model import tensors
+from qiskit_qso.checks import require_dense
+from qiskit_qso.circuit.noise import Noise
+from qiskit_qso.circuit.operations import Op
+from qiskit_qso.circuit.reader import read_operations
+from qiskit_qso.circuit.rotations import without_pauli_rotations
+from qiskit_qso.errors import QSOError, UnsupportedError
+from qiskit_qso.limits import MAX_INPUT_DEFECT
 from qiskit_qso.model.channel import PASS_WORK, Channel
-from qiskit_qso.model.checks import Flaw, require_dense
-from qiskit_qso.model.noise import Noise
-from qiskit_qso.model.operations import Operation
-from qiskit_qso.model.unrolling import unroll
+from qiskit_qso.simulation import tensors
+
+
+class NoisyCircuit(NamedTuple):
+    """A circuit, and the noise under which it runs."""
+
+    circuit: QuantumCircuit
+    noise: Noise | None
 
 
 class CircuitChannel(Channel):
-    """A sequence of small channels. Their Kraus sets are never multiplied out."""
+    """A sequence of small channels. Their Kraus sets are never multiplied out.
+
+    Attributes:
+        source: What the user gave, which `validate` hands to Aer; None for a derived step.
+    """
 
     def __init__(
-        self, operations: Sequence[Operation], num_qubits: int, flaw: Flaw = Channel.flaw
+        self, operations: Sequence[Op], num_qubits: int, source: NoisyCircuit | None = None
     ) -> None:
-        self.operations, self.num_qubits, self.flaw = tuple(operations), num_qubits, flaw
+        self.operations, self.num_qubits, self.source = tuple(operations), num_qubits, source
         self.dims = (2,) * num_qubits
 
     @classmethod
@@ -32,8 +46,9 @@ class CircuitChannel(Channel):
         """Check and unroll a circuit, and add its noise."""
         if not circuit.num_qubits:
             raise QSOError(f"{name} has no qubits")
-        operations, flaw = unroll(circuit, name, noise)
-        return cls(operations, circuit.num_qubits, flaw)
+        operations = read_operations(circuit, noise, name, MAX_INPUT_DEFECT)
+        operations = without_pauli_rotations(_as_channels(operations, name))
+        return cls(operations, circuit.num_qubits, NoisyCircuit(circuit.copy(), noise))
 
     @cached_property
     def is_unitary(self) -> bool:
@@ -76,3 +91,17 @@ class CircuitChannel(Channel):
     @cached_property
     def _adjoint_factors(self) -> list[tensors.Factor]:
         return tensors.adjoint_factors(self._factors)
+
+
+def _as_channels(operations: Iterable[Op], name: str) -> Iterator[Op]:
+    """A step has no timing and no classical bits: each outcome is averaged over."""
+    for operation in operations:
+        if operation.verbatim is None:
+            yield Op.measure(*operation.qubits) if operation.clbits else operation
+        elif isinstance(operation.instruction, BoxOp):
+            yield from _as_channels(operation.blocks()[0], name)
+        elif operation.name != "delay":
+            raise UnsupportedError(
+                f"{name} holds the unsupported instruction '{operation.instruction.name}'; it may "
+                "hold gates, channels, resets, measurements, boxes and for-loops"
+            )

@@ -7,12 +7,12 @@ from typing import Any
 from qiskit import QuantumCircuit
 from qiskit.circuit import Operation as QiskitOperation
 
+from qiskit_qso.checks import qubits_for
+from qiskit_qso.circuit.channels import read_kraus
+from qiskit_qso.circuit.noise import Noise
 from qiskit_qso.errors import QSOError
 from qiskit_qso.model.channel import Channel, KrausChannel
-from qiskit_qso.model.checks import qubits_for
 from qiskit_qso.model.circuit_channel import CircuitChannel
-from qiskit_qso.model.kraus import read_kraus
-from qiskit_qso.model.noise import Noise
 
 
 def read_channel(dynamics: Any, noise: Noise | None, name: str) -> Channel:

@@ -15,10 +15,9 @@ from scipy import sparse
 
 from qiskit_qso.algebra.block_form import BlockAlgebra
 from qiskit_qso.algebra.matrices import Array, dagger
-from qiskit_qso.algebra.paulis import from_masks, mask_of
+from qiskit_qso.checks import require_entries, whole_number
+from qiskit_qso.circuit.classical_maps import to_numbers
 from qiskit_qso.errors import QSOError
-from qiskit_qso.model.checks import require_entries, whole_number
-from qiskit_qso.model.classical import to_numbers
 from qiskit_qso.model.measurements import Partition, PauliMeasurement
 from qiskit_qso.model.outputs import (
     MAX_TABLE,
@@ -29,6 +28,7 @@ from qiskit_qso.model.outputs import (
     TabulatedOutputs,
     UnlistedOutputs,
 )
+from qiskit_qso.pauli.strings import from_masks, mask_of
 
 
 @dataclass(frozen=True, init=False)

@@ -12,14 +12,13 @@ from scipy import sparse
 from qiskit_qso.algebra.block_form import BlockAlgebra
 from qiskit_qso.algebra.effects import effects_by_label, proportional_groups
 from qiskit_qso.algebra.matrices import Array, Rng
-from qiskit_qso.algebra.pauli_table import PauliTable
-from qiskit_qso.algebra.paulis import Pauli, bits, dependencies, from_masks, is_negative
+from qiskit_qso.checks import qubits_for
+from qiskit_qso.circuit.classical_maps import ClassicalMap, Parities, StochasticMap
+from qiskit_qso.circuit.operations import Op
+from qiskit_qso.circuit.program import PauliString
 from qiskit_qso.errors import TooLargeError
 from qiskit_qso.limits import MAX_ENTRIES
-from qiskit_qso.model.checks import qubits_for
 from qiskit_qso.model.circuit_channel import CircuitChannel
-from qiskit_qso.model.classical import ClassicalMap, Lottery, Parities
-from qiskit_qso.model.operations import Operation
 from qiskit_qso.model.outputs import (
     MAX_TABLE,
     InjectedOutputs,
@@ -27,7 +26,9 @@ from qiskit_qso.model.outputs import (
     SubspaceOutputs,
     TabulatedOutputs,
 )
-from qiskit_qso.model.vectors import VectorCircuit
+from qiskit_qso.pauli.strings import bits, dependencies, from_masks, is_negative
+from qiskit_qso.pauli.tableau import Tableau
+from qiskit_qso.simulation.vectors import VectorCircuit
 
 
 class Partition(Outputs):
@@ -68,7 +69,7 @@ class Partition(Outputs):
             inner = Partition(groups[self._labels])
             table = effects_by_label(rows, inner._labels, inner.count)
             matrix = sparse.coo_array((shares, (np.arange(self.count), groups)))
-            lottery = Lottery.from_matrix(matrix, max(1, qubits_for(self.count)))
+            lottery = StochasticMap.from_matrix(matrix, max(1, qubits_for(self.count)))
             return Processed(TabulatedOutputs(table, like=inner), lottery, self.count)
         if self.count > most:
             return SubspaceOutputs(self, rows)
@@ -93,12 +94,12 @@ class PauliMeasurement(Outputs):
 
     is_measured = is_real = True
 
-    def __init__(self, strings: Sequence[Pauli], num_qubits: int) -> None:
+    def __init__(self, strings: Sequence[PauliString], num_qubits: int) -> None:
         self.strings, self.num_qubits = tuple(strings), num_qubits
         self.dim, self.shape = 2**num_qubits, (2 ** len(strings),)
-        table = PauliTable(strings)
+        table = Tableau(strings)
         table.diagonalize()
-        self.turn = CircuitChannel([Operation(*gate) for gate in table.gates], num_qubits)
+        self.turn = CircuitChannel([Op(*gate) for gate in table.gates], num_qubits)
         self._diagonal = table.rows()
         self.measured = tuple(dict.fromkeys(q for _, z, _ in self._diagonal for q in bits(z)))
         taps = from_masks([z for _, z, _ in self._diagonal], num_qubits)[:, self.measured]
@@ -129,7 +130,7 @@ class PauliMeasurement(Outputs):
             raise TooLargeError("the measurement is not in the standard basis")
         values = from_masks(levels, self.num_qubits)[:, self.measured]
         outcomes, labels = np.unique(self.parities.apply(values), axis=0, return_inverse=True)
-        return Processed(Partition(labels.ravel()), Lottery.from_table(outcomes), self.count)
+        return Processed(Partition(labels.ravel()), StochasticMap.from_table(outcomes), self.count)
 
     def on_subspace(self, rows: Array, weights: Array) -> Outputs:
         return self._partition.on_subspace(self._turned(rows), weights)
@@ -195,7 +196,7 @@ class Processed(Outputs):
         return self.classical.matrix()[: self.count, : self.inner.count]
 
 
-def measurement_of(strings: Sequence[Pauli], num_qubits: int) -> Outputs:
+def measurement_of(strings: Sequence[PauliString], num_qubits: int) -> Outputs:
     """The measurement of commuting strings, with those that others determine left to arithmetic."""
     chosen, expansions = dependencies(strings)
     if len(chosen) == len(strings):

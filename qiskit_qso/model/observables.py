@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator, Sequence
 from math import prod
 from numbers import Number
 from typing import Any
@@ -12,13 +13,8 @@ from qiskit.quantum_info import Operator, Pauli, PauliList, SparseObservable, Sp
 from scipy import sparse
 
 from qiskit_qso.algebra.matrices import Array
+from qiskit_qso.checks import finite_array, qubits_for, require_dim, require_entries
 from qiskit_qso.errors import QSOError
-from qiskit_qso.model.checks import (
-    finite_array,
-    qubits_for,
-    require_dim,
-    require_entries,
-)
 from qiskit_qso.model.marginals import Probabilities, ReducedState, read_selection
 from qiskit_qso.model.outputs import Outputs, TabulatedOutputs
 from qiskit_qso.model.pauli_outputs import PauliOutputs
@@ -35,11 +31,45 @@ def read_outputs(outputs: Any, dims: tuple[int, ...]) -> Outputs:
         if len(listed) > 1:
             raise QSOError("Probabilities or ReducedState must be the only output")
         return read_selection(listed[0], dims)
-    dim = prod(dims)
-    observables = [_read_observable(item, dim, f"observable {i}") for i, item in enumerate(listed)]
+    observables = [_expanded(*pair) for pair in _read_each(listed, prod(dims))]
     if all(isinstance(observable, SparsePauliOp) for observable in observables):
         return PauliOutputs(observables)
     return TabulatedOutputs(np.array([Operator(observable).data for observable in observables]))
+
+
+def read_observables(observables: Any, num_qubits: int) -> list[SparsePauliOp | SparseObservable]:
+    """Checked observables on qubits, with their projectors left unexpanded."""
+    listed, dims = _as_list(observables), (2,) * num_qubits
+    if listed and not any(isinstance(item, Probabilities | ReducedState) for item in listed):
+        found = [observable for observable, _ in _read_each(listed, 2**num_qubits)]
+        if not any(isinstance(observable, np.ndarray) for observable in found):
+            return found
+    outputs = read_outputs(observables, dims)
+    if outputs.is_measured:
+        raise QSOError("to compress for probabilities, measure the qubits and pass no observables")
+    return outputs.paulis()
+
+
+def as_pauli_sums(observables: Sequence[SparsePauliOp | SparseObservable]) -> list[SparsePauliOp]:
+    """Copies of checked observables, with their projectors expanded."""
+    return [_expanded(each, f"observable {at}").copy() for at, each in enumerate(observables)]
+
+
+def _read_each(listed: list[Any], dim: int) -> Iterator[tuple[Any, str]]:
+    for index, item in enumerate(listed):
+        yield _read_observable(item, dim, name := f"observable {index}"), name
+
+
+def _expanded(observable: Any, name: str) -> SparsePauliOp | Array:
+    if not isinstance(observable, SparseObservable):
+        return observable
+    terms = sum(2**count for count in _projector_counts(observable))
+    require_entries(terms * observable.num_qubits, f"expanding the projectors of {name}")
+    return SparsePauliOp.from_sparse_observable(observable).simplify(atol=0, rtol=0)
+
+
+def _projector_counts(observable: SparseObservable) -> list[int]:
+    return [sum(map(letters.count, "01+-rl")) for letters, _, _ in observable.to_sparse_list()]
 
 
 def _as_list(outputs: Any) -> list[Any]:
@@ -54,7 +84,9 @@ def _as_list(outputs: Any) -> list[Any]:
     return [outputs] if is_row and len(row) and isinstance(row[0], Number) else list(outputs)
 
 
-def _read_observable(observable: Any, dim: int, name: str) -> SparsePauliOp | Array:
+def _read_observable(
+    observable: Any, dim: int, name: str
+) -> SparsePauliOp | SparseObservable | Array:
     if isinstance(observable, str):
         observable = _from_label(observable, qubits_for(dim), name)
     if not isinstance(observable, Pauli | SparsePauliOp | SparseObservable):
@@ -66,11 +98,9 @@ def _read_observable(observable: Any, dim: int, name: str) -> SparsePauliOp | Ar
         return matrix
     require_dim(2**observable.num_qubits, dim, name)
     if isinstance(observable, SparseObservable):
-        projectors = [
-            sum(map(letters.count, "01+-rl")) for letters, _, _ in observable.to_sparse_list()
-        ]
-        terms = sum(2**count for count in projectors)
-        require_entries(terms * observable.num_qubits, f"expanding the projectors of {name}")
+        finite_array(observable.coeffs, name)
+        if any(_projector_counts(observable)):
+            return observable.copy()
         observable = SparsePauliOp.from_sparse_observable(observable)
     observable = SparsePauliOp(observable)
     if observable.coeffs.dtype == object and observable.parameters:

@@ -21,8 +21,8 @@ from qiskit_qso.algebra.matrices import (
     random_weights,
     spectral_norm,
 )
+from qiskit_qso.checks import qubits_for, require_dense, require_entries
 from qiskit_qso.errors import TooLargeError
-from qiskit_qso.model.checks import qubits_for, require_dense, require_entries
 
 _ROUNDING = 1e-15
 """A Pauli coefficient under this share of its observable's scale is rounding."""

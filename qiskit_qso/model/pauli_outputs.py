@@ -8,25 +8,15 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from qiskit.quantum_info import PauliList, SparsePauliOp
+from qiskit.quantum_info import SparsePauliOp
 from scipy import sparse
 
 from qiskit_qso.algebra.matrices import Array
-from qiskit_qso.algebra.paulis import Pauli, from_masks, hermitian, is_negative, to_masks
 from qiskit_qso.algebra.snapshots import CHUNK
-from qiskit_qso.model.checks import require_dense
+from qiskit_qso.checks import require_dense
 from qiskit_qso.model.outputs import Outputs, SparseOutputs, TabulatedOutputs
-
-Terms = list[tuple[Pauli, complex]]
-"""Hermitian strings and their coefficients."""
-
-
-def to_sum(terms: Terms, num_qubits: int) -> SparsePauliOp:
-    """Qiskit's operator for some terms, with equal strings added up."""
-    terms = terms or [((0, 0, 0), 0j)]
-    x, z = (from_masks([string[side] for string, _ in terms], num_qubits) for side in (0, 1))
-    coefficients = [-value if is_negative(string) else value for string, value in terms]
-    return SparsePauliOp(PauliList.from_symplectic(z, x), coefficients).simplify(atol=0, rtol=0)
+from qiskit_qso.pauli.observables import Terms, terms_of
+from qiskit_qso.pauli.strings import from_masks
 
 
 class PauliOutputs(Outputs):
@@ -47,16 +37,7 @@ class PauliOutputs(Outputs):
     @cached_property
     def terms(self) -> list[Terms]:
         """Each observable's terms."""
-        return [
-            [
-                (hermitian(x, z), value)
-                for x, z, value in zip(
-                    to_masks(o.paulis.x), to_masks(o.paulis.z), o.coeffs, strict=True
-                )
-                if value
-            ]
-            for o in self.observables
-        ]
+        return list(map(terms_of, self.observables))
 
     def evaluate(self, state: Array) -> Array:
         return self._sparse.evaluate(state)

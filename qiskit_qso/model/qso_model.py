@@ -10,8 +10,7 @@ from qiskit.circuit import Parameter
 from qiskit_aer.noise import NoiseModel
 
 from qiskit_qso.algebra.matrices import Array
-from qiskit_qso.errors import QSOError
-from qiskit_qso.model.checks import (
+from qiskit_qso.checks import (
     Flaw,
     describe_dim,
     qubits_for,
@@ -20,12 +19,13 @@ from qiskit_qso.model.checks import (
     require_entries,
     whole_number,
 )
+from qiskit_qso.circuit.noise import Noise
+from qiskit_qso.errors import QSOError
 from qiskit_qso.model.circuit_channel import CircuitChannel
 from qiskit_qso.model.dynamics import read_channel
-from qiskit_qso.model.noise import Noise
 from qiskit_qso.model.observables import read_outputs
 from qiskit_qso.model.states import PreparedState, PureState, State, read_states
-from qiskit_qso.model.vectors import VectorCircuit
+from qiskit_qso.simulation.vectors import VectorCircuit
 
 _DENSE_DIM = 256
 """Above this size, a unitary circuit is simulated on vectors."""

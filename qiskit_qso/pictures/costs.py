@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from qiskit_qso.pictures.canvas import ORIGINAL, REDUCED, new_figure
-from qiskit_qso.synthesis.compiled import Compiled, cost_rows, require_compiled
+from qiskit_qso.result.compiled import Compiled, cost_rows, require_compiled
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

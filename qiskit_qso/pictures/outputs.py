@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from qiskit_qso.algebra.matrices import Array
+from qiskit_qso.checks import describe_dim, qubits_for, whole_number
 from qiskit_qso.errors import QSOError
-from qiskit_qso.model.checks import describe_dim, qubits_for, whole_number
 from qiskit_qso.model.measurements import PauliMeasurement
 from qiskit_qso.model.outputs import Outputs
 from qiskit_qso.model.pauli_outputs import PauliOutputs
 from qiskit_qso.pictures.canvas import literal, new_figure
 from qiskit_qso.reduction.result import Reduction
-from qiskit_qso.reduction.runs import require_reduction, runs_by_stage
+from qiskit_qso.reduction.runs import evolutions_by_stage, require_reduction
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -47,7 +47,7 @@ def plot_outputs(
         QSOError: If the original is too large to simulate.
     """
     require_reduction(reduction)
-    runs = runs_by_stage(reduction, state, whole_number(steps, "steps"))
+    runs = evolutions_by_stage(reduction, state, whole_number(steps, "steps"))
     outputs = reduction.original.outputs
     is_list = isinstance(labels, Sequence | np.ndarray) and not isinstance(labels, str)
     if labels is not None and not (is_list and len(labels) == outputs.count):

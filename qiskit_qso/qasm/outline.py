@@ -12,9 +12,9 @@ from collections.abc import Callable
 from itertools import accumulate
 from typing import Any, NamedTuple
 
+from qiskit_qso.circuit.size import require_length, require_nesting, require_width
 from qiskit_qso.errors import QSOError
 from qiskit_qso.limits import MAX_DEFINITIONS, MAX_NESTING
-from qiskit_qso.model.extent import require_length, require_nesting, require_width
 from qiskit_qso.qasm.program import Program
 
 _STATEMENT = re.compile(r"([^\s;{}][^;{}]*|)([;{}])")

@@ -7,10 +7,10 @@ from bisect import bisect_right
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from qiskit_qso.circuit.size import require_nesting
 from qiskit_qso.errors import QSOError
 from qiskit_qso.files.disk import read_file, require_file_size
 from qiskit_qso.files.text import decode_text
-from qiskit_qso.model.extent import require_nesting
 
 _LIBRARIES = {"qelib1.inc": 2, "stdgates.inc": 3}
 """The standard includes, and the version that each suggests."""

@@ -16,8 +16,8 @@ from qiskit.circuit.library import IGate
 from qiskit.exceptions import QiskitError
 from qiskit_qasm3_import import convert
 
+from qiskit_qso.circuit.size import unrolled_length
 from qiskit_qso.errors import QSOError
-from qiskit_qso.model.extent import unrolled_length
 from qiskit_qso.qasm.mending import mended
 from qiskit_qso.qasm.outline import Outline
 from qiskit_qso.qasm.program import Program

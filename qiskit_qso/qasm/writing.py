@@ -12,12 +12,13 @@ from qiskit import QuantumCircuit, qasm2, qasm3, transpile
 from qiskit.circuit import Parameter
 from qiskit.exceptions import QiskitError
 
+from qiskit_qso.circuit.operations import STANDARD
+from qiskit_qso.circuit.program import ClassicalBits
+from qiskit_qso.circuit.writer import write_circuit
 from qiskit_qso.errors import QSOError
-from qiskit_qso.model.operations import STANDARD
 from qiskit_qso.qasm.program import Program
 from qiskit_qso.qasm.reading import circuit_of
-from qiskit_qso.synthesis.portable import portable
-from qiskit_qso.synthesis.writer import on_new_qubits
+from qiskit_qso.result.portable import portable
 
 _QELIB1 = "u3 u2 u1 cx id x y z h s sdg t tdg rx ry rz cz cy ch ccx crz cu1 reset measure"
 """The instructions that every OpenQASM 2 reader knows."""
@@ -119,7 +120,7 @@ def _in_order_of_parameters(circuit: QuantumCircuit) -> str:
 
 def _on_one_register(circuit: QuantumCircuit) -> QuantumCircuit:
     """So the exporter keeps the qubits' order, and those that a layout leaves idle."""
-    plain = on_new_qubits(circuit, circuit.num_qubits)
+    plain = write_circuit([], circuit.num_qubits, ClassicalBits.of(circuit, 0))
     for step in circuit.data:
         qubits = [circuit.find_bit(qubit).index for qubit in step.qubits]
         plain.append(step.operation, qubits, step.clbits, copy=False)

@@ -8,13 +8,13 @@ from functools import partial, reduce
 import numpy as np
 
 from qiskit_qso.algebra.matrices import Array, Rng
+from qiskit_qso.budget import Budget, Meter
+from qiskit_qso.checks import require_dense, require_entries
 from qiskit_qso.errors import TooLargeError
-from qiskit_qso.model.checks import require_dense, require_entries
 from qiskit_qso.model.circuit_channel import CircuitChannel
 from qiskit_qso.model.qso_model import QSOModel
 from qiskit_qso.model.sparse_channel import SparseChannel, apply_layer
 from qiskit_qso.model.states import MixedState, PreparedState, State
-from qiskit_qso.reduction.budget import Budget, Meter
 from qiskit_qso.reduction.sparse_walk import SparseWalk, as_matrix, local_channels
 from qiskit_qso.reduction.stage import Stage, encoded_factor
 

@@ -10,23 +10,23 @@ from functools import partial
 from itertools import compress, cycle
 
 from qiskit_qso.algebra.matrices import Rng
+from qiskit_qso.budget import Budget, Meter
+from qiskit_qso.checks import require_bound
 from qiskit_qso.errors import TooLargeError, UnboundError
 from qiskit_qso.limits import MAX_VECTOR_QUBITS
-from qiskit_qso.model.checks import require_bound
 from qiskit_qso.model.circuit_channel import CircuitChannel
 from qiskit_qso.model.qso_model import QSOModel
 from qiskit_qso.model.sparse_channel import SparseChannel, SparseVectors
-from qiskit_qso.model.vectors import VectorCircuit
+from qiskit_qso.pauli.decomposition import Decomposer
+from qiskit_qso.pauli.propagation import Propagator
 from qiskit_qso.reduction import dense, subspace
+from qiskit_qso.reduction import pauli_stage as pauli
 from qiskit_qso.reduction.basis import reduce_to_basis_states
-from qiskit_qso.reduction.budget import Budget, Meter
-from qiskit_qso.reduction.pauli import stages as pauli
-from qiskit_qso.reduction.pauli.forms import Forms
-from qiskit_qso.reduction.pauli.walks import Walker
 from qiskit_qso.reduction.result import Reduction
 from qiskit_qso.reduction.stage import Stage
+from qiskit_qso.simulation.vectors import VectorCircuit
 
-PauliReduction = Callable[[QSOModel, CircuitChannel, Walker], Stage | None]
+PauliReduction = Callable[[QSOModel, CircuitChannel, Propagator], Stage | None]
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ class Chain:
         self._stages: list[Stage] = []
         self._set_aside: tuple[QSOModel, ...] = ()
         self._refusals: list[str] = []
-        self._forms = Forms(rounding_level(tol))
+        self._decomposer = Decomposer(rounding_level(tol))
         self._pauli_meters = defaultdict[PauliReduction, Meter](partial(Meter, "pauli", budget))
 
     def run(self) -> Reduction:
@@ -97,10 +97,10 @@ class Chain:
     def pauli_stage(self) -> int:
         """Drop gates, and then qubits. Gives how many stages keep the user's frame."""
         uses = self._method.uses_outputs, self._method.uses_states
-        gates = list(compress([pauli.drop_unfelt_gates, pauli.simplify_known_gates], uses))
-        frames = list(compress([pauli.forget_unobserved_qubits, pauli.taper_known_qubits], uses))
+        gates = list(compress([pauli.keep_light_cone, pauli.drop_trivial_gates], uses))
+        frames = list(compress([pauli.trace_out_unobserved_qubits, pauli.taper_symmetries], uses))
         if self._method.uses_outputs:
-            self._repeat([partial(pauli.drop_unfelt_gates, shrink=False)])
+            self._repeat([partial(pauli.keep_light_cone, shrink=False)])
         cautious = list(self._stages)
         self._repeat(gates)
         in_own_frame = len(self._stages)
@@ -126,7 +126,7 @@ class Chain:
                 require_bound(model.parameters, "each stage after the Pauli stage")
                 affordable = meter.left / _WORK_PER_LEVEL[model.num_qubits > 24]
                 most = int(min(affordable, self.model.dim - 1, 2**40))
-                zero = self._forms.zero
+                zero = self._decomposer.zero
                 if stage := reduce_to_basis_states(model, model.step, most, zero, meter, self._rng):
                     self._set_aside = tuple(each.model for each in self._stages[count:])
                     self._stages[count:] = [stage]
@@ -169,7 +169,7 @@ class Chain:
                 return
             idle += 1
             with self._attempt(self._pauli_meters[reduction]) as meter:
-                if stage := reduction(self.model, step, Walker(self._forms, meter)):
+                if stage := reduction(self.model, step, Propagator(self._decomposer, meter)):
                     self._stages.append(stage)
                     idle = 1
 

@@ -22,10 +22,10 @@ from qiskit_qso.algebra.matrices import (
 )
 from qiskit_qso.algebra.orbit import Orbit
 from qiskit_qso.algebra.unitary_orbits import algebra_of_vectors, far_states
+from qiskit_qso.budget import Meter
+from qiskit_qso.checks import require_dense
 from qiskit_qso.model.channel import Channel
-from qiskit_qso.model.checks import require_dense
 from qiskit_qso.model.qso_model import QSOModel
-from qiskit_qso.reduction.budget import Meter
 from qiskit_qso.reduction.restriction import encode, restrict
 from qiskit_qso.reduction.stage import Stage
 

@@ -6,11 +6,11 @@ from numbers import Real
 
 import numpy as np
 
+from qiskit_qso.budget import Budget
+from qiskit_qso.checks import whole_number
 from qiskit_qso.errors import QSOError
 from qiskit_qso.limits import DEFAULT_TOL
-from qiskit_qso.model.checks import whole_number
 from qiskit_qso.model.qso_model import QSOModel
-from qiskit_qso.reduction.budget import Budget
 from qiskit_qso.reduction.chain import METHODS, Chain
 from qiskit_qso.reduction.result import Reduction
 

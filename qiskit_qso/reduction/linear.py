@@ -11,9 +11,9 @@ from scipy.linalg import null_space
 from qiskit_qso.algebra.block_form import block_mask
 from qiskit_qso.algebra.krylov import invariant_span
 from qiskit_qso.algebra.matrices import Array, dagger
+from qiskit_qso.checks import require_bound, require_entries, whole_number
 from qiskit_qso.limits import DEFAULT_TOL
 from qiskit_qso.model.block_channel import transfer_matrix
-from qiskit_qso.model.checks import require_bound, require_entries, whole_number
 from qiskit_qso.model.qso_model import QSOModel
 from qiskit_qso.model.states import State
 from qiskit_qso.reduction.entry import reduce_model

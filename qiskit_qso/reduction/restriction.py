@@ -7,11 +7,11 @@ from itertools import product
 import numpy as np
 
 from qiskit_qso.algebra.block_form import BlockAlgebra
+from qiskit_qso.algebra.kraus import minimal_kraus
 from qiskit_qso.algebra.matrices import Array, dagger, hermitian_part, spectral_norm
 from qiskit_qso.limits import MAX_INPUT_DEFECT
 from qiskit_qso.model.block_channel import BlockChannel, Link, as_block_channel, block_runs
 from qiskit_qso.model.channel import Channel
-from qiskit_qso.model.kraus import minimal_kraus
 from qiskit_qso.model.qso_model import QSOModel
 from qiskit_qso.model.states import MixedState, State
 

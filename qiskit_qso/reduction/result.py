@@ -9,9 +9,9 @@ from typing import Any
 
 from qiskit.quantum_info import DensityMatrix, Kraus
 
+from qiskit_qso.checks import qubits_for, require_bound, require_dense
 from qiskit_qso.errors import QSOError
 from qiskit_qso.model.block_channel import as_block_channel
-from qiskit_qso.model.checks import qubits_for, require_bound, require_dense
 from qiskit_qso.model.circuit_channel import CircuitChannel
 from qiskit_qso.model.qso_model import QSOModel
 from qiskit_qso.model.states import State

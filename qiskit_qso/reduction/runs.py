@@ -6,7 +6,7 @@ from numbers import Integral
 from typing import Any
 
 from qiskit_qso.errors import QSOError
-from qiskit_qso.model.run import Run
+from qiskit_qso.model.evolution import Evolution
 from qiskit_qso.reduction.result import Reduction
 
 
@@ -16,7 +16,7 @@ def require_reduction(reduction: Any) -> None:
         raise QSOError(f"expected the result of reduce_model, not {type(reduction).__name__}")
 
 
-def runs_by_stage(reduction: Reduction, state: Any, steps: int) -> list[Run]:
+def evolutions_by_stage(reduction: Reduction, state: Any, steps: int) -> list[Evolution]:
     """The run from the chosen state, in the original model and after each stage."""
     models = [reduction.original, *(stage.model for stage in reduction.stages)]
     known = reduction.original.states
@@ -26,7 +26,7 @@ def runs_by_stage(reduction: Reduction, state: Any, steps: int) -> list[Run]:
         states = [reduction.read_state(state)]
         for stage in reduction.stages:
             states.append(stage.encode(states[-1]))
-        return [Run(*pair, steps) for pair in zip(models, states, strict=True)]
+        return [Evolution(*pair, steps) for pair in zip(models, states, strict=True)]
     if not (isinstance(state, Integral) and 0 <= int(state) < len(known)):
         found = state if isinstance(state, Integral) else f"a {type(state).__name__}"
         raise QSOError(
@@ -34,4 +34,4 @@ def runs_by_stage(reduction: Reduction, state: Any, steps: int) -> list[Run]:
             f"an index from 0 to {len(known) - 1}, not {found}"
         )
     models[1:1] = reduction.set_aside
-    return [Run(model, model.starting_states(None)[int(state)], steps) for model in models]
+    return [Evolution(model, model.starting_states(None)[int(state)], steps) for model in models]

@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from qiskit_qso.algebra.kraus import generic_mix
 from qiskit_qso.algebra.matrices import Array, Rng, dagger
-from qiskit_qso.algebra.paulis import mask_of
+from qiskit_qso.budget import Meter
+from qiskit_qso.circuit.operations import Op, localized
 from qiskit_qso.errors import TooLargeError
-from qiskit_qso.model import tensors
-from qiskit_qso.model.kraus import generic_mix
-from qiskit_qso.model.operations import Operation, localized
 from qiskit_qso.model.sparse_channel import Layer
-from qiskit_qso.reduction.budget import Meter
+from qiskit_qso.pauli.strings import mask_of
+from qiskit_qso.simulation import tensors
 
 _OVERHEAD = 40
 """Setting up a gate takes as long as following this many basis states through it."""
@@ -64,7 +64,7 @@ class LocalChannel:
         ]
 
 
-def local_channels(operations: Sequence[Operation], zero: float) -> list[LocalChannel]:
+def local_channels(operations: Sequence[Op], zero: float) -> list[LocalChannel]:
     """Merge the gates on a pair of qubits: each may leave a sector that their product keeps."""
     channels = []
     for qubits, group in tensors.neighbourhoods(operations, 2, merge_channels=False):

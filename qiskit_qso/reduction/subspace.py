@@ -15,17 +15,17 @@ from math import prod
 import numpy as np
 from scipy.linalg import schur, solve_triangular
 
+from qiskit_qso.algebra.kraus import generic_mix, minimal_kraus
 from qiskit_qso.algebra.matrices import Array, Rng, dagger, nearest_isometry, random_complex
 from qiskit_qso.algebra.snapshots import Snapshots
+from qiskit_qso.budget import Meter
 from qiskit_qso.errors import TooLargeError
 from qiskit_qso.model.channel import Channel, KrausChannel
-from qiskit_qso.model.kraus import generic_mix, minimal_kraus
 from qiskit_qso.model.qso_model import QSOModel
 from qiskit_qso.model.sparse_channel import SparseVectors
 from qiskit_qso.model.states import State
-from qiskit_qso.model.vectors import Branch, VectorCircuit
-from qiskit_qso.reduction.budget import Meter
 from qiskit_qso.reduction.stage import Stage, encoded_factor
+from qiskit_qso.simulation.vectors import Branch, VectorCircuit
 
 MOST_BRANCHES = 64
 """The most products of Kraus operators that a step may have."""

@@ -1,9 +1,9 @@
-"""The Kraus operators of a circuit of gates, resets, measurements and conditions on single bits."""
+"""The Kraus operators of a circuit of gates, resets, measurements and conditions."""
 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import groupby
 
 import numpy as np
@@ -11,9 +11,10 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction
 
 from qiskit_qso.algebra.matrices import Array
-from qiskit_qso.model import tensors
-from qiskit_qso.model.checks import qubits_for
-from qiskit_qso.model.operations import Operation
+from qiskit_qso.checks import qubits_for
+from qiskit_qso.circuit.conjunctions import required_values
+from qiskit_qso.circuit.operations import Op
+from qiskit_qso.simulation import tensors
 
 Branches = dict[int, list[Array]]
 """For each value of the classical bits, the operators that lead to it."""
@@ -37,29 +38,37 @@ def _run(
     def wires(bits: Sequence[object]) -> tuple[int, ...]:
         return tuple(place[bit] for bit in bits)
 
-    for are_gates, steps in groupby(circuit.data, CircuitInstruction.is_standard_gate):
+    for are_gates, run in groupby(circuit.data, CircuitInstruction.is_standard_gate):
         if are_gates:
-            gates = [Operation(s.name, wires(s.qubits), tuple(s.params)) for s in steps if s.qubits]
+            gates = [Op(g.name, wires(g.qubits), tuple(g.params)) for g in run if g.qubits]
             branches = _apply(gates, branches)
             continue
-        for step in steps:
-            where, written = wires(step.qubits), wires(step.clbits)
-            after: Branches = defaultdict(list)
-            for record, operators in branches.items():
-                parts = {record: operators}
-                if step.is_control_flow():
-                    bit, value = step.operation.condition
-                    body = step.operation.params[record >> place[bit] & 1 != value]
-                    parts = parts if body is None else _run(body, parts, where, written)
-                else:
-                    parts = _collapse(record, operators, where[0], written)
-                for key, part in parts.items():
-                    after[key] += part
-            branches = after
+        for instruction in run:
+            where, bits = wires(instruction.qubits), wires(instruction.clbits)
+            if not instruction.is_control_flow():
+                branches = _merged(_collapse(*each, where[0], bits) for each in branches.items())
+                continue
+            values = required_values(instruction.operation.condition)
+            mask = sum(1 << place[bit] for bit in values)
+            wanted = sum(value << place[bit] for bit, value in values.items())
+            taken = {key: part for key, part in branches.items() if key & mask == wanted}
+            passed = {key: part for key, part in branches.items() if key & mask != wanted}
+            branches = _merged(
+                _run(body, part, where, bits) if part and body is not None else part
+                for body, part in zip(instruction.operation.params, (taken, passed), strict=True)
+            )
     return branches
 
 
-def _apply(gates: list[Operation], branches: Branches) -> Branches:
+def _merged(parts: Iterable[Branches]) -> Branches:
+    merged: Branches = defaultdict(list)
+    for part in parts:
+        for record, operators in part.items():
+            merged[record] += operators
+    return merged
+
+
+def _apply(gates: list[Op], branches: Branches) -> Branches:
     first = next(iter(branches.values()))[0]
     factors = tensors.vector_factors(gates, qubits_for(first.shape[1]))
     return {

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 
 from qiskit import QuantumCircuit
 
+from qiskit_qso.cost.gates import two_qubit_gates
 from qiskit_qso.errors import QSOError, TooLargeError
 from qiskit_qso.limits import MAX_TWO_QUBIT_GATES, SYNTHESIS_ACCURACY
-from qiskit_qso.synthesis.cost import two_qubit_gates
-from qiskit_qso.synthesis.target import Target
+from qiskit_qso.synthesis.specification import Specification
 
 
 @dataclass(frozen=True)
-class Options:
+class SynthesisOptions:
     """What a piece of circuit may use.
 
     Attributes:
@@ -32,8 +32,8 @@ class Options:
     native: bool = False
 
 
-Synthesizer = Callable[[Target, Options], QuantumCircuit]
-"""Makes the cheapest circuit for a part of a target."""
+Synthesizer = Callable[[Specification, SynthesisOptions], QuantumCircuit]
+"""Makes the cheapest circuit for a part of a specification."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class Candidate:
     build: Callable[[int], QuantumCircuit | None]
 
 
-def cheapest(candidates: Iterable[Candidate], target: Target, limit: int) -> QuantumCircuit:
+def cheapest(candidates: Iterable[Candidate], spec: Specification, limit: int) -> QuantumCircuit:
     """Build the candidates that could win, most promising first, and keep the best that is right.
 
     Raises:
@@ -68,12 +68,12 @@ def cheapest(candidates: Iterable[Candidate], target: Target, limit: int) -> Qua
         if circuit is None:
             continue
         size = (two_qubit_gates(circuit), circuit.num_qubits)
-        if (best is None or size < best_size) and target.error(circuit) <= SYNTHESIS_ACCURACY:
+        if (best is None or size < best_size) and spec.error(circuit) <= SYNTHESIS_ACCURACY:
             best, best_size = circuit, size
     if best is not None:
         return best
     if skipped is None:
-        raise QSOError(f"no circuit came within {SYNTHESIS_ACCURACY:g} of its target")
+        raise QSOError(f"no circuit came within {SYNTHESIS_ACCURACY:g} of its specification")
     raise TooLargeError(
         f"the circuit would take about {skipped:,} two-qubit gates, and the limit is {limit:,}"
     )

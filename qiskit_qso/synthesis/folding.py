@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
+from qiskit_qso.algebra.kraus import ROUNDING_WEIGHT
 from qiskit_qso.algebra.matrices import nearest_isometry
+from qiskit_qso.checks import qubits_for, require_bound
 from qiskit_qso.errors import TooLargeError
 from qiskit_qso.model.block_channel import BlockChannel, as_block_channel, transfer_matrix
 from qiskit_qso.model.channel import Channel, KrausChannel
-from qiskit_qso.model.checks import qubits_for, require_bound
 from qiskit_qso.model.circuit_channel import CircuitChannel
-from qiskit_qso.model.kraus import ROUNDING_WEIGHT
-from qiskit_qso.synthesis.fitting import WIDEST_FIT
+from qiskit_qso.synthesis.channels.fitting import WIDEST_FIT
 from qiskit_qso.synthesis.shannon import isometry_cx_count
-from qiskit_qso.synthesis.target import Target
+from qiskit_qso.synthesis.specification import Specification
 
 _WIDEST_STEP = 10
 """Qubits. Past them even a diagonal's observables have millions of terms."""
@@ -39,21 +39,21 @@ def require_worth_dilating(step: Channel, limit: int) -> None:
         )
 
 
-def step_target(step: Channel, repeats: int = 1) -> Target:
-    """The step, `repeats` times over, as one target."""
+def step_specification(step: Channel, repeats: int = 1) -> Specification:
+    """The step, `repeats` times over, as one specification."""
     require_bound(step.parameters, "dilating the step")
     if repeats > _MOST_REPEATS:
         raise TooLargeError(f"rounding would swamp a fold of over {_MOST_REPEATS:,} steps")
     if repeats == 1 and isinstance(step, KrausChannel):
-        return Target.of(step.kraus)
+        return Specification.of(step.kraus)
     channel = as_block_channel(step)
     if repeats == 1:
-        return Target.of(channel.packed_kraus(), channel.block_dims)
+        return Specification.of(channel.packed_kraus(), channel.block_dims)
     if channel.packed_rank == 1:
         unitary = nearest_isometry(channel.packed_kraus()[0])
-        return Target.of(np.linalg.matrix_power(unitary, repeats)[None], channel.block_dims)
+        return Specification.of(np.linalg.matrix_power(unitary, repeats)[None], channel.block_dims)
     power = np.linalg.matrix_power(transfer_matrix(channel.trace_preserving()), repeats)
     # Each step adds its rounding to the weights that should be zero.
     cutoff = ROUNDING_WEIGHT + repeats * np.finfo(float).eps
     folded = BlockChannel.from_transfer_matrix(power, channel.block_dims, cutoff)
-    return Target.of(folded.packed_kraus(), channel.block_dims)
+    return Specification.of(folded.packed_kraus(), channel.block_dims)

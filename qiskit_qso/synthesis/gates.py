@@ -1,104 +1,161 @@
-"""A circuit's own operations as standard gates, with each channel dilated on shared ancillas."""
+"""Operations as a circuit of standard gates, with each channel dilated on shared ancillas."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
-from dataclasses import replace
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from itertools import groupby, islice
+from typing import Any
 
-import numpy as np
-from qiskit import QuantumCircuit, transpile
+from qiskit import QuantumCircuit
 from qiskit.circuit.library import MCPhaseGate, MCXGate
-from scipy.linalg import schur
 
-from qiskit_qso.algebra.matrices import Array, dagger
-from qiskit_qso.limits import SYNTHESIS_ACCURACY
-from qiskit_qso.model.operations import STANDARD, Operation
-from qiskit_qso.model.tensors import unitary_of
-from qiskit_qso.synthesis.choice import Options
-from qiskit_qso.synthesis.cost import all_to_all, two_qubit_gates
-from qiskit_qso.synthesis.pieces import piece_for
-from qiskit_qso.synthesis.target import Target
-from qiskit_qso.synthesis.writer import NEGLIGIBLE_ANGLE, append_piece
-
-_CHECKED_WIDTH = 8
-"""Qiskit's own gates for a controlled unitary are used up to this width, where a check is quick."""
+from qiskit_qso.circuit.deferral import misread_on_ancilla
+from qiskit_qso.circuit.operations import Op
+from qiskit_qso.circuit.program import ClassicalBits
+from qiskit_qso.circuit.reader import read_operations
+from qiskit_qso.circuit.writer import write_circuit
+from qiskit_qso.synthesis.choice import SynthesisOptions
+from qiskit_qso.synthesis.composition import append_piece
+from qiskit_qso.synthesis.controlled import controlled_circuit, qiskits_gates
+from qiskit_qso.synthesis.pieces import WIDEST_NATIVE_CHANNEL, piece_for
+from qiskit_qso.synthesis.specification import Specification
 
 
 def standard_gates(
-    operations: Sequence[Operation], num_qubits: int, options: Options
+    operations: Sequence[Op],
+    num_qubits: int,
+    options: SynthesisOptions,
+    clbits: ClassicalBits | None = None,
+    known: dict[Hashable, QuantumCircuit] | None = None,
 ) -> QuantumCircuit:
-    """The operations on the first qubits; any others are ancillas, which end reset."""
-    made: dict[Hashable, QuantumCircuit] = {}
-    pieces: list[QuantumCircuit | None] = []
+    """The operations on the first qubits. Any others are ancillas, which end reset.
+
+    Args:
+        operations: What to write. Control flow stays as it is, unless its blocks were edited.
+        num_qubits: Their width.
+        options: What the circuits of channels and matrices may use.
+        clbits: The bits that the operations use. A register "scratch" follows if more are needed.
+        known: Circuits that were synthesised before. It gains the new ones.
+    """
+    known, pieces, num_scratch = {} if known is None else known, {}, 0
+    for operation in _lowerable(operations):
+        if (key := _matrix_key(operation, options)) is not None and key not in pieces:
+            if (key, options) not in known:
+                known[key, options] = _piece_for(operation, options)
+            pieces[key] = known[key, options]
+            num_scratch = max(num_scratch, pieces[key].num_clbits)
+        elif operation.name == "measure" and not operation.clbits:
+            num_scratch = max(num_scratch, 1)
+    clbits = (clbits or ClassicalBits()).with_register("scratch", num_scratch)
+    on_scratch = {key: _operations_of(piece, clbits) for key, piece in pieces.items()}
+    gates = _Lowering(num_qubits, len(clbits.bits), options, on_scratch).of(operations)
+    width = max([num_qubits - 1, *(max(op.qubits) for op in gates if op.qubits)]) + 1
+    return write_circuit(gates, width, clbits)
+
+
+def _lowerable(operations: Iterable[Op]) -> Iterator[Op]:
     for operation in operations:
-        key = _identity_of(operation)
-        if key is not None and key not in made:
-            made[key] = _piece_for_operation(operation, options)
-        pieces.append(None if key is None else made[key])
-    pairs = list(zip(operations, pieces, strict=True))
-    ancillas = max((p.num_qubits - len(o.qubits) for o, p in pairs if p is not None), default=0)
-    measures = any(operation.name == "measure" for operation in operations)
-    clbits = max([int(measures), *(piece.num_clbits for piece in made.values())])
-    circuit = QuantumCircuit(num_qubits + ancillas, clbits)
-    for operation, piece in pairs:
-        if piece is None:
-            gate = operation.instruction
-            circuit.append(gate, operation.qubits, range(gate.num_clbits))
-        else:
-            wires = [*operation.qubits, *range(num_qubits, circuit.num_qubits)]
-            append_piece(circuit, piece, wires)
-    return _lowered(circuit)
+        if operation.verbatim is None:
+            yield operation
+        elif operation.verbatim.is_edited:
+            for block in operation.verbatim.blocks:
+                yield from _lowerable(block)
 
 
-def _identity_of(operation: Operation) -> Hashable | None:
-    """What tells an operation that must be synthesised from others; None if Qiskit can lower it."""
-    if operation.name in STANDARD or isinstance(operation.controlled, MCXGate | MCPhaseGate):
-        return None
-    if operation.parameters:
+def _matrix_key(operation: Op, options: SynthesisOptions) -> Hashable | None:
+    """What tells an operation that is synthesised from its matrices from others; else None."""
+    if operation.name == "channel":
+        is_native = operation.is_unitary or len(operation.qubits) <= WIDEST_NATIVE_CHANNEL
+        if options.native and is_native:
+            return None
+    elif operation.name != "controlled" or _is_left_to_qiskit(operation):
         return None
     kraus, values = operation.controlled_form()
     return kraus.shape, kraus.tobytes(), values
 
 
-def _piece_for_operation(operation: Operation, options: Options) -> QuantumCircuit:
-    kraus, values = operation.controlled_form()
-    if not values:
-        return piece_for(Target.of(kraus), options)
-    width = len(operation.qubits)
-    exact = _controlled(kraus[0], values, options)
-    if width > _CHECKED_WIDTH:
-        return exact
-    alone = operation._replace(qubits=tuple(range(width)))
-    qiskits = QuantumCircuit(width)
-    qiskits.append(alone.instruction, alone.qubits)
-    qiskits = _lowered(qiskits)
-    is_right = Target.of(unitary_of([alone], width)[None]).error(qiskits) <= SYNTHESIS_ACCURACY
-    return qiskits if is_right and two_qubit_gates(qiskits) <= two_qubit_gates(exact) else exact
+def _is_left_to_qiskit(controlled: Op) -> bool:
+    return isinstance(controlled.controlled, MCXGate | MCPhaseGate) or bool(controlled.parameters)
 
 
-def _controlled(unitary: Array, values: tuple[int, ...], options: Options) -> QuantumCircuit:
-    """A controlled unitary as one controlled phase for each of its eigenvectors."""
-    triangle, vectors = schur(unitary, output="complex")
-    static = replace(options, dynamic=False, native=False)
-    turn = piece_for(Target.of(dagger(vectors)[None]), static)
-    circuit = QuantumCircuit(len(values) + turn.num_qubits)
-    targets = range(len(values), circuit.num_qubits)
-    circuit.compose(turn, targets, inplace=True)
-    for level, phase in enumerate(np.angle(np.diagonal(triangle))):
-        if abs(phase) > NEGLIGIBLE_ANGLE:
-            wanted = [*values, *(level >> bit & 1 for bit in range(len(targets)))]
-            flips = QuantumCircuit(circuit.num_qubits)
-            for qubit in np.flatnonzero(np.logical_not(wanted)):
-                flips.x(qubit)
-            circuit.compose(flips, inplace=True)
-            circuit.mcp(phase, circuit.qubits[:-1], circuit.qubits[-1])
-            circuit.compose(flips, inplace=True)
-    return _lowered(circuit.compose(turn.inverse(), targets))
+def _piece_for(operation: Op, options: SynthesisOptions) -> QuantumCircuit:
+    if operation.kraus is None:
+        return controlled_circuit(operation, options)
+    return piece_for(Specification.of(operation.kraus), options)
 
 
-def _lowered(circuit: QuantumCircuit) -> QuantumCircuit:
-    """Leave it to Qiskit to write multi-controlled X and phase gates, borrowing idle qubits."""
-    if set(circuit.count_ops()) <= {*STANDARD, "if_else", "kraus", "unitary"}:
-        return circuit
-    target = all_to_all(circuit, also=["unitary"])
-    return transpile(circuit, target=target, optimization_level=0, qubits_initially_zero=False)
+def _operations_of(piece: QuantumCircuit, clbits: ClassicalBits) -> list[Op]:
+    """A piece's operations, with its measurements and conditions on the last classical bits."""
+    if not piece.num_clbits:
+        return read_operations(piece)
+    holder = write_circuit([], piece.num_qubits, clbits)
+    append_piece(holder, piece, range(piece.num_qubits))
+    return read_operations(holder)
+
+
+class _Lowering:
+    """Replaces each operation by standard ones. Qubits from `num_qubits` on are ancillas."""
+
+    def __init__(
+        self,
+        num_qubits: int,
+        num_clbits: int,
+        options: SynthesisOptions,
+        pieces: Mapping[Hashable, list[Op]],
+    ) -> None:
+        self._num_qubits, self._num_clbits = num_qubits, num_clbits
+        self._options, self._pieces = options, pieces
+        widest = max((q for piece in pieces.values() for op in piece for q in op.qubits), default=0)
+        self._ancillas = range(num_qubits, num_qubits + widest)
+        self._controlled: dict[Hashable, list[Op]] = {}
+
+    def of(self, operations: Iterable[Op], qubits: Sequence[int] | None = None) -> list[Op]:
+        """A gate with many controls may borrow any of `qubits`; by default any but the ancillas."""
+        gates: list[Op] = []
+        for operation in operations:
+            if operation.name == "measure":
+                gates += self._measurement(operation)
+            elif operation.name == "controlled" and _is_left_to_qiskit(operation):
+                gates += self._multi_controlled(operation, qubits or range(self._num_qubits))
+            elif operation.verbatim and operation.verbatim.is_edited:
+                gates += self._control_flow(operation)
+            elif (key := _matrix_key(operation, self._options)) is not None:
+                wires = [*operation.qubits, *self._ancillas]
+                gates += [gate.on(wires) for gate in self._pieces[key]]
+            else:
+                gates.append(operation)
+        return gates
+
+    def _measurement(self, operation: Op) -> list[Op]:
+        if not operation.clbits:
+            return [Op.measure(operation.qubits[0], self._num_clbits - 1)]
+        return misread_on_ancilla(operation, self._num_qubits) if operation.params else [operation]
+
+    def _multi_controlled(self, operation: Op, qubits: Sequence[int]) -> list[Op]:
+        gate, own = operation.controlled, operation.qubits
+        idle = (qubit for qubit in qubits if qubit not in own)
+        wires = [*own, *islice(idle, len(own) if isinstance(gate, MCXGate) else 0)]
+        angles = id(gate) if operation.parameters else tuple(gate.params)
+        key: Any = type(gate), len(own), gate.ctrl_state, angles, len(wires)
+        if key not in self._controlled:
+            self._controlled[key] = qiskits_gates(gate, len(wires))
+        return [each.on(wires) for each in self._controlled[key]]
+
+    def _control_flow(self, operation: Op) -> list[Op]:
+        """Devices take no reset inside a condition, so one is split where it resets an ancilla."""
+        given, verbatim = operation.blocks(), operation.verbatim
+        blocks = [self.of(block, operation.qubits) for block in given]
+        is_plain = not any(op.clbits or op.verbatim for block in given for op in block)
+        has_resets = any(self._resets_ancilla(op) for block in blocks for op in block)
+        if not (verbatim and verbatim.is_branching and is_plain and has_resets):
+            return [operation.with_blocks(blocks)]
+        gates: list[Op] = []
+        for branch, block in enumerate(blocks):
+            for are_resets, run in groupby(block, self._resets_ancilla):
+                bodies: list[list[Op]] = [[] for _ in blocks]
+                bodies[branch] += run
+                gates += bodies[branch] if are_resets else [operation.with_blocks(bodies)]
+        return gates
+
+    def _resets_ancilla(self, operation: Op) -> bool:
+        return operation.name == "reset" and operation.qubits[0] >= self._num_qubits

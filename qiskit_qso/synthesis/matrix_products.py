@@ -6,17 +6,17 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from qiskit_qso.algebra.matrices import Array, nearest_isometry
+from qiskit_qso.checks import qubits_for
 from qiskit_qso.errors import TooLargeError
 from qiskit_qso.limits import SYNTHESIS_ACCURACY
-from qiskit_qso.model.checks import qubits_for
-from qiskit_qso.synthesis.choice import Options
+from qiskit_qso.synthesis.choice import SynthesisOptions
 from qiskit_qso.synthesis.pieces import piece_for
-from qiskit_qso.synthesis.target import Target
+from qiskit_qso.synthesis.specification import Specification
 
 _WIDEST_BOND = 16
 
 
-def staircase(isometry: Array, inputs: int, options: Options) -> QuantumCircuit:
+def staircase(isometry: Array, inputs: int, options: SynthesisOptions) -> QuantumCircuit:
     """A circuit whose first columns are the isometry, on at least `inputs` qubits.
 
     Its length is linear in the width for states, such as those of Grover's search, that are sums of
@@ -38,6 +38,6 @@ def staircase(isometry: Array, inputs: int, options: Options) -> QuantumCircuit:
     circuit = QuantumCircuit(max(width, inputs))
     for qubit, site in enumerate(reversed(sites)):
         # Each isometry takes the bond to the new qubit, which is its lowest, and the next bond.
-        piece = piece_for(Target(site[None].astype(complex), (len(site),)), options)
+        piece = piece_for(Specification(site[None].astype(complex), (len(site),)), options)
         circuit.compose(piece, range(qubit, qubit + piece.num_qubits), inplace=True)
     return circuit

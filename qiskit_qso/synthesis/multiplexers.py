@@ -7,19 +7,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from qiskit_qso.algebra.matrices import Array
-from qiskit_qso.model.checks import qubits_for
-from qiskit_qso.synthesis.writer import NEGLIGIBLE_ANGLE, Writer, rotation
+from qiskit_qso.checks import qubits_for
+from qiskit_qso.synthesis.gate_writer import NEGLIGIBLE_ANGLE, GateWriter, rotation
 
 
 def write_rotations(
-    writer: Writer, axis: str, angles: Array, target: int, controls: Sequence[int]
+    writer: GateWriter, axis: str, angles: Array, target: int, controls: Sequence[int]
 ) -> None:
     """Rotate the target about "y" or "z" by the angle that the controls' value selects."""
     _toggle(writer, axis, _write_terms(writer, axis, angles, target, controls), target, controls)
 
 
 def write_open_rotations(
-    writer: Writer, angles: Array, target: int, controls: Sequence[int]
+    writer: GateWriter, angles: Array, target: int, controls: Sequence[int]
 ) -> Array:
     """Rotate about Y, but leave out the last CZ gates.
 
@@ -30,7 +30,7 @@ def write_open_rotations(
     return np.array([1 - 2 * ((value & parity).bit_count() % 2) for value in range(len(angles))])
 
 
-def write_diagonal(writer: Writer, phases: Array, qubits: Sequence[int]) -> None:
+def write_diagonal(writer: GateWriter, phases: Array, qubits: Sequence[int]) -> None:
     """Apply diag(exp(i phases)), in at most 2ⁿ − 2 CX gates.
 
     Levels past the last phase get whichever phases need the fewest controls.
@@ -55,7 +55,7 @@ def walsh_transform(values: Array) -> Array:
 
 
 def _write_terms(
-    writer: Writer, axis: str, angles: Array, target: int, controls: Sequence[int]
+    writer: GateWriter, axis: str, angles: Array, target: int, controls: Sequence[int]
 ) -> int:
     """Visit the parities that matter in Gray-code order, and give the last one."""
     terms, current = walsh_transform(np.asarray(angles, float)), 0
@@ -68,7 +68,9 @@ def _write_terms(
     return current
 
 
-def _toggle(writer: Writer, axis: str, parity: int, target: int, controls: Sequence[int]) -> None:
+def _toggle(
+    writer: GateWriter, axis: str, parity: int, target: int, controls: Sequence[int]
+) -> None:
     flip = writer.cz if axis == "y" else writer.cx
     for bit, control in enumerate(controls):
         if parity >> bit & 1:

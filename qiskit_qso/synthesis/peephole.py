@@ -1,48 +1,81 @@
-"""Runs of gates on two qubits rewritten in the fewest CX gates, with nothing approximated."""
+"""Runs of gates on two qubits rewritten in the fewest CX gates, with nothing approximated.
+
+Qiskit's own consolidation rounds angles of up to 1e-4, so it cannot be used.
+"""
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Sequence
+from typing import NamedTuple
 
+import numpy as np
+
+from qiskit_qso.algebra.matrices import Array
+from qiskit_qso.circuit.blocks import Block, LocalGate, block_unitaries, two_qubit_blocks
+from qiskit_qso.circuit.cancellation import without_inverse_pairs
+from qiskit_qso.circuit.operations import Op, cx_total
+from qiskit_qso.circuit.rotations import without_pauli_rotations
 from qiskit_qso.limits import SYNTHESIS_ACCURACY, accuracy_per_step
-from qiskit_qso.model import tensors
-from qiskit_qso.model.cancellation import without_inverse_pairs
-from qiskit_qso.model.operations import STANDARD, Operation, cx_estimate, localized
-from qiskit_qso.model.unrolling import unroll
-from qiskit_qso.synthesis.target import Target
-from qiskit_qso.synthesis.two_qubit import cx_needed, weyl_form, write_two_qubit
-from qiskit_qso.synthesis.writer import Writer
+from qiskit_qso.synthesis.gate_writer import GateWriter
+from qiskit_qso.synthesis.two_qubit import cx_lower_bounds, weyl_form, write_two_qubit
+
+_Gates = tuple[LocalGate, ...]
 
 
-def consolidated(operations: Sequence[Operation], repeats: int = 1) -> list[Operation]:
-    """The same channel, even if it is run `repeats` times.
-
-    A device's compiler would find these savings, so a rival must beat them.
-    """
-    known: dict[tuple[Operation, ...], list[Operation]] = {}
-    result: list[Operation] = []
+def consolidated(operations: Sequence[Op], repeats: int = 1) -> list[Op]:
+    """The same channel, even if it is run `repeats` times, with no Pauli rotation left."""
+    operations = without_inverse_pairs(without_pauli_rotations(operations))
     accuracy = accuracy_per_step(repeats * len(operations), SYNTHESIS_ACCURACY)
-    groups = tensors.neighbourhoods(without_inverse_pairs(operations), 2, merge_channels=False)
-    for qubits, group in groups:
-        if len(qubits) != 2 or any(op.name not in STANDARD or op.parameters for op in group):
-            result += group
-            continue
-        local = localized(group, qubits)
-        if (key := tuple(local)) not in known:
-            known[key] = _shortest(local, accuracy)
-        result += [operation.on(qubits) for operation in known[key]]
-    return result
+    reducible = _reducible(operations)
+    shorter = [_resynthesized(unitary) for _, unitary, _ in reducible]
+    errors = _distances(block_unitaries([[op[:3] for op in gates] for gates in shorter]), reducible)
+    replaced: dict[int, Sequence[Op]] = {}
+    for (blocks, _, _), gates, error in zip(reducible, shorter, errors, strict=True):
+        if error <= accuracy and cx_total(gates) < blocks[0].cx_count:
+            for block in blocks:
+                replaced.update(dict.fromkeys(block.positions, ()))
+                replaced[block.positions[0]] = [gate.on(block.qubits) for gate in gates]
+    if not replaced:
+        return operations
+    return [gate for at, op in enumerate(operations) for gate in replaced.get(at, (op,))]
 
 
-def _shortest(gates: list[Operation], accuracy: float) -> list[Operation]:
-    cost = sum(map(cx_estimate, gates))
-    if cost < 2:
-        return gates
-    unitary = tensors.unitary_of(gates, 2)
-    form, writer = weyl_form(unitary), Writer(2)
-    if cx_needed(form) >= cost:
-        return gates
-    write_two_qubit(writer, form, (0, 1))
-    circuit = writer.finish()
-    is_right = Target(unitary[None], (4,)).error(circuit) <= accuracy
-    return unroll(circuit, "two qubits")[0] if is_right else gates
+def consolidated_cx_count(operations: Sequence[Op]) -> int:
+    """About the CX gates in `consolidated`, found without synthesising anything."""
+    operations = without_pauli_rotations(operations)
+    saved = (
+        len(blocks) * (blocks[0].cx_count - least) for blocks, _, least in _reducible(operations)
+    )
+    return cx_total(operations) - sum(saved)
+
+
+class _Kind(NamedTuple):
+    """Equal blocks, their unitary, and the CX gates that it seems to need."""
+
+    blocks: list[Block]
+    unitary: Array
+    cx_count: int
+
+
+def _reducible(operations: Sequence[Op]) -> list[_Kind]:
+    equal: dict[_Gates, list[Block]] = defaultdict(list)
+    for block in two_qubit_blocks(operations):
+        if block.cx_count > 1:
+            equal[block.gates(operations)].append(block)
+    unitaries = block_unitaries(list(equal))
+    kinds = map(_Kind, equal.values(), unitaries, cx_lower_bounds(unitaries).tolist())
+    return [kind for kind in kinds if kind.cx_count < kind.blocks[0].cx_count]
+
+
+def _resynthesized(unitary: Array) -> list[Op]:
+    writer = GateWriter(2)
+    write_two_qubit(writer, weyl_form(unitary), (0, 1))
+    return writer.operations()
+
+
+def _distances(found: Array, kinds: Sequence[_Kind]) -> Array:
+    """Between unitaries up to a phase, on the scale of `Specification.error`."""
+    wanted = np.array([kind.unitary for kind in kinds]).reshape(-1, 4, 4)
+    phases = np.exp(1j * np.angle(np.einsum("bij,bij->b", wanted.conj(), found)))
+    return np.sqrt(2) * np.linalg.norm(found - phases[:, None, None] * wanted, axis=(1, 2))

@@ -1,44 +1,42 @@
-"""The cheapest circuit for one target."""
+"""The cheapest circuit for one specification."""
 
 from __future__ import annotations
 
 from qiskit import QuantumCircuit
 
+from qiskit_qso.algebra.matrices import completed
+from qiskit_qso.circuit.operations import Op
 from qiskit_qso.errors import TooLargeError
-from qiskit_qso.model.operations import Operation
-from qiskit_qso.synthesis.choice import Options, cheapest
-from qiskit_qso.synthesis.dilation import dilations
-from qiskit_qso.synthesis.fitting import fits
-from qiskit_qso.synthesis.labels import labelled
-from qiskit_qso.synthesis.mixtures import mixtures
-from qiskit_qso.synthesis.products import products, replacements
-from qiskit_qso.synthesis.shannon import completed
-from qiskit_qso.synthesis.target import Target
-from qiskit_qso.synthesis.trees import trees
+from qiskit_qso.synthesis.channels.dilation import dilations
+from qiskit_qso.synthesis.channels.fitting import fits
+from qiskit_qso.synthesis.channels.labels import labelled
+from qiskit_qso.synthesis.channels.mixtures import mixtures
+from qiskit_qso.synthesis.channels.products import products, replacements
+from qiskit_qso.synthesis.channels.trees import trees
+from qiskit_qso.synthesis.choice import SynthesisOptions, cheapest
+from qiskit_qso.synthesis.specification import Specification
 
-_WIDEST_INSTRUCTION = 6
+WIDEST_NATIVE_CHANNEL = 6
 """Aer turns a Kraus set into a superoperator, which on this many qubits takes 256 MiB."""
 
 
-def piece_for(target: Target, options: Options) -> QuantumCircuit:
+def piece_for(spec: Specification, options: SynthesisOptions) -> QuantumCircuit:
     """A checked circuit with the system on its first qubits, and ancillas that end reset."""
     if options.native:
-        return _as_instruction(target)
+        return _as_instruction(spec)
     methods = (replacements, products, mixtures, labelled, trees)
-    structured = [offer for method in methods for offer in method(target, options, piece_for)]
-    return cheapest(
-        [*structured, *dilations(target), *fits(target, options)], target, options.limit
-    )
+    structured = [offer for method in methods for offer in method(spec, options, piece_for)]
+    return cheapest([*structured, *dilations(spec), *fits(spec, options)], spec, options.limit)
 
 
-def _as_instruction(target: Target) -> QuantumCircuit:
+def _as_instruction(spec: Specification) -> QuantumCircuit:
     """One `unitary` or `kraus` instruction, which does anything physical on the other inputs."""
-    width, levels = target.num_qubits, 2**target.num_qubits
-    if width > _WIDEST_INSTRUCTION and target.num_ancillas:
+    width, levels = spec.num_qubits, 2**spec.num_qubits
+    if width > WIDEST_NATIVE_CHANNEL and spec.num_ancillas:
         raise TooLargeError(f"a channel on {width} qubits is too wide for a simulator")
-    isometry = target.isometry if target.isometry.shape[1] == levels else completed(target.isometry)
+    isometry = spec.isometry if spec.isometry.shape[1] == levels else completed(spec.isometry)
     kraus = isometry[:, :levels].reshape(-1, levels, levels)
     circuit = QuantumCircuit(width)
-    operation = Operation.from_kraus(kraus[kraus.any(axis=(1, 2))], tuple(range(width)))
+    operation = Op.from_kraus(kraus[kraus.any(axis=(1, 2))], tuple(range(width)))
     circuit.append(operation.instruction, circuit.qubits)
     return circuit

@@ -7,11 +7,14 @@ from functools import cached_property
 
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 
+from qiskit_qso.cost.depth import depth_of_repeats
+from qiskit_qso.cost.gates import two_qubit_gates
+from qiskit_qso.cost.settings import settings
+from qiskit_qso.cost.totals import Cost
 from qiskit_qso.errors import TooLargeError
 from qiskit_qso.limits import MAX_OPERATIONS
-from qiskit_qso.synthesis.cost import Cost, depth_of_repeats, settings, two_qubit_gates
+from qiskit_qso.synthesis.composition import append_piece
 from qiskit_qso.synthesis.readout import Readout
-from qiskit_qso.synthesis.writer import append_piece
 
 
 @dataclass(frozen=True)

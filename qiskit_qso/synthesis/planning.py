@@ -8,23 +8,23 @@ from dataclasses import replace
 
 from qiskit import QuantumCircuit
 
+from qiskit_qso.checks import require_bound
+from qiskit_qso.circuit.operations import Op
+from qiskit_qso.cost.gates import two_qubit_gates
 from qiskit_qso.errors import TooLargeError, UnboundError
 from qiskit_qso.limits import SYNTHESIS_ACCURACY, accuracy_per_step
-from qiskit_qso.model.checks import require_bound
 from qiskit_qso.model.circuit_channel import CircuitChannel
-from qiskit_qso.model.operations import RESET_KRAUS, Operation
-from qiskit_qso.model.run import Run
+from qiskit_qso.model.evolution import Evolution
 from qiskit_qso.model.states import PreparedState
-from qiskit_qso.synthesis.choice import Options
-from qiskit_qso.synthesis.cost import two_qubit_gates
-from qiskit_qso.synthesis.folding import require_worth_dilating, step_target
+from qiskit_qso.synthesis.choice import SynthesisOptions
+from qiskit_qso.synthesis.encodings import Encoding, encodings_for
+from qiskit_qso.synthesis.folding import require_worth_dilating, step_specification
 from qiskit_qso.synthesis.gates import standard_gates
-from qiskit_qso.synthesis.layouts import Layout, layouts_for
 from qiskit_qso.synthesis.peephole import consolidated
 from qiskit_qso.synthesis.pieces import piece_for
 from qiskit_qso.synthesis.plan import Plan
 from qiskit_qso.synthesis.readout import Readout, readout_for
-from qiskit_qso.synthesis.target import Target
+from qiskit_qso.synthesis.specification import Specification
 
 
 class Planner:
@@ -34,7 +34,7 @@ class Planner:
         best: The cheapest plan offered; of equals, the first.
     """
 
-    def __init__(self, options: Options) -> None:
+    def __init__(self, options: SynthesisOptions) -> None:
         self._options, self._refusals = options, list[str]()
         self.best: Plan | None = None
 
@@ -49,73 +49,78 @@ class Planner:
         if self.best is None or plan.beats(self.best):
             self.best = plan
 
-    def try_gates(self, run: Run, *, polish: bool = True) -> Plan | None:
+    def try_gates(self, evolution: Evolution, *, polish: bool = True) -> Plan | None:
         """The gates of a model that is a circuit, with each channel dilated where it stands."""
-        step = run.model.step
+        step = evolution.model.step
         if isinstance(step, CircuitChannel):
             with self._attempt():
-                gates = step.operations if run.steps else []
-                gates = consolidated(gates, run.steps) if polish else gates
+                gates = step.operations if evolution.steps else []
+                gates = consolidated(gates, evolution.steps) if polish else gates
                 plan = Plan(
-                    self._preparation(run, polish=polish),
+                    self._preparation(evolution, polish=polish),
                     standard_gates(gates, step.num_qubits, self._options),
-                    run.steps,
-                    readout_for(run.model.outputs, self._options),
+                    evolution.steps,
+                    readout_for(evolution.model.outputs, self._options),
                 )
                 self.offer(plan)
                 return plan
         return None
 
-    def try_matrices(self, run: Run, fold: bool | None, *, keep_basis: bool) -> None:
-        """The step from its matrices, folded or not, in each layout.
+    def try_matrices(self, evolution: Evolution, fold: bool | None, *, keep_basis: bool) -> None:
+        """The step from its matrices, folded or not, in each encoding.
 
         Args:
-            run: The run.
+            evolution: The model, its state and its steps.
             fold: As in `synthesize`.
             keep_basis: Whether the model's own basis means something, and so is worth a try.
         """
-        model, steps = run.model, run.steps
+        model, steps = evolution.model, evolution.steps
         ways = [(steps, 1)] if fold is not False and steps > 1 else []
         ways += [(1, steps)] if fold is not True or steps <= 1 else []
         made: dict[Hashable, tuple[QuantumCircuit, Readout]] = {}
         for merged, repeats in ways:
             with self._attempt():
-                require_bound(model.parameters | run.state.parameters, "dilating the step")
+                require_bound(model.parameters | evolution.state.parameters, "dilating the step")
                 require_worth_dilating(model.step, self._within(repeats).limit)
-                step = step_target(model.step, merged) if steps else None
+                step = step_specification(model.step, merged) if steps else None
                 if keep_basis:
-                    self._try_layout(run, step, repeats, None, made)
-                for layout in layouts_for(step, model.outputs, model.block_dims):
-                    self._try_layout(run, step, repeats, layout, made)
+                    self._try_encoding(evolution, step, repeats, None, made)
+                for encoding in encodings_for(step, model.outputs, model.block_dims):
+                    self._try_encoding(evolution, step, repeats, encoding, made)
 
-    def _try_layout(
+    def _try_encoding(
         self,
-        run: Run,
-        step: Target | None,
+        evolution: Evolution,
+        step: Specification | None,
         repeats: int,
-        layout: Layout | None,
+        encoding: Encoding | None,
         made: dict[Hashable, tuple[QuantumCircuit, Readout]],
     ) -> None:
-        """`made` holds each layout's preparation and read-out, which folding does not change."""
+        """`made` holds each encoding's preparation and read-out, which folding does not change."""
         with self._attempt():
             gates = QuantumCircuit()
             if step is not None:
-                gates = self._repeatable(layout.step(step) if layout else step, repeats)
+                gates = self._repeatable(encoding.step(step) if encoding else step, repeats)
             spent = repeats * two_qubit_gates(gates)
-            key = layout and layout.matrix.tobytes()
+            key = encoding and encoding.matrix.tobytes()
             if key not in made:
                 options = self._within(1, spent)
-                if layout is None:
+                if encoding is None:
                     made[key] = (
-                        self._preparation(run, polish=True),
-                        readout_for(run.model.outputs, options),
+                        self._preparation(evolution, polish=True),
+                        readout_for(evolution.model.outputs, options),
                     )
                 else:
-                    start = piece_for(layout.preparation(_state_target(run)), options)
-                    made[key] = start, readout_for(layout.outputs(run.model.outputs), options)
+                    start = piece_for(
+                        encoding.preparation(_state_specification(evolution)), options
+                    )
+                    made[key] = (
+                        start,
+                        readout_for(encoding.outputs(evolution.model.outputs), options),
+                    )
             self.offer(Plan(made[key][0], gates, repeats, made[key][1]))
 
-    def _repeatable(self, step: Target, repeats: int) -> QuantumCircuit:
+    def _repeatable(self, step: Specification, repeats: int) -> QuantumCircuit:
         """A piece may leave out a coupling that is too weak to matter once, but adds up."""
         gates = piece_for(step, self._within(repeats))
         accuracy = accuracy_per_step(repeats, SYNTHESIS_ACCURACY)
@@ -124,18 +129,18 @@ class Planner:
             raise TooLargeError(f"the step's circuit is not exact enough for {repeats:,} steps")
         return gates
 
-    def _preparation(self, run: Run, *, polish: bool) -> QuantumCircuit:
-        if not isinstance(run.state, PreparedState):
-            return piece_for(_state_target(run), self._options)
-        circuit = run.state.preparation
-        spare = range(run.state.num_qubits, circuit.num_qubits)
-        resets = [Operation("reset", (qubit,), kraus=RESET_KRAUS) for qubit in spare]
+    def _preparation(self, evolution: Evolution, *, polish: bool) -> QuantumCircuit:
+        if not isinstance(evolution.state, PreparedState):
+            return piece_for(_state_specification(evolution), self._options)
+        circuit = evolution.state.preparation
+        spare = range(evolution.state.num_qubits, circuit.num_qubits)
+        resets = [Op.reset(qubit) for qubit in spare]
         gates = [*circuit.operations, *resets]
         return standard_gates(
             consolidated(gates) if polish else gates, circuit.num_qubits, self._options
         )
 
-    def _within(self, repeats: int, spent: int = 0) -> Options:
+    def _within(self, repeats: int, spent: int = 0) -> SynthesisOptions:
         """The options for a piece that is used some times over."""
         if self.best is None:
             return self._options
@@ -152,5 +157,5 @@ class Planner:
             self._refusals.append(str(refusal))
 
 
-def _state_target(run: Run) -> Target:
-    return Target.of(run.state.factor().T[:, :, None], run.model.block_dims)
+def _state_specification(evolution: Evolution) -> Specification:
+    return Specification.of(evolution.state.factor().T[:, :, None], evolution.model.block_dims)

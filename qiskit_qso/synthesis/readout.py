@@ -10,17 +10,17 @@ from qiskit.quantum_info import SparsePauliOp
 from scipy import sparse
 
 from qiskit_qso.algebra.generation import generated_algebra
+from qiskit_qso.algebra.kraus import ROUNDING_WEIGHT
 from qiskit_qso.algebra.matrices import Array, dagger
+from qiskit_qso.checks import qubits_for
+from qiskit_qso.circuit.classical_maps import ClassicalMap, StochasticMap
 from qiskit_qso.limits import SYNTHESIS_ACCURACY
-from qiskit_qso.model.checks import qubits_for
-from qiskit_qso.model.classical import ClassicalMap, Lottery
-from qiskit_qso.model.kraus import ROUNDING_WEIGHT
 from qiskit_qso.model.measurements import PauliMeasurement, Processed
 from qiskit_qso.model.outputs import Outputs
-from qiskit_qso.synthesis.choice import Options
+from qiskit_qso.synthesis.choice import SynthesisOptions
 from qiskit_qso.synthesis.gates import standard_gates
 from qiskit_qso.synthesis.pieces import piece_for
-from qiskit_qso.synthesis.target import Target
+from qiskit_qso.synthesis.specification import Specification
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Readout:
     maps: tuple[ClassicalMap, ...] = ()
 
 
-def readout_for(outputs: Outputs, options: Options) -> Readout:
+def readout_for(outputs: Outputs, options: SynthesisOptions) -> Readout:
     """The read-out of a state on the first qubits."""
     if not outputs.is_measured:
         return Readout(QuantumCircuit(), observables=tuple(outputs.paulis()))
@@ -54,15 +54,15 @@ def readout_for(outputs: Outputs, options: Options) -> Readout:
             gates, measured=outputs.measured, maps=() if outputs.is_plain else (parities,)
         )
     effects = outputs.matrices()
-    target, weights = _in_common_basis(outputs, effects) or _dilated(effects)
-    lottery = Lottery.from_matrix(weights, max(1, qubits_for(outputs.count)))
-    measured = tuple(range(target.num_qubits))
-    if np.array_equal(target.kraus[0], np.eye(outputs.dim)):
+    spec, weights = _in_common_basis(outputs, effects) or _dilated(effects)
+    lottery = StochasticMap.from_matrix(weights, max(1, qubits_for(outputs.count)))
+    measured = tuple(range(spec.num_qubits))
+    if np.array_equal(spec.kraus[0], np.eye(outputs.dim)):
         return Readout(QuantumCircuit(), measured=measured, maps=(lottery,))
-    return Readout(piece_for(target, options), measured=measured, maps=(lottery,))
+    return Readout(piece_for(spec, options), measured=measured, maps=(lottery,))
 
 
-def _in_common_basis(outputs: Outputs, effects: Array) -> tuple[Target, Array] | None:
+def _in_common_basis(outputs: Outputs, effects: Array) -> tuple[Specification, Array] | None:
     """Where the effects commute: the turn to their eigenbasis, and each one's eigenvalues."""
     basis = np.eye(outputs.dim)
     if not _are_diagonal(effects):
@@ -74,7 +74,7 @@ def _in_common_basis(outputs: Outputs, effects: Array) -> tuple[Target, Array] |
         if not _are_diagonal(effects):
             return None
     weights = np.diagonal(effects, axis1=1, axis2=2).real
-    turn = Target(dagger(basis)[None], (1,) * outputs.dim)
+    turn = Specification(dagger(basis)[None], (1,) * outputs.dim)
     return turn, np.where(weights > ROUNDING_WEIGHT, weights, 0)
 
 
@@ -83,10 +83,10 @@ def _are_diagonal(effects: Array) -> bool:
     return bool((summed - np.diag(np.diagonal(summed))).max() <= SYNTHESIS_ACCURACY)
 
 
-def _dilated(effects: Array) -> tuple[Target, Array]:
+def _dilated(effects: Array) -> tuple[Specification, Array]:
     """Naimark's dilation, with one level for each eigenvector of an effect, and whose each is."""
     values, vectors = np.linalg.eigh(effects)
     outcomes, columns = np.nonzero(values > ROUNDING_WEIGHT)
     rows = np.sqrt(values[outcomes, columns])[:, None] * vectors[outcomes, :, columns].conj()
     owners = sparse.csc_array((np.ones(len(rows)), (outcomes, np.arange(len(rows)))))
-    return Target.of(rows[None], (1,) * len(rows)), owners
+    return Specification.of(rows[None], (1,) * len(rows)), owners

@@ -12,23 +12,23 @@ import numpy as np
 from qiskit import QuantumCircuit
 from scipy.linalg import cossin, schur
 
-from qiskit_qso.algebra.matrices import Array, dagger
-from qiskit_qso.model.checks import qubits_for
+from qiskit_qso.algebra.matrices import Array, completed, dagger
+from qiskit_qso.checks import qubits_for
+from qiskit_qso.synthesis.gate_writer import NEGLIGIBLE_ANGLE, GateWriter
 from qiskit_qso.synthesis.multiplexers import write_diagonal, write_open_rotations, write_rotations
 from qiskit_qso.synthesis.two_qubit import split_off_diagonal, weyl_form, write_two_qubit
-from qiskit_qso.synthesis.writer import NEGLIGIBLE_ANGLE, Writer
 
 
 def isometry_circuit(isometry: Array) -> QuantumCircuit:
     """A circuit whose first columns are the isometry."""
     width, inputs = (qubits_for(size) for size in isometry.shape)
-    writer = Writer(width)
+    writer = GateWriter(width)
     write_isometries(writer, isometry[None], range(inputs), range(inputs, width))
     return writer.finish()
 
 
 def write_isometries(
-    writer: Writer,
+    writer: GateWriter,
     isometries: Array,
     data: Sequence[int],
     added: Sequence[int],
@@ -87,14 +87,8 @@ def split(isometry: Array) -> tuple[Array, Array, Array]:
     return rights[0], 2 * angles, frames @ np.array(lefts)
 
 
-def completed(isometry: Array) -> Array:
-    """A unitary with these first columns."""
-    rest = np.linalg.qr(isometry, mode="complete")[0][:, isometry.shape[1] :]
-    return np.hstack([isometry, rest]).astype(complex)
-
-
 def write_multiplexer(
-    writer: Writer,
+    writer: GateWriter,
     unitaries: Array,
     targets: Sequence[int],
     controls: Sequence[int] = (),
@@ -119,7 +113,7 @@ def write_multiplexer(
 
 
 def _multiplexer(
-    writer: Writer,
+    writer: GateWriter,
     unitaries: Array,
     targets: Sequence[int],
     controls: Sequence[int],
@@ -142,7 +136,7 @@ def _multiplexer(
 
 
 def _unitary(
-    writer: Writer, unitary: Array, qubits: Sequence[int], due: Array, last: bool
+    writer: GateWriter, unitary: Array, qubits: Sequence[int], due: Array, last: bool
 ) -> Array:
     if len(qubits) == 1:
         writer.single(unitary, qubits[0])

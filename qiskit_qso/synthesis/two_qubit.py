@@ -11,10 +11,13 @@ import numpy as np
 from qiskit.synthesis import TwoQubitWeylDecomposition
 
 from qiskit_qso.algebra.matrices import Array
-from qiskit_qso.synthesis.writer import HADAMARD, NEGLIGIBLE_ANGLE, Writer, rotation
+from qiskit_qso.synthesis.gate_writer import HADAMARD, NEGLIGIBLE_ANGLE, GateWriter, rotation
 
 _ZZ = np.array([1, -1, -1, 1])
 _YY = np.fliplr(np.diag(-_ZZ))
+
+_ROUNDING = 1e-11
+"""Of an invariant, which may be that of a product of many gates."""
 
 
 def weyl_form(unitary: Array) -> TwoQubitWeylDecomposition:
@@ -31,7 +34,23 @@ def cx_needed(form: TwoQubitWeylDecomposition) -> int:
     return 1 if max(abs(form.a - np.pi / 4), form.b) <= NEGLIGIBLE_ANGLE else 2
 
 
-def write_two_qubit(writer: Writer, form: TwoQubitWeylDecomposition, qubits: Sequence[int]) -> None:
+def cx_lower_bounds(unitaries: Array) -> Array:
+    """At most the CX gates that each of some unitaries needs, and as a rule exactly as many.
+
+    The test is that of Shende, Markov and Bullock (arXiv:quant-ph/0308045), on U YY Uᵀ YY.
+    """
+    scales = np.sqrt(np.linalg.det(unitaries))[:, None, None]
+    invariants = unitaries @ _YY @ unitaries.swapaxes(1, 2) @ _YY / scales
+    first, second = np.einsum("bii->b", invariants), np.einsum("bij,bji->b", invariants, invariants)
+    is_real = abs(first.imag) < _ROUNDING
+    is_local = is_real & (abs(first.real) > 4 - _ROUNDING)
+    is_cx = (abs(first) < _ROUNDING) & (abs(second + 4) < _ROUNDING)
+    return np.select([is_local, is_cx, is_real], [0, 1, 2], 3)
+
+
+def write_two_qubit(
+    writer: GateWriter, form: TwoQubitWeylDecomposition, qubits: Sequence[int]
+) -> None:
     """Apply a unitary."""
     low, high = qubits
 

@@ -1,103 +1,123 @@
-"""A model's run, or a compiled circuit, as operations that Aer can be given."""
+"""What Aer is asked to run: the user's own circuit and noise model, wherever there are any."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import Parameter
+from qiskit.circuit import Barrier, CircuitInstruction, Delay, Parameter
 
-from qiskit_qso.algebra.matrices import Array
-from qiskit_qso.errors import TooLargeError
+from qiskit_qso.algebra.matrices import Array, Rng
+from qiskit_qso.circuit.control_flow import with_listed_bits
+from qiskit_qso.circuit.definitions import with_instructions
+from qiskit_qso.circuit.noise import Noise
+from qiskit_qso.circuit.operations import Op
+from qiskit_qso.circuit.size import require_within_limits
+from qiskit_qso.errors import TooLargeError, UnsupportedError
 from qiskit_qso.limits import MAX_OPERATIONS
 from qiskit_qso.model.block_channel import as_block_channel
 from qiskit_qso.model.channel import Channel, KrausChannel
 from qiskit_qso.model.circuit_channel import CircuitChannel
-from qiskit_qso.model.deferral import deferred
-from qiskit_qso.model.measurements import Processed, measurement_of
-from qiskit_qso.model.noise import Noise
-from qiskit_qso.model.operations import Operation
-from qiskit_qso.model.outputs import Outputs
-from qiskit_qso.model.run import Run
+from qiskit_qso.model.evolution import Evolution
 from qiskit_qso.model.states import PreparedState, PureState
+from qiskit_qso.validation.runnable import noiseless
 
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
-    """Operations on some qubits.
+    """A circuit to simulate.
 
     Attributes:
-        num_qubits: The width.
-        operations: What is done.
-        start: A vector or a density matrix; None for all zeros.
+        circuit: What is done.
+        noise: Errors that Aer adds to it.
+        start: The first state of the active qubits, as a vector or a matrix; None for all zeros.
+        read: Qubits that are active even if no gate touches them, since the outputs are on them.
     """
 
-    num_qubits: int
-    operations: Sequence[Operation]
+    circuit: QuantumCircuit
+    noise: Noise | None = None
     start: Array | None = None
+    read: frozenset[int] = frozenset()
 
-    @property
-    def parameters(self) -> set[Parameter]:
-        """What is still unbound in it."""
-        return {parameter for op in _distinct(self.operations) for parameter in op.parameters}
+    @cached_property
+    def active(self) -> list[int]:
+        """The qubits that are read, or that do more than wait."""
+        used = {q for each in self.circuit.data if not _only_waits(each) for q in each.qubits}
+        return sorted(self.read.union(self.circuit.find_bit(qubit).index for qubit in used)) or [0]
+
+    def reading(self, qubits: Iterable[int]) -> Experiment:
+        """The experiment with these qubits active, and without the idle qubits' delays."""
+        experiment = replace(self, read=self.read.union(qubits))
+        if len(experiment.active) == self.circuit.num_qubits:
+            return experiment
+        active = {self.circuit.qubits[index] for index in experiment.active}
+        kept = (each for each in self.circuit.data if active.issuperset(each.qubits))
+        return replace(experiment, circuit=with_instructions(self.circuit, kept))
 
     def bound(self, values: Mapping[Parameter, float]) -> Experiment:
         """The experiment with values for its parameters."""
-        done = {id(operation): operation.bound(values) for operation in _distinct(self.operations)}
-        return replace(self, operations=[done[id(operation)] for operation in self.operations])
-
-    @property
-    def starts_pure(self) -> bool:
-        """Whether the first state is a vector."""
-        return self.start is None or self.start.ndim == 1
-
-    @property
-    def is_unitary(self) -> bool:
-        """Whether no operation is random."""
-        return all(operation.is_unitary for operation in self.operations)
+        return replace(self, circuit=self.circuit.assign_parameters(values, strict=False))
 
 
-def _distinct(operations: Sequence[Operation]) -> Iterable[Operation]:
-    """A repeated step holds each object many times."""
-    return {id(operation): operation for operation in operations}.values()
+def _only_waits(instruction: CircuitInstruction) -> bool:
+    return not instruction.is_standard_gate() and isinstance(instruction.operation, Barrier | Delay)
 
 
-def experiment_of_run(run: Run) -> Experiment:
+def experiment_of(circuit: QuantumCircuit, noise: Noise | None = None) -> Experiment:
+    """A whole circuit, if it is within the limits."""
+    require_within_limits(circuit)
+    with suppress(UnsupportedError):
+        circuit = with_listed_bits(circuit)
+    return Experiment(circuit, noise)
+
+
+def random_values(circuits: Iterable[QuantumCircuit], rng: Rng) -> dict[Parameter, float]:
+    """A generic value for each unbound parameter of some circuits."""
+    parameters = {parameter for circuit in circuits for parameter in circuit.parameters}
+    return {parameter: rng.uniform(0.2, 1.2) for parameter in sorted(parameters, key=str)}
+
+
+def experiment_of_evolution(run: Evolution) -> Experiment:
     """The original model. One of another dimension takes the first levels of its qubits."""
-    width, step = max(1, run.model.num_qubits), run.model.step
-    spare = 2**width - step.dim
-    if isinstance(step, CircuitChannel):
-        operations = step.operations
-    else:
-        kraus = np.pad(_kraus_operators(step), [(0, 0), (0, spare), (0, spare)])
-        kraus[0, step.dim :, step.dim :] = np.eye(spare)
-        operations = (Operation.from_kraus(kraus, tuple(range(width))),)
-    if len(operations) * run.steps > MAX_OPERATIONS:
+    width, step, state = max(1, run.model.num_qubits), run.model.step, run.state
+    preparation = state.preparation if isinstance(state, PreparedState) else None
+    pieces = [each for each in (preparation, step) if isinstance(each, CircuitChannel)]
+    noise = next((p.source.noise for p in pieces if p.source and p.source.noise), None)
+    if not isinstance(step, CircuitChannel):
+        step = _on_whole_qubits(step, width)
+    if len(step.operations) * run.steps > MAX_OPERATIONS:
         raise TooLargeError(f"it has over {MAX_OPERATIONS:,} operations")
-    operations = operations * run.steps if operations else ()
-    if isinstance(run.state, PreparedState):
-        preparation = run.state.preparation
-        return Experiment(preparation.num_qubits, preparation.operations + operations)
-    start = run.state.vector if isinstance(run.state, PureState) else run.state.density()
-    return Experiment(width, operations, np.pad(start, (0, spare)))
-
-
-def _kraus_operators(step: Channel) -> Array:
-    return (
-        step.kraus if isinstance(step, KrausChannel) else as_block_channel(step).kraus_operators()
+    width = preparation.num_qubits if preparation else width
+    first = _circuit_of(preparation, noise) if preparation else QuantumCircuit()
+    repeated = _circuit_of(step, noise)
+    circuit = QuantumCircuit(width, max(first.num_clbits, repeated.num_clbits))
+    for piece, repeats in ((first, 1), (repeated, run.steps if step.operations else 0)):
+        for _ in range(repeats):
+            circuit.compose(piece, inplace=True, copy=False)
+    if preparation:
+        return Experiment(circuit, noise)
+    start = state.vector if isinstance(state, PureState) else state.density()
+    return Experiment(
+        circuit, noise, np.pad(start, (0, 2**width - len(start))), frozenset(range(width))
     )
 
 
-def experiment_of_circuit(
-    circuit: QuantumCircuit, num_bits: int, noise: Noise | None = None
-) -> tuple[Experiment, Outputs | None]:
-    """A circuit with its noise, and the outputs that are its first `num_bits` classical bits."""
-    plain = deferred(circuit, num_bits, noise)
-    if not num_bits:
-        return Experiment(plain.num_qubits, plain.operations), None
-    outputs = measurement_of(plain.strings, plain.num_qubits)
-    for misreading in plain.misreadings:
-        outputs = Processed(outputs, misreading, outputs.count)
-    return Experiment(plain.num_qubits, plain.operations), outputs
+def _circuit_of(channel: CircuitChannel, noise: Noise | None) -> QuantumCircuit:
+    """The user's circuit, unless it was made here or must be kept from the noise."""
+    if channel.source and channel.source.noise is noise:
+        return channel.source.circuit
+    return noiseless(channel.operations, channel.num_qubits, "statevector")
+
+
+def _on_whole_qubits(step: Channel, width: int) -> CircuitChannel:
+    kraus = (
+        step.kraus if isinstance(step, KrausChannel) else as_block_channel(step).kraus_operators()
+    )
+    spare = 2**width - step.dim
+    kraus = np.pad(kraus, [(0, 0), (0, spare), (0, spare)])
+    kraus[0, step.dim :, step.dim :] = np.eye(spare)
+    return CircuitChannel([Op.from_kraus(kraus, tuple(range(width)))], width)

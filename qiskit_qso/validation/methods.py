@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from contextlib import suppress
 from dataclasses import replace
 
-from qiskit import QuantumCircuit
-from qiskit.exceptions import QiskitError
-from qiskit.quantum_info import Clifford
+from qiskit.circuit import Delay, Gate
+from qiskit_aer.library import SaveMatrixProductState
 
-from qiskit_qso.errors import TooLargeError
-from qiskit_qso.model.aer import aer_circuit, run_on_aer
-from qiskit_qso.model.operations import STANDARD, Operation
-from qiskit_qso.model.unrolling import unroll
+from qiskit_qso.circuit.size import unrolled_length
+from qiskit_qso.errors import TooLargeError, UnsupportedError
 from qiskit_qso.validation.experiment import Experiment
-from qiskit_qso.validation.simulation import MPS, Simulation, bond_options
+from qiskit_qso.validation.simulation import MPS, Simulation
 
 _MOST_BITS = 26
 """A vector, or a density matrix, of 2²⁶ numbers takes 1 GiB."""
@@ -35,80 +32,100 @@ _CHECKPOINTS = 32
 """How often in a run the bonds are looked at."""
 
 
-def simulation_for(experiment: Experiment) -> Simulation:
-    """An exact simulation if Aer has one, and otherwise one by trajectories.
+def dense_simulation(experiment: Experiment) -> Simulation | None:
+    """An exact simulation on a state vector or a density matrix, if one is small enough."""
+    width = len(experiment.active)
+    if width > _MOST_BITS:
+        return None
+    if experiment.noise is None and (experiment.start is None or experiment.start.ndim == 1):
+        simulation = Simulation.of(experiment, "statevector")
+        if _is_unitary(simulation):
+            return simulation if _length(simulation) * 2**width <= _MOST_WORK else None
+    if 2 * width > _MOST_BITS:
+        return None
+    simulation = Simulation.of(experiment, "density_matrix")
+    return simulation if _length(simulation) * 4**width <= _MOST_WORK else None
+
+
+def wide_simulation(experiment: Experiment, *, clifford: bool = True) -> Simulation:
+    """A simulation of pure states, which is by trajectories unless the experiment is unitary.
+
+    Args:
+        experiment: What is run.
+        clifford: Whether the stabilizer method is of use to the caller.
 
     Raises:
         TooLargeError: If no method can hold the experiment within a few minutes.
     """
-    width, length = experiment.num_qubits, len(experiment.operations) + 1
-    is_pure = experiment.starts_pure and experiment.is_unitary
-    bits = width if is_pure else 2 * width
-    if bits <= _MOST_BITS and length * 2**bits <= _MOST_WORK:
-        return Simulation(experiment, "statevector" if is_pure else "density_matrix")
-    found = None
-    if experiment.starts_pure and width <= _MOST_BITS:
-        found = _within_work(
-            Simulation(experiment, "statevector"), length * (2**width + _GATE_WORK)
-        )
+    width, found = len(experiment.active), None
+    if width <= _MOST_BITS and (experiment.start is None or experiment.start.ndim == 1):
+        simulation = Simulation.of(experiment, "statevector")
+        found = _within_work(simulation, _length(simulation) * (2**width + _GATE_WORK))
     if experiment.start is None:
-        found = found or _by_stabilizers(experiment) or _by_matrix_products(experiment)
+        found = found or (_by_stabilizers(experiment) if clifford else None)
+        found = found or _by_matrix_products(experiment)
     if found is None:
-        raise TooLargeError(f"{length - 1:,} operations on {width} qubits are beyond Aer's methods")
+        length = unrolled_length(experiment.circuit)
+        raise TooLargeError(f"{length:,} operations on {width} qubits are beyond Aer's methods")
     return found
 
 
+def _length(simulation: Simulation) -> int:
+    return unrolled_length(simulation.circuit) + 1
+
+
+def _is_unitary(simulation: Simulation) -> bool:
+    return simulation.noise is None and all(
+        each.is_standard_gate() or each.is_directive() or isinstance(each.operation, Gate | Delay)
+        for each in simulation.circuit.data
+    )
+
+
 def _within_work(simulation: Simulation, work: float) -> Simulation | None:
-    if simulation.experiment.is_unitary:
+    if _is_unitary(simulation):
         return simulation if work <= _MOST_WORK else None
     shots = min(int(_MOST_WORK / 4 / work), _SHOTS[1])
     return replace(simulation, shots=shots) if shots >= _SHOTS[0] else None
 
 
 def _by_stabilizers(experiment: Experiment) -> Simulation | None:
-    known: dict[Hashable, list[Operation]] = {}
-    gates: list[Operation] = []
-    for operation in experiment.operations:
-        key = operation.name, operation.params
-        if operation.name not in STANDARD or operation.name == "measure":
-            return None
-        if operation.name == "reset":
-            known[key] = [operation._replace(qubits=(0,))]
-        elif key not in known:
-            try:
-                known[key] = unroll(Clifford(operation.instruction).to_circuit(), "a gate")[0]
-            except QiskitError:
-                return None
-        gates += [gate.on(operation.qubits) for gate in known[key]]
-    simulation = Simulation(replace(experiment, operations=gates), "stabilizer")
-    width = experiment.num_qubits
-    return _within_work(simulation, 10 * width * (len(gates) + width))
+    width = len(experiment.active)
+    with suppress(UnsupportedError):
+        simulation = Simulation.of(experiment, "stabilizer")
+        if found := _within_work(simulation, 10 * width * (_length(simulation) + width)):
+            if experiment.noise or "quantum_channel" in simulation.circuit.count_ops():
+                # Only a trial shows whether the errors are Cliffords too.
+                found.run(lambda circuit: circuit.measure_active(), 1, 0)
+            return found
+    return None
 
 
 def _by_matrix_products(experiment: Experiment) -> Simulation | None:
     """A trial run shows whether the bonds stay so small that nothing is truncated."""
-    operations = experiment.operations
+    simulation = Simulation.of(experiment, MPS)
+    circuit, order = simulation.circuit, {q: at for at, q in enumerate(simulation.active)}
+    places = ([order[circuit.find_bit(q).index] for q in each.qubits] for each in circuit.data)
     # Distant qubits are first swapped together.
-    entangling = sum(max(op.qubits) - min(op.qubits) for op in operations)
+    entangling, length = sum(max(each) - min(each) for each in places if each), _length(simulation)
 
     def work(bond: int) -> float:
-        return _GATE_WORK * (len(operations) + 8 * entangling) + _BOND_WORK * entangling * bond**3
+        return _GATE_WORK * (length + 8 * entangling) + _BOND_WORK * entangling * bond**3
 
     for limit in _BONDS:
         if work(limit) > _MOST_WORK / 4:
             break
-        if (bond := _largest_bond(experiment, limit)) <= limit // 2:
-            return _within_work(Simulation(experiment, MPS, bond=2 * limit), work(bond))
+        if (bond := _largest_bond(replace(simulation, bond=limit))) <= limit // 2:
+            return _within_work(replace(simulation, bond=2 * limit), work(bond))
     return None
 
 
-def _largest_bond(experiment: Experiment, limit: int) -> int:
-    operations, circuit = experiment.operations, QuantumCircuit(experiment.num_qubits)
-    stride = len(operations) // _CHECKPOINTS + 1
-    for start in range(0, len(operations) + 1, stride):
-        piece = aer_circuit(operations[start : start + stride], circuit.num_qubits, MPS)
-        circuit.compose(piece, inplace=True)
-        circuit.save_matrix_product_state(label=str(start))
-    result = run_on_aer(circuit, MPS, shots=1, seed_simulator=0, **bond_options(limit))
-    saved = result.data().values()
+def _largest_bond(simulation: Simulation) -> int:
+    instructions, circuit = simulation.circuit.data, simulation.circuit.copy_empty_like()
+    stride = len(instructions) // _CHECKPOINTS + 1
+    for start in range(0, len(instructions) + 1, stride):
+        for instruction in instructions[start : start + stride]:
+            circuit.append(instruction, copy=False)
+        circuit.append(SaveMatrixProductState(len(simulation.place), str(start)), simulation.active)
+    data = simulation.execute(circuit, shots=1, seed_simulator=0).data()
+    saved = (data[str(start)] for start in range(0, len(instructions) + 1, stride))
     return max((len(bond) for _, bonds in saved for bond in bonds), default=1)

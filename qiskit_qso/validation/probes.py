@@ -3,20 +3,41 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
+from typing import Any, TypeAlias
 
 import numpy as np
 from qiskit import ClassicalRegister, QuantumCircuit
-from qiskit.quantum_info import SparsePauliOp
+from qiskit.circuit.library import UnitaryGate
+from qiskit.quantum_info import Operator, PauliList, SparseObservable, SparsePauliOp
 
 from qiskit_qso.algebra.matrices import Array, Rng
-from qiskit_qso.model.checks import qubits_for, require_dense
-from qiskit_qso.model.classical import to_bits
+from qiskit_qso.checks import qubits_for, require_dense
+from qiskit_qso.circuit.classical_maps import to_bits
 from qiskit_qso.model.marginals import Marginal
 from qiskit_qso.model.measurements import PauliMeasurement, Processed
 from qiskit_qso.model.outputs import Outputs
 from qiskit_qso.model.pauli_outputs import PauliOutputs
-from qiskit_qso.synthesis.decoder import read_counts
+from qiskit_qso.pauli.strings import from_masks
+from qiskit_qso.validation.runnable import NOISELESS
 from qiskit_qso.validation.simulation import Simulation
+
+AnyObservable: TypeAlias = SparsePauliOp | SparseObservable
+
+
+def qubits_read(outputs: Outputs | Sequence[AnyObservable]) -> Sequence[int]:
+    """The qubits that the functions here look at."""
+    if isinstance(outputs, Processed):
+        return qubits_read(outputs.inner)
+    if isinstance(outputs, PauliOutputs):
+        return qubits_read(outputs.observables)
+    if not isinstance(outputs, Outputs):
+        return sorted(
+            {q for each in outputs for _, qubits, _ in each.to_sparse_list() for q in qubits}
+        )
+    if isinstance(outputs, Marginal) and set(outputs.dims) == {2}:
+        return outputs.qubits
+    return _measured_qubits(outputs) or range(max(1, qubits_for(outputs.dim)))
 
 
 def output_values(simulation: Simulation, outputs: Outputs, rng: Rng) -> Array:
@@ -29,9 +50,9 @@ def output_values(simulation: Simulation, outputs: Outputs, rng: Rng) -> Array:
         return (matrix @ np.pad(inner, (0, matrix.shape[1] - len(inner))))[: outputs.count]
     if qubits := _measured_qubits(outputs):
         return probabilities(simulation, qubits, rng)
+    state = _density_matrix(simulation, qubits_read(outputs), rng)
     if isinstance(outputs, Marginal) and set(outputs.dims) == {2}:
-        return _density_matrix(simulation, outputs.qubits, rng).ravel()
-    state = _density_matrix(simulation, range(max(1, qubits_for(outputs.dim))), rng)
+        return state.ravel()
     return outputs.evaluate(state[: outputs.dim, : outputs.dim])
 
 
@@ -40,58 +61,103 @@ def output_shots(simulation: Simulation, outputs: Outputs, count: int, rng: Rng)
     if isinstance(outputs, Processed):
         return outputs.classical.sample(output_shots(simulation, outputs.inner, count, rng), rng)
     if qubits := _measured_qubits(outputs):
-        return shots(simulation, qubits, count, rng)
-    weights = output_values(simulation, outputs, rng).real.clip(0)
+        register = ClassicalRegister(len(qubits), "sampled")
+
+        def measure(circuit: QuantumCircuit) -> None:
+            circuit.add_register(register)
+            circuit.measure(simulation.placed(qubits), register)
+
+        width = simulation.circuit.num_clbits + len(qubits)
+        return shots_of(simulation.run(measure, count, seed_from(rng)), width)[:, -len(qubits) :]
+    return drawn(output_values(simulation, outputs, rng).real, count, rng)
+
+
+def drawn(probabilities: Array, count: int, rng: Rng) -> Array:
+    """Shots (shot, bit) from a distribution."""
+    weights = probabilities.clip(0)
     outcomes = rng.choice(len(weights), count, p=weights / weights.sum())
-    return to_bits(outcomes, max(1, (len(weights) - 1).bit_length()))
+    return to_bits(outcomes, max(1, qubits_for(len(weights))))
+
+
+def shots_of(result: Any, num_clbits: int) -> Array:
+    """The shots (shot, bit) in a result of Aer's."""
+    counts = result.data().get("counts", {"0x0": result.results[0].shots})
+    outcomes = from_masks([int(key, 16) % 2**num_clbits for key in counts], num_clbits)
+    return np.repeat(outcomes, list(counts.values()), axis=0)
 
 
 def expectation_values(
-    simulation: Simulation, observables: Sequence[SparsePauliOp], rng: Rng
+    simulation: Simulation, observables: Sequence[AnyObservable], rng: Rng
 ) -> Array:
-    """Each observable's value, from its Hermitian and its anti-Hermitian part."""
-    parts = {
-        f"{index} {unit}": (index, unit, SparsePauliOp(observable.paulis, coefficients))
-        for index, observable in enumerate(observables)
-        for unit, coefficients in ((1, observable.coeffs.real), (1j, observable.coeffs.imag))
-        if coefficients.any()
-    }
+    """Each observable's value. A term with projectors takes a run of its own."""
+    values, sums = np.zeros(len(observables), complex), {}
+    for index, observable in enumerate(observables):
+        if isinstance(observable, SparseObservable):
+            terms = observable.to_sparse_list()
+            values[index] = sum(_term_value(simulation, term, rng) for term in terms)
+            continue
+        # Aer takes only Hermitian observables.
+        for unit, coefficients in ((1, observable.coeffs.real), (1j, observable.coeffs.imag)):
+            if coefficients.any():
+                sums[index, unit] = SparsePauliOp(
+                    _placed(observable.paulis, simulation), coefficients
+                )
 
     def save(circuit: QuantumCircuit) -> None:
-        for label, (_, _, part) in parts.items():
-            circuit.save_expectation_value(part, range(part.num_qubits), label=label)
+        for key, part in sums.items():
+            circuit.save_expectation_value(part, circuit.qubits, label=str(key))
 
-    data = simulation.run(save, simulation.shots or 1, _seed(rng)).data()
-    values = np.zeros(len(observables), complex)
-    for label, (index, unit, _) in parts.items():
-        values[index] += unit * data[label]
+    data = simulation.run(save, simulation.shots or 1, seed_from(rng)).data() if sums else {}
+    for index, unit in sums:
+        values[index] += unit * data[str((index, unit))]
     return values
 
 
 def probabilities(simulation: Simulation, qubits: Sequence[int], rng: Rng) -> Array:
     """The distribution of some qubits."""
-    result = simulation.run(
-        lambda c: c.save_probabilities(qubits), simulation.shots or 1, _seed(rng)
+    save = partial(QuantumCircuit.save_probabilities, qubits=simulation.placed(qubits))
+    return simulation.run(save, simulation.shots or 1, seed_from(rng)).data()["probabilities"]
+
+
+def seed_from(rng: Rng) -> int:
+    """A seed for Aer."""
+    return int(rng.integers(2**31))
+
+
+def _term_value(simulation: Simulation, term: tuple[str, list[int], complex], rng: Rng) -> complex:
+    """Aer applies a projector like any matrix, and does not normalise the state after it."""
+    letters, qubits, coefficient = term
+    pairs = list(zip(letters, simulation.placed(qubits), strict=True))
+
+    def save(circuit: QuantumCircuit) -> None:
+        label = ["I"] * circuit.num_qubits
+        for letter, qubit in pairs:
+            if letter in "XYZ":
+                label[~qubit] = letter
+            else:
+                projector = Operator.from_label(letter).data
+                circuit.append(UnitaryGate(projector, NOISELESS, check_input=False), [qubit])
+        circuit.save_expectation_value(SparsePauliOp("".join(label)), circuit.qubits)
+
+    result = simulation.run(save, simulation.shots or 1, seed_from(rng))
+    return complex(coefficient * result.data()["expectation_value"])
+
+
+def _placed(paulis: PauliList, simulation: Simulation) -> PauliList:
+    """Strings on all the circuit's qubits: on only some, Aer's truncation would misplace them."""
+    known = [qubit for qubit in simulation.place if qubit < paulis.num_qubits]
+    z, x = np.zeros((2, len(paulis), simulation.circuit.num_qubits), bool)
+    z[:, simulation.placed(known)], x[:, simulation.placed(known)] = (
+        paulis.z[:, known],
+        paulis.x[:, known],
     )
-    return result.data()["probabilities"]
-
-
-def shots(simulation: Simulation, qubits: Sequence[int], count: int, rng: Rng) -> Array:
-    """Measurements of some qubits, as (shot, bit)."""
-
-    def measure(circuit: QuantumCircuit) -> None:
-        circuit.add_register(ClassicalRegister(len(qubits)))
-        circuit.measure(qubits, circuit.clbits)
-
-    return read_counts(simulation.run(measure, count, _seed(rng)).get_counts(), len(qubits))
+    return PauliList.from_symplectic(z, x)
 
 
 def _density_matrix(simulation: Simulation, qubits: Sequence[int], rng: Rng) -> Array:
     require_dense(2 ** len(qubits), "reading the outputs")
-    result = simulation.run(
-        lambda circuit: circuit.save_density_matrix(list(qubits)), simulation.shots or 1, _seed(rng)
-    )
-    return result.data()["density_matrix"].data
+    save = partial(QuantumCircuit.save_density_matrix, qubits=simulation.placed(qubits))
+    return simulation.run(save, simulation.shots or 1, seed_from(rng)).data()["density_matrix"].data
 
 
 def _measured_qubits(outputs: Outputs) -> list[int]:
@@ -99,7 +165,3 @@ def _measured_qubits(outputs: Outputs) -> list[int]:
     if isinstance(outputs, PauliMeasurement) and outputs.is_plain and not outputs.turn.operations:
         return list(outputs.measured)
     return []
-
-
-def _seed(rng: Rng) -> int:
-    return int(rng.integers(2**31))

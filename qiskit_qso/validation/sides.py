@@ -1,139 +1,150 @@
-"""The two sides of a comparison, each a simulation and the outputs to read from it."""
+"""One side of a comparison: a simulation, and the outputs to read from it."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
-from qiskit import QuantumCircuit, transpile
-from qiskit.exceptions import QiskitError
-from qiskit_aer import AerSimulator
+from qiskit import QuantumCircuit
+from qiskit.circuit import Barrier, Delay, Measure
+from qiskit.quantum_info import DensityMatrix, SparseObservable
 
 from qiskit_qso.algebra.matrices import Array, Rng
-from qiskit_qso.algebra.paulis import from_masks
-from qiskit_qso.errors import QSOError, TooLargeError, UnsupportedError
-from qiskit_qso.model.aer import run_on_aer
-from qiskit_qso.model.extent import require_within_limits
-from qiskit_qso.model.noise import Noise
+from qiskit_qso.circuit.classical_maps import ReadoutErrors
+from qiskit_qso.circuit.definitions import with_instructions
+from qiskit_qso.errors import TooLargeError, UnsupportedError
 from qiskit_qso.model.outputs import Outputs
-from qiskit_qso.model.pauli_outputs import PauliOutputs
-from qiskit_qso.model.run import Run
-from qiskit_qso.synthesis.compiled import Compiled
-from qiskit_qso.synthesis.saved import Summary
 from qiskit_qso.validation import probes
-from qiskit_qso.validation.experiment import experiment_of_circuit, experiment_of_run
-from qiskit_qso.validation.methods import simulation_for
+from qiskit_qso.validation.branches import final_branches, needs_branches
+from qiskit_qso.validation.experiment import Experiment
+from qiskit_qso.validation.methods import dense_simulation, wide_simulation
+from qiskit_qso.validation.runnable import MEASUREMENT_ERROR, runnable
 from qiskit_qso.validation.simulation import Simulation
 
-_SAMPLED_WORK, _SAMPLED_SHOTS = 2**34, 4000
-"""Amplitude updates that sampling a dynamic circuit shot by shot may take, and its shots."""
+LISTED_BITS = 24
+"""Distributions on up to this many bits are listed outcome by outcome."""
 
 
+@dataclass(frozen=True)
 class Side:
     """Outputs of a simulation.
 
     Attributes:
         method: Aer's.
         shots: The trajectories that it averages over; None where it is exact.
+        values: Gives the outputs, flat; None if they are too many, and can only be sampled.
+        sample: Gives so many shots (shot, bit); None unless the outputs are measured.
     """
 
-    def __init__(self, simulation: Simulation, outputs: Outputs) -> None:
-        self._simulation, self._outputs = simulation, outputs
-        self.method, self.shots = simulation.method, simulation.shots
-
-    @property
-    def scales(self) -> Array:
-        """What each output's error is relative to."""
-        return self._outputs.scales
-
-    @property
-    def bounds(self) -> Array:
-        """The most that each output can be."""
-        if isinstance(self._outputs, PauliOutputs):
-            return np.array([abs(o.coeffs).sum() for o in self._outputs.observables])
-        return self._outputs.scales
-
-    def values(self, rng: Rng) -> Array:
-        """The outputs, flat."""
-        return probes.output_values(self._simulation, self._outputs, rng)
-
-    def sample(self, count: int, rng: Rng) -> Array:
-        """Shots (shot, bit) of measured outputs."""
-        return probes.output_shots(self._simulation, self._outputs, count, rng)
+    method: str
+    shots: int | None
+    values: Callable[[Rng], Array] | None = None
+    sample: Callable[[int, Rng], Array] | None = None
 
 
-class SampledSide(Side):
-    """A circuit whose control flow has no exact simulation, run by Aer shot by shot."""
-
-    def __init__(self, circuit: QuantumCircuit, noise: Noise | None) -> None:
-        self.method, self.shots, self._noise = "statevector", _SAMPLED_SHOTS, noise
-        if _SAMPLED_SHOTS * circuit.size() * 2**circuit.num_qubits > _SAMPLED_WORK:
-            raise TooLargeError(
-                f"a dynamic circuit on {circuit.num_qubits} qubits is too large to sample"
-            )
-        try:
-            lowered = transpile(circuit, AerSimulator(method=self.method), optimization_level=0)
-        except QiskitError:
-            raise UnsupportedError("it holds an instruction that Aer does not know") from None
-        self._circuit = circuit if noise else lowered
-
-    def sample(self, count: int, rng: Rng) -> Array:
-        options = {"noise_model": self._noise.model} if self._noise else {}
-        seed = int(rng.integers(2**31))
-        try:
-            result = run_on_aer(
-                self._circuit, self.method, shots=count, seed_simulator=seed, **options
-            )
-        except (AttributeError, QiskitError, TypeError):
-            raise UnsupportedError("Aer cannot run its control flow or variables") from None
-        counts = result.data().get("counts", {"0x0": count})
-        outcomes = from_masks([int(key, 16) for key in counts], self._circuit.num_clbits)
-        return np.repeat(outcomes, list(counts.values()), axis=0)
+def side_of_state(
+    experiment: Experiment, outputs: Outputs | Sequence[probes.AnyObservable]
+) -> Side:
+    """For observables, or a model's outputs, on the final state."""
+    experiment = experiment.reading(probes.qubits_read(outputs))
+    if isinstance(outputs, Outputs):
+        simulation = _to_final_state(experiment) or wide_simulation(experiment)
+        probe = probes.output_values, probes.output_shots
+        values, sample = (partial(each, simulation, outputs) for each in probe)
+        return Side(simulation.method, simulation.shots, values, sample)
+    has_projectors = any(isinstance(observable, SparseObservable) for observable in outputs)
+    simulation = _to_final_state(experiment) or wide_simulation(
+        experiment, clifford=not has_projectors
+    )
+    return Side(
+        simulation.method, simulation.shots, partial(probes.expectation_values, simulation, outputs)
+    )
 
 
-def sides_of(compiled: Compiled, rng: Rng) -> tuple[Side, Side]:
-    """The original and the result, with the same random values for any unbound parameters."""
-    original, circuit = compiled.original, compiled.circuit
-    if isinstance(original, Summary):
-        raise QSOError("a saved result does not hold its original; validate it before saving it")
-    if isinstance(original, Run):
-        experiment, outputs = experiment_of_run(original), original.model.outputs
-        values = _values_for({*experiment.parameters, *circuit.parameters}, rng)
-        first = Side(simulation_for(experiment.bound(values)), outputs)
-    else:
-        require_within_limits(original.circuit)
-        values = _values_for({*original.circuit.parameters, *circuit.parameters}, rng)
-        bound = original.circuit.assign_parameters(values, strict=False)
-        first = _side_of(bound, original.observables or bound.num_clbits, original.noise)
-    bound = circuit.assign_parameters(values, strict=False)
-    if compiled.decoder is not None:
-        return first, _side_of(bound, compiled.decoder.num_bits, None)
-    widths = {observable.num_qubits for observable in compiled.observables}
-    if len(compiled.observables) != len(first.scales) or widths != {circuit.num_qubits}:
-        raise QSOError(
-            f"the original has {len(first.scales)} output(s), so the circuit needs as many "
-            f"observables, each on its {circuit.num_qubits} qubit(s)"
-        )
-    return first, _side_of(bound, PauliOutputs(compiled.observables), None)
+def side_of_bits(experiment: Experiment, num_bits: int) -> Side:
+    """For the first classical bits."""
+    experiment = experiment.reading(())
+    body, finals = _without_final_measurements(experiment, num_bits)
+    simulation = dense_simulation(body)
+    if simulation and needs_branches(simulation.circuit):
+        with suppress(TooLargeError, UnsupportedError):
+            if num_bits <= LISTED_BITS:
+                branches, axes = final_branches(simulation, num_bits), _axes(body, finals)
+                parts = {
+                    r: DensityMatrix(s).probabilities(axes or [0]) for r, s in branches.items()
+                }
+                return _listed(simulation, parts, finals, num_bits)
+        simulation = None
+    simulation = simulation or wide_simulation(body)
+    if simulation.shots is None and num_bits <= LISTED_BITS:
+        qubits = list(finals.values()) or body.active[:1]
+        part = probes.probabilities(simulation, qubits, np.random.default_rng(0))
+        return _listed(simulation, {0: part}, finals, num_bits)
+    whole = runnable(experiment.circuit, simulation.place, simulation.method, simulation.noise)
+    sample = partial(_sampled, replace(simulation, circuit=whole), num_bits)
+    return Side(simulation.method, simulation.shots, sample=sample)
 
 
-def _values_for(parameters: set[Any], rng: Rng) -> Mapping[Any, float]:
-    return {parameter: rng.uniform(0.2, 1.2) for parameter in sorted(parameters, key=str)}
-
-
-def _side_of(circuit: QuantumCircuit, wanted: Outputs | int, noise: Noise | None) -> Side:
-    """For some observables, or for a number of classical bits."""
+def _to_final_state(experiment: Experiment) -> Simulation | None:
+    """An exact simulation, whose start is the final state if that takes following branches."""
+    simulation = dense_simulation(experiment)
+    if simulation is None or not needs_branches(simulation.circuit):
+        return simulation
     try:
-        experiment, measured = experiment_of_circuit(
-            circuit, wanted if isinstance(wanted, int) else 0, noise
-        )
-        outputs = measured if isinstance(wanted, int) else wanted
-        assert outputs is not None
-        return Side(simulation_for(experiment), outputs)
+        (state,) = final_branches(simulation, 0).values()
     except (TooLargeError, UnsupportedError):
-        if isinstance(wanted, int) and (
-            circuit.has_control_flow_op() or "store" in circuit.count_ops()
-        ):
-            return SampledSide(circuit, noise)
-        raise
+        return None
+    return replace(simulation, circuit=QuantumCircuit(simulation.circuit.qubits), start=state)
+
+
+def _without_final_measurements(
+    experiment: Experiment, num_bits: int
+) -> tuple[Experiment, dict[int, int]]:
+    """The experiment up to its terminal measurements, and the qubit that each bit reads."""
+    circuit, later, finals, kept = experiment.circuit, set[object](), {}, []
+    for instruction in reversed(circuit.data):
+        wires = (*instruction.qubits, *instruction.clbits)
+        operation = None if instruction.is_standard_gate() else instruction.operation
+        if isinstance(operation, Barrier | Delay) and later.isdisjoint(wires):
+            continue
+        is_final = isinstance(operation, Measure) and later.isdisjoint(wires)
+        if is_final and (bit := circuit.find_bit(wires[1]).index) < num_bits:
+            finals[bit] = circuit.find_bit(wires[0]).index
+            kept.append(instruction.replace(operation=MEASUREMENT_ERROR, clbits=()))
+        else:
+            kept.append(instruction)
+        if not isinstance(operation, Barrier):
+            later.update(wires)
+    body = replace(experiment, circuit=with_instructions(circuit, reversed(kept)))
+    return body.reading(experiment.active), finals
+
+
+def _axes(experiment: Experiment, finals: dict[int, int]) -> list[int]:
+    return [experiment.active.index(qubit) for qubit in finals.values()]
+
+
+def _listed(
+    simulation: Simulation, parts: dict[int, Array], finals: dict[int, int], num_bits: int
+) -> Side:
+    """From the terminal measurements' distribution, for each value of the other bits."""
+    places = np.zeros(1, int)
+    for bit in finals:
+        places = np.concatenate([places, places | 1 << bit])
+    distribution, noise = np.zeros(2**num_bits), simulation.noise
+    for record, part in parts.items():
+        distribution[places | record & ~places[-1]] += part if finals else part.sum()
+    if noise and finals:
+        confusions = [
+            noise.confusion(finals[b]) if b in finals else np.eye(2) for b in range(num_bits)
+        ]
+        distribution = ReadoutErrors(np.array(confusions)).matrix() @ distribution
+    return Side(
+        simulation.method, None, lambda _: distribution, partial(probes.drawn, distribution)
+    )
+
+
+def _sampled(simulation: Simulation, num_bits: int, count: int, rng: Rng) -> Array:
+    return probes.shots_of(simulation.run(lambda _: None, count, probes.seed_from(rng)), num_bits)

@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from qiskit_qso.algebra.matrices import Array, Rng
+from qiskit_qso.checks import whole_number
 from qiskit_qso.errors import QSOError, TooLargeError, UnsupportedError
 from qiskit_qso.limits import FALSE_ALARM_RATE, VALIDATION_ACCURACY
-from qiskit_qso.model.checks import whole_number
-from qiskit_qso.model.run import Run
+from qiskit_qso.model.evolution import Evolution
+from qiskit_qso.model.outputs import Outputs
+from qiskit_qso.model.pauli_outputs import PauliOutputs
 from qiskit_qso.report import html_table, table
-from qiskit_qso.synthesis.compiled import Compiled, require_compiled
-from qiskit_qso.synthesis.decoder import Decoder
-from qiskit_qso.validation.sides import Side, sides_of
+from qiskit_qso.result.compiled import Compiled, require_compiled
+from qiskit_qso.result.decoder import Decoder
+from qiskit_qso.result.original import Original, Summary
+from qiskit_qso.validation.experiment import experiment_of, experiment_of_evolution, random_values
+from qiskit_qso.validation.sides import LISTED_BITS, Side, side_of_bits, side_of_state
 from qiskit_qso.validation.simulation import MPS
 
 _MOST_DRIFT = 1e-2
@@ -22,9 +28,6 @@ _MOST_DRIFT = 1e-2
 
 _MPS_ACCURACY = 1e-6
 """Aer drops the Schmidt coefficients of a matrix product state that are below 1e-8."""
-
-_LISTED_BITS = 24
-"""Distributions on up to this many bits are compared outcome by outcome."""
 
 _SAMPLES, _SAMPLED_BITS = (2000, 20_000), 10**6
 """Shots of an exact simulation whose outcomes are too many to list: fewer for wide ones."""
@@ -88,7 +91,7 @@ def validate(compiled: Compiled, *, seed: int = 0) -> Validation:
         raise QSOError("the circuit has no measurements and no observables to compare")
     rng = np.random.default_rng(whole_number(seed, "seed"))
     try:
-        original, result = sides_of(compiled, rng)
+        original, result = _sides(compiled, rng)
         if compiled.decoder is None:
             return _compare_values(compiled, original, result, rng)
         return _compare_outcomes(compiled, compiled.decoder, original, result, rng)
@@ -96,13 +99,70 @@ def validate(compiled: Compiled, *, seed: int = 0) -> Validation:
         raise TooLargeError(f"the circuit cannot be validated: {limit}") from None
 
 
+def _sides(compiled: Compiled, rng: Rng) -> tuple[Side, Side]:
+    """The original and the result, with the same random values for any unbound parameters."""
+    original, decoder = compiled.original, compiled.decoder
+    if isinstance(original, Summary):
+        raise QSOError("a saved result does not hold its original; validate it before saving it")
+    widths = {observable.num_qubits for observable in compiled.observables}
+    if decoder is None and (
+        len(compiled.observables) != (count := len(_scales(original)))
+        or widths != {compiled.circuit.num_qubits}
+    ):
+        raise QSOError(
+            f"the original has {count} output(s), so the circuit needs as many observables, each "
+            f"on its {compiled.circuit.num_qubits} qubit(s)"
+        )
+    outputs: Outputs | Sequence[Any] | None
+    if isinstance(original, Evolution):
+        first, outputs = experiment_of_evolution(original), original.model.outputs
+    else:
+        first, outputs = experiment_of(original.circuit, original.noise), original.observables
+    second = experiment_of(compiled.circuit)
+    values = random_values([first.circuit, second.circuit], rng)
+    first, second = first.bound(values), second.bound(values)
+    return (
+        side_of_state(first, outputs) if outputs else side_of_bits(first, first.circuit.num_clbits),
+        side_of_bits(second, decoder.num_bits)
+        if decoder
+        else side_of_state(second, compiled.observables),
+    )
+
+
+def _scales(original: Evolution | Original) -> Array:
+    """What each output's error is relative to."""
+    if isinstance(original, Evolution):
+        return original.model.outputs.scales
+    return np.array([np.linalg.norm(each.coeffs) or 1.0 for each in original.observables or ()])
+
+
+def _bounds(original: Evolution | Original) -> Array:
+    """The most that each output can be."""
+    if isinstance(original, Original):
+        return _coefficient_sums(original.observables or ())
+    outputs = original.model.outputs
+    return (
+        _coefficient_sums(outputs.observables)
+        if isinstance(outputs, PauliOutputs)
+        else outputs.scales
+    )
+
+
+def _coefficient_sums(observables: Sequence[Any]) -> Array:
+    return np.array([np.abs(observable.coeffs).sum() for observable in observables])
+
+
 def _compare_values(compiled: Compiled, original: Side, result: Side, rng: Rng) -> Validation:
-    true, found = original.values(rng), result.values(rng)
-    shots = [side.shots for side in (original, result) if side.shots]
-    if not shots:
-        return _exact(compiled, original, result, abs(found - true) / original.scales)
-    bounds = np.maximum(original.bounds, result.bounds) if result.shots else original.bounds
-    errors = (found - true) / np.where(bounds, bounds, 1)
+    assert original.values
+    assert result.values
+    assert not isinstance(compiled.original, Summary)
+    errors = result.values(rng) - original.values(rng)
+    if not (shots := [side.shots for side in (original, result) if side.shots]):
+        return _exact(compiled, original, result, abs(errors) / _scales(compiled.original))
+    bounds = _bounds(compiled.original)
+    if result.shots:
+        bounds = np.maximum(bounds, _coefficient_sums(compiled.observables))
+    errors = errors / np.where(bounds, bounds, 1)
     return _statistical(original, np.concatenate([errors.real, errors.imag]), shots)
 
 
@@ -110,10 +170,12 @@ def _compare_outcomes(
     compiled: Compiled, decoder: Decoder, original: Side, result: Side, rng: Rng
 ) -> Validation:
     width = sum(size for _, size in decoder.registers)
-    if max(width, decoder.num_bits) <= _LISTED_BITS and not (original.shots or result.shots):
-        true, found = original.values(rng).real, decoder.distribution(result.values(rng).real)
+    if width <= LISTED_BITS and original.values and result.values and not original.shots:
+        true, found = original.values(rng).real, decoder.distribution(result.values(rng)).copy()
         found[: len(true)] -= true
         return _exact(compiled, original, result, abs(found).sum() / 2)
+    assert original.sample
+    assert result.sample
     samples = int(np.clip(_SAMPLED_BITS / compiled.original.num_qubits, *_SAMPLES))
     counts = [side.shots or samples for side in (original, result)]
     true, found = (
@@ -131,7 +193,7 @@ def _moments(shots: Array, parities: Array) -> Array:
 
 
 def _exact(compiled: Compiled, original: Side, result: Side, errors: Array) -> Validation:
-    steps = compiled.original.steps if isinstance(compiled.original, Run) else 0
+    steps = compiled.original.steps if isinstance(compiled.original, Evolution) else 0
     drift = min((steps + 1) * compiled.tol, _MOST_DRIFT)
     accuracy = _MPS_ACCURACY if MPS in (original.method, result.method) else VALIDATION_ACCURACY
     threshold = max(accuracy, drift)

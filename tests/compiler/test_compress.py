@@ -12,16 +12,12 @@ from qiskit.quantum_info import Operator, SparseObservable, SparsePauliOp, State
 from qiskit_aer import AerSimulator, noise
 
 from qiskit_qso import Budget, QSOError, compress, validate
-from qiskit_qso.compiler.entry import read_observables
-from qiskit_qso.compiler.search import Search
-from qiskit_qso.model.run import Source
-from qiskit_qso.synthesis.choice import Options
-from qiskit_qso.synthesis.decoder import Decoder
 
 import builders
 import oracle
 import planted
 from oracle import assert_close
+from rewrites import every_result
 
 
 def level_3(circuit, **options):
@@ -31,20 +27,16 @@ def level_3(circuit, **options):
 
 
 @pytest.mark.parametrize("case", range(80))
-def test_every_version_has_the_exact_distribution(case, rng, every_version):
+def test_every_rewrite_has_the_exact_distribution(case, rng):
     circuit = planted.whole_circuit(rng, dynamic=case % 4)
-    expected, search = oracle.distribution(circuit), Search(Source(circuit), Options(), None)
-    assert search.versions
-    for version in search.versions:
-        found = oracle.distribution(version.circuit)
-        if version.num_bits is not None:
-            found = found.reshape(-1, 2**version.num_bits).sum(axis=0)
-            found = Decoder(version.num_bits, version.maps, ()).distribution(found)
-        assert_close(found, expected)
+    expected, results = oracle.distribution(circuit), every_result(circuit)
+    assert results
+    for compiled in results:
+        assert_close(oracle.decoded_distribution(compiled), expected)
 
 
 @pytest.mark.parametrize("case", range(40))
-def test_every_version_has_the_exact_values(case, rng, every_version):
+def test_every_rewrite_has_the_exact_values(case, rng):
     circuit = planted.whole_circuit(rng, dynamic=case % 2)
     width = circuit.num_qubits
     projector = SparseObservable.from_sparse_list([("1+", [width - 1, 0], 1)], width)
@@ -53,9 +45,8 @@ def test_every_version_has_the_exact_values(case, rng, every_version):
         SparsePauliOp.from_sparse_observable(projector),
     ]
     expected = planted.read(observables, oracle.final_state(circuit))
-    source = Source(circuit, read_observables([*observables[:-1], projector], width))
-    for version in Search(source, Options(), None).versions:
-        assert_close(oracle.values(version), expected)
+    for compiled in every_result(circuit, [*observables[:-1], projector]):
+        assert_close(oracle.values(compiled), expected)
 
 
 @pytest.mark.parametrize("case", range(12))

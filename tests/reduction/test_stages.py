@@ -57,7 +57,7 @@ def test_the_basis_stage_alone(case, rng):
 
 @pytest.mark.parametrize("case", range(40))
 def test_the_subspace_stage_alone(case, rng, monkeypatch):
-    monkeypatch.setattr("qiskit_qso.model.vectors._AER_WIDTH", 1 if case < 16 else 13)
+    monkeypatch.setattr("qiskit_qso.simulation.vectors._AER_WIDTH", 1 if case < 16 else 13)
     is_chain, noisy = case % 2, case % 4 > 1
     circuits = (
         planted.hopping(6, rng, noisy, 0.4) if is_chain else planted.sparse_gates(6, rng, noisy)

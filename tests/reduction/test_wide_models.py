@@ -21,7 +21,7 @@ from qiskit_qso import (
     synthesize,
     validate,
 )
-from qiskit_qso.reduction.budget import Meter
+from qiskit_qso.budget import Meter
 
 import builders
 import oracle
@@ -195,7 +195,7 @@ def test_progress_shows_only_on_a_terminal(terminal, enabled, monkeypatch):
     stream = io.StringIO()
     stream.isatty = lambda: terminal
     monkeypatch.setattr("sys.stderr", stream)
-    monkeypatch.setattr("qiskit_qso.reduction.budget._DELAY", 0)
+    monkeypatch.setattr("qiskit_qso.budget._DELAY", 0)
     with Meter("basis", Budget()).shown(enabled):
         pass
     assert ("basis stage" in stream.getvalue()) == (terminal and enabled)

@@ -6,10 +6,11 @@ from qiskit.quantum_info import DensityMatrix, Kraus, Operator
 from scipy.linalg import block_diag, expm
 
 from qiskit_qso import QSOError, synthesize_channel
+from qiskit_qso.cost.depth import depth_of_repeats
+from qiskit_qso.cost.gates import two_qubit_gates
 from qiskit_qso.synthesis.choice import Candidate, cheapest
-from qiskit_qso.synthesis.cost import depth_of_repeats, two_qubit_gates
 from qiskit_qso.synthesis.shannon import isometry_circuit, isometry_cx_count
-from qiskit_qso.synthesis.target import Target
+from qiskit_qso.synthesis.specification import Specification
 
 import builders
 import oracle
@@ -162,7 +163,7 @@ def test_faint_controlled_gates_are_not_rounded_away(rng):
 def test_a_wrong_candidate_never_wins():
     right, wrong = QuantumCircuit(2), QuantumCircuit(2)
     right.rzz(1e-9, 0, 1)
-    target = Target.of(Operator(right).data[None])
+    target = Specification.of(Operator(right).data[None])
     offers = [Candidate(0, lambda _, circuit=circuit: circuit) for circuit in (wrong, right)]
     assert cheapest(offers, target, 10) is right
     with pytest.raises(QSOError, match="no circuit came within"):

@@ -16,8 +16,8 @@ from qiskit_qso import (
     synthesize,
     validate,
 )
-from qiskit_qso.model.aer import run_on_aer
-from qiskit_qso.model.classical import Parities
+from qiskit_qso.circuit.aer import run_on_aer
+from qiskit_qso.circuit.classical_maps import Parities
 
 import builders
 from oracle import assert_close

@@ -1,0 +1,119 @@
+"""Checks that several kinds of input share."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qiskit_qso.errors import QSOError, TooLargeError, UnboundError
+from qiskit_qso.limits import MAX_DENSE_DIM, MAX_ENTRIES, MAX_INPUT_DEFECT
+
+_LARGEST_ENTRY = 1e100
+"""Norms take squares, which must not overflow."""
+
+
+@dataclass(frozen=True, order=True)
+class Flaw:
+    """How far an input is from being physical, and in what way."""
+
+    size: float = 0.0
+    cause: str = ""
+
+    def tolerated(self) -> Flaw:
+        """This flaw, unless it is too large for any tolerance to excuse."""
+        if self.size > MAX_INPUT_DEFECT:
+            raise QSOError(f"{self.cause} by {self.size:.2g}")
+        return self
+
+    def require_within(self, tol: float) -> None:
+        """Refuse a flaw over `tol`, and say which tolerance would admit it."""
+        if self.size > tol:
+            enough = 10.0 ** np.ceil(np.log10(self.size) + 2)
+            raise QSOError(
+                f"{self.cause} by {self.size:.2g}, which is over tol={tol:g}; "
+                f"correct it or, if that is rounding, pass tol={enough:g} (or --tol)"
+            )
+
+
+def finite_array(data: Any, name: str) -> NDArray[np.complex128]:
+    """A complex copy of some numbers, none of them NaN or infinite."""
+    try:
+        array = np.asarray(data)
+        array = array.astype(complex, casting="unsafe" if array.dtype == object else "same_kind")
+    except (TypeError, ValueError) as error:
+        raise QSOError(f"{name} is not an array of numbers: got {type(data).__name__}") from error
+    if bad := array.size - np.count_nonzero(np.isfinite(array)):
+        raise QSOError(f"{name} holds NaN or infinity in {bad} of its {array.size} entries")
+    if (largest := abs(array).max(initial=0)) > _LARGEST_ENTRY:
+        raise QSOError(f"{name} holds {largest:.2g}; rescale it to below {_LARGEST_ENTRY:g}")
+    return array
+
+
+def whole_number(value: Any, name: str, least: int = 0) -> int:
+    """An integer that is at least `least`."""
+    try:
+        number = operator.index(value)
+    except TypeError:
+        raise QSOError(f"{name} must be a whole number, not {value!r}") from None
+    if number < least:
+        raise QSOError(f"{name} must be at least {least}, not {number}")
+    return number
+
+
+def describe_dim(dim: int) -> str:
+    """A size in words: qubits where it is a power of two."""
+    qubits = dim.bit_length() - 1
+    if dim != 2**qubits or not qubits:
+        return f"dimension {dim}"
+    return f"{qubits} qubit{'s' * (qubits != 1)}"
+
+
+def qubits_for(dim: int) -> int:
+    """The fewest qubits that hold `dim` levels."""
+    return (dim - 1).bit_length()
+
+
+def require_dim(found: int, expected: int, name: str) -> None:
+    """Refuse an input whose size is not the model's."""
+    if found != expected:
+        raise QSOError(
+            f"{name} has {describe_dim(found)}, but the model has {describe_dim(expected)}"
+        )
+
+
+def require_bound(parameters: Collection[Any], purpose: str) -> None:
+    """Refuse numerical work on unbound parameters."""
+    if parameters:
+        names = ", ".join(sorted(parameter.name for parameter in parameters)[:3])
+        raise UnboundError(
+            f"{purpose} needs values for {len(parameters)} unbound parameter(s), such as {names}"
+        )
+
+
+def require_dense(dim: int, purpose: str) -> None:
+    """Refuse to form matrices of this size."""
+    if dim > MAX_DENSE_DIM:
+        raise TooLargeError(
+            f"{purpose} needs matrices on {describe_dim(dim)}; "
+            f"the limit is {describe_dim(MAX_DENSE_DIM)}"
+        )
+
+
+def require_entries(count: int, purpose: str) -> None:
+    """Refuse to form an array of this many numbers."""
+    if count > MAX_ENTRIES:
+        raise TooLargeError(
+            f"{purpose} needs about 2^{qubits_for(count)} numbers; "
+            f"the limit is 2^{qubits_for(MAX_ENTRIES)}"
+        )
+
+
+def require_type(value: Any, kind: Any, demand: str) -> None:
+    """Refuse a value of another type."""
+    if not isinstance(value, kind):
+        raise QSOError(f"{demand}, not {type(value).__name__}")

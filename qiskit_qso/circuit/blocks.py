@@ -1,0 +1,89 @@
+"""Maximal runs of gates on one pair of qubits, and their unitaries, computed in batches."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from qiskit_qso.algebra.matrices import Array
+from qiskit_qso.circuit.operations import STANDARD, Op, cx_count, standard_instruction
+
+LocalGate = tuple[str, tuple[int, ...], tuple[float, ...]]
+"""A standard gate's name, its qubits among 0 and 1, and its angles."""
+
+_SWAPPED = [0, 2, 1, 3]
+
+
+@dataclass(slots=True)
+class Block:
+    """Standard gates with bound angles, all of which can move up to where the first one stands.
+
+    Attributes:
+        qubits: The pair.
+        positions: Of its gates in the circuit.
+        cx_count: CX gates in their definitions.
+    """
+
+    qubits: tuple[int, ...]
+    positions: list[int]
+    cx_count: int
+
+    def gates(self, operations: Sequence[Op]) -> tuple[LocalGate, ...]:
+        """Its gates, on qubits 0 and 1."""
+        low, high = self.qubits
+        local = {(low,): (0,), (high,): (1,), (low, high): (0, 1), (high, low): (1, 0)}
+        members = map(operations.__getitem__, self.positions)
+        return tuple([(op.name, local[op.qubits], op.params) for op in members])
+
+
+def two_qubit_blocks(operations: Sequence[Op]) -> list[Block]:
+    """Every block. Each begins with a two-qubit gate."""
+    blocks, current = list[Block](), dict[int, Block | None]()
+    for position, (name, qubits, params, kraus, _, _, verbatim) in enumerate(operations):
+        is_gate = kraus is None and verbatim is None and name in STANDARD and len(qubits) <= 2
+        for angle in params:
+            is_gate = is_gate and isinstance(angle, float)
+        if not is_gate:
+            current.update(dict.fromkeys(qubits))
+        elif len(qubits) == 1:
+            if block := current.get(qubits[0]):
+                block.positions.append(position)
+        elif (block := current.get(qubits[0])) and block is current.get(qubits[1]):
+            block.positions.append(position)
+            block.cx_count += cx_count(name)
+        else:
+            blocks.append(Block(qubits, [position], cx_count(name)))
+            current[qubits[0]] = current[qubits[1]] = blocks[-1]
+    return blocks
+
+
+def block_unitaries(blocks: Sequence[Sequence[LocalGate]]) -> Array:
+    """The 4×4 product of each list of gates."""
+    numbers: dict[LocalGate, int] = {}
+    flat = np.array([numbers.setdefault(g, len(numbers)) for block in blocks for g in block], int)
+    matrices, lengths = _matrices(list(numbers)), np.array([len(block) for block in blocks], int)
+    starts, active = np.cumsum(lengths) - lengths, np.arange(len(blocks))
+    products = np.tile(np.eye(4, dtype=complex), (len(blocks), 1, 1))
+    for depth in range(lengths.max(initial=0)):
+        active = active[lengths[active] > depth]
+        products[active] = matrices[flat[starts[active] + depth]] @ products[active]
+    return products
+
+
+def _matrices(gates: Sequence[LocalGate]) -> Array:
+    matrices = np.empty((len(gates), 4, 4), complex)
+    by_qubits: dict[tuple[int, ...], list[int]] = defaultdict(list)
+    for index, (_, qubits, _) in enumerate(gates):
+        by_qubits[qubits].append(index)
+    for qubits, indices in by_qubits.items():
+        chosen = (gates[index] for index in indices)
+        own = np.array(
+            [standard_instruction(name).replace(params=p).matrix for name, _, p in chosen]
+        )
+        if len(qubits) == 1:
+            own = np.kron(np.eye(2), own)
+        matrices[indices] = own[:, _SWAPPED][:, :, _SWAPPED] if qubits[0] else own
+    return matrices

@@ -1,0 +1,142 @@
+"""Circuits with control flow, rewritten block by block."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from qiskit import ClassicalRegister, QuantumCircuit
+from qiskit.circuit import (
+    BreakLoopOp,
+    CircuitInstruction,
+    Clbit,
+    ContinueLoopOp,
+    IfElseOp,
+    Measure,
+    Store,
+    SwitchCaseOp,
+    WhileLoopOp,
+)
+from qiskit.circuit.classical import expr
+from qiskit.transpiler.passes import UnrollForLoops
+
+from qiskit_qso.circuit.conditions import bits_read
+from qiskit_qso.circuit.definitions import definition_of, with_instructions
+from qiskit_qso.errors import UnsupportedError
+
+
+def with_each_instruction(
+    circuit: QuantumCircuit, change: Callable[[CircuitInstruction], CircuitInstruction]
+) -> QuantumCircuit:
+    """The circuit with each instruction changed, in its blocks too."""
+
+    def changed(instruction: CircuitInstruction) -> CircuitInstruction:
+        if instruction.is_control_flow() and instruction.operation.blocks:
+            blocks = [
+                with_each_instruction(block, change) for block in instruction.operation.blocks
+            ]
+            instruction = instruction.replace(
+                operation=instruction.operation.replace_blocks(blocks)
+            )
+        return change(instruction)
+
+    return with_instructions(circuit, map(changed, circuit.data))
+
+
+def without_for_loops(circuit: QuantumCircuit) -> QuantumCircuit:
+    """The circuit with its loops unrolled, but for those that may end early."""
+    if not circuit.has_control_flow_op():
+        return circuit
+    return UnrollForLoops()(with_each_instruction(circuit, _with_else))
+
+
+def _with_else(instruction: CircuitInstruction) -> CircuitInstruction:
+    """Qiskit's pass fails on a loop that holds an `if` without an `else`."""
+    if not isinstance(instruction.operation, IfElseOp) or len(instruction.operation.blocks) == 2:
+        return instruction
+    (body,) = instruction.operation.blocks
+    nothing = body.copy_empty_like(vars_mode="captures")
+    return instruction.replace(operation=instruction.operation.replace_blocks([body, nothing]))
+
+
+def can_inline(instruction: CircuitInstruction) -> bool:
+    """Whether the conditions inside an instruction's blocks name the bits outside them."""
+    return all(
+        tuple(block.clbits) == instruction.clbits or not block.has_control_flow_op()
+        for block in instruction.operation.blocks
+    )
+
+
+def exits_early(body: QuantumCircuit) -> bool:
+    """Whether the body of a loop holds a `break_loop` or `continue_loop` of that loop."""
+    operations = (
+        instruction.operation for instruction in body.data if not instruction.is_standard_gate()
+    )
+    return any(
+        isinstance(operation, BreakLoopOp | ContinueLoopOp)
+        or (
+            isinstance(operation, IfElseOp | SwitchCaseOp)
+            and any(map(exits_early, operation.blocks))
+        )
+        for operation in operations
+    )
+
+
+def with_listed_bits(circuit: QuantumCircuit) -> QuantumCircuit:
+    """The same circuit. Built without Qiskit's `with` blocks, a condition may read unlisted bits.
+
+    Raises:
+        UnsupportedError: If bits are used in a way that no instruction could list.
+    """
+    stores = circuit.get_instructions("store") if "store" in circuit.count_ops() else ()
+    has_stores = any(isinstance(each.operation, Store) for each in stores)
+    if circuit.num_vars or circuit.num_stretches or has_stores:
+        raise UnsupportedError("classical variables and stores are not understood")
+    if circuit.num_clbits:
+        _require_plain_definitions(circuit)
+    if not circuit.has_control_flow_op():
+        return circuit
+    listed = circuit.copy_empty_like()
+    for instruction in circuit.data:
+        listed.append(
+            _listed(instruction, circuit) if instruction.is_control_flow() else instruction,
+            copy=False,
+        )
+    return listed
+
+
+def _listed(instruction: CircuitInstruction, circuit: QuantumCircuit) -> CircuitInstruction:
+    if not (blocks := [with_listed_bits(block) for block in instruction.operation.blocks]):
+        return instruction
+    unlisted = [
+        bit for bit in _condition_bits(instruction.operation) if bit not in instruction.clbits
+    ]
+    if unlisted:
+        if not set(unlisted) <= set(circuit.clbits):
+            raise UnsupportedError("a condition reads a bit from outside its block")
+        blocks = [block.copy() for block in blocks]
+        for block in blocks:
+            # An anonymous bit could equal one that came from another process.
+            spare = ClassicalRegister(block.num_clbits + len(unlisted), "unlisted")
+            pairs = zip(unlisted, spare, strict=False)
+            block.add_bits([other if bit in block.clbits else bit for bit, other in pairs])
+    operation = instruction.operation.replace_blocks(blocks)
+    return CircuitInstruction(operation, instruction.qubits, [*instruction.clbits, *unlisted])
+
+
+def _condition_bits(operation: Any) -> list[Clbit]:
+    if isinstance(operation, SwitchCaseOp):
+        return bits_read(expr.lift(operation.target))
+    return bits_read(operation.condition) if isinstance(operation, IfElseOp | WhileLoopOp) else []
+
+
+def _require_plain_definitions(circuit: QuantumCircuit) -> None:
+    for instruction in circuit.data:
+        if (
+            instruction.clbits
+            and not instruction.is_control_flow()
+            and not isinstance(instruction.operation, Measure)
+        ):
+            body = definition_of(instruction.operation)
+            if body is not None and with_listed_bits(body).has_control_flow_op():
+                raise UnsupportedError(f"'{instruction.name}' has control flow in its definition")

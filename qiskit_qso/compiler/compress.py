@@ -1,0 +1,113 @@
+"""`compress`: check the request, and compile one circuit or a batch."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from functools import partial
+from typing import Any, overload
+
+from qiskit import QuantumCircuit
+from qiskit.transpiler import Target
+from qiskit_aer.noise import NoiseModel
+
+from qiskit_qso.budget import Budget
+from qiskit_qso.checks import require_type
+from qiskit_qso.circuit.noise import Noise
+from qiskit_qso.compiler.batch import require_executor, run_batch, run_each
+from qiskit_qso.compiler.compilation import compile_original, read_original
+from qiskit_qso.compiler.options import Options, read_options
+from qiskit_qso.result.compiled import Compiled
+
+
+@overload
+def compress(
+    circuit: list[Any] | tuple[Any, ...],
+    observables: Any = ...,
+    *,
+    noise_model: NoiseModel | None = ...,
+    optimize: str = ...,
+    target: Target | None = ...,
+    seed: int = ...,
+    budget: Budget | None = ...,
+    executor: Executor | None = ...,
+) -> list[Compiled]: ...
+
+
+@overload
+def compress(
+    circuit: QuantumCircuit,
+    observables: Any = ...,
+    *,
+    noise_model: NoiseModel | None = ...,
+    optimize: str = ...,
+    target: Target | None = ...,
+    seed: int = ...,
+    budget: Budget | None = ...,
+    executor: Executor | None = ...,
+) -> Compiled: ...
+
+
+def compress(
+    circuit: QuantumCircuit | Sequence[Any],
+    observables: Any = None,
+    *,
+    noise_model: NoiseModel | None = None,
+    optimize: str = "gates",
+    target: Target | None = None,
+    seed: int = 0,
+    budget: Budget | None = None,
+    executor: Executor | None = None,
+) -> Compiled | list[Compiled]:
+    """Find a smaller circuit with exactly the same outputs.
+
+    Args:
+        circuit: Runs from all zeros. It may measure, reset, branch and have unbound parameters.
+            A list is a batch; each item is a circuit, or a pair of one and its own observables.
+        observables: One or a list, as in `QSOModel`. None makes the classical bits the outputs.
+        noise_model: Errors that Aer would add. The result has them written in.
+        optimize: "gates" for the fewest two-qubit gates, in gates that a device can be given; or
+            "qubits" for the fewest qubits, where Aer's `unitary` and `kraus` may be used.
+        target: The device for which gates are counted, after routing. The result is not routed.
+        seed: Fixes the result. Every circuit of a batch gets the same one.
+        budget: What the stages may spend. By default that grows with the circuit.
+        executor: Any `concurrent.futures` executor, on which each circuit is one task.
+
+    Returns:
+        A `Compiled` or, for a batch, a list of them in order. Where nothing smaller is found it
+        holds the circuit as it is, and says why.
+
+    Raises:
+        QSOError: If an argument is invalid, or the circuit holds a map that is no channel.
+        BatchError: If circuits of a batch failed. It names them, and holds the others' results.
+    """
+    is_batch = isinstance(circuit, list | tuple)
+    if not is_batch:
+        require_type(circuit, QuantumCircuit, "expected a QuantumCircuit or a list of them")
+    options = read_options(optimize, target, seed, budget)
+    require_executor(executor)
+    work = partial(_compress_one, None if noise_model is None else Noise(noise_model), options)
+    if not is_batch:
+        (outcome,) = run_each([partial(work, circuit, observables)], executor)
+        if isinstance(outcome, Exception):
+            raise outcome
+        return outcome
+    pairs = [item if _is_pair(item) else (item, observables) for item in circuit]
+    names = [_describe(each, index) for index, (each, _) in enumerate(pairs)]
+    return run_batch([partial(work, *pair) for pair in pairs], names, executor)
+
+
+def _is_pair(item: Any) -> bool:
+    return isinstance(item, tuple) and len(item) == 2
+
+
+def _describe(circuit: Any, index: int) -> str:
+    return f"circuit {index}" + (
+        f" ({circuit.name})" if isinstance(circuit, QuantumCircuit) else ""
+    )
+
+
+def _compress_one(
+    noise: Noise | None, options: Options, circuit: Any, observables: Any
+) -> Compiled:
+    return compile_original(read_original(circuit, observables, noise), options)

@@ -1,0 +1,70 @@
+"""What a user asks of the compiler, and the budget that a program gets by default."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from qiskit.transpiler import Target
+
+from qiskit_qso.budget import Budget
+from qiskit_qso.checks import require_type, whole_number
+from qiskit_qso.circuit.operations import nested
+from qiskit_qso.circuit.program import Program
+from qiskit_qso.cost.device import Device
+from qiskit_qso.errors import QSOError
+from qiskit_qso.limits import MAX_FOLDED_GATES
+from qiskit_qso.passes.rewrite import Context
+from qiskit_qso.synthesis.choice import SynthesisOptions
+
+
+@dataclass(frozen=True, eq=False)
+class Options:
+    """The checked arguments of `compress`, other than the circuit, its outputs and its noise.
+
+    Attributes:
+        synthesis: What the circuits that are built may use.
+        device: For which gates are counted.
+        budget: What each pass may spend; None for one that grows with the circuit.
+    """
+
+    synthesis: SynthesisOptions = field(default_factory=SynthesisOptions)
+    device: Device = field(default_factory=Device)
+    budget: Budget | None = None
+
+    def context_for(self, program: Program) -> Context:
+        """What the passes get with a program."""
+        default = _default_budget(program)
+        budget = self.budget or default
+        return Context(self.synthesis, budget, max(1.0, budget.pauli_work / default.pauli_work))
+
+
+def read_options(optimize: Any, target: Any, seed: Any, budget: Any) -> Options:
+    """Check the arguments.
+
+    Raises:
+        QSOError: If one is invalid.
+    """
+    if optimize not in ("gates", "qubits"):
+        raise QSOError(f"optimize must be 'gates' or 'qubits', not {optimize!r}")
+    require_type(target, Target | None, "target must be a Target, such as backend.target")
+    require_type(budget, Budget | None, "budget must be a Budget")
+    synthesis = SynthesisOptions(
+        dynamic=target is not None and "if_else" in target.operation_names,
+        seed=whole_number(seed, "seed"),
+        native=optimize == "qubits",
+    )
+    return Options(synthesis, Device(target), budget)
+
+
+def _default_budget(program: Program) -> Budget:
+    """Each stage gets about as long as a level-3 transpile of the circuit takes."""
+    length = sum(1 for _ in nested(program.operations))
+    gates = MAX_FOLDED_GATES if program.has_long_loop else program.cx_total
+    size, most = gates + length / 4 + 1000, Budget()
+    return Budget(
+        pauli_work=60 * length + 5e4,
+        basis_work=min(50 * size, most.basis_work),
+        subspace_work=min(5e4 * size, most.subspace_work),
+        dense_work=min(5e5 * size, most.dense_work),
+    )

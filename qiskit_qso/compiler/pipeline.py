@@ -1,0 +1,71 @@
+"""The list of passes, and the loop that runs them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+
+from qiskit_qso.errors import TooLargeError, UnboundError, UnsupportedError
+from qiskit_qso.passes.deferred_measurement import defer_measurements
+from qiskit_qso.passes.final_cliffords import absorb_final_cliffords
+from qiskit_qso.passes.pauli_network import resynthesize_pauli_network
+from qiskit_qso.passes.pruning import prune
+from qiskit_qso.passes.repeated_step import reduce_repeated_step
+from qiskit_qso.passes.rewrite import Context, Pass, Rewrite
+from qiskit_qso.passes.tapering import taper
+
+PASSES: list[Pass] = [
+    reduce_repeated_step,
+    prune,
+    defer_measurements,
+    taper,
+    resynthesize_pauli_network,
+    absorb_final_cliffords,
+]
+"""In the order in which they run. Each gets the results of those before it."""
+
+REFUSALS = TooLargeError, UnboundError, UnsupportedError
+"""What stops one attempt, and leaves only a reason for the report."""
+
+_LONG, _FAR_BEHIND = 10_000, 10
+"""A program of more operations is given up once another has this many times fewer gates."""
+
+
+def run_passes(start: Rewrite, context: Context, reasons: list[str]) -> list[Rewrite]:
+    """Every rewrite that the passes make of one. `reasons` gains why any stopped short."""
+    rewrites = [replace(start, replaces=True)]
+    for run in PASSES:
+        for parent in _promising(rewrites):
+            with noting_refusals(reasons):
+                for child in run(parent.program, context):
+                    if child.replaces:
+                        rewrites[rewrites.index(parent)] = parent.then(child)
+                        break
+                    rewrites.append(parent.then(child))
+    return rewrites
+
+
+@contextmanager
+def noting_refusals(reasons: list[str]) -> Iterator[None]:
+    """Turn a refusal into a reason."""
+    try:
+        yield
+    except REFUSALS as refusal:
+        reasons.append(str(refusal))
+
+
+def _promising(rewrites: Sequence[Rewrite]) -> list[Rewrite]:
+    """The user's own gates, whose structure may suit a pass, and the Pareto front of the others."""
+    own, front = rewrites[0], list[Rewrite]()
+    for rewrite in sorted(rewrites, key=_size):
+        rivals = (each for each in front if each.program.is_static >= rewrite.program.is_static)
+        if all(rewrite.program.cx_total < rival.program.cx_total for rival in rivals):
+            front.append(rewrite)
+    fewest = min(rewrite.program.cx_total for rewrite in rewrites)
+    is_lost = len(own.program.operations) > _LONG and own.program.cx_total > _FAR_BEHIND * fewest
+    return front if own in front or is_lost else [own, *front]
+
+
+def _size(rewrite: Rewrite) -> tuple[int, int]:
+    return rewrite.program.num_qubits, rewrite.program.cx_total

@@ -1,0 +1,131 @@
+"""`synthesize` and `synthesize_channel`: check the request, and pick the cheapest circuit."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from qiskit_qso.checks import qubits_for, whole_number
+from qiskit_qso.cost.gates import two_qubit_gates
+from qiskit_qso.cost.totals import Cost
+from qiskit_qso.errors import QSOError, TooLargeError, UnboundError
+from qiskit_qso.limits import SYNTHESIS_ACCURACY
+from qiskit_qso.model.circuit_channel import CircuitChannel
+from qiskit_qso.model.dynamics import read_channel
+from qiskit_qso.reduction.result import Reduction
+from qiskit_qso.reduction.runs import evolutions_by_stage, require_reduction
+from qiskit_qso.result.compiled import Compiled
+from qiskit_qso.result.decoder import Decoder
+from qiskit_qso.synthesis.choice import SynthesisOptions
+from qiskit_qso.synthesis.folding import require_worth_dilating, step_specification
+from qiskit_qso.synthesis.gates import standard_gates
+from qiskit_qso.synthesis.peephole import consolidated
+from qiskit_qso.synthesis.pieces import piece_for
+from qiskit_qso.synthesis.planning import Planner
+from qiskit_qso.synthesis.specification import Specification
+
+
+def synthesize(
+    reduction: Reduction,
+    steps: int = 1,
+    *,
+    state: Any = 0,
+    fold: bool | None = None,
+    dynamic: bool = False,
+    seed: int = 0,
+) -> Compiled:
+    """Turn a reduced model into a circuit of standard gates, resets and measurements.
+
+    Args:
+        reduction: The result of `reduce_model`.
+        steps: How many steps to run.
+        state: An index into the model's initial states or, where the model allows any, a state.
+        fold: False repeats the step's circuit, True merges the steps into one, and None takes the
+            cheaper.
+        dynamic: Whether to allow mid-circuit measurement and `if_else`.
+        seed: Fixes the starts of numerical fitting, and so the circuit.
+
+    Returns:
+        The checked circuit with the fewest two-qubit gates, and then the fewest qubits. That is the
+        original's own gates, unfolded, where no reduced circuit beats them.
+
+    Raises:
+        QSOError: If an option is invalid, or every circuit would pass the gate limit.
+    """
+    require_reduction(reduction)
+    if fold not in (None, False, True):
+        raise QSOError(f"fold must be True, False or None, not {fold!r}")
+    evolutions = evolutions_by_stage(reduction, state, whole_number(steps, "steps"))
+    original, planner = evolutions[0], Planner(_options(dynamic, seed))
+    as_written, polished = planner.try_gates(original, polish=False), planner.try_gates(original)
+    for evolution in evolutions[:0:-1]:
+        planner.try_gates(evolution)
+    keep_basis = all(stage.name in ("pauli", "basis") for stage in reduction.stages)
+    planner.try_matrices(
+        evolutions[-1], None if fold is None else bool(fold), keep_basis=keep_basis
+    )
+    plan = planner.choose()
+
+    circuit, readout, outputs = plan.circuit(), plan.readout, reduction.original.outputs
+    registers = (("result", max(1, qubits_for(outputs.count))),)
+    facts = reduction.facts()
+    if plan is as_written or plan is polished:
+        facts.append(("circuit", "the original's gates: no reduced circuit is cheaper"))
+    return Compiled(
+        circuit,
+        [observable.apply_layout(None, circuit.num_qubits) for observable in readout.observables],
+        Decoder(len(readout.measured), readout.maps, registers) if outputs.is_measured else None,
+        original,
+        reduction.tol,
+        tuple(facts),
+        as_written,
+    )
+
+
+def synthesize_channel(channel: Any, *, dynamic: bool = False, seed: int = 0) -> QuantumCircuit:
+    """Turn a channel into a circuit of standard gates and resets.
+
+    Args:
+        channel: Anything that `QSOModel` takes as dynamics. Where its dimension is no power of
+            two, it acts on the first levels and leaves the others alone.
+        dynamic: Whether to allow mid-circuit measurement and `if_else`.
+        seed: Fixes the starts of numerical fitting, and so the circuit.
+
+    Returns:
+        A checked circuit with the system on its first qubits. Ancillas start at zero and end reset,
+        so that it can be repeated.
+
+    Raises:
+        QSOError: If the map is not a channel, or its circuit would pass the gate limit.
+    """
+    step, options = read_channel(channel, None, "the channel"), _options(dynamic, seed)
+    if step.flaw.size > SYNTHESIS_ACCURACY:
+        raise QSOError(f"{step.flaw.cause} by {step.flaw.size:.2g}, so no circuit can match it")
+    circuits = []
+    if isinstance(step, CircuitChannel):
+        circuits.append(standard_gates(consolidated(step.operations), step.num_qubits, options))
+        options = replace(options, limit=two_qubit_gates(circuits[0]))
+    try:
+        require_worth_dilating(step, options.limit)
+        circuits.append(piece_for(_on_whole_qubits(step_specification(step)), options))
+    except (TooLargeError, UnboundError):
+        if not circuits:
+            raise
+    return min(circuits, key=Cost.of)
+
+
+def _options(dynamic: bool, seed: int) -> SynthesisOptions:
+    return SynthesisOptions(dynamic=bool(dynamic), seed=whole_number(seed, "seed"))
+
+
+def _on_whole_qubits(spec: Specification) -> Specification:
+    levels = 2**spec.num_qubits
+    if levels == spec.num_inputs:
+        return spec
+    kraus = np.pad(spec.kraus, [(0, 0), *[(0, levels - spec.num_inputs)] * 2])
+    spare = np.arange(spec.num_inputs, levels)
+    kraus[0, spare, spare] = 1
+    return Specification(kraus, (levels,))

@@ -1,0 +1,1 @@
+"""What a circuit costs on a device: two-qubit gates, depth and measurement settings."""

@@ -1,0 +1,108 @@
+"""What QPY would lose or refuse, swapped for something that it holds, and back."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit import BoxOp, Delay, Duration, Instruction
+from qiskit.circuit.classical import expr
+
+from qiskit_qso.circuit.size import snapshot
+from qiskit_qso.files.aer_instructions import (
+    STORED_NAME,
+    is_aer_instruction,
+    restored_aer_instruction,
+    stored_aer_instruction,
+)
+from qiskit_qso.files.annotations import restored_annotation, stored_annotation
+
+_UNBOUND_DELAY = "qiskit_qso.delay"
+"""The name of a stand-in for a delay whose duration is a parameter. It holds the unit too."""
+
+
+def with_stand_ins(circuit: QuantumCircuit) -> QuantumCircuit:
+    """The circuit as it is written.
+
+    Raises:
+        QSOError: If an annotation cannot be stored.
+    """
+    # Writing a gate caches its definition.
+    return _with_each_operation(snapshot(circuit), _stored)
+
+
+def without_stand_ins(circuit: QuantumCircuit) -> QuantumCircuit:
+    """The circuit that a written one stands for."""
+    return _with_each_operation(circuit, _restored)
+
+
+def _with_each_operation(circuit: QuantumCircuit, change: Callable[[Any], Any]) -> QuantumCircuit:
+    """The circuit with JSON metadata, and all but its standard gates changed, in blocks too."""
+    result = circuit.copy_empty_like()
+    result.metadata = _as_json(circuit.metadata)
+    for instruction in circuit.data:
+        if not instruction.is_standard_gate():
+            operation = instruction.operation
+            if instruction.is_control_flow() and operation.blocks:
+                blocks = [_with_each_operation(block, change) for block in operation.blocks]
+                operation = operation.replace_blocks(blocks)
+            instruction = instruction.replace(operation=change(operation))
+        result.append(instruction, copy=False)
+    return result
+
+
+def _stored(operation: Any) -> Any:
+    if isinstance(operation, Delay):
+        if operation.is_parameterized() and operation.unit != "dt":
+            return Instruction(_UNBOUND_DELAY, 1, 0, [operation.duration, operation.unit])
+        return Delay(*_with_unit_inside(operation.duration, operation.unit))
+    if isinstance(operation, BoxOp):
+        timing = _with_unit_inside(operation.duration, operation.unit)
+        annotations = list(map(stored_annotation, operation.annotations))
+        return BoxOp(operation.body, *timing, label=operation.label, annotations=annotations)
+    return stored_aer_instruction(operation) if is_aer_instruction(operation) else operation
+
+
+def _restored(operation: Any) -> Any:
+    if isinstance(operation, Delay):
+        return Delay(*_with_unit_outside(operation.duration, operation.unit))
+    if isinstance(operation, BoxOp):
+        timing = _with_unit_outside(operation.duration, operation.unit)
+        annotations = list(map(restored_annotation, operation.annotations))
+        return BoxOp(operation.body, *timing, label=operation.label, annotations=annotations)
+    if type(operation) is Instruction and operation.name == _UNBOUND_DELAY:
+        return Delay(*operation.params)
+    if type(operation) is Instruction and operation.name == STORED_NAME:
+        return restored_aer_instruction(operation)
+    return operation
+
+
+def _with_unit_inside(duration: Any, unit: str) -> tuple[Any, str | None]:
+    """QPY turns 100 ns into 100 dt, unless the duration is an expression."""
+    if duration is None or unit in ("dt", "expr"):
+        return duration, unit
+    return expr.lift(getattr(Duration, unit)(duration)), None
+
+
+def _with_unit_outside(duration: Any, unit: str) -> tuple[Any, str]:
+    if isinstance(duration, expr.Value):
+        return duration.value.value(), duration.value.unit()
+    return duration, unit
+
+
+def _as_json(metadata: dict[Any, Any]) -> dict[str, Any]:
+    """Arrays become lists, and whatever else JSON does not hold becomes its `repr`."""
+
+    def fallback(value: Any) -> Any:
+        return value.tolist() if isinstance(value, np.ndarray | np.generic) else repr(value)
+
+    def converted(value: Any) -> Any:
+        try:
+            return json.loads(json.dumps(value, default=fallback))
+        except (TypeError, ValueError):
+            return repr(value)
+
+    return {str(key): converted(value) for key, value in metadata.items()}

@@ -1,0 +1,1 @@
+"""The compiler inside Qiskit: the transpiler pass, its plugin, and the primitives."""

@@ -1,0 +1,134 @@
+"""The jobs that a wrapper returns."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from threading import Lock
+from typing import Any, NamedTuple
+from uuid import uuid4
+
+from qiskit.primitives import BasePrimitiveJob, PrimitiveResult, PubResult
+from qiskit.providers import JobStatus
+
+
+class Translation(NamedTuple):
+    """A pub for the wrapped primitive, and the way back.
+
+    Attributes:
+        pub: What the wrapped primitive runs.
+        restore: Maps its result to the original pub's; None if the two are the same.
+    """
+
+    pub: Any
+    restore: Callable[[PubResult], PubResult] | None = None
+
+
+class TranslatedJob(BasePrimitiveJob):  # type: ignore[misc]
+    """The wrapped primitive's job, with its results mapped back to the original pubs.
+
+    Every other method and attribute, such as the id, the status or `metrics`, is that job's.
+
+    Attributes:
+        inner: The wrapped primitive's job.
+    """
+
+    def __init__(self, inner: Any, translations: Sequence[Translation]) -> None:
+        # The base class would store an id and metadata, and so hide those of the inner job.
+        self.inner = inner
+        self._restorers = [translation.restore for translation in translations]
+        self._lock = Lock()
+        self._result: PrimitiveResult | None = None
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or name == "inner":
+            raise AttributeError(name)
+        return getattr(self.inner, name)
+
+    def result(self, timeout: float | None = None, **options: Any) -> PrimitiveResult:
+        """Wait for the result, for at most `timeout` seconds. `options` go to the inner job."""
+        if timeout is None:
+            return self._wait(options)
+        # Qiskit's own jobs take no timeout.
+        executor = ThreadPoolExecutor(1)
+        future = executor.submit(self._wait, options)
+        executor.shutdown(wait=False)
+        return future.result(timeout)
+
+    def job_id(self) -> Any:
+        return self.inner.job_id()
+
+    def status(self) -> Any:
+        return self.inner.status()
+
+    def done(self) -> Any:
+        return self.inner.done()
+
+    def running(self) -> Any:
+        return self.inner.running()
+
+    def cancelled(self) -> Any:
+        return self.inner.cancelled()
+
+    def in_final_state(self) -> Any:
+        return self.inner.in_final_state()
+
+    def cancel(self) -> Any:
+        return self.inner.cancel()
+
+    def _wait(self, options: dict[str, Any]) -> PrimitiveResult:
+        """Decoding draws at random, so it is done once, and every call gets the same shots."""
+        if self._result is None:
+            results = self.inner.result(**options)
+            with self._lock:
+                if self._result is None:
+                    self._result = self._restored(results)
+        return self._result
+
+    def _restored(self, results: PrimitiveResult) -> PrimitiveResult:
+        if not any(self._restorers):
+            return results
+        pairs = zip(self._restorers, results, strict=True)
+        restored = [restore(result) if restore else result for restore, result in pairs]
+        return with_contents(results, restored, PrimitiveResult)
+
+
+class FailedJob(BasePrimitiveJob):  # type: ignore[misc]
+    """A job that could not be submitted. `result` raises the cause.
+
+    Attributes:
+        inner: None, as the wrapped primitive has no job.
+    """
+
+    def __init__(self, error: Exception) -> None:
+        super().__init__(str(uuid4()))
+        self.inner, self._error = None, error
+
+    def result(self, timeout: float | None = None, **options: Any) -> PrimitiveResult:
+        raise self._error
+
+    def status(self) -> JobStatus:
+        return JobStatus.ERROR
+
+    def done(self) -> bool:
+        return False
+
+    def running(self) -> bool:
+        return False
+
+    def cancelled(self) -> bool:
+        return False
+
+    def in_final_state(self) -> bool:
+        return True
+
+    def cancel(self) -> bool:
+        return False
+
+
+def with_contents(result: Any, contents: Any, base: type[Any]) -> Any:
+    """A result of the same class and metadata; of class `base` if its own takes other arguments."""
+    try:
+        return type(result)(contents, metadata=result.metadata)
+    except TypeError:
+        return base(contents, metadata=result.metadata)

@@ -1,0 +1,89 @@
+"""The transpiler pass, and its plugin for the init stage."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from qiskit.converters import circuit_to_dag, dag_to_circuit
+from qiskit.dagcircuit import DAGCircuit
+from qiskit.transpiler import PassManager, Target, TransformationPass
+from qiskit.transpiler.preset_passmanagers.plugin import (
+    PassManagerStagePlugin,
+    PassManagerStagePluginManager,
+)
+
+from qiskit_qso.compiler.compilation import shrink
+from qiskit_qso.compiler.options import Options
+from qiskit_qso.cost.device import Device
+from qiskit_qso.integration.drop_in import lower_as_drop_in
+from qiskit_qso.result.original import Original
+
+_SHARED_SETTINGS = "initial_layout", "layout_method", "routing_method", "translation_method"
+"""What the plugin takes over from its pipeline, to count gates as that will."""
+
+
+class QSOReduction(TransformationPass):  # type: ignore[misc]
+    """Replace a circuit by a smaller one whose classical bits have the same distribution.
+
+    The qubits must start at zero, and their final state is not kept. A circuit without measurements
+    stays as it is. Run the pass before a layout is chosen.
+
+    Args:
+        target: The device for which gates are counted, after routing.
+        keep_qubits: Whether the result keeps all the qubits, as an `initial_layout` needs.
+        seed: The transpiler's seed in that count.
+        transpile_options: More arguments of `generate_preset_pass_manager` for that count, such as
+            `initial_layout`, or an `optimization_level` other than 3.
+    """
+
+    def __init__(
+        self,
+        target: Target | None = None,
+        *,
+        keep_qubits: bool = False,
+        seed: int = 1,
+        transpile_options: Mapping[str, Any] | None = None,
+    ) -> None:
+        super().__init__()
+        self._device = Device(target, {"seed_transpiler": seed, **(transpile_options or {})})
+        self._keep_qubits = keep_qubits or self._device.settings.get("initial_layout") is not None
+
+    def run(self, dag: DAGCircuit) -> DAGCircuit:
+        """The smaller circuit, or the same one."""
+        circuit, device = dag_to_circuit(dag, copy_operations=False), self._device
+        if (layout := self.property_set["layout"]) is not None:
+            device = replace(device, settings={"initial_layout": layout, **device.settings})
+        keep_qubits = self._keep_qubits or layout is not None
+        lowering = partial(lower_as_drop_in, circuit, keep_qubits=keep_qubits)
+        best, _ = shrink(Original(circuit), Options(device=device), lowering)
+        if best is None:
+            return dag
+        result = best.circuit
+        result.name, result.metadata = circuit.name, circuit.metadata
+        if not keep_qubits:
+            self.property_set["original_qubit_indices"] = {
+                q: i for i, q in enumerate(result.qubits)
+            }
+            self.property_set["num_input_qubits"] = result.num_qubits
+        return circuit_to_dag(result)
+
+
+class QSOPlugin(PassManagerStagePlugin):  # type: ignore[misc]
+    """The init method "qso": the reduction, and then Qiskit's default init stage."""
+
+    def pass_manager(
+        self, pass_manager_config: Any, optimization_level: int | None = None
+    ) -> PassManager:
+        """The stage for a configuration."""
+        config, stage = pass_manager_config, PassManager()
+        if config.qubits_initially_zero:
+            seed = 1 if config.seed_transpiler is None else config.seed_transpiler
+            settings = {name: getattr(config, name) for name in _SHARED_SETTINGS}
+            settings["optimization_level"] = 2 if optimization_level is None else optimization_level
+            stage.append(QSOReduction(config.target, seed=seed, transpile_options=settings))
+        plugins = PassManagerStagePluginManager()
+        default = plugins.get_passmanager_stage("init", "default", config, optimization_level)
+        return stage if default is None else stage + default

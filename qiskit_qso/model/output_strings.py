@@ -1,0 +1,56 @@
+"""A model's outputs as the Pauli strings that they are made of, and back."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from qiskit_qso.circuit.program import PauliString
+from qiskit_qso.model.marginals import Marginal
+from qiskit_qso.model.measurements import PauliMeasurement, Processed, measurement_of
+from qiskit_qso.model.outputs import Outputs
+from qiskit_qso.model.pauli_outputs import PauliOutputs
+from qiskit_qso.pauli.observables import to_sum
+from qiskit_qso.pauli.strings import pairs_on
+
+_EXPANDED_TERMS = 2**14
+"""Matrices are expanded in Pauli strings if that gives at most this many terms."""
+
+
+def in_paulis(outputs: Outputs) -> Outputs | None:
+    """The outputs in a form that holds in any Clifford frame, unless that is too large."""
+    if isinstance(outputs, PauliOutputs | PauliMeasurement):
+        return outputs
+    if isinstance(outputs, Processed):
+        inner = in_paulis(outputs.inner)
+        return inner and outputs.around(inner)
+    each = outputs.shape[0] if isinstance(outputs, Marginal) else outputs.dim**2
+    if outputs.is_measured or outputs.count * each > _EXPANDED_TERMS:
+        return None
+    return PauliOutputs(outputs.paulis(), like=outputs)
+
+
+def strings_in(outputs: Outputs) -> list[PauliString]:
+    """Strings whose products span outputs that are a `Marginal`, or come from `in_paulis`."""
+    if isinstance(outputs, Processed):
+        return strings_in(outputs.inner)
+    if isinstance(outputs, Marginal):
+        return pairs_on(outputs.qubits)
+    if isinstance(outputs, PauliMeasurement):
+        return list(outputs.strings)
+    assert isinstance(outputs, PauliOutputs)
+    return list({string: None for terms in outputs.terms for string, _ in terms})
+
+
+def with_strings(
+    outputs: Outputs, change: Callable[[PauliString], PauliString | None], width: int
+) -> Outputs:
+    """Such outputs with new strings. An observable's may vanish, and a marginal's only move."""
+    if isinstance(outputs, Processed):
+        return outputs.around(with_strings(outputs.inner, change, width))
+    if isinstance(outputs, PauliOutputs):
+        sums = [[(new, c) for s, c in terms if (new := change(s))] for terms in outputs.terms]
+        return PauliOutputs([to_sum(terms, width) for terms in sums], like=outputs)
+    strings = [new for string in strings_in(outputs) if (new := change(string))]
+    if isinstance(outputs, Marginal):
+        return Marginal([x.bit_length() - 1 for x, _, _ in strings[::2]], (2,) * width)
+    return measurement_of(strings, width)

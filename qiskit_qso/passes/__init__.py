@@ -1,0 +1,1 @@
+"""One file for each way to shrink a whole circuit."""

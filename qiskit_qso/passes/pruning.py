@@ -1,0 +1,15 @@
+"""Drop the gates outside the outputs' light cone, and those that act trivially on the state."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from qiskit_qso.circuit.program import Program
+from qiskit_qso.passes.rewrite import Context, Rewrite
+from qiskit_qso.pauli.pruning import pruned
+
+
+def prune(program: Program, context: Context) -> Iterator[Rewrite]:
+    """The program's own gates and qubits, less those that cannot change its outputs."""
+    if (smaller := pruned(program, context.propagator())) is not program:
+        yield Rewrite.of(smaller, "pruning", replaces=True)

@@ -1,0 +1,1 @@
+"""Pauli strings, tableaux, Pauli propagation, qubit tapering and Pauli networks, at any width."""

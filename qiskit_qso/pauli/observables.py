@@ -1,0 +1,124 @@
+"""Qiskit's observables as the strings and terms of a program, and back."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from qiskit.quantum_info import PauliList, SparseObservable, SparsePauliOp
+
+from qiskit_qso.checks import require_entries
+from qiskit_qso.circuit.program import IDENTITY, Observable, PauliString, Program, Term
+from qiskit_qso.pauli.strings import (
+    dependencies,
+    from_letters,
+    from_masks,
+    hermitian,
+    is_negative,
+    multiply,
+    to_masks,
+)
+
+Terms = list[tuple[PauliString, complex]]
+"""Hermitian strings and their coefficients."""
+
+_PROJECTORS = {
+    "0": ("Z", 0),
+    "1": ("Z", 1),
+    "+": ("X", 0),
+    "-": ("X", 1),
+    "r": ("Y", 0),
+    "l": ("Y", 1),
+}
+"""The stabilizer of the state onto which each letter projects, and whether it is negated."""
+
+
+def terms_of(observable: SparsePauliOp) -> Terms:
+    """The terms whose coefficients are not zero."""
+    x, z = to_masks(observable.paulis.x), to_masks(observable.paulis.z)
+    terms = zip(x, z, observable.coeffs.tolist(), strict=True)
+    return [(hermitian(x, z), value) for x, z, value in terms if value]
+
+
+def to_sum(terms: Terms, num_qubits: int) -> SparsePauliOp:
+    """Qiskit's operator for some terms, with equal strings added up."""
+    terms = terms or [(IDENTITY, 0j)]
+    x, z = (from_masks([string[side] for string, _ in terms], num_qubits) for side in (0, 1))
+    coefficients = [-value if is_negative(string) else value for string, value in terms]
+    return SparsePauliOp(PauliList.from_symplectic(z, x), coefficients).simplify(atol=0, rtol=0)
+
+
+def factored(
+    observables: Sequence[SparsePauliOp | SparseObservable],
+) -> tuple[list[PauliString], list[Observable]]:
+    """The distinct strings of some observables, and each one's terms. No projector is expanded."""
+    places: dict[PauliString, int] = {}
+
+    def place(string: PauliString) -> int:
+        return places.setdefault(string, len(places))
+
+    def term(letters: str, qubits: Sequence[int], coefficient: complex) -> Term:
+        pairs = list(zip(letters, qubits, strict=True))
+        projectors = [
+            _stabilizer(letter, qubit) for letter, qubit in pairs if letter in _PROJECTORS
+        ]
+        return Term(
+            coefficient, place(from_letters(letters, qubits)), tuple(map(place, projectors))
+        )
+
+    sums: list[Observable] = [
+        [Term(value, place(string)) for string, value in terms_of(observable)]
+        if isinstance(observable, SparsePauliOp)
+        else [term(*each) for each in observable.to_sparse_list()]
+        for observable in observables
+    ]
+    return list(places), sums
+
+
+def expanded(program: Program, num_qubits: int) -> list[SparsePauliOp]:
+    """A program's observables as sums of Pauli strings, on at least its qubits.
+
+    Raises:
+        TooLargeError: If their projectors expand to too many strings.
+    """
+    require_expandable(program)
+    return [
+        to_sum([each for term in terms for each in _expanded(term, program.strings)], num_qubits)
+        for terms in program.observables or ()
+    ]
+
+
+def require_expandable(program: Program) -> None:
+    """Refuse observables whose projectors expand to too many strings."""
+    entries = projector_terms(program) * program.num_qubits
+    require_entries(entries, "expanding the projectors of the observables")
+
+
+def projector_terms(program: Program) -> int:
+    """How many strings the projectors in a program's observables expand to."""
+    terms = (term for terms in program.observables or () for term in terms if term.projectors)
+    return sum(2 ** len(_independent(term, program.strings) or ()) for term in terms)
+
+
+def _stabilizer(projector: str, qubit: int) -> PauliString:
+    letter, negative = _PROJECTORS[projector]
+    x, z, _ = from_letters(letter, [qubit])
+    return hermitian(x, z, negative)
+
+
+def _independent(term: Term, strings: Sequence[PauliString]) -> list[PauliString] | None:
+    """Stabilizers whose projectors imply all of a term's; None if those contradict each other."""
+    stabilizers = [strings[index] for index in term.projectors]
+    chosen, expansions = dependencies(stabilizers)
+    is_zero = any(negative for _, negative in expansions)
+    return None if is_zero else [stabilizers[index] for index in chosen]
+
+
+def _expanded(term: Term, strings: Sequence[PauliString]) -> Terms:
+    if not term.projectors:
+        return [(strings[term.string], term.coefficient)]
+    if (stabilizers := _independent(term, strings)) is None:
+        return []
+    products = [strings[term.string]]
+    for stabilizer in stabilizers:
+        products += [multiply(product, stabilizer) for product in products]
+    return [(product, term.coefficient / len(products)) for product in products]

@@ -1,0 +1,56 @@
+"""What every walk of Pauli strings through a circuit needs: decompositions, and a budget."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from qiskit_qso.budget import Meter
+from qiskit_qso.circuit.operations import Op
+from qiskit_qso.circuit.program import PauliString
+from qiskit_qso.pauli.decomposition import Decomposer
+from qiskit_qso.pauli.frame import CliffordFrame
+from qiskit_qso.pauli.group import PauliGroup
+from qiskit_qso.pauli.strings import weight
+
+_BATCH = 256
+"""Operations between two visits to the meter."""
+
+_PRODUCTS_PER_VISIT = 4
+"""Products of strings that take as long as a gate's visit."""
+
+
+@dataclass(frozen=True)
+class Propagator:
+    """The decompositions of gates, and the account that walks through them are charged to."""
+
+    decomposer: Decomposer
+    meter: Meter
+
+    def frame(self, num_qubits: int) -> CliffordFrame:
+        """The identity, if the budget has room for its tableau."""
+        self.meter.require(memory=num_qubits**2 / 8)
+        return CliffordFrame(num_qubits)
+
+    def group(self, num_qubits: int, generators: Sequence[PauliString]) -> PauliGroup:
+        """The group of some strings. Wide ones are much work, so each is charged as it joins."""
+        self.meter.require(sum(map(weight, generators)) / _PRODUCTS_PER_VISIT, num_qubits**2 / 8)
+        group = PauliGroup(num_qubits)
+        for generator in generators:
+            if group.is_everything:
+                break
+            group.add(group.image(generator))
+            self.charge(0, group)
+        return group
+
+    def batches(self, operations: Sequence[Op], frame: CliffordFrame) -> Iterator[Sequence[Op]]:
+        """Some operations in pieces, each charged before it is visited."""
+        for start in range(0, len(operations), _BATCH):
+            batch = operations[start : start + _BATCH]
+            self.charge(len(batch), frame)
+            yield batch
+
+    def charge(self, visits: int, frame: CliffordFrame) -> None:
+        """Account for some visits, and for a frame's own work since the last charge."""
+        self.meter.spend(visits + frame.products / _PRODUCTS_PER_VISIT)
+        frame.products = 0

@@ -1,0 +1,194 @@
+"""The Pauli stage for a repeated step: four exact reductions, each from gates to gates."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from qiskit_qso.budget import Budget, Meter
+from qiskit_qso.circuit.cancellation import without_inverse_pairs
+from qiskit_qso.circuit.operations import Op, localized
+from qiskit_qso.circuit.program import PauliString, Program
+from qiskit_qso.circuit.rotations import without_pauli_rotations
+from qiskit_qso.model.circuit_channel import CircuitChannel
+from qiskit_qso.model.marginals import Marginal
+from qiskit_qso.model.output_strings import in_paulis, strings_in, with_strings
+from qiskit_qso.model.outputs import Outputs
+from qiskit_qso.model.qso_model import QSOModel
+from qiskit_qso.model.states import FactoredState, PreparedState, State
+from qiskit_qso.pauli import network
+from qiskit_qso.pauli.decomposition import Decomposer
+from qiskit_qso.pauli.gates import as_operations, clifford_gates
+from qiskit_qso.pauli.group import PauliGroup
+from qiskit_qso.pauli.light_cone import propagate_backward
+from qiskit_qso.pauli.propagation import Propagator
+from qiskit_qso.pauli.pruning import all_zeros, pruned, used_qubits
+from qiskit_qso.pauli.stabilizers import propagate_forward
+from qiskit_qso.pauli.strings import pairs_on, placed
+from qiskit_qso.pauli.tapering import TaperingFrame, tapered
+from qiskit_qso.reduction.stage import Stage
+from qiskit_qso.simulation import tensors
+
+
+def keep_light_cone(
+    model: QSOModel, step: CircuitChannel, propagator: Propagator, *, shrink: bool = True
+) -> Stage | None:
+    """Keep the gates and qubits in the outputs' backward light cone, over any number of steps."""
+    outputs = model.outputs if isinstance(model.outputs, Marginal) else in_paulis(model.outputs)
+    if outputs is None:
+        return None
+    strings = strings_in(outputs)
+    span, grew = PauliGroup(step.num_qubits, strings), True
+    while grew:
+        earlier = span.copy()
+        felt = propagate_backward(step.operations, earlier, propagator, shrink=shrink)
+        grew = sum(span.add(span.image(string)) for string in earlier.generators()) > 0
+        propagator.charge(0, span)
+    kept = used_qubits(felt, strings)
+    if (
+        list(map(id, felt)) == list(map(id, step.operations))
+        and max(len(kept), 1) == step.num_qubits
+    ):
+        return None
+    place = {qubit: index for index, qubit in enumerate(kept)}
+    outputs = with_strings(outputs, partial(placed, qubits=place), max(len(kept), 1))
+    return _stage(model, [op.on(place) for op in felt], outputs, [], kept, propagator)
+
+
+def drop_trivial_gates(
+    model: QSOModel, step: CircuitChannel, propagator: Propagator
+) -> Stage | None:
+    """Simplify gates by the stabilizers that the state has at the start of every step."""
+    stabilizers = _initial_stabilizers(model, propagator)
+    while stabilizers is not None:
+        known = PauliGroup(step.num_qubits, stabilizers)
+        acting = propagate_forward(step.operations, known, propagator)
+        lasting = known.stabilizers_among(stabilizers)
+        propagator.charge(0, known)
+        if len(lasting) < len(stabilizers):
+            stabilizers = lasting
+        elif list(map(id, acting)) == list(map(id, step.operations)):
+            break
+        else:
+            return _stage(model, acting, model.outputs, [], range(step.num_qubits), propagator)
+    return None
+
+
+def trace_out_unobserved_qubits(
+    model: QSOModel, step: CircuitChannel, propagator: Propagator
+) -> Stage | None:
+    """Change the frame so that the outputs' closed span leaves some qubits alone, and drop them."""
+    if (outputs := in_paulis(model.outputs)) is None:
+        return None
+    strings, width = strings_in(outputs), step.num_qubits
+    elements, clifford = network.to_network(step.operations, width, propagator)
+    span, size = PauliGroup(width, strings), None
+    while size != (size := (span.inside, span.central)):
+        for string in span.generators():
+            span.add(span.image(clifford.image(string)))
+        propagator.charge(0, clifford)
+        propagator.charge(0, span)
+        felt = network.in_light_cone(elements, span, propagator)
+    if max((span.inside | span.central).bit_count(), 1) == width:
+        return None
+    frame = TaperingFrame.of(
+        span.commutant(), network.strings_of(felt) + strings, range(width), propagator, known=False
+    )
+    gates = frame.gates_for(felt) + frame.gates_for_clifford(clifford)
+    outputs = with_strings(outputs, frame.reduced, max(len(frame.kept), 1))
+    return _stage(model, gates, outputs, as_operations(frame.gates), frame.kept, propagator)
+
+
+def taper_symmetries(model: QSOModel, step: CircuitChannel, propagator: Propagator) -> Stage | None:
+    """Drop a qubit for each initial stabilizer that every gate respects."""
+    stabilizers, width = _initial_stabilizers(model, propagator), step.num_qubits
+    if not stabilizers or width == 1 or (outputs := in_paulis(model.outputs)) is None:
+        return None
+    elements, clifford = network.to_network(step.operations, width, propagator)
+    strings = strings_in(outputs)
+    # An observable's term that flips a stabilizer is zero, but such a measured bit is random.
+    used = [string for element in elements for string in network.used_strings(element)]
+    stabilizers = network.commuting_subgroup(
+        stabilizers, used + strings if outputs.is_measured else used
+    )
+    count = None
+    while count != (count := len(stabilizers)):
+        earlier = PauliGroup(width, [clifford.image(string) for string in stabilizers])
+        stabilizers = earlier.stabilizers_among(stabilizers)
+        propagator.charge(count, earlier)
+        propagator.charge(0, clifford)
+    if not stabilizers:
+        return None
+    frame = TaperingFrame.of(
+        stabilizers, network.strings_of(elements) + strings, range(width), propagator, known=True
+    )
+    gates = frame.gates_for(elements) + frame.gates_for_clifford(clifford)
+    outputs = with_strings(outputs, frame.surviving, max(len(frame.kept), 1))
+    return _stage(model, gates, outputs, as_operations(frame.gates), frame.kept, propagator)
+
+
+def _initial_stabilizers(model: QSOModel, propagator: Propagator) -> list[PauliString] | None:
+    """The stabilizers that all initial states share; None if the model allows any state."""
+    if model.states is None:
+        return None
+    shared: list[PauliString] | None = None
+    for state in model.states:
+        if not isinstance(state, PreparedState):
+            return []
+        width = state.preparation.num_qubits
+        known = PauliGroup(width, all_zeros(width))
+        propagate_forward(state.preparation.operations, known, propagator)
+        for string in pairs_on(range(state.num_qubits, width)):
+            known.restrict(known.image(string))
+        shared = known.stabilizers() if shared is None else known.stabilizers_among(shared)
+    return shared
+
+
+def _stage(
+    model: QSOModel,
+    operations: Sequence[Op],
+    outputs: Outputs,
+    frame: Sequence[Op],
+    kept: Sequence[int],
+    propagator: Propagator,
+) -> Stage:
+    """The stage whose map R applies the gates of `frame`, and then keeps some qubits."""
+    encode = partial(_encode, frame, kept, model.num_qubits, propagator.decomposer.zero)
+    step = CircuitChannel(
+        without_inverse_pairs(without_pauli_rotations(operations)), max(len(kept), 1)
+    )
+    states = model.states and [encode(state) for state in model.states]
+    return Stage("pauli", QSOModel(step, states, outputs), encode, propagator.decomposer.rounded)
+
+
+def _preparation(program: Program, propagator: Propagator) -> tuple[list[Op], int]:
+    """Operations, and their width, that put the qubits with these X and Z on the first ones."""
+    count, program = len(program.strings) // 2, pruned(program, propagator)
+    if program.num_qubits > count:
+        narrow = tapered(program, propagator)
+        if narrow.num_qubits < program.num_qubits:
+            gates = clifford_gates(narrow.strings, [], range(count))
+            return [*narrow.operations, *gates], narrow.num_qubits
+    first = [x.bit_length() - 1 for x, _, _ in program.strings[::2]]
+    order = [*first, *sorted(set(range(program.num_qubits)) - set(first))]
+    return localized(program.operations, order), program.num_qubits
+
+
+def _encode(
+    frame: Sequence[Op], kept: Sequence[int], width: int, zero: float, state: State
+) -> State:
+    if not kept:
+        return PreparedState(CircuitChannel([], 1))
+    if len(kept) == width and not frame:
+        return state
+    if isinstance(state, PreparedState):
+        propagator = Propagator(Decomposer(zero), Meter("pauli", Budget(pauli_work=float("inf"))))
+        circuit = state.preparation
+        whole = Program([*circuit.operations, *frame], circuit.num_qubits, pairs_on(kept))
+        operations, width = _preparation(whole, propagator)
+        return PreparedState(CircuitChannel(without_pauli_rotations(operations), width), len(kept))
+    factors = tensors.vector_factors(frame)
+    rows = np.array([tensors.apply_factors(factors, column) for column in state.factor().T])
+    return FactoredState(Marginal(kept, (2,) * width).arranged(rows).reshape(2 ** len(kept), -1))

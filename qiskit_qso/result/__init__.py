@@ -1,0 +1,1 @@
+"""What the compiler returns: the circuit, its decoding, its report and its saved form."""

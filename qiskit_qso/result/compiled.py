@@ -1,0 +1,173 @@
+"""The result of `synthesize` and of `compress`."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import SparsePauliOp
+
+from qiskit_qso.checks import whole_number
+from qiskit_qso.cost.totals import Cost
+from qiskit_qso.errors import QSOError
+from qiskit_qso.files.disk import as_path, read_file, write_atomically
+from qiskit_qso.model.evolution import Evolution
+from qiskit_qso.report import html_table, table
+from qiskit_qso.result.decoder import Decoder
+from qiskit_qso.result.original import Original, Summary
+from qiskit_qso.result.saved import Saved, pack_saved, parse_saved
+from qiskit_qso.synthesis.plan import Plan
+
+_LABELS = {
+    "qubits": "qubits",
+    "two_qubit_gates": "two-qubit gates",
+    "depth": "depth",
+    "settings": "settings",
+}
+"""What a report calls each part of a cost."""
+
+Sizes = dict[str, int | None]
+"""The parts of a cost; None for one that cannot be counted."""
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Compiled:
+    """A circuit with the same outputs as an original.
+
+    Attributes:
+        circuit: Runs from all zeros, preparation included.
+        observables: On its full width, in the order given; none if the outputs are measured. For
+            a reduced state there is one for each entry, row by row.
+        decoder: The classical part of a measurement; None for observables.
+        original: What it stands for, which `validate` runs. Of a loaded one only the size is known.
+        tol: What counted as zero in the reduction.
+        facts: Further rows of the printed report.
+        original_plan: The original model's own gates, if it has any.
+        reasons: Why the circuit is the original, if it is.
+    """
+
+    circuit: QuantumCircuit
+    observables: list[SparsePauliOp]
+    decoder: Decoder | None
+    original: Evolution | Original | Summary
+    tol: float
+    facts: tuple[tuple[str, str], ...]
+    original_plan: Plan | None = None
+    reasons: tuple[str, ...] = ()
+
+    @cached_property
+    def before(self) -> Cost | None:
+        """The original's cost as it was written; None if it is no circuit or cannot be counted."""
+        if isinstance(self.original, Summary):
+            return self.original.cost
+        if isinstance(self.original, Evolution):
+            return self.original_plan.cost if self.original_plan else None
+        return _cost_if_countable(self.original.circuit, self.original.observables or ())
+
+    @property
+    def after(self) -> Cost | None:
+        """The circuit's cost; None if it cannot be counted, as for one too long to unroll."""
+        return _cost_if_countable(self.circuit, self.observables)
+
+    def decode(self, counts: Mapping[str, int], *, seed: int | None = None) -> dict[str, int]:
+        """Turn counts of the circuit into counts of the original.
+
+        Args:
+            counts: Bit strings and how often each came, as `get_counts` gives them.
+            seed: Fixes the draws, where one outcome stands for several of the original's.
+
+        Raises:
+            QSOError: If the outputs are observables, or the counts do not fit the circuit.
+        """
+        if self.decoder is None:
+            raise QSOError("the outputs are observables, so there are no counts to decode")
+        rng = np.random.default_rng(None if seed is None else whole_number(seed, "seed"))
+        return self.decoder.decode(counts, self.circuit.num_clbits, rng)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the circuit, its observables or its decoder, and the report to one file.
+
+        The file is written whole or not at all. It does not hold the original.
+
+        Raises:
+            QSOError: If the file cannot be written, or its format cannot hold the circuit.
+        """
+        write_atomically({as_path(path): saved_bytes(self)})
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Compiled:
+        """Read what `save` wrote, in this release or an earlier one.
+
+        Raises:
+            QSOError: If the file is truncated or damaged, or has a newer version of the format.
+        """
+        return cls(*parse_saved(read_file(as_path(path)), os.fspath(path)))
+
+    def _rows(self) -> list[tuple[str, str]]:
+        costs = [(label, f"{_text(a)} -> {_text(b)}") for label, a, b in cost_rows(self)]
+        return [*costs, *self.facts]
+
+    def __str__(self) -> str:
+        return table(self._rows())
+
+    def _repr_html_(self) -> str:
+        rows = self._rows()
+        if self.decoder is not None:
+            registers = ", ".join(f"{name}[{size}]" for name, size in self.decoder.registers)
+            rows.append(("decodes to", registers))
+        return html_table(f"Compiled: {self.circuit.name}", rows)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Compiled: {self.circuit.num_qubits} qubit(s), {len(self.circuit.data)} operations>"
+        )
+
+
+def require_compiled(compiled: Any) -> None:
+    """Refuse anything else."""
+    if not isinstance(compiled, Compiled):
+        raise QSOError(f"expected a Compiled, not {type(compiled).__name__}")
+
+
+def saved_bytes(compiled: Compiled) -> bytes:
+    """What `Compiled.save` writes."""
+    summary = Summary(compiled.original.num_qubits, compiled.before)
+    circuit, observables, decoder = compiled.circuit, compiled.observables, compiled.decoder
+    return pack_saved(Saved(circuit, observables, decoder, summary, compiled.tol, compiled.facts))
+
+
+def sizes(compiled: Compiled) -> tuple[Sizes, Sizes]:
+    """The costs before and after, by name."""
+    before, after = compiled.before, compiled.after
+    return _sizes(before, compiled.original.num_qubits), _sizes(after, compiled.circuit.num_qubits)
+
+
+def cost_rows(compiled: Compiled) -> list[tuple[str, int | None, int | None]]:
+    """The label of each cost that matters for these outputs, and its size before and after."""
+    before, after = sizes(compiled)
+    shown = [name for name in _LABELS if compiled.observables or name != "settings"]
+    return [(_LABELS[name], before[name], after[name]) for name in shown]
+
+
+def _cost_if_countable(
+    circuit: QuantumCircuit, observables: Sequence[SparsePauliOp]
+) -> Cost | None:
+    try:
+        return Cost.of(circuit, observables)
+    except QSOError:
+        return None
+
+
+def _sizes(cost: Cost | None, num_qubits: int) -> Sizes:
+    if cost is None:
+        return {**dict.fromkeys(_LABELS), "qubits": num_qubits}
+    return {name: int(getattr(cost, name)) for name in _LABELS}
+
+
+def _text(size: int | None) -> str:
+    return "n/a" if size is None else str(size)

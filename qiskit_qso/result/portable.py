@@ -1,0 +1,97 @@
+"""A circuit in instructions that files can hold."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from qiskit import QuantumCircuit
+from qiskit.circuit import CircuitInstruction, Gate, Instruction
+
+from qiskit_qso.circuit.definitions import alone, body_of, is_elementary, refusing_bad_definitions
+from qiskit_qso.circuit.reader import read_operations
+from qiskit_qso.circuit.size import require_within_limits
+from qiskit_qso.errors import QSOError
+from qiskit_qso.files.aer_instructions import is_aer_instruction
+from qiskit_qso.files.qpy import qpy_bytes
+from qiskit_qso.synthesis.choice import SynthesisOptions
+from qiskit_qso.synthesis.gates import standard_gates
+
+
+def portable(circuit: QuantumCircuit) -> QuantumCircuit:
+    """The same circuit in standard gates, with nothing approximated, and channels as `kraus`.
+
+    Control flow and opaque instructions stay.
+    """
+    require_within_limits(circuit)
+    with refusing_bad_definitions("the circuit"):
+        return _rewritten(circuit)
+
+
+def as_qpy(circuit: QuantumCircuit) -> bytes:
+    """A QPY file that loads again: of the circuit itself if possible, or else of its parts."""
+    if data := qpy_bytes(circuit) or qpy_bytes(portable(circuit)):
+        return data
+    for instruction in circuit.data:
+        alone = circuit.copy_empty_like()
+        alone.append(instruction, copy=False)
+        if not (instruction.is_standard_gate() or qpy_bytes(portable(alone))):
+            raise QSOError(f"the circuit cannot be stored: QPY does not hold '{instruction.name}'")
+    raise QSOError("the circuit cannot be stored: QPY does not load it again as it was")
+
+
+def _rewritten(circuit: QuantumCircuit) -> QuantumCircuit:
+    result = circuit.copy_empty_like()
+    _add_instructions(result, circuit, {bit: bit for bit in (*circuit.qubits, *circuit.clbits)})
+    return result
+
+
+def _add_instructions(
+    result: QuantumCircuit, circuit: QuantumCircuit, place: Mapping[Any, Any]
+) -> None:
+    for instruction in circuit.data:
+        qubits, clbits = (
+            [place[bit] for bit in instruction.qubits],
+            [place[bit] for bit in instruction.clbits],
+        )
+        if instruction.is_control_flow():
+            blocks = [_rewritten(block) for block in instruction.operation.blocks]
+            operation = (
+                instruction.operation.replace_blocks(blocks) if blocks else instruction.operation
+            )
+            result.append(operation, qubits, clbits, copy=False)
+        elif (body := _parts(instruction)) is None:
+            result.append(_without_own_class(instruction.operation), qubits, clbits, copy=False)
+        else:
+            if instruction.clbits and body.has_control_flow_op():
+                raise QSOError(
+                    f"'{instruction.name}' has control flow in its definition; decompose it"
+                )
+            wires = zip([*body.qubits, *body.clbits], [*qubits, *clbits], strict=True)
+            _add_instructions(result, body, dict(wires))
+
+
+def _without_own_class(operation: Any) -> Any:
+    """An opaque instruction of a user's class as a plain one: a file keeps no more of it."""
+    is_own = isinstance(operation, Instruction) and not is_aer_instruction(operation)
+    if not is_own or operation.base_class.__module__.startswith("qiskit."):
+        return operation
+    name, params, label = operation.name, operation.params, operation.label
+    if isinstance(operation, Gate):
+        return Gate(name, operation.num_qubits, params, label)
+    return Instruction(name, operation.num_qubits, operation.num_clbits, params, label)
+
+
+def _parts(instruction: CircuitInstruction) -> QuantumCircuit | None:
+    if instruction.is_standard_gate():
+        return None
+    if not is_elementary(instruction.operation):
+        return body_of(instruction.operation)
+    (operation,), width = read_operations(alone(instruction.operation)), len(instruction.qubits)
+    if operation.is_unitary:
+        return standard_gates([operation], width, SynthesisOptions(fit=False))
+    if instruction.name != "quantum_channel":
+        return None
+    channel = QuantumCircuit(width)
+    channel.append(operation.instruction, channel.qubits)
+    return channel

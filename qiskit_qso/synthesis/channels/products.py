@@ -1,0 +1,70 @@
+"""Specifications that fall apart: tensor products, and channels that forget their input."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import combinations
+
+import numpy as np
+from qiskit import QuantumCircuit
+from scipy.sparse.csgraph import connected_components
+
+from qiskit_qso.algebra.kraus import marginal
+from qiskit_qso.algebra.matrices import Array
+from qiskit_qso.limits import SYNTHESIS_ACCURACY
+from qiskit_qso.synthesis.choice import Candidate, SynthesisOptions, Synthesizer
+from qiskit_qso.synthesis.composition import joined
+from qiskit_qso.synthesis.specification import Specification
+
+
+def products(
+    spec: Specification, options: SynthesisOptions, synthesize: Synthesizer
+) -> Iterator[Candidate]:
+    """Each group of correlated qubits by itself, on shared ancillas."""
+    width, (_, outputs, inputs) = spec.num_qubits, spec.kraus.shape
+    if width == 1 or outputs != 2**width or inputs not in (1, outputs):
+        return
+    singles = [_choi(marginal(spec.kraus, [qubit])) for qubit in range(width)]
+    links = np.zeros((width, width), bool)
+    for low, high in combinations(range(width), 2):
+        joint = _choi(marginal(spec.kraus, [low, high]))
+        links[low, high] = (
+            abs(joint - np.kron(singles[high], singles[low])).max() > SYNTHESIS_ACCURACY / 100
+        )
+    count, parts = connected_components(links, directed=False)
+    groups = [np.flatnonzero(parts == part).tolist() for part in range(count)]
+
+    def build(_: int) -> QuantumCircuit:
+        return joined(
+            [(synthesize(Specification.of(marginal(spec.kraus, g)), options), g) for g in groups],
+            width,
+        )
+
+    if count > 1:
+        yield Candidate(0, build)
+
+
+def replacements(
+    spec: Specification, options: SynthesisOptions, synthesize: Synthesizer
+) -> Iterator[Candidate]:
+    """A reset and a preparation, where the first and a generic input give one output."""
+    width, kraus = spec.num_qubits, spec.kraus
+    if not 1 < spec.num_inputs <= len(kraus):
+        return
+    generic = np.exp(1j * np.arange(spec.num_inputs) ** 2) / np.sqrt(spec.num_inputs)
+    first, other = kraus[:, :, :1], kraus @ generic[:, None]
+
+    def build(_: int) -> QuantumCircuit:
+        resets = QuantumCircuit(width)
+        resets.reset(resets.qubits)
+        preparation = synthesize(Specification.of(first, spec.block_dims), options)
+        return joined([(resets, range(width)), (preparation, range(width))], width)
+
+    if abs(_choi(first) - _choi(other)).max() <= SYNTHESIS_ACCURACY:
+        yield Candidate(0, build)
+
+
+def _choi(kraus: Array) -> Array:
+    """As a tensor (output, input, output, input), so that `np.kron` gives that of a product."""
+    vectors = kraus.reshape(len(kraus), -1)
+    return (vectors.T @ vectors.conj()).reshape(kraus.shape[1:] * 2)

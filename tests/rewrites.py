@@ -1,0 +1,21 @@
+"""Every rewrite of a circuit, not only the one that wins."""
+
+from qiskit_qso.compiler.compilation import compiled_from, read_original
+from qiskit_qso.compiler.lowering import lower
+from qiskit_qso.compiler.options import Options
+from qiskit_qso.compiler.pipeline import run_passes
+from qiskit_qso.passes.reading import read_program
+from qiskit_qso.passes.rewrite import Rewrite
+
+
+def every_rewrite(circuit, observables=None):
+    """The rewrites, and their context."""
+    program = read_program(circuit, read_original(circuit, observables, None).observables)
+    context = Options().context_for(program)
+    return run_passes(Rewrite.of(program), context, []), context
+
+
+def every_result(circuit, observables=None):
+    original = read_original(circuit, observables, None)
+    rewrites, context = every_rewrite(circuit, observables)
+    return [compiled_from(lower(rewrite, context), original) for rewrite in rewrites]
