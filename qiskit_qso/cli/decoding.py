@@ -8,7 +8,7 @@ from typing import Any
 
 from qiskit_qso.cli.workspace import STREAM, Workspace, name_of
 from qiskit_qso.errors import QSOError
-from qiskit_qso.files.text import parse_json
+from qiskit_qso.files.counts import parse_counts
 from qiskit_qso.model.checks import whole_number
 from qiskit_qso.synthesis.compiled import Compiled
 from qiskit_qso.synthesis.saved import parse_saved
@@ -21,7 +21,7 @@ def decode_file(flags: Namespace) -> None:
     if compiled.decoder is None:
         raise QSOError(f"{name_of(flags.result)} has observables as its outputs, and no counts")
     seed = None if flags.seed is None else whole_number(flags.seed, "--seed")
-    document = parse_json(workspace.read(flags.counts), name)
+    document = parse_counts(workspace.read(flags.counts), name)
     is_list = isinstance(document, list) and all(isinstance(each, dict) for each in document)
     try:
         decoded = [

@@ -6,6 +6,7 @@ import codecs
 import json
 import re
 from collections import Counter
+from functools import partial
 from typing import Any
 
 from qiskit_qso.errors import QSOError
@@ -28,6 +29,10 @@ _BLANKS = re.compile("[\u00a0\u200b\u202f\ufeff]")
 """What a web page leaves in pasted text, and the byte-order marks of joined files."""
 
 
+class NotJSONError(QSOError):
+    """A text breaks the syntax of JSON."""
+
+
 def decode_text(data: bytes) -> str:
     """Text with Unix line ends. Code is ASCII or UTF-8, so a code page garbles only comments."""
     unmarked = _ZEROS.get(tuple(byte == 0 for byte in data[:4]), "utf-8-sig")
@@ -37,17 +42,18 @@ def decode_text(data: bytes) -> str:
 
 
 def parse_json(data: bytes, name: str) -> Any:
-    """A JSON document. A key that stands twice is refused, since one value would be lost."""
-
-    def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        if len(members := dict(pairs)) < len(pairs):
-            ((key, _),) = Counter(key for key, _ in pairs).most_common(1)
-            raise QSOError(f"{name}: the key {key!r} stands twice")
-        return members
-
+    """A JSON document, in which no key stands twice."""
     try:
-        return json.loads(decode_text(data), object_pairs_hook=unique)
+        return json.loads(decode_text(data), object_pairs_hook=partial(unique_keys, name=name))
     except json.JSONDecodeError as error:
-        raise QSOError(f"{name}: line {error.lineno}: not valid JSON: {error.msg}") from None
+        raise NotJSONError(f"{name}: line {error.lineno}: not valid JSON: {error.msg}") from None
     except (RecursionError, ValueError):
         raise QSOError(f"{name}: its JSON is nested too deeply, or a number is too long") from None
+
+
+def unique_keys(pairs: list[tuple[str, Any]], name: str) -> dict[str, Any]:
+    """A dictionary. A key that stands twice is refused, since one value would be lost."""
+    if len(members := dict(pairs)) < len(pairs):
+        ((key, _),) = Counter(key for key, _ in pairs).most_common(1)
+        raise QSOError(f"{name}: the key {key!r} stands twice")
+    return members

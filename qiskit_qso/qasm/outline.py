@@ -1,6 +1,7 @@
 """What a program declares, and whether it is within the limits, from its text alone.
 
-Qiskit's loaders allocate every register and may write out every definition, so this comes first.
+Qiskit's loader allocates every register and may write out every definition, so this comes first.
+What depends on constants, loops or subroutines is left to the interpreter.
 """
 
 from __future__ import annotations
@@ -19,19 +20,16 @@ from qiskit_qso.qasm.program import Program
 
 _STATEMENT = re.compile(r"([^\s;{}][^;{}]*|)([;{}])")
 _DEFINITION = re.compile(r"(?:gate|opaque)\s+(\w+)")
+_SUBROUTINE = re.compile(r"def\s+(\w+)")
 _REGISTER = re.compile(r"([qc])reg\s+(\w+)\s*(?:\[([^\]]*)\])?")
 _ARRAY = re.compile(r"(qu|)bit\b\s*(?:\[([^\]]*)\])?\s*(\w+)")
 _BARE_NAME = re.compile(r"\b[^\W\d]\w*\b(?!\s*\[)")
 _PHYSICAL = re.compile(r"\$(\d+)")
-_CONTROLS = re.compile(r"ctrl\s*\(([^@]*)\)\s*@")
 _LONG_INDEX = re.compile(r"\[\s*\d{20}")
 """Past 64 bits, which makes Qiskit's parser panic."""
 
-_BITS_PER_OPERATION = 20
+BITS_PER_OPERATION = 20
 """A barrier or a condition lists its bits, and this many take the memory of an operation."""
-
-_WIDEST_POWER = 10
-"""The loader takes `pow` of a defined gate from its matrix."""
 
 _ARITHMETIC: dict[type, Callable[[Any, Any], Any]] = {
     ast.Add: operator.add,
@@ -51,11 +49,13 @@ class Outline:
 
     Attributes:
         gates: The gates that it defines.
+        subroutines: The names of its subroutines.
         registers: For each of its registers, whether it is quantum, and its size.
     """
 
     def __init__(self, program: Program) -> None:
         self.gates: dict[str, _Gate] = {}
+        self.subroutines: set[str] = set()
         self.registers: dict[str, tuple[bool, int]] = {}
         self._widths = {True: 0, False: 0}
         self._depth = self._length = 0
@@ -77,9 +77,11 @@ class Outline:
             require_nesting(max(levels), "an expression")
         if end == "{" and (definition := _DEFINITION.match(statement)):
             self._defining, self._body = definition[1], _Gate(0)
+        elif end == "{" and (subroutine := _SUBROUTINE.match(statement)):
+            self.subroutines.add(subroutine[1])
         elif register := _REGISTER.match(statement):
             self._declare(register[2], register[1] == "q", register[3])
-        elif array := _ARRAY.match(statement):
+        elif not self._depth and (array := _ARRAY.match(statement)):
             self._declare(array[3], bool(array[1]), array[2])
         elif statement:
             self._add_call(statement)
@@ -91,7 +93,7 @@ class Outline:
             self._end_definition()
 
     def _declare(self, name: str, is_quantum: bool, size: str | None) -> None:
-        count = max(0, whole_value(size or "1") or 0)
+        count = max(0, _whole_value(size or "1") or 0)
         self.registers[name] = is_quantum, count
         self._widths[is_quantum] += count
         require_width(self._widths[True], self._widths[False])
@@ -99,19 +101,17 @@ class Outline:
     def _add_call(self, statement: str) -> None:
         names = _BARE_NAME.findall(statement)
         gate = max((self.gates[name] for name in names if name in self.gates), default=_Gate())
-        if "@" in statement:
-            _check_modifiers(statement, is_defined=gate.nesting > 0)
         if self._defining:
             length, nesting = self._body
             self._body = _Gate(length + gate.length, max(nesting, gate.nesting))
             require_length(self._body.length, f"the gate '{self._defining}'")
             return
         for number in _PHYSICAL.findall(statement):
-            require_width((whole_value(number) or 0) + 1, 0)
+            require_width((_whole_value(number) or 0) + 1, 0)
         whole = [self.registers[name] for name in names if name in self.registers]
         targets = [size for is_quantum, size in whole if is_quantum and "barrier" not in names]
         listed = sum(size for _, size in whole) - sum(targets)
-        self._length += gate.length * max(targets, default=1) + listed // _BITS_PER_OPERATION
+        self._length += gate.length * max(targets, default=1) + listed // BITS_PER_OPERATION
         require_length(self._length)
 
     def _end_definition(self) -> None:
@@ -123,16 +123,8 @@ class Outline:
                 raise QSOError(f"the program defines over {MAX_DEFINITIONS:,} gates")
 
 
-def _check_modifiers(statement: str, *, is_defined: bool) -> None:
-    operands = statement.rpartition("@")[2].rpartition(")")[2].count(",") + 1
-    if sum(whole_value(count) or 0 for count in _CONTROLS.findall(statement)) > operands:
-        raise QSOError("the gate has more controls than qubits")
-    if is_defined and operands > _WIDEST_POWER and re.search(r"\bpow\b", statement):
-        raise QSOError(f"pow is limited to gates on {_WIDEST_POWER} qubits; write a for loop")
-
-
-def whole_value(expression: str) -> int | None:
-    """The value of whole-number arithmetic; None for anything else, which the loader refuses."""
+def _whole_value(expression: str) -> int | None:
+    """The value of whole-number arithmetic; None for anything else, which is checked later."""
 
     def value(node: ast.expr) -> int:
         if isinstance(node, ast.BinOp):

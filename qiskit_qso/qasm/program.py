@@ -11,13 +11,21 @@ from qiskit_qso.errors import QSOError
 from qiskit_qso.files.disk import read_file, require_file_size
 from qiskit_qso.files.text import decode_text
 from qiskit_qso.model.extent import require_nesting
+from qiskit_qso.qasm.spelling import with_pragmas_ended
 
-_LIBRARIES = {"qelib1.inc": 2, "stdgates.inc": 3}
-"""The standard includes, and the version that each suggests."""
+_LIBRARIES = {
+    "qelib1.inc": "qelib1",
+    "hqslib1.inc": "hqslib1",
+    "hqslib1_dev.inc": "hqslib1",
+    "stdgates.inc": "stdgates",
+}
+"""The includes that are not looked for, and the library of gates that each stands for."""
 
 _COMMENT = re.compile(r'("[^"\n]*")|//[^\n]*|/\*.*?(\*/|\Z)', re.DOTALL)
 _DIRECTIVE = re.compile(r"""\binclude\s*(["'])([^\n]*?)\1\s*;|\bOPENQASM\s+([\d.]+)\s*;""")
-_ONLY_IN_3 = re.compile(r"(?:^|[;}])\s*(?:qubit|bit|input)\b|=\s*measure\b|\$\d|@|[)\]]\s*\{")
+_ONLY_IN_3 = re.compile(
+    r"(?:^|[;}])\s*(?:qubit|bit|input|const|for)\b|=\s*measure\b|\$\d|@|[)\]]\s*\{"
+)
 _VERSIONS = {"2": 2, "2.0": 2, "3": 3, "3.0": 3, "3.1": 3}
 
 
@@ -28,14 +36,14 @@ class Program:
     Attributes:
         text: What is left.
         version: 2 or 3, as stated or as its statements show.
-        includes_library: Whether it asks for the standard gates.
+        libraries: The standard libraries that it includes.
         included: The files that were read for it.
         origins: Where a file's lines begin in the text: that line, the file's name and its line.
     """
 
     text: str
     version: int
-    includes_library: bool
+    libraries: frozenset[str]
     included: tuple[Path, ...]
     origins: tuple[tuple[int, str, int], ...]
 
@@ -44,11 +52,11 @@ class Program:
         """The program in some bytes, whose includes are looked for in a folder."""
         parts = _Parts(size=len(data))
         parts.add_file(decode_text(data), name, folder, depth=0)
-        text = "\n".join(parts.texts)
-        hints = [*parts.stated, 3 if _ONLY_IN_3.search(text) else 0, *parts.suggested, 2]
-        version = next(filter(None, hints))
+        text = with_pragmas_ended("\n".join(parts.texts))
+        is_3 = not parts.stated and (_ONLY_IN_3.search(text) or parts.libraries[:1] == ["stdgates"])
+        version = parts.stated[0] if parts.stated else 3 if is_3 else 2
         return cls(
-            text, version, bool(parts.suggested), tuple(parts.included), tuple(parts.origins)
+            text, version, frozenset(parts.libraries), tuple(parts.included), tuple(parts.origins)
         )
 
     def line_at(self, offset: int) -> int:
@@ -71,7 +79,7 @@ class _Parts:
     origins: list[tuple[int, str, int]] = field(default_factory=list)
     included: list[Path] = field(default_factory=list)
     stated: list[int] = field(default_factory=list)
-    suggested: list[int] = field(default_factory=list)
+    libraries: list[str] = field(default_factory=list)
 
     def add_file(self, text: str, name: str, folder: Path, depth: int) -> None:
         text, done, line = _without_comments(text, name), 0, 1
@@ -103,7 +111,7 @@ class _Parts:
             self.stated.append(_VERSIONS[version])
             return None
         if included.lower() in _LIBRARIES:
-            self.suggested.append(_LIBRARIES[included.lower()])
+            self.libraries.append(_LIBRARIES[included.lower()])
             return None
         require_nesting(depth + 1, "the include")
         return folder / included.replace("\\", "/")

@@ -1,42 +1,34 @@
-"""A circuit from an OpenQASM program, by Qiskit's loaders."""
+"""A circuit from an OpenQASM program: by Qiskit's loader if it is plain version 2, or else ours."""
 
 from __future__ import annotations
 
 import re
 from bisect import bisect_left
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+from collections.abc import Callable, Collection, Iterator
 from functools import partial
 from math import isfinite
-from typing import Any
 
-from openqasm3 import ast
-from qiskit import QuantumCircuit, qasm2, qasm3
-from qiskit.circuit.library import IGate
+from qiskit import QuantumCircuit, qasm2
 from qiskit.exceptions import QiskitError
-from qiskit_qasm3_import import convert
 
 from qiskit_qso.errors import QSOError
 from qiskit_qso.model.extent import unrolled_length
-from qiskit_qso.qasm.mending import mended
+from qiskit_qso.qasm.dialects import dialect_of
+from qiskit_qso.qasm.gates.libraries import QELIB1
+from qiskit_qso.qasm.interpreter import interpret
 from qiskit_qso.qasm.outline import Outline
 from qiskit_qso.qasm.program import Program
-from qiskit_qso.qasm.statements import ParseError, StatementParser, split_statements
+from qiskit_qso.qasm.spelling import exceeds_version_2
+from qiskit_qso.qasm.statements import ParseError, split_statements
 
-_POSITION = re.compile(
-    r"(?:<input>:)?(\d+),\d+: (.*?)\.?(?: (?:Previous d|D)efinition on line.*)?$"
-)
+_POSITION = re.compile(r"(?:<input>:)?(\d+),\d+: (.*?)\.?$")
 
 _Loader = Callable[[str], QuantumCircuit]
 
 
 def circuit_of(program: Program) -> QuantumCircuit:
     """The circuit of a program, in which the standard gates need no include."""
-    outline = Outline(program)
-    own = {*outline.gates, *outline.registers}
-    names_are_free = own.isdisjoint(gate.name for gate in qasm3.STDGATES_INC_GATES)
-    with_library = program.includes_library or names_are_free
-    load = partial(_load_2, own) if program.version == 2 else partial(_load_3, with_library)
+    load = _loader(program, Outline(program))
     try:
         circuit = _evaluated(load(program.text))
     except RecursionError:
@@ -49,8 +41,16 @@ def circuit_of(program: Program) -> QuantumCircuit:
     return circuit
 
 
+def _loader(program: Program, outline: Outline) -> _Loader:
+    """Qiskit's loader is several times faster than the interpreter."""
+    if program.version == 3 or "hqslib1" in program.libraries or exceeds_version_2(program.text):
+        dialect = dialect_of(program, {*outline.gates, *outline.subroutines})
+        return partial(interpret, program.version, dialect)
+    return partial(_load_2, {*outline.gates, *outline.registers})
+
+
 def _evaluated(circuit: QuantumCircuit) -> QuantumCircuit:
-    """The loaders leave the angles in a definition for later, when their line is no more known."""
+    """Check the angles in definitions, which Qiskit's loader evaluates only on demand."""
     if not all(isfinite(a) for step in circuit.data for a in step.params if isinstance(a, float)):
         raise ParseError(None, "an angle is not finite")
     try:
@@ -75,14 +75,14 @@ def _first_bad_line(program: Program, load: _Loader) -> int:
     return program.line_at(statements[first][0])
 
 
-def _load_2(own: set[str], text: str) -> QuantumCircuit:
-    # Qiskit's legacy gates would silently replace the file's own gates of the same name.
-    legacy = [_built_in(gate) for gate in qasm2.LEGACY_CUSTOM_INSTRUCTIONS if gate.name not in own]
+def _load_2(own: Collection[str], text: str) -> QuantumCircuit:
+    # These gates would silently replace the file's own gates of the same name.
+    known = [gate for gate in _version_2_gates() if gate.name not in own]
     try:
         return qasm2.loads(
             text,
             include_path=[],
-            custom_instructions=legacy,
+            custom_instructions=known,
             custom_classical=qasm2.LEGACY_CUSTOM_CLASSICAL,
         )
     except TypeError:
@@ -92,33 +92,12 @@ def _load_2(own: set[str], text: str) -> QuantumCircuit:
         raise ParseError(*_located(error)) from None
 
 
-def _built_in(gate: qasm2.CustomInstruction) -> qasm2.CustomInstruction:
-    if gate.name == "u0":
-        # Qiskit's lists one identity for each unit of its length.
-        return replace(gate, constructor=lambda _: IGate())
-    return replace(gate, builtin=gate.name != "delay")
-
-
-def _load_3(with_library: bool, text: str) -> QuantumCircuit:
-    """The converter is fed one statement at a time, so that any error has its line."""
-    offset, parser = 0, StatementParser()
-
-    def statements() -> Iterator[ast.Statement]:
-        nonlocal offset
-        if with_library:
-            yield ast.Include("stdgates.inc")
-        for offset, statement in split_statements(text):  # noqa: B007
-            yield from mended(parser.parse(statement), statement)
-
-    stream: Any = statements()
-    try:
-        return convert(ast.Program(stream))
-    except RecursionError:
-        raise
-    except Exception as error:
-        # The converter assumes a valid program, so a mistake shows as any exception.
-        line, cause = error.args if isinstance(error, ParseError) else _located(error)
-        raise ParseError(text.count("\n", 0, offset) + (line or 1), cause) from None
+def _version_2_gates() -> Iterator[qasm2.CustomInstruction]:
+    for name, gate in QELIB1.items():
+        if name.islower():
+            width = gate.build(*[0.0] * gate.num_angles).num_qubits
+            yield qasm2.CustomInstruction(name, gate.num_angles, width, gate.build, builtin=True)
+    yield from (gate for gate in qasm2.LEGACY_CUSTOM_INSTRUCTIONS if gate.name == "delay")
 
 
 def _located(error: Exception) -> tuple[int | None, str]:

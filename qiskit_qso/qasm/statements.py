@@ -15,9 +15,12 @@ from typing import Any
 import openqasm3
 from openqasm3 import ast
 
+from qiskit_qso.errors import QSOError
+
 _BORDER = re.compile("[;{}]")
 _ELSE = re.compile(r"\s*else\b")
-_REPORTED = re.compile(r"line (\d+):\d+ (.*)")
+_PRAGMA = re.compile(r"#?pragma\b(.*);")
+_REPORTED = re.compile(r"(?:line |L)(\d+):C?\d+:? (.*)")
 
 _DIGITS = "[0-9]+(?:_[0-9]+)*"
 _WHOLE = f"0[xX][0-9a-fA-F_]+|0o[0-7_]+|0[bB][01_]+|{_DIGITS}"
@@ -31,6 +34,46 @@ _Builder = Callable[[Sequence[str]], Any]
 
 class ParseError(Exception):
     """The arguments are a line of some text, from one or None, and what is wrong there."""
+
+
+_CONSTRUCTS = {
+    ast.CalibrationDefinition: "defcal",
+    ast.CalibrationGrammarDeclaration: "defcalgrammar",
+    ast.CalibrationStatement: "cal",
+    ast.DurationOf: "durationof",
+    ast.EndStatement: "end",
+    ast.ExternDeclaration: "extern",
+    ast.StretchType: "stretch",
+}
+
+
+def unsupported(node: ast.QASMNode) -> QSOError:
+    """The refusal of a construct, by its keyword or else by its text."""
+    construct = _CONSTRUCTS.get(type(node)) or openqasm3.dumps(node).strip()[:60]
+    return QSOError(f"'{construct}' is not supported")
+
+
+def nodes_of(tree: Any) -> Iterator[ast.QASMNode]:
+    """Every node of a tree, or of a list of trees."""
+    if isinstance(tree, ast.QASMNode):
+        yield tree
+        tree = list(vars(tree).values())
+    if isinstance(tree, list | tuple):
+        for part in tree:
+            yield from nodes_of(part)
+
+
+def parse_program(text: str) -> Iterator[tuple[int, ast.Statement]]:
+    """Each outermost statement, after the line that the lines in its tree count from."""
+    parser, line, done = StatementParser(), 1, 0
+    for offset, statement in split_statements(text):
+        line, done = line + text.count("\n", done, offset), offset
+        try:
+            trees = parser.parse(statement)
+        except ParseError as error:
+            raise ParseError(line + error.args[0] - 1, error.args[1]) from None
+        for tree in trees:
+            yield line, tree
 
 
 def split_statements(text: str) -> Iterator[tuple[int, str]]:
@@ -65,6 +108,8 @@ class StatementParser:
 
     def parse(self, statement: str) -> list[ast.Statement]:
         """The trees of some statements."""
+        if pragma := _PRAGMA.fullmatch(statement):
+            return [ast.Pragma(pragma[1].strip())]
         numbers: list[str] = []
 
         def numbered(match: re.Match[str]) -> str:
@@ -85,11 +130,10 @@ def _parse(statement: str) -> list[Any]:
         try:
             return list(openqasm3.parse(statement).statements)
         except openqasm3.parser.QASM3ParsingError as error:
-            if reported := _REPORTED.match(complaints.getvalue()):
-                raise ParseError(int(reported[1]), f"bad syntax: {reported[2]}") from None
-            raise ParseError(
-                1, f"bad syntax in '{statement.splitlines()[0][:60]}': {error}"
-            ) from None
+            reported = _REPORTED.match(complaints.getvalue()) or _REPORTED.match(str(error))
+            line, cause = (int(reported[1]), reported[2]) if reported else (1, str(error))
+            quoted = statement.split("\n")[line - 1].strip()[:60]
+            raise ParseError(line, f"bad syntax in '{quoted}': {cause}") from None
 
 
 def _template(shape: str, num_numbers: int) -> _Builder | None:

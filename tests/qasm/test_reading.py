@@ -170,7 +170,7 @@ def test_templates_give_the_reference_parsers_trees():
         (3, "qubit q;\nh q\nh q;", "line 5: bad syntax"),
         (3, "qubit q;\nh ` q;", "line 4: bad syntax"),
         (3, "qubit q;\nif (", "line 4: bad syntax"),
-        (3, "qubit q;\nconst int n = 2;", "line 4: .*not supported"),
+        (3, "qubit q;\nextern f(int);", "line 4: 'extern' is not supported"),
     ],
 )
 def test_a_broken_file_gets_its_name_line_and_cause(version, body, message, read, capfd):

@@ -1,0 +1,1 @@
+"""The classical part of OpenQASM, evaluated at compile time as far as measurements allow."""

@@ -1,0 +1,275 @@
+"""Branches, loops and subroutines: run at compile time if possible, and recorded otherwise."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+
+from openqasm3 import ast
+from qiskit.circuit import Parameter
+
+from qiskit_qso.errors import QSOError, TooLargeError
+from qiskit_qso.model.extent import num_iterations, require_length
+from qiskit_qso.qasm.classical import logic
+from qiskit_qso.qasm.classical.casts import Type, cast
+from qiskit_qso.qasm.classical.expressions import Evaluator
+from qiskit_qso.qasm.classical.logic import Bit, Formula
+from qiskit_qso.qasm.classical.operators import binary
+from qiskit_qso.qasm.classical.values import (
+    MustUnrollError,
+    Qubits,
+    Symbolic,
+    Value,
+    integer,
+    number,
+    truth,
+)
+from qiskit_qso.qasm.classical.variables import Memory, Region, Role, Scope, Variable
+from qiskit_qso.qasm.forecast import forecast, forecast_loop, loop_values, may_end_early
+from qiskit_qso.qasm.tape import Entry, For, If, Jump, Tape, While
+
+_MAX_UNFORESEEN = 100_000
+"""Turns of loops that may end at any time, and recursive calls: an endless one is soon refused."""
+
+RunBlock = Callable[[Sequence[ast.Statement], Evaluator, int | None], None]
+"""Runs some statements. Their lines count from the given line, or from the same as before."""
+
+
+class _BreakError(Exception):
+    """Leaves a loop that is being unrolled."""
+
+
+class _ContinueError(Exception):
+    """Ends a turn of a loop that is being unrolled."""
+
+
+class _ReturnError(Exception):
+    """Leaves a subroutine with its value."""
+
+
+@dataclass(frozen=True)
+class _Frame:
+    """A loop or a call: its subroutine's name, the regions around it, and whether it is kept."""
+
+    subroutine: str | None
+    depth: int
+    is_recorded: bool = False
+
+
+class ControlFlow:
+    """Runs the statements that hold blocks, and those that leave them."""
+
+    def __init__(self, tape: Tape, memory: Memory, run_block: RunBlock) -> None:
+        self._tape, self._memory, self._run_block = tape, memory, run_block
+        self._frames: list[_Frame] = []
+        self._forecasts: dict[str, int] = {}
+        self._unrolled: dict[int, ast.ForInLoop] = {}
+        self._num_indices = self._num_unforeseen = 0
+
+    def branch(self, statement: ast.BranchingStatement, evaluator: Evaluator) -> None:
+        """Run an `if`."""
+        condition = truth(evaluator.value(statement.condition))
+        self._choose([(condition, statement.if_block), (True, statement.else_block)], evaluator)
+
+    def switch(self, statement: ast.SwitchStatement, evaluator: Evaluator) -> None:
+        """Run a `switch` as a chain of `if` and `else`, which more tools and devices take."""
+        target, arms, seen = evaluator.value(statement.target), [], set[int]()
+        for labels, block in statement.cases:
+            values = [integer(evaluator.value(label), "a case") for label in labels]
+            if repeated := seen.intersection(values):
+                raise QSOError(f"the case {min(repeated)} stands twice")
+            seen.update(values)
+            matches = [truth(binary("==", target, value)) for value in values]
+            arms.append((logic.reduced("|", matches), block.statements))
+        default = statement.default.statements if statement.default else []
+        self._choose([*arms, (True, default)], evaluator)
+
+    def for_loop(self, loop: ast.ForInLoop, evaluator: Evaluator, shortest_kept: int) -> None:
+        """Keep a loop of at least so many turns, unless something needs its index's value."""
+        values, kind = loop_values(loop, evaluator), evaluator.type(loop.type)
+        may_keep = num_iterations(values) >= shortest_kept and _are_integers(values, kind)
+        if may_keep and id(loop) not in self._unrolled:
+            if self._keep(loop, values, kind, evaluator):
+                return
+            # The tree is held, so that no other object can take its id.
+            self._unrolled[id(loop)] = loop
+        require_length(forecast_loop(loop, values, evaluator, self._forecasts), "the loop")
+        is_foreseen = not may_end_early(loop.block)
+        with self._frame(), suppress(_BreakError):
+            for value in values:
+                if not is_foreseen:
+                    self._count_unforeseen()
+                with suppress(_ContinueError):
+                    self._turn(loop, kind, cast(value, kind), evaluator)
+
+    def while_loop(self, loop: ast.WhileLoop, evaluator: Evaluator) -> None:
+        """Unroll a loop for as long as its condition is known, and record the rest."""
+        tester = replace(evaluator, may_call=False)
+        with self._frame(), suppress(_BreakError):
+            while (condition := truth(tester.value(loop.while_condition))) is True:
+                self._count_unforeseen()
+                with suppress(_ContinueError):
+                    self._run_block(loop.block, evaluator.nested(), None)
+        if isinstance(condition, Formula):
+            with self._recorded_loop(Region("while")) as body:
+                # Inside the region, a variable that a later turn might not find is refused.
+                tester.value(loop.while_condition)
+                self._run_block(loop.block, evaluator.nested(), None)
+            self._tape.add(While(condition, body))
+
+    def jump(self, *, leaves_loop: bool) -> None:
+        """Run a `break` or a `continue`."""
+        keyword = "break" if leaves_loop else "continue"
+        if not self._frames or (loop := self._frames[-1]).subroutine:
+            raise QSOError(f"'{keyword}' stands outside a loop")
+        if loop.is_recorded:
+            self._tape.add(Jump(leaves_loop))
+            return
+        for region in self._memory.regions[loop.depth :]:
+            region.refuse(f"'{keyword}' from a loop that must be unrolled")
+        raise _BreakError if leaves_loop else _ContinueError
+
+    def subroutine(
+        self, tree: ast.SubroutineDefinition, evaluator: Evaluator, line: int
+    ) -> Callable[[list[Value]], Value]:
+        """A function that inlines a subroutine for some arguments, and gives its value."""
+        name, blind = tree.name.name, evaluator.nested()
+        for argument in tree.arguments:
+            blind.scope.declare(Variable(argument.name.name, Role.FIXED, None))
+        self._forecasts[name] = forecast(tree.body, blind, self._forecasts)
+
+        def call(arguments: list[Value]) -> Value:
+            require_length(self._forecasts[name], f"the subroutine '{name}'")
+            if any(frame.subroutine == name for frame in self._frames):
+                self._count_unforeseen()
+            inner = replace(evaluator, scope=self._bound(tree, arguments, evaluator))
+            result = None
+            try:
+                with self._frame(name):
+                    self._run_block(tree.body, inner, line)
+            except _ReturnError as returned:
+                (result,) = returned.args
+            if tree.return_type is None:
+                return None
+            if result is None:
+                raise QSOError(f"the subroutine '{name}' returns no value")
+            return cast(result, inner.type(tree.return_type))
+
+        return call
+
+    def leave(self, value: Value) -> None:
+        """Run a `return`."""
+        call = next(frame for frame in reversed(self._frames) if frame.subroutine)
+        for region in self._memory.regions[call.depth :]:
+            region.refuse("'return'")
+        raise _ReturnError(value)
+
+    def _choose(self, arms: list[tuple[Bit, list[ast.Statement]]], evaluator: Evaluator) -> None:
+        """Run the first block whose condition holds. The last condition is true."""
+        arms = [arm for arm in arms if arm[0] is not False]
+        arms = arms[: 1 + next(at for at, (condition, _) in enumerate(arms) if condition is True)]
+        if len(arms) == 1:
+            self._run_block(arms[0][1], evaluator.nested(), None)
+            return
+        start, bodies, regions = self._memory.clock, [], []
+        for condition, block in arms:
+            with self._memory.inside(Region("if")) as region, self._tape.diverted([]) as body:
+                self._run_block(block, evaluator.nested(), None)
+            bodies.append((condition, body))
+            regions.append((condition, region))
+        self._memory.merge(regions, start)
+        rest: list[Entry] = []
+        for condition, body in reversed(bodies):
+            if isinstance(condition, bool):
+                rest = body
+            elif body or rest:
+                rest = [If(condition, body, rest)]
+        for entry in rest:
+            self._tape.add(entry)
+
+    def _keep(
+        self, loop: ast.ForInLoop, values: range | tuple[int, ...], kind: Type, outer: Evaluator
+    ) -> bool:
+        """Record a loop with a parameter as its index, and say whether that was possible."""
+        self._num_indices += 1
+        index, length = Parameter(f"_index_{self._num_indices}"), self._tape.length
+        try:
+            with self._recorded_loop(Region("for", index)) as body:
+                self._turn(loop, kind, Symbolic(index, True, frozenset([index])), outer)
+        except MustUnrollError as error:
+            if index not in error.indices:
+                raise
+            self._tape.length = length
+            return False
+        if body:
+            self._tape.add(For(values, index, body))
+        return True
+
+    def _turn(self, loop: ast.ForInLoop, kind: Type, value: Value, outer: Evaluator) -> None:
+        inner = outer.nested()
+        inner.scope.declare(self._memory.variable(loop.identifier.name, kind, value))
+        self._run_block(loop.block, inner, None)
+
+    def _bound(
+        self, tree: ast.SubroutineDefinition, values: list[Value], evaluator: Evaluator
+    ) -> Scope:
+        """The scope of a call, with qubits passed by reference and all else by value."""
+        scope, name = Scope(evaluator.scope, owner="def"), tree.name.name
+        if len(values) != len(tree.arguments):
+            raise QSOError(f"'{name}' takes {len(tree.arguments)} argument(s), not {len(values)}")
+        inner = replace(evaluator, scope=scope)
+        for argument, value in zip(tree.arguments, values, strict=True):
+            own = argument.name.name
+            if isinstance(argument, ast.QuantumArgument):
+                size = inner.size(argument.size)
+                if not isinstance(value, Qubits) or len(value.indices) != size:
+                    raise QSOError(f"the argument '{own}' of '{name}' must be {size} qubit(s)")
+                scope.declare(Variable(own, Role.FIXED, value))
+            elif isinstance(argument.type, ast.ArrayReferenceType):
+                scope.declare(_array_argument(argument, value))
+            else:
+                kind = inner.type(argument.type)
+                scope.declare(self._memory.variable(own, kind, cast(value, kind)))
+        return scope
+
+    @contextmanager
+    def _frame(self, subroutine: str | None = None, *, is_recorded: bool = False) -> Iterator[None]:
+        self._frames.append(_Frame(subroutine, len(self._memory.regions), is_recorded))
+        try:
+            yield
+        finally:
+            self._frames.pop()
+
+    @contextmanager
+    def _recorded_loop(self, region: Region) -> Iterator[list[Entry]]:
+        with (
+            self._memory.inside(region),
+            self._frame(is_recorded=True),
+            self._tape.diverted([]) as body,
+        ):
+            yield body
+
+    def _count_unforeseen(self) -> None:
+        self._num_unforeseen += 1
+        if self._num_unforeseen > _MAX_UNFORESEEN:
+            raise TooLargeError(
+                f"loops of unknown length and recursion take over {_MAX_UNFORESEEN:,} turns"
+            )
+
+
+def _are_integers(values: range | tuple[Value, ...], kind: Type) -> bool:
+    """Whether a loop's values are integers that its index holds unchanged."""
+    extremes = (values[0], values[-1]) if isinstance(values, range) else values
+    return kind.keyword in ("int", "uint") and all(
+        type(value) is int and number(cast(value, kind)) == value for value in extremes
+    )
+
+
+def _array_argument(argument: ast.ClassicalArgument, value: Value) -> Variable:
+    """A copy, which is as good as a reference as long as it is only read."""
+    if not isinstance(value, tuple):
+        raise QSOError(f"the argument '{argument.name.name}' must be an array")
+    if argument.access is ast.AccessControl.mutable:
+        raise QSOError("'mutable array' is not supported")
+    return Variable(argument.name.name, Role.FIXED, value)

@@ -1,0 +1,173 @@
+"""A partial evaluator for OpenQASM 3, and for what tools have added to version 2.
+
+Whatever does not depend on a measurement is done at compile time. The rest goes on a tape.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+from openqasm3 import ast
+from qiskit import QuantumCircuit
+from qiskit.exceptions import QiskitError
+
+from qiskit_qso.errors import QSOError, TooLargeError
+from qiskit_qso.limits import MAX_OPERATIONS
+from qiskit_qso.model.extent import require_nesting
+from qiskit_qso.qasm.assembly import assemble
+from qiskit_qso.qasm.assignments import Assignments
+from qiskit_qso.qasm.classical.expressions import Evaluator
+from qiskit_qso.qasm.classical.functions import CONSTANTS
+from qiskit_qso.qasm.classical.values import Value
+from qiskit_qso.qasm.classical.variables import Memory, Role, Scope, Variable
+from qiskit_qso.qasm.control_flow import ControlFlow
+from qiskit_qso.qasm.dialects import Dialect
+from qiskit_qso.qasm.operations import Operations, duration
+from qiskit_qso.qasm.spelling import respelled
+from qiskit_qso.qasm.statements import ParseError, parse_program, unsupported
+from qiskit_qso.qasm.tape import Box, Tape
+
+_MAX_STATEMENTS = 4 * MAX_OPERATIONS
+"""Room for some classical statements beside each operation."""
+
+_SHORTEST_LOOP_IN_GATE = 1000
+"""A shorter loop in a gate's body is unrolled, so that the gate can be controlled and inverted."""
+
+_MISTAKES = (QSOError, QiskitError, ArithmeticError, TypeError, ValueError)
+"""Python's and Qiskit's errors too are the program's, such as a division by zero."""
+
+
+def interpret(version: int, dialect: Dialect, text: str) -> QuantumCircuit:
+    """The circuit of a program's text.
+
+    Raises:
+        ParseError: With the line and the cause, if it is wrong or not supported.
+    """
+    interpreter = _Interpreter(version, dialect)
+    for line, statement in parse_program(respelled(text, version)):
+        interpreter.run_outermost(statement, line)
+    try:
+        return assemble(interpreter.tape)
+    except _MISTAKES as error:
+        raise ParseError(None, _cause(error)) from None
+
+
+class _Interpreter:
+    def __init__(self, version: int, dialect: Dialect) -> None:
+        self.tape, memory = Tape(), Memory()
+        constants = {name: Variable(name, Role.CONSTANT, v) for name, v in CONSTANTS.items()}
+        scope = Scope(Scope(variables=constants))
+        self._subroutines: dict[str, Callable[[list[Value]], Value]] = {}
+        self._global = Evaluator(
+            scope, memory, dialect, self.tape.physical_qubit, self._subroutines
+        )
+        self._assignments = Assignments(self.tape, memory, scope, version)
+        self._operations = Operations(self.tape, self._run_block)
+        self._flow = ControlFlow(self.tape, memory, self._run_block)
+        self._first_line = 1
+        self._depth = self._num_statements = 0
+
+    def run_outermost(self, statement: ast.Statement, line: int) -> None:
+        self._first_line = line
+        try:
+            self._run_located(statement, self._global)
+        except RecursionError:
+            raise ParseError(line, "an expression or a block is nested too deeply") from None
+
+    def _run_block(
+        self, block: Sequence[ast.Statement], evaluator: Evaluator, first_line: int | None = None
+    ) -> None:
+        require_nesting(self._depth + 1)
+        outer_line, self._first_line = self._first_line, first_line or self._first_line
+        self._depth += 1
+        try:
+            for statement in block:
+                self._run_located(statement, evaluator)
+        finally:
+            self._depth -= 1
+            self._first_line = outer_line
+
+    def _run_located(self, statement: ast.Statement, evaluator: Evaluator) -> None:
+        self._num_statements += 1
+        try:
+            if self._num_statements > _MAX_STATEMENTS:
+                raise TooLargeError(f"the program runs over {_MAX_STATEMENTS:,} statements")
+            self._run(statement, evaluator)
+        except _MISTAKES as error:
+            below = statement.span.start_line - 1 if statement.span else 0
+            raise ParseError(self._first_line + below, _cause(error)) from None
+
+    def _run(self, statement: ast.Statement, evaluator: Evaluator) -> None:
+        operations, assignments, flow = self._operations, self._assignments, self._flow
+        match statement:
+            case ast.QuantumGate() | ast.QuantumPhase():
+                operations.gate(statement, evaluator)
+            case ast.QuantumMeasurementStatement(target=None):
+                assignments.value(statement.measure, evaluator)
+            case ast.QuantumMeasurementStatement():
+                assignments.assign(statement.target, statement.measure, evaluator)
+            case ast.QuantumReset():
+                operations.reset(statement, evaluator)
+            case ast.QuantumBarrier():
+                operations.barrier(statement, evaluator)
+            case ast.DelayInstruction():
+                operations.delay(statement, evaluator)
+            case ast.Pragma():
+                operations.pragma(statement, evaluator)
+            case ast.QuantumGateDefinition():
+                operations.define(statement, evaluator, self._first_line)
+            case ast.QubitDeclaration():
+                assignments.declare_qubits(statement, evaluator)
+            case ast.ClassicalDeclaration():
+                assignments.declare(statement, evaluator)
+            case ast.ConstantDeclaration():
+                assignments.declare_constant(statement, evaluator)
+            case ast.IODeclaration():
+                assignments.declare_io(statement, evaluator)
+            case ast.AliasStatement():
+                assignments.declare_alias(statement, evaluator)
+            case ast.ClassicalAssignment():
+                symbol = statement.op.name.removesuffix("=")
+                assignments.assign(statement.lvalue, statement.rvalue, evaluator, symbol)
+            case ast.ExpressionStatement(expression=ast.FunctionCall()):
+                evaluator.value(statement.expression)
+            case ast.BranchingStatement():
+                flow.branch(statement, evaluator)
+            case ast.SwitchStatement():
+                flow.switch(statement, evaluator)
+            case ast.ForInLoop():
+                shortest = _SHORTEST_LOOP_IN_GATE if operations.in_gate else 1
+                flow.for_loop(statement, evaluator, shortest)
+            case ast.WhileLoop():
+                flow.while_loop(statement, evaluator)
+            case ast.BreakStatement() | ast.ContinueStatement():
+                flow.jump(leaves_loop=isinstance(statement, ast.BreakStatement))
+            case ast.SubroutineDefinition():
+                self._define(statement)
+            case ast.ReturnStatement():
+                flow.leave(
+                    statement.expression and assignments.value(statement.expression, evaluator)
+                )
+            case ast.Box():
+                self._box(statement, evaluator)
+            case ast.CompoundStatement():
+                self._run_block(statement.statements, evaluator.nested())
+            case _:
+                raise unsupported(statement)
+
+    def _define(self, tree: ast.SubroutineDefinition) -> None:
+        if (name := tree.name.name) in self._subroutines:
+            raise QSOError(f"the subroutine '{name}' is already defined")
+        self._subroutines[name] = self._flow.subroutine(tree, self._global, self._first_line)
+
+    def _box(self, box: ast.Box, evaluator: Evaluator) -> None:
+        if box.annotations:
+            raise QSOError(f"the annotation '@{box.annotations[0].keyword}' is not supported")
+        time = None if box.duration is None else duration(evaluator.value(box.duration))
+        self.tape.add(entry := Box(time, []))
+        with self.tape.diverted(entry.body):
+            self._run_block(box.body, evaluator.nested())
+
+
+def _cause(error: Exception) -> str:
+    return str(getattr(error, "message", error))
