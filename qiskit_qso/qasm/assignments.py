@@ -143,15 +143,16 @@ class Assignments:
         """All at once: a bit that reads the target of an earlier one waits in a temporary."""
         stores: dict[int, Bit] = {}
         for clbit, bit in zip(clbits, bits, strict=True):
-            if bit == logic.clbit(clbit) or (bit is False and self.memory.is_zero(clbit)):
+            if bit == logic.clbit(clbit):
                 continue
             if any(read in stores for read in logic.clbits_of([bit])):
                 self.tape.add(Store(temporary := self.tape.temporary(), bit))
                 bit = logic.clbit(temporary)
             stores[clbit] = bit
         for clbit, bit in stores.items():
-            self.memory.note_write(clbit)
-            self.tape.add(Store(clbit, bit))
+            if bit is not False or not self.memory.is_zero(clbit):
+                self.tape.add(Store(clbit, bit))
+            self.memory.note_write(clbit, bit)
 
 
 def _indices(clbits: Word) -> tuple[int, ...]:

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, replace
 
 from openqasm3 import ast
 from qiskit.circuit import Parameter
 
 from qiskit_qso.errors import QSOError, TooLargeError
-from qiskit_qso.model.extent import num_iterations, require_length
+from qiskit_qso.model.extent import num_iterations
+from qiskit_qso.qasm.budget import Budget
 from qiskit_qso.qasm.classical import logic
 from qiskit_qso.qasm.classical.casts import Type, cast
 from qiskit_qso.qasm.classical.expressions import Evaluator
+from qiskit_qso.qasm.classical.indexing import Span
 from qiskit_qso.qasm.classical.logic import Bit, Formula
 from qiskit_qso.qasm.classical.operators import binary
 from qiskit_qso.qasm.classical.values import (
@@ -21,16 +23,18 @@ from qiskit_qso.qasm.classical.values import (
     Qubits,
     Symbolic,
     Value,
+    Word,
     integer,
+    kind_of,
     number,
     truth,
 )
 from qiskit_qso.qasm.classical.variables import Memory, Region, Role, Scope, Variable
-from qiskit_qso.qasm.forecast import forecast, forecast_loop, loop_values, may_end_early
+from qiskit_qso.qasm.statements import nodes_of
 from qiskit_qso.qasm.tape import Entry, For, If, Jump, Tape, While
 
-_MAX_UNFORESEEN = 100_000
-"""Turns of loops that may end at any time, and recursive calls: an endless one is soon refused."""
+_MAX_INDEX = 2**62
+"""Qiskit holds a range in 64 bits, and would try to list a larger one in memory."""
 
 RunBlock = Callable[[Sequence[ast.Statement], Evaluator, int | None], None]
 """Runs some statements. Their lines count from the given line, or from the same as before."""
@@ -41,7 +45,7 @@ class _BreakError(Exception):
 
 
 class _ContinueError(Exception):
-    """Ends a turn of a loop that is being unrolled."""
+    """Ends an iteration of a loop that is being unrolled."""
 
 
 class _ReturnError(Exception):
@@ -60,12 +64,11 @@ class _Frame:
 class ControlFlow:
     """Runs the statements that hold blocks, and those that leave them."""
 
-    def __init__(self, tape: Tape, memory: Memory, run_block: RunBlock) -> None:
-        self._tape, self._memory, self._run_block = tape, memory, run_block
+    def __init__(self, tape: Tape, memory: Memory, budget: Budget, run_block: RunBlock) -> None:
+        self._tape, self._memory, self._budget, self._run_block = tape, memory, budget, run_block
         self._frames: list[_Frame] = []
-        self._forecasts: dict[str, int] = {}
         self._unrolled: dict[int, ast.ForInLoop] = {}
-        self._num_indices = self._num_unforeseen = 0
+        self._num_indices = 0
 
     def branch(self, statement: ast.BranchingStatement, evaluator: Evaluator) -> None:
         """Run an `if`."""
@@ -86,34 +89,34 @@ class ControlFlow:
         self._choose([*arms, (True, default)], evaluator)
 
     def for_loop(self, loop: ast.ForInLoop, evaluator: Evaluator, shortest_kept: int) -> None:
-        """Keep a loop of at least so many turns, unless something needs its index's value."""
-        values, kind = loop_values(loop, evaluator), evaluator.type(loop.type)
+        """Keep a loop of at least so many iterations, unless something needs its index's value."""
+        values, kind = _loop_values(loop, evaluator), evaluator.type(loop.type)
         may_keep = num_iterations(values) >= shortest_kept and _are_integers(values, kind)
         if may_keep and id(loop) not in self._unrolled:
             if self._keep(loop, values, kind, evaluator):
                 return
             # The tree is held, so that no other object can take its id.
             self._unrolled[id(loop)] = loop
-        require_length(forecast_loop(loop, values, evaluator, self._forecasts), "the loop")
-        is_foreseen = not may_end_early(loop.block)
-        with self._frame(), suppress(_BreakError):
+        budget, is_open_ended = self._budget, _may_end_early(loop.block)
+        limit = budget.open_ended() if is_open_ended else budget.loop(num_iterations(values))
+        with limit, self._frame(), suppress(_BreakError):
             for value in values:
-                if not is_foreseen:
-                    self._count_unforeseen()
+                if not is_open_ended:
+                    budget.count_iteration()
                 with suppress(_ContinueError):
-                    self._turn(loop, kind, cast(value, kind), evaluator)
+                    self._iteration(loop, kind, cast(value, kind), evaluator)
 
     def while_loop(self, loop: ast.WhileLoop, evaluator: Evaluator) -> None:
         """Unroll a loop for as long as its condition is known, and record the rest."""
         tester = replace(evaluator, may_call=False)
-        with self._frame(), suppress(_BreakError):
+        with self._budget.open_ended(), self._frame(), suppress(_BreakError):
             while (condition := truth(tester.value(loop.while_condition))) is True:
-                self._count_unforeseen()
+                self._budget.count_statement()
                 with suppress(_ContinueError):
                     self._run_block(loop.block, evaluator.nested(), None)
         if isinstance(condition, Formula):
             with self._recorded_loop(Region("while")) as body:
-                # Inside the region, a variable that a later turn might not find is refused.
+                # Inside the region, a variable that a later iteration might not find is refused.
                 tester.value(loop.while_condition)
                 self._run_block(loop.block, evaluator.nested(), None)
             self._tape.add(While(condition, body))
@@ -134,19 +137,16 @@ class ControlFlow:
         self, tree: ast.SubroutineDefinition, evaluator: Evaluator, line: int
     ) -> Callable[[list[Value]], Value]:
         """A function that inlines a subroutine for some arguments, and gives its value."""
-        name, blind = tree.name.name, evaluator.nested()
-        for argument in tree.arguments:
-            blind.scope.declare(Variable(argument.name.name, Role.FIXED, None))
-        self._forecasts[name] = forecast(tree.body, blind, self._forecasts)
+        name = tree.name.name
+        self._budget.define(tree)
 
         def call(arguments: list[Value]) -> Value:
-            require_length(self._forecasts[name], f"the subroutine '{name}'")
-            if any(frame.subroutine == name for frame in self._frames):
-                self._count_unforeseen()
+            self._budget.require_call(name)
+            recurs = any(frame.subroutine == name for frame in self._frames)
             inner = replace(evaluator, scope=self._bound(tree, arguments, evaluator))
             result = None
             try:
-                with self._frame(name):
+                with self._budget.open_ended() if recurs else nullcontext(), self._frame(name):
                     self._run_block(tree.body, inner, line)
             except _ReturnError as returned:
                 (result,) = returned.args
@@ -167,6 +167,7 @@ class ControlFlow:
 
     def _choose(self, arms: list[tuple[Bit, list[ast.Statement]]], evaluator: Evaluator) -> None:
         """Run the first block whose condition holds. The last condition is true."""
+        arms = [(self._memory.folded(condition), block) for condition, block in arms]
         arms = [arm for arm in arms if arm[0] is not False]
         arms = arms[: 1 + next(at for at, (condition, _) in enumerate(arms) if condition is True)]
         if len(arms) == 1:
@@ -196,7 +197,7 @@ class ControlFlow:
         index, length = Parameter(f"_index_{self._num_indices}"), self._tape.length
         try:
             with self._recorded_loop(Region("for", index)) as body:
-                self._turn(loop, kind, Symbolic(index, True, frozenset([index])), outer)
+                self._iteration(loop, kind, Symbolic(index, True, frozenset([index])), outer)
         except MustUnrollError as error:
             if index not in error.indices:
                 raise
@@ -206,7 +207,7 @@ class ControlFlow:
             self._tape.add(For(values, index, body))
         return True
 
-    def _turn(self, loop: ast.ForInLoop, kind: Type, value: Value, outer: Evaluator) -> None:
+    def _iteration(self, loop: ast.ForInLoop, kind: Type, value: Value, outer: Evaluator) -> None:
         inner = outer.nested()
         inner.scope.declare(self._memory.variable(loop.identifier.name, kind, value))
         self._run_block(loop.block, inner, None)
@@ -250,12 +251,25 @@ class ControlFlow:
         ):
             yield body
 
-    def _count_unforeseen(self) -> None:
-        self._num_unforeseen += 1
-        if self._num_unforeseen > _MAX_UNFORESEEN:
-            raise TooLargeError(
-                f"loops of unknown length and recursion take over {_MAX_UNFORESEEN:,} turns"
-            )
+
+def _loop_values(loop: ast.ForInLoop, evaluator: Evaluator) -> range | tuple[Value, ...]:
+    """What the index of a loop runs through."""
+    values = evaluator.value(loop.set_declaration)
+    if isinstance(values, Span):
+        if values.start is None or values.end is None:
+            raise QSOError("the range of a loop needs both its ends")
+        if max(map(abs, (values.start, values.step, values.end))) >= _MAX_INDEX:
+            raise TooLargeError("the range of a loop must lie within ±2**62")
+        return values.between(values.start, values.end)
+    if isinstance(values, Word):
+        return tuple(Word((bit,)) for bit in values.bits)
+    if not isinstance(values, tuple):
+        raise QSOError(f"a loop cannot run through {kind_of(values)}")
+    return values
+
+
+def _may_end_early(body: Sequence[ast.Statement]) -> bool:
+    return any(isinstance(n, ast.BreakStatement | ast.ReturnStatement) for n in nodes_of(body))
 
 
 def _are_integers(values: range | tuple[Value, ...], kind: Type) -> bool:

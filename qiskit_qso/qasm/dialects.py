@@ -17,12 +17,15 @@ from qiskit_qso.qasm.gates.libraries import (
 )
 from qiskit_qso.qasm.program import Program
 
-_CALLED = re.compile(r"(?:^|[;{}@\n])\s*(\w+)\b(?=\s*\(|\s+[\w$])")
+_CALLED = re.compile(r"(?:^|[;{}@\n])[ \t]*(\w+)\b(?=\s*\(|\s+[\w$])")
 _BRAKET_PRAGMA = re.compile(r"\bpragma\s+braket\b")
 _BRAKET_OPENING = re.compile(
     r"\s*(?:input float \w+;\s*)*bit\[\d+\] b;\s*(?:qubit\[\d+\] q;|[^;]*\$)"
 )
 """The declarations of every program that Braket's SDK writes, unless it has a pragma."""
+
+_BRAKET_SYMPY = re.compile(r"\s*input float(?!.*\bu?int\b)", re.DOTALL)
+"""The SDK prints angles with free parameters by SymPy, whose `1/2` is a half."""
 
 _PYTKET_WORD_SIZE = 64
 
@@ -54,6 +57,8 @@ def dialect_of(program: Program, own: Collection[str]) -> Dialect:
         gates = HQSLIB1 if "hqslib1" in program.libraries else QELIB1
         return Dialect(without_own(gates), divides_as_reals=True, word_size=_PYTKET_WORD_SIZE)
     standard = without_own(STDGATES | BRAKET)
+    if "qelib1" in program.libraries:
+        return Dialect(without_own(QELIB1) | standard)
     if program.libraries:
         return Dialect(standard)
     # Braket includes nothing, whereas the specification then knows no gate but U.
@@ -66,5 +71,5 @@ def dialect_of(program: Program, own: Collection[str]) -> Dialect:
         or (opens_as_braket and calls_library)
     ):
         gates = standard | without_own(BRAKET_IONQ) | {"U": QISKIT["u"]}
-        return Dialect(gates, divides_as_reals=True)
-    return Dialect(standard, knows_phase_of_u=bool(own) or not (opens_as_braket or calls_library))
+        return Dialect(gates, divides_as_reals=_BRAKET_SYMPY.match(program.text) is not None)
+    return Dialect(standard, knows_phase_of_u=not opens_as_braket)

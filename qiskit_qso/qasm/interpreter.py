@@ -11,11 +11,11 @@ from openqasm3 import ast
 from qiskit import QuantumCircuit
 from qiskit.exceptions import QiskitError
 
-from qiskit_qso.errors import QSOError, TooLargeError
-from qiskit_qso.limits import MAX_OPERATIONS
+from qiskit_qso.errors import QSOError
 from qiskit_qso.model.extent import require_nesting
 from qiskit_qso.qasm.assembly import assemble
 from qiskit_qso.qasm.assignments import Assignments
+from qiskit_qso.qasm.budget import Budget
 from qiskit_qso.qasm.classical.expressions import Evaluator
 from qiskit_qso.qasm.classical.functions import CONSTANTS
 from qiskit_qso.qasm.classical.values import Value
@@ -26,9 +26,6 @@ from qiskit_qso.qasm.operations import Operations, duration
 from qiskit_qso.qasm.spelling import respelled
 from qiskit_qso.qasm.statements import ParseError, parse_program, unsupported
 from qiskit_qso.qasm.tape import Box, Tape
-
-_MAX_STATEMENTS = 4 * MAX_OPERATIONS
-"""Room for some classical statements beside each operation."""
 
 _SHORTEST_LOOP_IN_GATE = 1000
 """A shorter loop in a gate's body is unrolled, so that the gate can be controlled and inverted."""
@@ -63,9 +60,10 @@ class _Interpreter:
         )
         self._assignments = Assignments(self.tape, memory, scope, version)
         self._operations = Operations(self.tape, self._run_block)
-        self._flow = ControlFlow(self.tape, memory, self._run_block)
+        self._budget = Budget(self.tape)
+        self._flow = ControlFlow(self.tape, memory, self._budget, self._run_block)
         self._first_line = 1
-        self._depth = self._num_statements = 0
+        self._depth = 0
 
     def run_outermost(self, statement: ast.Statement, line: int) -> None:
         self._first_line = line
@@ -88,10 +86,8 @@ class _Interpreter:
             self._first_line = outer_line
 
     def _run_located(self, statement: ast.Statement, evaluator: Evaluator) -> None:
-        self._num_statements += 1
         try:
-            if self._num_statements > _MAX_STATEMENTS:
-                raise TooLargeError(f"the program runs over {_MAX_STATEMENTS:,} statements")
+            self._budget.count_statement()
             self._run(statement, evaluator)
         except _MISTAKES as error:
             below = statement.span.start_line - 1 if statement.span else 0

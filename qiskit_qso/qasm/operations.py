@@ -140,6 +140,8 @@ class Operations:
                 self._instances[key] = self._instantiate(definition, angles)
             return self._instances[key]
         if (known := evaluator.dialect.gates.get(name)) is None:
+            if name in evaluator.subroutines:
+                raise QSOError(f"'{name}' is a subroutine; call it as {name}(…)")
             raise QSOError(f"gate '{name}' is not defined")
         _require_count(name, "angle", known.num_angles, len(angles))
         values = _for_qiskit(angles)

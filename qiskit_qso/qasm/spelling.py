@@ -13,29 +13,33 @@ _ONLY_3_RESERVES = (
 _RESERVED = re.compile(rf"\b(?:{'|'.join(_ONLY_3_RESERVES.split())})\b")
 _STATEMENT_WITH_CARET = re.compile(r"(?<![^;{}])([^;{}^]*)\^[^;{}]*")
 _ASSIGNMENT = re.compile(r"(?<![=!<>])=(?!=)")
-_OWN_GPHASE = re.compile(r"\b(?:gate|[qc]reg)\s+gphase\b")
+_OWN_GPHASE = re.compile(r"\b(?:gate|opaque|[qc]reg)\s+gphase\b")
+_NOT_DECLARED_IN_3 = re.compile(r"\bopaque\s[^;]*;|\b[qc]reg\s+\w+\s*\[0\]\s*;")
+_WIDE_IDENTITY = re.compile(r"(?<=\bid )\w+\[\d+\](?:,\w+\[\d+\])+;")
 
 _BEYOND_2 = re.compile(
     r"""
       \bif\s*\((?!\s*\w+\s*==\s*\d+\s*\))  # a condition on one bit, or another comparison
     | [\w\]]\s*=[^=]                       # an assignment
-    | \bgate\s+\w+\s*\([^)]*\)\s*\{        # a gate on no qubits
+    | \bgate\s+\w+\s*\([^()]*\)\s*\{       # a gate on no qubits
+    | \bid\s+\w+\[\d+\],                   # an identity on several qubits
     """,
     re.VERBOSE,
 )
 
 _PRAGMA = re.compile(r"^[ \t]*#?pragma\b.*", re.MULTILINE)
-_GATE_ON_NO_QUBITS = re.compile(r"\bgate(\s+\w+\s*)\(([^)]*)\)(\s*\{\s*\})")
+_GATE_ON_NO_QUBITS = re.compile(r"\bgate(\s+\w+\s*)\(([^()]*)\)(\s*\{\s*\})")
 _ALIAS_OF_A_SET = re.compile(r"(\blet\s+\w+\s*=\s*)\{([^{}]*)\}")
 _UNTYPED_INDEX = re.compile(r"\bfor(?=\s+\w+\s+in\b)")
 _POW_FUNCTION = re.compile(r"\bpow(?=\s*\()")
+_QISKITS_INDEX = r"_+loop_i_\d+"
 _QISKITS_CX = re.compile(r"(\bgate cx c, t \{\s*)(ctrl @ U\(pi, 0, pi\) c, t;\s*\})")
 
 
 def exceeds_version_2(text: str) -> bool:
     """Whether a program of version 2 has statements that PennyLane, pytket or Qiskit have added."""
-    has_gphase = "gphase" in text and not _OWN_GPHASE.search(text)
-    return has_gphase or _BEYOND_2.search(text) is not None
+    has_gphase = re.search(r"\bgphase\b", text) and not _OWN_GPHASE.search(text)
+    return bool(has_gphase or _BEYOND_2.search(text))
 
 
 def with_pragmas_ended(text: str) -> str:
@@ -53,8 +57,23 @@ def respelled(text: str, version: int) -> str:
     text = _GATE_ON_NO_QUBITS.sub(_empty_subroutine, text)
     text = _ALIAS_OF_A_SET.sub(lambda alias: alias[1] + alias[2].replace(",", " ++"), text)
     text = _QISKITS_CX.sub(r"\1ctrl @ gphase(-pi / 2) c; \2", text)
+    text = with_real_division(text, _QISKITS_INDEX)
     text = _UNTYPED_INDEX.sub("for int", text)
     return _POW_FUNCTION.sub(lambda name: "_pow" if _has_two_arguments(name) else "pow", text)
+
+
+def with_real_division(text: str, index: str) -> str:
+    """Make the loop indices that match a pattern real in angles with a division.
+
+    Qiskit's exporter writes half an index as `i/2`, which the specification rounds down.
+    """
+    if not (pattern := re.compile(rf"\b(?:{index})\b")).search(text):
+        return text
+
+    def real(angles: re.Match[str]) -> str:
+        return pattern.sub(r"(1.0*\g<0>)", angles[0]) if "/" in angles[0] else angles[0]
+
+    return re.sub(r"\([^;{}\[]*", real, text)
 
 
 def original_name(name: str, version: int) -> str:
@@ -69,8 +88,11 @@ def _from_version_2(text: str) -> str:
         return statement[0].replace("^", "**") if is_call else statement[0]
 
     text = _RESERVED.sub(r"_\g<0>", text)
+    if not re.search(r"\bgate\s+id\b", text):
+        text = _WIDE_IDENTITY.sub(lambda qubits: qubits[0].replace(",", "; id "), text)
     if _OWN_GPHASE.search(text):
         text = re.sub(r"\bgphase\b", "_gphase", text)
+    text = _NOT_DECLARED_IN_3.sub(lambda found: "\n" * found[0].count("\n"), text)
     return _STATEMENT_WITH_CARET.sub(with_powers, text)
 
 

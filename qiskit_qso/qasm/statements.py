@@ -22,6 +22,9 @@ _ELSE = re.compile(r"\s*else\b")
 _PRAGMA = re.compile(r"#?pragma\b(.*);")
 _REPORTED = re.compile(r"(?:line |L)(\d+):C?\d+:? (.*)")
 
+_MAX_EXPRESSION = 10_000
+"""Characters between two separators. The parser takes seconds for so many."""
+
 _DIGITS = "[0-9]+(?:_[0-9]+)*"
 _WHOLE = f"0[xX][0-9a-fA-F_]+|0o[0-7_]+|0[bB][01_]+|{_DIGITS}"
 _REAL = rf"(?:{_DIGITS}(?:\.(?:{_DIGITS})?)?|\.{_DIGITS})(?:[eE][+-]?{_DIGITS})?"
@@ -72,6 +75,10 @@ def parse_program(text: str) -> Iterator[tuple[int, ast.Statement]]:
             trees = parser.parse(statement)
         except ParseError as error:
             raise ParseError(line + error.args[0] - 1, error.args[1]) from None
+        except ValueError:
+            raise ParseError(line, "a number is malformed, or has too many digits") from None
+        except RecursionError:
+            raise ParseError(line, "an expression or a block is nested too deeply") from None
         for tree in trees:
             yield line, tree
 
@@ -110,6 +117,8 @@ class StatementParser:
         """The trees of some statements."""
         if pragma := _PRAGMA.fullmatch(statement):
             return [ast.Pragma(pragma[1].strip())]
+        if len(statement) > _MAX_EXPRESSION:
+            _require_short_expressions(statement)
         numbers: list[str] = []
 
         def numbered(match: re.Match[str]) -> str:
@@ -122,6 +131,13 @@ class StatementParser:
         self._seen.add(shape)
         template = self._templates.get(shape)
         return template(numbers) if template else _parse(statement)
+
+
+def _require_short_expressions(statement: str) -> None:
+    for part in re.finditer(r"[^\s,;{}][^,;{}]*", statement):
+        if len("".join(part[0].split())) > _MAX_EXPRESSION:
+            line = statement.count("\n", 0, part.start()) + 1
+            raise ParseError(line, f"an expression has over {_MAX_EXPRESSION:,} characters")
 
 
 def _parse(statement: str) -> list[Any]:

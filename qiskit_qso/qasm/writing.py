@@ -15,6 +15,7 @@ from qiskit_qasm3_import import convert
 
 from qiskit_qso.errors import QSOError
 from qiskit_qso.model.operations import STANDARD
+from qiskit_qso.qasm.spelling import with_real_division
 from qiskit_qso.qasm.statements import parse_program
 from qiskit_qso.synthesis.portable import portable
 from qiskit_qso.synthesis.writer import on_new_qubits
@@ -29,7 +30,6 @@ _KEYWORDS = (
 _RESERVED = {*_KEYWORDS.split(), *(gate.name for gate in qasm2.LEGACY_CUSTOM_INSTRUCTIONS)}
 _INPUT = re.compile(r"^input float\[64\] (\w+);", re.MULTILINE)
 _LOOP_INDEX = re.compile(r"\bfor int (\w+) in")
-_ANGLES_WITH_DIVISION = re.compile(r"\(.*/.*\)")
 _ADVICE = "write a .qpy file instead"
 
 
@@ -101,13 +101,14 @@ def _version_3(circuit: QuantumCircuit) -> str:
     if circuit.clbits[circuit.num_clbits - len(listed) :] != listed:
         raise QSOError(f"OpenQASM 3 cannot keep the order of the classical bits; {_ADVICE}")
     try:
-        text = _with_real_division(_in_order_of_parameters(_on_one_register(circuit)))
+        text = _in_order_of_parameters(_on_one_register(circuit))
     except QiskitError:
         text = None
     if text is None or not _loads_in_qiskit(text):
         cause = "Qiskit would not load the circuit's control flow or parameters from OpenQASM"
         raise QSOError(f"{cause}; {_ADVICE}")
-    return text
+    indices = "|".join(set(_LOOP_INDEX.findall(text)))
+    return with_real_division(text, indices) if indices else text
 
 
 def _loads_in_qiskit(text: str) -> bool:
@@ -118,14 +119,6 @@ def _loads_in_qiskit(text: str) -> bool:
         # The importer assumes that it supports a program, so a gap shows as any exception.
         return False
     return True
-
-
-def _with_real_division(text: str) -> str:
-    """The exporter writes half a loop's index as `i/2`, which the specification rounds down."""
-    if not (indices := set(_LOOP_INDEX.findall(text))):
-        return text
-    index = re.compile(rf"\b(?:{'|'.join(indices)})\b")
-    return _ANGLES_WITH_DIVISION.sub(lambda angles: index.sub(r"(1.0*\g<0>)", angles[0]), text)
 
 
 def _in_order_of_parameters(circuit: QuantumCircuit) -> str:

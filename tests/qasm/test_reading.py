@@ -37,17 +37,6 @@ SPELLINGS = {
 }
 
 
-@pytest.fixture
-def read(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def read(data):
-        Path("IN.QASM").write_bytes(data if isinstance(data, bytes) else data.encode())
-        return Workspace().circuit(Path("IN.QASM"))
-
-    return read
-
-
 def doubling(levels, leaf="x a;"):
     lines = [f"gate g{k + 1} a {{ g{k} a; g{k} a; }}" for k in range(levels)]
     return "\n".join([f"gate g0 a {{ {leaf} }}", *lines, f"qreg q[1]; g{levels} q[0];"])
@@ -197,6 +186,33 @@ def test_a_broken_file_gets_its_name_line_and_cause(version, body, message, read
         ("3", "h $999999999;", "1,000,000,000 qubits"),
         ("3", "qubit q; ctrl(1000000000) @ x q;", "more controls than qubits"),
         ("3", "qubit q; bit c;" + "if (c) {" * 500 + "}" * 500, "nested over"),
+        ("3", "const int n = 10**9; qubit[n] q;", "line 3: .* 1,000,000,000 qubits"),
+        ("3", "qubit[2] q; for int i in [0:10**9] h q[i % 2];", "the loop unrolls to over"),
+        ("3", "qubit[99] q; for int i in [0:10**5] if (i > 0) h q;", "the loop unrolls to over"),
+        (
+            "3",
+            "qubit[9] q; for int i in [0:999] for int j in [0:999] rx(i / 2 + j / 2) q;",
+            "the loop unrolls to over",
+        ),
+        ("3", "qubit q; for int i in [0:10**100] h q;", "range of a loop"),
+        ("3", "qubit q; while (true) {}", "unknown length"),
+        ("3", "qubit q; def f() { f(); } f();", "nested over"),
+        (
+            "3",
+            "def f0() {}"
+            + "".join(f"def f{k + 1}() {{ f{k}(); f{k}(); }}" for k in range(30))
+            + "f30();",
+            "'f30' unrolls to over",
+        ),
+        (
+            "3",
+            "qubit a0;" + "".join(f"let a{k + 1} = a{k} ++ a{k};" for k in range(40)),
+            "100,000 elements",
+        ),
+        ("3", "array[int, 10**9] a;", "100,000 elements"),
+        ("3", "qubit q; rx(9**9**9**9) q;", "4,096 bits"),
+        ("3", f"qubit q; rx({'9' * 5000}) q;", "line 3: .*too many digits"),
+        ("3", f"qubit q; rx({'1+' * 10**5}1) q;", "line 3: .*10,000 characters"),
     ],
     ids=lambda value: value[:20],
 )

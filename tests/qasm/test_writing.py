@@ -5,6 +5,7 @@ from qiskit.circuit import Clbit, Gate, Parameter
 from qiskit.circuit.classical import expr
 from qiskit.circuit.library import RZZGate, real_amplitudes
 from qiskit.quantum_info import Operator
+from qiskit.transpiler.passes import UnrollForLoops
 
 from qiskit_qso import QSOError
 from qiskit_qso.qasm.writing import qasm_text
@@ -62,6 +63,16 @@ def test_parameters_and_conditions_take_version_3():
     again = qasm3.loads(qasm_text(circuit))
     found, expected = (oracle.distribution(c.assign_parameters([0.4])) for c in (again, circuit))
     assert_close(found, expected)
+
+
+def test_half_a_loops_index_stays_a_half(read):
+    circuit, expected = QuantumCircuit(1), QuantumCircuit(1)
+    with circuit.for_loop([1, 3], index := Parameter("k"), None, None, None):
+        circuit.rx(index / 2, 0)
+    expected.rx(2, 0)
+    text = qasm_text(circuit)
+    for again in (read(text), qasm3.loads(text)):
+        assert Operator(UnrollForLoops()(again)).equiv(expected)
 
 
 def xor_condition(circuit):

@@ -9,7 +9,7 @@ from functools import reduce
 from openqasm3 import ast
 
 from qiskit_qso.errors import QSOError
-from qiskit_qso.limits import MAX_OPERATIONS, MAX_WIDTH
+from qiskit_qso.limits import MAX_WIDTH
 from qiskit_qso.qasm.classical import logic
 from qiskit_qso.qasm.classical.casts import Type, cast
 from qiskit_qso.qasm.classical.functions import called
@@ -131,8 +131,8 @@ class Evaluator:
         if isinstance(node, ast.ArrayType):
             shape = tuple(map(self.size, node.dimensions))
             array = replace(self.type(node.base_type), shape=shape)
-            if max(array.size, *shape) > MAX_OPERATIONS:
-                raise QSOError(f"an array has over {MAX_OPERATIONS:,} elements")
+            if max(array.size, *shape) > MAX_WIDTH:
+                raise QSOError(f"an array has over {MAX_WIDTH:,} elements")
             return array
         if type(node) not in _KEYWORDS:
             raise unsupported(node)

@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 from qiskit_qso.errors import QSOError
+from qiskit_qso.limits import MAX_WIDTH
 from qiskit_qso.qasm.classical.casts import Type, cast
 from qiskit_qso.qasm.classical.values import (
     Qubits,
@@ -78,6 +79,8 @@ def with_item(whole: Value, kind: Type, indices: Sequence[Index], value: Value) 
 
 def concatenated(left: Value, right: Value) -> Value:
     """The value of `++`."""
+    if length_of(left) + length_of(right) > MAX_WIDTH:
+        raise QSOError(f"'++' gives over {MAX_WIDTH:,} elements")
     if isinstance(left, Qubits) and isinstance(right, Qubits):
         return Qubits((*left.indices, *right.indices))
     if isinstance(left, Word) and isinstance(right, Word):
@@ -92,7 +95,7 @@ def length_of(collection: Value) -> int:
     if isinstance(collection, Qubits | Word):
         return len(collection.bits if isinstance(collection, Word) else collection.indices)
     if not isinstance(collection, tuple):
-        raise QSOError(f"sizeof does not take {kind_of(collection)}")
+        raise QSOError(f"expected qubits, bits or an array, not {kind_of(collection)}")
     return len(collection)
 
 

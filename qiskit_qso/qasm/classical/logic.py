@@ -25,7 +25,7 @@ BITWISE: dict[str, Callable[[Any, Any], Any]] = {
 }
 
 _MAX_SIZE = 200_000
-"""Nodes of a formula. Qiskit copies shared parts, so a loop could double them at every turn."""
+"""Nodes of a formula. Qiskit copies shared parts, so each iteration could double them."""
 
 
 @dataclass(frozen=True)

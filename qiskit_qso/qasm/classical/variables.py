@@ -6,7 +6,7 @@ constant or as a function of those bits.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from enum import Enum, auto
@@ -15,7 +15,7 @@ from qiskit.circuit import Parameter
 
 from qiskit_qso.errors import QSOError
 from qiskit_qso.qasm.classical.casts import Type
-from qiskit_qso.qasm.classical.logic import Bit
+from qiskit_qso.qasm.classical.logic import Bit, holds
 from qiskit_qso.qasm.classical.values import MustUnrollError, Unknown, Value, clbits_of, selected
 
 
@@ -116,6 +116,7 @@ class Memory:
         self.regions: list[Region] = []
         self.clock = 0
         self._written: dict[int, int] = {}
+        self._constants: dict[int, bool] = {}
 
     def variable(self, name: str, kind: Type, value: Value) -> Variable:
         """A new mutable variable."""
@@ -132,7 +133,7 @@ class Memory:
     def peek(self, variable: Variable) -> Value:
         """A mutable variable's value, which may be `Unknown`."""
         for loop in self._loops_around(variable):
-            # A later turn of the loop may find the bits overwritten.
+            # A later iteration of the loop may find the bits overwritten.
             if variable not in loop.before and clbits_of(variable.value):
                 loop.refuse(f"reading the measured value of the variable '{variable.name}'")
         return self._current(variable)
@@ -147,18 +148,24 @@ class Memory:
             region.before.setdefault(variable, (variable.value, variable.since))
         variable.value, variable.since = value, self.clock
 
-    def note_write(self, clbit: int) -> None:
-        """Take note that a classical bit of the circuit changes."""
+    def note_write(self, clbit: int, value: Bit | None = None) -> None:
+        """Take note that a classical bit of the circuit is measured into, or gets a value."""
+        self._constants.pop(clbit, None)
+        if isinstance(value, bool) and not self.regions:
+            self._constants[clbit] = value
         self.clock += 1
         self._written[clbit] = self.clock
 
     def is_zero(self, clbit: int) -> bool:
         """Whether a classical bit surely has its initial value."""
-        return clbit not in self._written and all(each.keyword == "if" for each in self.regions)
+        return clbit not in self._written and not self.regions
 
-    def has_changed(self, clbits: Iterable[int], since: int) -> bool:
-        """Whether any of some classical bits was written after a time."""
-        return any(self._written.get(clbit, 0) > since for clbit in clbits)
+    def folded(self, condition: Bit) -> Bit:
+        """The truth of a condition, if it reads only bits that were set to constants."""
+        if isinstance(condition, bool) or any(each.keyword != "if" for each in self.regions):
+            return condition
+        is_known = all(clbit in self._constants for clbit in condition.clbits)
+        return holds(condition, self._constants) if is_known else condition
 
     @contextmanager
     def inside(self, region: Region) -> Iterator[Region]:
@@ -186,8 +193,8 @@ class Memory:
         return [region for region in self.regions[variable.depth :] if region.keyword != "if"]
 
     def _current(self, variable: Variable) -> Value:
-        if variable.since < self.clock and self.has_changed(
-            clbits_of(variable.value), variable.since
+        if variable.since < self.clock and any(
+            self._written.get(clbit, 0) > variable.since for clbit in clbits_of(variable.value)
         ):
             return Unknown("depends on bits that were overwritten since, which is not supported")
         return variable.value

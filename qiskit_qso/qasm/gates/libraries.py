@@ -94,8 +94,9 @@ QELIB1 = {
 """Version 2's gates, with those that Qiskit and pytket have added. No phase can show there."""
 
 HQSLIB1 = {
-    # Its c3sqrtx is the inverse of everyone else's.
-    **{name: gate for name, gate in QELIB1.items() if name != "c3sqrtx"},
+    **QELIB1,
+    # The inverse of the gate of this name in qelib1.inc.
+    "c3sqrtx": LibraryGate(0, lambda: library.SXdgGate().control(3, annotated=False)),
     **_renamed(Rz="rz", U1q="r", RZZ="rzz"),
     "ZZ": LibraryGate(0, lambda: library.RZZGate(pi / 2)),
     "Rxxyyzz": LibraryGate(3, _canonical),
