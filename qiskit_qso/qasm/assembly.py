@@ -15,6 +15,7 @@ from qiskit_qso.qasm import tape as entries
 from qiskit_qso.qasm.allocation import allocate
 from qiskit_qso.qasm.classical import logic
 from qiskit_qso.qasm.classical.logic import Bit, Formula
+from qiskit_qso.qasm.predication import predicated
 from qiskit_qso.qasm.tape import Entry, Tape, walk
 
 _CONNECTIVES = {"!": expr.logic_not, "&": expr.logic_and, "|": expr.logic_or, "^": expr.bit_xor}
@@ -37,7 +38,7 @@ def assemble(tape: Tape) -> QuantumCircuit:
     clbits = dict(enumerate(circuit.clbits))
     clbits |= {temporary: clbits[home] for temporary, home in homes.items()}
     registers = {tuple(register): register for register in circuit.cregs}
-    _Assembler(circuit, clbits, registers).add_all(tape.entries)
+    _Assembler(circuit, clbits, registers).add_all(predicated(tape.entries, homes))
     for unused in set(tape.inputs).difference(circuit.parameters):
         # A circuit has only the parameters that it mentions, and a list of values binds them all.
         circuit.global_phase += unused - unused
@@ -107,8 +108,7 @@ class _Assembler:
             case entries.Measure(qubit, clbit):
                 circuit.measure(qubit, self.clbits[clbit])
             case entries.Store(clbit, value):
-                if (source := self._expression(value)) != expr.lift(self.clbits[clbit]):
-                    circuit.store(self.clbits[clbit], source)
+                circuit.store(self.clbits[clbit], self._expression(value))
             case entries.OnAllQubits(None):
                 circuit.barrier(circuit.qubits)
             case entries.OnAllQubits(duration) if duration:

@@ -230,7 +230,8 @@ def test_the_phase_of_u_is_the_specifications_without_the_include(read):
 def test_every_standard_gate_as_qiskit_exports_it(dumps, read, rng):
     circuit = QuantumCircuit(4)
     for gate in get_standard_gate_name_mapping().values():
-        if isinstance(gate, Gate) and gate.num_qubits < 4:
+        # The exporter has no definition of the identity.
+        if isinstance(gate, Gate) and 0 < gate.num_qubits < 4 and gate.name != "id":
             qubits = rng.permutation(4)[: gate.num_qubits].tolist()
             circuit.append(gate.base_class(*rng.uniform(-6, 6, len(gate.params))), qubits)
     assert Operator(read(dumps(circuit))).equiv(circuit)

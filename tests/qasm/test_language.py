@@ -172,6 +172,9 @@ FEED_FORWARD = {
     "c[3] = 1; if (c[0]) c[3] = 0; if (c[3]) x q[3];": lambda c: c % 2 == 0,
     "c[3] = 1; for int i in [0:1] { if (c[3]) x q[3]; c[3] = 0; }": lambda c: True,
     "c[0:1] = c[{1, 0}]; if (c[0]) x q[3]; c[0:1] = c[{1, 0}];": lambda c: c >> 1 & 1,
+    "if (c[0]) { c[3] = c[1]; x q[3]; } else if (c[2]) c[3] = 1; if (c[3]) x q[3];": (
+        lambda c: c in (1, 4, 5, 6)
+    ),
     "while (!c[3]) { h q[3]; c[3] = measure q[3]; }": lambda c: True,
 }
 
@@ -202,6 +205,8 @@ def test_a_local_bit_gets_a_register_only_if_no_declared_bit_is_free(outcomes):
         ("def f(bit b) -> int { if (b) return 1; return 0; } f(c[0]);", "'return'"),
         ("bool b = c[0]; c[0] = measure q[1]; if (b) x q[0];", "'b' depends on bits that were"),
         ("int k = 0; while (c[0]) k += 1;", "assigning to the variable 'k'"),
+        ("while (c[0]) c[0] = 0;", "assigning to the circuit's bits"),
+        ("if (c[0]) { c[0] = 0; x q[0]; }", "overwrites its own condition"),
         ("if (c + 1 == 0) x q[0];", "can overflow"),
         ("if (int[4](c) == 9) x q[0];", "is signed"),
         ("const int n = 1; n = 2;", "'n' cannot be assigned to"),

@@ -120,7 +120,7 @@ def _on_symbols(symbol: str, left: Value, right: Value) -> Value:
 
 def _on_words(symbol: str, left: Value, right: Value) -> Value:
     """Bit by bit where that is possible, so that registers may have any width."""
-    if not isinstance(left, Word) and symbol in _MIRRORED:
+    if symbol in _MIRRORED and (not isinstance(left, Word) or _is_constant_first(left, right)):
         symbol, left, right = _MIRRORED[symbol], right, left
     if symbol in COMPARISONS and isinstance(right, int):
         return from_bit(logic.compared_with_number(symbol, left.bits, int(right)))
@@ -136,6 +136,10 @@ def _on_words(symbol: str, left: Value, right: Value) -> Value:
     words = [each for each in (left, right) if isinstance(each, Word) and not each.is_integer]
     width = max((len(each.bits) for each in words if clbits_of(each)), default=0)
     return _within_width(symbol, result, width) if width > 1 else result
+
+
+def _is_constant_first(left: Value, right: Value) -> bool:
+    return isinstance(right, Word) and bool(clbits_of(right)) and not clbits_of(left)
 
 
 def _may_be_negative(value: Value) -> bool:
