@@ -5,6 +5,7 @@ from __future__ import annotations
 import ast
 import re
 import warnings
+from contextlib import suppress
 from typing import Any
 
 from qiskit_qso.errors import QSOError
@@ -17,13 +18,20 @@ _SCALARS = re.compile(r"u?int(8|16|32|64)|float(32|64)|str_|array|tensor")
 _DEFAULT_FACTORY = re.compile(r"(?<=defaultdict\()(?:<class '\w+'>|None),")
 _INDENT = re.compile(r"^[ \t]+", re.MULTILINE)
 
+_MAX_PYTHON_CHARACTERS = 2**23
+"""Python's parser needs a hundred times the text's size in memory, and JSON's far less."""
+
 
 def parse_counts(data: bytes, name: str) -> Any:
     """One dictionary of counts, or a list of them. Several that follow each other are a list."""
-    try:
+    with suppress(NotJSONError):
         return parse_json(data, name)
-    except NotJSONError:
-        text = _INDENT.sub("", _DEFAULT_FACTORY.sub("", decode_text(data)))
+    text = _INDENT.sub("", _DEFAULT_FACTORY.sub("", decode_text(data)))
+    if '"' not in text:
+        with suppress(NotJSONError):
+            return parse_json(text.replace("'", '"').encode(), name)
+    if len(text) > _MAX_PYTHON_CHARACTERS:
+        raise _refusal(name, 1, "at this size it must be a plain dictionary, or a list of them")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
