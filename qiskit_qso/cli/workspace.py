@@ -16,8 +16,8 @@ from qiskit_qso.files.archives import ARCHIVE_MARK, ARRAY_MARK
 from qiskit_qso.files.channels import parse_arrays, parse_channel
 from qiskit_qso.files.disk import read_file, read_stream, require_writable, write_atomically
 from qiskit_qso.files.qpy import QPY_MARK, parse_qpy
-from qiskit_qso.qasm.program import Program
 from qiskit_qso.qasm.reading import circuit_of
+from qiskit_qso.qasm.source_text import SourceText
 
 STREAM = Path("-")
 """Stands for standard input, or for standard output."""
@@ -101,7 +101,7 @@ class Workspace:
             return parse_qpy(data, name)
         if path.suffix.lower() in _BINARY_SUFFIXES and b"OPENQASM" not in data:
             raise QSOError(f"{name} is damaged, or is no {path.suffix.lower()} file")
-        program = Program.read(data, name, path.parent)
+        program = SourceText.read(data, name, path.parent)
         for included in program.included:
             self._protect(included.stat())
         return circuit_of(program)

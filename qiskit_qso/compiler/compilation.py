@@ -11,6 +11,7 @@ from qiskit_qso.checks import require_type
 from qiskit_qso.circuit.classical_maps import ClassicalMap
 from qiskit_qso.circuit.deferral import without_final_misreadings
 from qiskit_qso.circuit.noise import Noise
+from qiskit_qso.circuit.operations import changed_wires
 from qiskit_qso.circuit.size import snapshot, too_long
 from qiskit_qso.compiler.lowering import Lowered, Lowering, lower
 from qiskit_qso.compiler.options import Options
@@ -63,8 +64,8 @@ def shrink(
         return None, [str(refusal)]
     program, maps = without_final_misreadings(program)
     start, context = Rewrite.of(program, maps=maps), options.context_for(program)
-    if not original.has_outputs:
-        return lowering(start, context), [_NO_OUTPUTS]
+    if program.observables is None and not any(changed_wires(op)[1] for op in program.operations):
+        return None if noise is None else lowering(start, context), [_NO_OUTPUTS]
     reasons += [too_long("the circuit")] * program.has_long_loop
     rewrites = run_passes(start, context, reasons)
     rival = circuit if noise is None else None

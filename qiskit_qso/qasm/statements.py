@@ -15,9 +15,15 @@ from typing import Any
 import openqasm3
 from openqasm3 import ast
 
+from qiskit_qso.errors import QSOError
+
 _BORDER = re.compile("[;{}]")
 _ELSE = re.compile(r"\s*else\b")
-_REPORTED = re.compile(r"line (\d+):\d+ (.*)")
+_PRAGMA = re.compile(r"#?pragma\b(.*);")
+_REPORTED = re.compile(r"(?:line |L)(\d+):C?\d+:? (.*)")
+
+_MAX_EXPRESSION = 10_000
+"""Characters between two separators. The parser takes seconds for so many."""
 
 _DIGITS = "[0-9]+(?:_[0-9]+)*"
 _WHOLE = f"0[xX][0-9a-fA-F_]+|0o[0-7_]+|0[bB][01_]+|{_DIGITS}"
@@ -31,6 +37,50 @@ _Builder = Callable[[Sequence[str]], Any]
 
 class ParseError(Exception):
     """The arguments are a line of some text, from one or None, and what is wrong there."""
+
+
+_CONSTRUCTS = {
+    ast.CalibrationDefinition: "defcal",
+    ast.CalibrationGrammarDeclaration: "defcalgrammar",
+    ast.CalibrationStatement: "cal",
+    ast.DurationOf: "durationof",
+    ast.EndStatement: "end",
+    ast.ExternDeclaration: "extern",
+    ast.StretchType: "stretch",
+}
+
+
+def unsupported(node: ast.QASMNode) -> QSOError:
+    """The refusal of a construct, by its keyword or else by its text."""
+    construct = _CONSTRUCTS.get(type(node)) or openqasm3.dumps(node).strip()[:60]
+    return QSOError(f"'{construct}' is not supported")
+
+
+def nodes_of(tree: Any) -> Iterator[ast.QASMNode]:
+    """Every node of a tree, or of a list of trees."""
+    if isinstance(tree, ast.QASMNode):
+        yield tree
+        tree = list(vars(tree).values())
+    if isinstance(tree, list | tuple):
+        for part in tree:
+            yield from nodes_of(part)
+
+
+def parse_program(text: str) -> Iterator[tuple[int, ast.Statement]]:
+    """Each outermost statement, after the line that the lines in its tree count from."""
+    parser, line, done = StatementParser(), 1, 0
+    for offset, statement in split_statements(text):
+        line, done = line + text.count("\n", done, offset), offset
+        try:
+            trees = parser.parse(statement)
+        except ParseError as error:
+            raise ParseError(line + error.args[0] - 1, error.args[1]) from None
+        except ValueError:
+            raise ParseError(line, "a number is malformed, or has too many digits") from None
+        except RecursionError:
+            raise ParseError(line, "an expression or a block is nested too deeply") from None
+        for tree in trees:
+            yield line, tree
 
 
 def split_statements(text: str) -> Iterator[tuple[int, str]]:
@@ -65,6 +115,10 @@ class StatementParser:
 
     def parse(self, statement: str) -> list[ast.Statement]:
         """The trees of some statements."""
+        if pragma := _PRAGMA.fullmatch(statement):
+            return [ast.Pragma(pragma[1].strip())]
+        if len(statement) > _MAX_EXPRESSION:
+            _require_short_expressions(statement)
         numbers: list[str] = []
 
         def numbered(match: re.Match[str]) -> str:
@@ -79,17 +133,23 @@ class StatementParser:
         return template(numbers) if template else _parse(statement)
 
 
+def _require_short_expressions(statement: str) -> None:
+    for part in re.finditer(r"[^\s,;{}][^,;{}]*", statement):
+        if len("".join(part[0].split())) > _MAX_EXPRESSION:
+            line = statement.count("\n", 0, part.start()) + 1
+            raise ParseError(line, f"an expression has over {_MAX_EXPRESSION:,} characters")
+
+
 def _parse(statement: str) -> list[Any]:
     # The parser says what is wrong only on standard error.
     with redirect_stderr(io.StringIO()) as complaints:
         try:
             return list(openqasm3.parse(statement).statements)
         except openqasm3.parser.QASM3ParsingError as error:
-            if reported := _REPORTED.match(complaints.getvalue()):
-                raise ParseError(int(reported[1]), f"bad syntax: {reported[2]}") from None
-            raise ParseError(
-                1, f"bad syntax in '{statement.splitlines()[0][:60]}': {error}"
-            ) from None
+            reported = _REPORTED.match(complaints.getvalue()) or _REPORTED.match(str(error))
+            line, cause = (int(reported[1]), reported[2]) if reported else (1, str(error))
+            quoted = statement.split("\n")[line - 1].strip()[:60]
+            raise ParseError(line, f"bad syntax in '{quoted}': {cause}") from None
 
 
 def _template(shape: str, num_numbers: int) -> _Builder | None:

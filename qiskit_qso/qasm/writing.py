@@ -4,20 +4,21 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
+from openqasm3 import ast
 from qiskit import QuantumCircuit, qasm2, qasm3, transpile
 from qiskit.circuit import Parameter
 from qiskit.exceptions import QiskitError
+from qiskit_qasm3_import import convert
 
 from qiskit_qso.circuit.operations import STANDARD
 from qiskit_qso.circuit.program import ClassicalBits
 from qiskit_qso.circuit.writer import write_circuit
 from qiskit_qso.errors import QSOError
-from qiskit_qso.qasm.program import Program
-from qiskit_qso.qasm.reading import circuit_of
+from qiskit_qso.qasm.spelling import with_real_division
+from qiskit_qso.qasm.statements import parse_program
 from qiskit_qso.result.portable import portable
 
 _QELIB1 = "u3 u2 u1 cx id x y z h s sdg t tdg rx ry rz cz cy ch ccx crz cu1 reset measure"
@@ -29,6 +30,7 @@ _KEYWORDS = (
 )
 _RESERVED = {*_KEYWORDS.split(), *(gate.name for gate in qasm2.LEGACY_CUSTOM_INSTRUCTIONS)}
 _INPUT = re.compile(r"^input float\[64\] (\w+);", re.MULTILINE)
+_LOOP_INDEX = re.compile(r"\bfor int (\w+) in")
 _ADVICE = "write a .qpy file instead"
 
 
@@ -101,11 +103,23 @@ def _version_3(circuit: QuantumCircuit) -> str:
         raise QSOError(f"OpenQASM 3 cannot keep the order of the classical bits; {_ADVICE}")
     try:
         text = _in_order_of_parameters(_on_one_register(circuit))
-        circuit_of(Program.read(text.encode(), "it", Path()))
-    except (QiskitError, QSOError):
+    except QiskitError:
+        text = None
+    if text is None or not _loads_in_qiskit(text):
         cause = "Qiskit would not load the circuit's control flow or parameters from OpenQASM"
-        raise QSOError(f"{cause}; {_ADVICE}") from None
-    return text
+        raise QSOError(f"{cause}; {_ADVICE}")
+    indices = "|".join(set(_LOOP_INDEX.findall(text)))
+    return with_real_division(text, indices) if indices else text
+
+
+def _loads_in_qiskit(text: str) -> bool:
+    """As `qasm3.loads` would find, but with our faster way of parsing."""
+    try:
+        convert(ast.Program([tree for _, tree in parse_program(text.partition(";")[2])]))
+    except Exception:
+        # The importer assumes that it supports a program, so a gap shows as any exception.
+        return False
+    return True
 
 
 def _in_order_of_parameters(circuit: QuantumCircuit) -> str:
