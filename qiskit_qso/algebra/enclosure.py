@@ -44,17 +44,17 @@ class Enclosure:
 
     Attributes:
         algebra: The algebra.
-        witness: Draws from an invariant subspace of the algebra that holds a generic seed.
+        invariant_space: Draws from an invariant subspace of the algebra that holds a generic seed.
         minimal: Whether the orbit is known to need all of it. If not, the reduced model is worth
             another search.
     """
 
     algebra: BlockAlgebra
-    witness: Sampler
+    invariant_space: Sampler
     minimal: bool
 
 
-def enclose(orbit: Orbit, tol: float, rng: Rng) -> Enclosure | None:
+def enclosing_algebra(orbit: Orbit, tol: float, rng: Rng) -> Enclosure | None:
     """The smallest algebra that holds an orbit, or None if that is the ambient one.
 
     Ever longer trajectories generate algebras inside the one sought. The search ends once one of
@@ -75,7 +75,7 @@ def enclose(orbit: Orbit, tol: float, rng: Rng) -> Enclosure | None:
             limit = min(4 * length, MAX_ENTRIES // orbit.space_dim**2)
             if found := _enclose_span(orbit, limit, tol, rng):
                 if found.algebra.dim <= algebra.dim:
-                    return Enclosure(found.algebra, found.witness, minimal=True)
+                    return Enclosure(found.algebra, found.invariant_space, minimal=True)
                 candidates.append(found)
         previous_dim = algebra.dim
 
@@ -85,8 +85,13 @@ def enclose(orbit: Orbit, tol: float, rng: Rng) -> Enclosure | None:
     return best if best.algebra.dim < orbit.ambient_dim else None
 
 
+def longest_trajectory(space_dim: int) -> int:
+    """The most steps for which a trajectory of matrices of this size is followed."""
+    return min(max(16, _TRAJECTORY_WORK // space_dim**3), _TRAJECTORY_LENGTHS[-1])
+
+
 def _trajectory_lengths(orbit: Orbit) -> Iterator[int]:
-    longest = max(16, _TRAJECTORY_WORK // orbit.space_dim**3)
+    longest = longest_trajectory(orbit.space_dim)
     return (length for length in _TRAJECTORY_LENGTHS if length <= longest)
 
 

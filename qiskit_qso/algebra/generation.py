@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-import numpy as np
-from scipy.sparse.csgraph import connected_components
-
 from qiskit_qso.algebra.block_form import BlockAlgebra
-from qiskit_qso.algebra.matrices import Array, Rng, Sampler, dagger
+from qiskit_qso.algebra.matrices import Rng, Sampler
 from qiskit_qso.algebra.polish import fit_to_space
 from qiskit_qso.algebra.refinement import refine
 
@@ -45,15 +42,3 @@ def generated_algebra(
             return fitted
         algebra = refine(algebra, remainder, NOISE_SHARE * tol, rng)
     return algebra
-
-
-def generate_everything(first: Array, second: Array, tol: float) -> bool:
-    """A quick proof that two Hermitian matrices generate all matrices; False proves nothing.
-
-    It holds if the first has distinct nonzero eigenvalues, whose vectors the second links up.
-    """
-    values, vectors = np.linalg.eigh(first)
-    if np.diff(np.sort([0, *values])).min() <= tol:
-        return False
-    links = abs(dagger(vectors) @ second @ vectors) > _ROUNDING_REACH * tol
-    return bool(connected_components(links, directed=False)[0] == 1)

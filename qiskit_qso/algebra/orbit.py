@@ -1,4 +1,4 @@
-"""The question that the paper's Algorithms 1 and 2 both ask."""
+"""The Krylov space of operators that Algorithms 1 and 2 each enclose in an algebra."""
 
 from __future__ import annotations
 
@@ -9,17 +9,16 @@ from qiskit_qso.algebra.matrices import LinearMap, Sampler
 
 @dataclass(frozen=True)
 class Orbit:
-    """The span of stepᵗ(seed) over all seeds and times.
+    """The Krylov space span{stepᵗ(seed)} of some operators, over all seeds and times.
 
     For states under the dynamics it is the reachable subspace. For observables under its adjoint
-    it is the complement of the non-observable subspace.
+    it is the orthogonal complement of the non-observable subspace.
 
     Attributes:
-        seed: Draws the elements at time zero.
+        seed: Draws a generic combination of the operators at time zero.
         step: One time step.
         adjoint: The adjoint of `step`.
-        space_dim: The size of the matrices.
-        ambient_dim: The dimension of an algebra that is known to hold the orbit.
+        block_dims: The blocks of the model's own (ambient) algebra, which contains the orbit.
         of_states: Whether to enclose it in a distorted algebra on its support, rather than in a
             unital *-algebra.
     """
@@ -27,6 +26,15 @@ class Orbit:
     seed: Sampler
     step: LinearMap
     adjoint: LinearMap
-    space_dim: int
-    ambient_dim: int
+    block_dims: tuple[int, ...]
     of_states: bool
+
+    @property
+    def space_dim(self) -> int:
+        """The size of the matrices."""
+        return sum(self.block_dims)
+
+    @property
+    def ambient_dim(self) -> int:
+        """The dimension of the ambient algebra."""
+        return sum(dim**2 for dim in self.block_dims)

@@ -19,7 +19,7 @@ _CLEAR_OVERLAP = 1e3
 """Two vectors are surely not orthogonal if they overlap by this many times the tolerance."""
 
 
-def algebra_of_vectors(unitary: Array, vectors: Array, tol: float) -> BlockAlgebra | None:
+def algebra_of_pure_states(unitary: Array, vectors: Array, tol: float) -> BlockAlgebra | None:
     """The algebra that pure states (columns) generate over time, where that has a closed form.
 
     Projectors generate all matrices on their span if overlaps link them. So a state that returns
@@ -58,7 +58,7 @@ def _cyclic_subspace(eigenvalues: Array, parts: Array, tol: float) -> Array:
     return np.delete(np.hstack(columns), dropped, axis=1)
 
 
-def far_states(unitary: Array, factors: Sequence[Array], rng: Rng) -> list[Array]:
+def long_time_combinations(unitary: Array, factors: Sequence[Array], rng: Rng) -> list[Array]:
     """Two generic combinations of a long trajectory of states F F†; none if their rank is high."""
     images = [np.hstack(factors)]
     rank, length = images[0].shape[1], 2 * len(unitary) // images[0].shape[1]

@@ -1,4 +1,7 @@
-"""The paper's Algorithms 1, 2 and 3, on n×n matrices."""
+"""The dense stage: the paper's Algorithms 1, 2 and 3, on n×n matrices.
+
+Each algorithm yields the stages that it finds, so those before an exhausted budget are kept.
+"""
 
 from __future__ import annotations
 
@@ -9,19 +12,24 @@ from itertools import cycle
 
 import numpy as np
 
-from qiskit_qso.algebra.enclosure import Enclosure, enclose
-from qiskit_qso.algebra.generation import generate_everything
+from qiskit_qso.algebra.enclosure import Enclosure, enclosing_algebra, longest_trajectory
+from qiskit_qso.algebra.irreducibility import (
+    eigenvectors_are_cyclic,
+    orbit_is_irreducible,
+    pair_is_irreducible,
+    vectors_are_cyclic,
+)
 from qiskit_qso.algebra.matrices import (
     Array,
     LinearMap,
     Rng,
-    Sampler,
+    dagger,
     normalized,
     random_combination,
     spectral_norm,
 )
 from qiskit_qso.algebra.orbit import Orbit
-from qiskit_qso.algebra.unitary_orbits import algebra_of_vectors, far_states
+from qiskit_qso.algebra.unitary_orbits import algebra_of_pure_states, long_time_combinations
 from qiskit_qso.model.channel import Channel
 from qiskit_qso.model.checks import require_dense
 from qiskit_qso.model.qso_model import QSOModel
@@ -31,46 +39,39 @@ from qiskit_qso.reduction.stage import Stage
 
 Algorithm = Callable[[QSOModel, float, Meter, Rng], Iterator[Stage]]
 
-_SEARCH_SHARES = (1 / 3, 1 / 3, 1 / 30)
-"""The search works below the tolerance, so that the check passes. If not, it is tried again."""
+_SEARCH_TOL_SHARES = (1 / 3, 1 / 3, 1 / 30)
+"""Each attempt's share of the tolerance. The search works below it so that the check passes."""
 
-_SHORT_SEARCH_DIM = 64
-"""Up to this size a search can afford as many steps as there are dimensions."""
+_MAX_DIM_WITHOUT_SPECTRUM = 64
+"""Up to this size the search can afford as many steps as a pure state needs to fill the space."""
 
-_KRAUS_SHARE = 0.1
+_KRAUS_CUTOFF_SHARE = 0.1
 """Kraus operators that weigh less than this share of the search's tolerance are dropped."""
 
-_FEWEST_STEPS, _PRODUCTS_PER_STEP, _MATRICES_HELD = 4, 8, 24
-"""A search takes this many steps at least, about this many products with each, and holds these."""
+_MIN_STEPS, _PRODUCTS_PER_STEP, _MATRICES_HELD = 4, 8, 24
+"""The cost of a search: its fewest steps, its matrix products for each, and its live matrices."""
+
+_QUICK_TEST_SHARE = 1 / 4
+"""The irreducibility test's steps may cost this share of the remaining budget. They are not
+charged, so that a test that fails never leaves the search short."""
 
 
 def reduce_reachable(model: QSOModel, tol: float, meter: Meter, rng: Rng) -> Iterator[Stage]:
-    """Algorithm 1: project onto the smallest distorted algebra that holds every reachable state."""
+    """Algorithm 1: project onto the minimal distorted algebra that contains the reachable space."""
     if model.states is None:
         return
-    step, states = model.step, [normalized(state.density()) for state in model.states]
-    reachable = _orbit(step, partial(random_combination, states), meter, of_states=True)
-    if (unitary := _large_unitary(step)) is not None:
-        factors = [state.factor() for state in model.states]
-        is_pure = all(factor.shape[1] == 1 for factor in factors)
-        if is_pure and (algebra := algebra_of_vectors(unitary, np.hstack(factors), tol / 2)):
-            if algebra.dim == step.algebra_dim:
-                return
-            enclosure = Enclosure(algebra, algebra.random_element, minimal=True)
-            if stage := _checked_stage(model, reachable, enclosure, tol, _KRAUS_SHARE * tol, rng):
-                yield stage
-                return
-        far = far_states(unitary, factors, rng)
-        if far and generate_everything(far[0], far[1], tol):
-            return
-        reachable = replace(reachable, seed=partial(random_combination, states + far))
-    yield from _project(model, reachable, reduce_reachable, tol, meter, rng)
+    reachable = _reachable_space(model)
+    if model.dim > _MAX_DIM_WITHOUT_SPECTRUM and (unitary := _unitary_of(model.step)) is not None:
+        yield from _project_by_spectrum(model, reachable, unitary, tol, meter, rng)
+    elif not _is_irreducible(model, reachable, tol, meter, rng):
+        yield from _project(model, reachable, tol, meter, rng)
 
 
 def reduce_observable(model: QSOModel, tol: float, meter: Meter, rng: Rng) -> Iterator[Stage]:
-    """Algorithm 2: project onto the algebra that the outputs generate over time."""
-    observable = _orbit(model.step, model.outputs.random_element, meter, of_states=False)
-    yield from _project(model, observable, reduce_observable, tol, meter, rng)
+    """Algorithm 2: project onto the *-algebra that the Heisenberg-evolved outputs generate."""
+    observable = _observable_space(model)
+    if not _is_irreducible(model, observable, tol, meter, rng):
+        yield from _project(model, observable, tol, meter, rng)
 
 
 def reduce_iteratively(
@@ -80,7 +81,7 @@ def reduce_iteratively(
     rng: Rng,
     order: Sequence[Algorithm] = (reduce_reachable, reduce_observable),
 ) -> Iterator[Stage]:
-    """Algorithm 3: alternate the two, until one finds nothing in the other's result."""
+    """Algorithm 3: alternate Algorithms 1 and 2 until the model no longer shrinks."""
     for turn, algorithm in enumerate(cycle(order)):
         before = model
         for stage in algorithm(model, tol, meter, rng):
@@ -91,15 +92,84 @@ def reduce_iteratively(
 
 
 def require_affordable(step: Channel, meter: Meter) -> None:
-    """Refuse a model on which even the shortest search would pass the budget."""
+    """Raise `TooLargeError` if even the shortest search would exceed the budget."""
     require_dense(step.dim, "the dense stage")
-    meter.require(_FEWEST_STEPS * _step_work(step), _MATRICES_HELD * 16 * step.dim**2)
+    meter.require(_MIN_STEPS * _step_work(step), _MATRICES_HELD * 16 * step.dim**2)
 
 
-def _large_unitary(step: Channel) -> Array | None:
-    if step.dim <= _SHORT_SEARCH_DIM or len(step.block_dims) > 1:
-        return None
-    kraus = step.kraus_at_hand()
+def _reachable_space(model: QSOModel) -> Orbit:
+    """The space span{Aᵗ(ρ)} over the initial states ρ."""
+    step, states = model.step, [normalized(state.density()) for state in model.states or ()]
+    seed = partial(random_combination, states)
+    return Orbit(seed, step.apply, step.adjoint, step.block_dims, of_states=True)
+
+
+def _observable_space(model: QSOModel) -> Orbit:
+    """The space span{A†ᵗ(C)} over the outputs C: the complement of the non-observable subspace."""
+    step, seed = model.step, model.outputs.random_element
+    return Orbit(seed, step.adjoint, step.apply, step.block_dims, of_states=False)
+
+
+def _is_irreducible(model: QSOModel, orbit: Orbit, tol: float, meter: Meter, rng: Rng) -> bool:
+    """Whether a quick test shows that the orbit needs the model's whole algebra."""
+    (rng,) = rng.spawn(1)  # The search draws the same elements with or without this test.
+    affordable = _QUICK_TEST_SHARE * meter.left / max(model.step.work, model.dim**3)
+    max_steps = int(min(affordable, longest_trajectory(model.dim)))
+    unitary = _unitary_of(model.step)
+    if unitary is None:
+        return orbit_is_irreducible(orbit, None, max_steps, tol, rng)
+    unitary = unitary if orbit.of_states else dagger(unitary)
+    return orbit_is_irreducible(orbit, unitary, max_steps, tol, rng) or eigenvectors_are_cyclic(
+        unitary, orbit.seed(rng), tol, rng
+    )
+
+
+def _project(model: QSOModel, orbit: Orbit, tol: float, meter: Meter, rng: Rng) -> Iterator[Stage]:
+    """Find the smallest algebra that contains the orbit, and reduce the model to it."""
+    orbit = _metered(orbit, model.step, meter)
+    for share in _SEARCH_TOL_SHARES:
+        enclosure = enclosing_algebra(orbit, share * tol, rng)
+        if enclosure is None:
+            return
+        cutoff = _KRAUS_CUTOFF_SHARE * share * tol
+        if stage := _verified_stage(model, orbit, enclosure, tol, cutoff, rng):
+            yield stage
+            if not enclosure.minimal:
+                again = reduce_reachable if orbit.of_states else reduce_observable
+                yield from again(stage.model, tol, meter, rng)
+            return
+
+
+def _project_by_spectrum(
+    model: QSOModel, reachable: Orbit, unitary: Array, tol: float, meter: Meter, rng: Rng
+) -> Iterator[Stage]:
+    """Algorithm 1 for a large unitary, under which a state of low rank spreads too slowly."""
+    factors = [state.factor() for state in model.states or ()]
+    if all(factor.shape[1] == 1 for factor in factors):
+        vectors = np.hstack(factors)
+        if vectors_are_cyclic(unitary, vectors, tol, rng.spawn(1)[0]):
+            return
+        if algebra := algebra_of_pure_states(unitary, vectors, tol / 2):
+            if algebra.dim == model.algebra_dim:
+                return
+            enclosure = Enclosure(algebra, algebra.random_element, minimal=True)
+            orbit, cutoff = _metered(reachable, model.step, meter), _KRAUS_CUTOFF_SHARE * tol
+            if stage := _verified_stage(model, orbit, enclosure, tol, cutoff, rng):
+                yield stage
+                return
+    late = long_time_combinations(unitary, factors, rng)
+    if late and pair_is_irreducible(late[0], late[1], tol):
+        return
+    if not late and _is_irreducible(model, reachable, tol, meter, rng):
+        return
+    states = [normalized(state.density()) for state in model.states or ()]
+    seed = partial(random_combination, states + late)
+    yield from _project(model, replace(reachable, seed=seed), tol, meter, rng)
+
+
+def _unitary_of(step: Channel) -> Array | None:
+    """The step's only Kraus operator, if it has just one and that comes cheaply."""
+    kraus = step.kraus_at_hand() if len(step.block_dims) == 1 else None
     return kraus[0] if kraus is not None and len(kraus) == 1 else None
 
 
@@ -107,34 +177,22 @@ def _step_work(step: Channel) -> float:
     return step.work + _PRODUCTS_PER_STEP * step.dim**3
 
 
-def _orbit(step: Channel, seed: Sampler, meter: Meter, *, of_states: bool) -> Orbit:
-    def metered(apply: LinearMap, matrix: Array) -> Array:
+def _metered(orbit: Orbit, step: Channel, meter: Meter) -> Orbit:
+    """The same orbit, with each application of the step charged to the meter."""
+
+    def charged(apply: LinearMap, matrix: Array) -> Array:
         meter.spend(_step_work(step))
         return apply(matrix)
 
-    maps = partial(metered, step.apply), partial(metered, step.adjoint)
-    forward, backward = maps if of_states else maps[::-1]
-    return Orbit(seed, forward, backward, step.dim, step.algebra_dim, of_states)
+    return replace(
+        orbit, step=partial(charged, orbit.step), adjoint=partial(charged, orbit.adjoint)
+    )
 
 
-def _project(
-    model: QSOModel, orbit: Orbit, again: Algorithm, tol: float, meter: Meter, rng: Rng
-) -> Iterator[Stage]:
-    """Restrict the model to an algebra around the orbit, unless the check leaves any doubt."""
-    for share in _SEARCH_SHARES:
-        enclosure = enclose(orbit, share * tol, rng)
-        if enclosure is None:
-            return
-        if stage := _checked_stage(model, orbit, enclosure, tol, _KRAUS_SHARE * share * tol, rng):
-            yield stage
-            if not enclosure.minimal:
-                yield from again(stage.model, tol, meter, rng)
-            return
-
-
-def _checked_stage(
+def _verified_stage(
     model: QSOModel, orbit: Orbit, enclosure: Enclosure, tol: float, cutoff: float, rng: Rng
 ) -> Stage | None:
+    """The model (R A J, C J, R ρ) on the algebra, or None if its residual exceeds `tol`."""
     reduced = restrict(model, enclosure.algebra, cutoff)
     residual = _residual(orbit, enclosure, reduced, rng)
     name = "reachable" if orbit.of_states else "observable"
@@ -143,7 +201,7 @@ def _checked_stage(
 
 
 def _residual(orbit: Orbit, enclosure: Enclosure, reduced: QSOModel, rng: Rng) -> float:
-    """How far the reduced model is from reproducing a fresh seed, and a step on a fresh element."""
+    """The reduced model's error on a random seed, and on one step from a random element."""
     algebra = enclosure.algebra
     down: LinearMap
     step: LinearMap
@@ -152,7 +210,7 @@ def _residual(orbit: Orbit, enclosure: Enclosure, reduced: QSOModel, rng: Rng) -
         down, step, up = algebra.reduce, reduced.step.apply, algebra.inject
     else:
         down, step, up = algebra.reduce_observable, reduced.step.adjoint, algebra.inject_observable
-    seed, element = orbit.seed(rng), enclosure.witness(rng)
+    seed, element = orbit.seed(rng), enclosure.invariant_space(rng)
     image = orbit.step(element)
     return max(
         spectral_norm(up(down(seed)) - seed),
