@@ -7,7 +7,7 @@ succeeds only well outside that bound. False proves nothing, and leaves the answ
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import count, islice
 from math import gcd
 
@@ -38,6 +38,9 @@ _FILLED = 0.9
 _UNITARY_POWERS = 7
 """A unitary is applied in the powers 1, 4, ..., 4⁶. A higher one would lose over four digits."""
 
+_MAX_TESTS = 3
+"""Spectra that are examined, at doubling times, before the answer is left to the search."""
+
 _RETURN_TIMES = 8
 """Return amplitudes that are tried to show that a vector's orbit has no period."""
 
@@ -61,7 +64,7 @@ def orbit_is_irreducible(
         return False
     if orbit.of_states and len(set(orbit.block_dims)) < len(orbit.block_dims):
         return False  # A distorted algebra could still merge two blocks of one size.
-    tol, seed = _above_rounding(tol, orbit.space_dim), orbit.seed(rng)
+    tol, seed = _above_rounding(tol, orbit.space_dim), _draw_seed(orbit, rng)
     size, is_full = _operator_size(seed, orbit, tol)
     if is_full and _suggests_multiplicity(seed, tol):
         return False
@@ -71,25 +74,18 @@ def orbit_is_irreducible(
         averages = _time_averages_by_powers(unitary, seed, rng)
         max_steps = min(max_steps, _UNITARY_POWERS)
 
-    first, time, last_growth = seed, 0, 0
-    for first, time in islice(averages, max_steps - 1):
-        new_size, is_full = _operator_size(first, orbit, tol)
-        if new_size > size:
-            size, last_growth = new_size, time
-        if is_full or time >= 2 * last_growth:
-            break
-    eigenpairs = _simple_eigenpairs(first, (time + 1) * tol, nonzero=orbit.of_states)
-    if eigenpairs is None:
-        return False
-    later, time = next(averages)
-    second = (later + orbit.seed(rng)) / 2
-    return _linked_sizes(*eigenpairs, second, (time + 1) * tol) == orbit.block_dims
+    for first, time in _checkpoints(islice(averages, max_steps - 1), size, orbit, tol):
+        if _has_simple_spectrum(first, (time + 1) * tol, nonzero=orbit.of_states):
+            later, time = next(averages)
+            second = (later + _draw_seed(orbit, rng)) / 2
+            return _connected_sizes(first, second, (time + 1) * tol) == orbit.block_dims
+    return False
 
 
 def pair_is_irreducible(first: Array, second: Array, tol: float) -> bool:
     """Test whether two Hermitian matrices, each known within `tol`, generate all matrices."""
-    eigenpairs = _simple_eigenpairs(first, tol, nonzero=True)
-    return eigenpairs is not None and len(_linked_sizes(*eigenpairs, second, tol)) == 1
+    is_simple = _has_simple_spectrum(first, tol, nonzero=True)
+    return is_simple and len(_connected_sizes(first, second, tol)) == 1
 
 
 def vectors_are_cyclic(
@@ -134,6 +130,14 @@ def eigenvectors_are_cyclic(unitary: Array, operator: Array, tol: float, rng: Rn
 
 def _above_rounding(tol: float, dim: int) -> float:
     return max(tol, dim * float(np.finfo(float).eps))
+
+
+def _draw_seed(orbit: Orbit, rng: Rng) -> Array:
+    """A generic seed. States are mixed with positive weights, so that Cholesky gives their rank."""
+    if not orbit.of_states:
+        return orbit.seed(rng)
+    weights = abs(random_weights(len(orbit.states), rng))
+    return np.tensordot(weights / weights.sum(), np.asarray(orbit.states), 1)
 
 
 def _gaps(values: Array) -> Array:
@@ -193,20 +197,45 @@ def _time_averages_by_powers(unitary: Array, seed: Array, rng: Rng) -> Iterator[
         yield average, time
 
 
-def _simple_eigenpairs(matrix: Array, error: float, *, nonzero: bool) -> tuple[Array, Array] | None:
-    """The eigendecomposition, if the eigenvalues are clearly distinct (and, on request, nonzero)."""
-    values, vectors = np.linalg.eigh(matrix)
-    gaps = _gaps(np.sort([0, *values]) if nonzero else values)
-    return (values, vectors) if gaps.min() > _MARGIN * error else None
+def _checkpoints(
+    averages: Iterator[tuple[Array, int]], size: int, orbit: Orbit, tol: float
+) -> Iterator[tuple[Array, int]]:
+    """Select the averages to test: the one at which growth ends, and later ones if it fills up.
 
-
-def _linked_sizes(values: Array, vectors: Array, second: Array, error: float) -> Sequence[int]:
-    """The sizes of the sets of eigenvectors that a second matrix B connects, largest first.
-
-    Let a projector P commute with both matrices within δ. In the eigenbasis, each Pⱼⱼ is then near
-    0 or 1, and |Pⱼⱼ − Pₖₖ| |Bⱼₖ| ≤ δ (1 + sⱼₖ + sₖⱼ) with sⱼₖ² = Σₗ |Bₗₖ|² / (aⱼ − aₗ)² over l ≠ j.
-    So an entry well above that bound puts both eigenvectors on the same side of P.
+    An operator that has only just filled the space is still nearly degenerate.
     """
+    last_growth, next_time, tests, is_full, untested = 0, 0, 0, False, None
+    for average, time in averages:
+        untested = average, time
+        if not is_full:
+            new_size, is_full = _operator_size(average, orbit, tol)
+            if new_size > size:
+                size, last_growth = new_size, time
+            if not is_full and time >= 2 * last_growth:
+                break
+        if is_full and time >= next_time:
+            yield average, time
+            next_time, tests, untested = 2 * time, tests + 1, None
+            if tests == _MAX_TESTS:
+                break
+    if untested:
+        yield untested
+
+
+def _has_simple_spectrum(matrix: Array, error: float, *, nonzero: bool) -> bool:
+    """Whether the eigenvalues are clearly distinct and, on request, clearly nonzero."""
+    values = np.linalg.eigvalsh(matrix)
+    return bool(_gaps(np.sort([0, *values]) if nonzero else values).min() > _MARGIN * error)
+
+
+def _connected_sizes(first: Array, second: Array, error: float) -> tuple[int, ...]:
+    """The sizes of the sets of eigenvectors of A, the first matrix, that the second, B, connects.
+
+    Let a projector P commute with both within δ. If the eigenvalues aⱼ are well apart, each Pⱼⱼ is
+    near 0 or 1, and |Pⱼⱼ − Pₖₖ| |Bⱼₖ| ≤ δ (1 + sⱼₖ + sₖⱼ) with sⱼₖ² = Σₗ |Bₗₖ|² / (aⱼ − aₗ)² over
+    l ≠ j. So an entry well above that bound puts both eigenvectors on the same side of P.
+    """
+    values, vectors = np.linalg.eigh(first)
     coupling = abs(dagger(vectors) @ second @ vectors)
     differences = np.subtract.outer(values, values)
     np.fill_diagonal(differences, np.inf)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from qiskit_qso.algebra.matrices import LinearMap, Sampler
+from qiskit_qso.algebra.matrices import Array, LinearMap, Sampler
 
 
 @dataclass(frozen=True)
@@ -19,15 +19,19 @@ class Orbit:
         step: One time step.
         adjoint: The adjoint of `step`.
         block_dims: The blocks of the model's own (ambient) algebra, which contains the orbit.
-        of_states: Whether to enclose it in a distorted algebra on its support, rather than in a
-            unital *-algebra.
+        states: The density matrices that `seed` combines; none for an orbit of observables.
     """
 
     seed: Sampler
     step: LinearMap
     adjoint: LinearMap
     block_dims: tuple[int, ...]
-    of_states: bool
+    states: tuple[Array, ...] = ()
+
+    @property
+    def of_states(self) -> bool:
+        """Whether it needs a distorted algebra on its support, rather than a unital *-algebra."""
+        return bool(self.states)
 
     @property
     def space_dim(self) -> int:

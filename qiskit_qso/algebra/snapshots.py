@@ -1,6 +1,9 @@
-"""The span of long vectors, with rank decisions made on short random sketches of them."""
+"""Storage for long vectors, whose numerical rank is decided on short random sketches of them."""
 
 from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -10,69 +13,84 @@ from qiskit_qso.algebra.matrices import Array, Rng, dagger
 _SKETCH_SIZE = 4096
 """Many times the largest rank sought, so that sketching changes no norm by much."""
 
-_HASHES = 3
+_NONZEROS_PER_COLUMN = 3
 """Sketch entries that each coordinate adds to. With one, two sparse vectors could collide."""
 
 CHUNK = 2**14
-"""Long vectors are worked on in pieces of this length, which stay in the cache."""
+"""Long vectors are processed in chunks of this length, which fit in the processor's cache."""
+
+
+@dataclass(frozen=True, eq=False)
+class SparseSketch:
+    """A sparse random subspace embedding, like CountSketch with several nonzeros in each column.
+
+    One sparse matrix serves all chunks, each with its own cyclic shift and phase.
+    """
+
+    matrix: Any
+    shifts: Array
+    phases: Array
+
+    @classmethod
+    def random(cls, length: int, rng: Rng) -> SparseSketch:
+        """Draw an embedding for vectors of a given length."""
+        columns = np.tile(np.arange(min(length, CHUNK)), _NONZEROS_PER_COLUMN)
+        values = rng.choice([-1, 1], len(columns)) * rng.uniform(0.4, 0.75, len(columns))
+        where = rng.integers(_SKETCH_SIZE, size=len(columns)), columns
+        matrix = sparse.csr_array((values, where), shape=(_SKETCH_SIZE, CHUNK), dtype=complex)
+        shifts = rng.integers(_SKETCH_SIZE, size=-(-length // CHUNK))
+        return cls(matrix, shifts, np.exp(2j * np.pi * rng.random(len(shifts))))
+
+    def __call__(self, vector: Array) -> Array:
+        """The sketch of a vector. One that is short enough is its own sketch."""
+        if len(vector) <= _SKETCH_SIZE:
+            return vector
+        total = np.zeros(2 * _SKETCH_SIZE, complex)
+        for index, (shift, phase) in enumerate(zip(self.shifts, self.phases, strict=True)):
+            chunk = vector[index * CHUNK : (index + 1) * CHUNK]
+            chunk = chunk if len(chunk) == CHUNK else np.pad(chunk, (0, CHUNK - len(chunk)))
+            total[shift : shift + _SKETCH_SIZE] += phase * (self.matrix @ chunk)
+        return total[:_SKETCH_SIZE] + total[_SKETCH_SIZE:]
 
 
 class Snapshots:
-    """Vectors as rows, which are recombined in place so that only their span takes memory.
+    """A snapshot matrix of fixed capacity, with vectors as rows that are compressed in place.
 
     Attributes:
-        sketches: One for each row.
+        sketches: The sketch of each row.
     """
 
-    def __init__(self, length: int, capacity: int, rng: Rng) -> None:
-        self._buffer = np.empty((capacity, length), complex)
+    def __init__(self, length: int, capacity: int, sketch: SparseSketch) -> None:
+        self._buffer, self._sketch = np.empty((capacity, length), complex), sketch
         self.sketches = np.zeros((0, min(length, _SKETCH_SIZE)), complex)
-        columns = np.tile(np.arange(min(length, CHUNK)), _HASHES)
-        values = rng.choice([-1, 1], len(columns)) * rng.uniform(0.4, 0.75, len(columns))
-        where = rng.integers(_SKETCH_SIZE, size=len(columns)), columns
-        self._hashing = sparse.csr_array(
-            (values, where), shape=(_SKETCH_SIZE, CHUNK), dtype=complex
-        )
-        self._shifts = rng.integers(_SKETCH_SIZE, size=-(-length // CHUNK))
-        self._phases = np.exp(2j * np.pi * rng.random(len(self._shifts)))
 
     @property
     def rows(self) -> Array:
-        """The vectors held."""
+        """The stored vectors."""
         return self._buffer[: len(self.sketches)]
 
     @property
-    def room(self) -> int:
-        """How many more fit."""
+    def free_rows(self) -> int:
+        """How many more vectors fit."""
         return len(self._buffer) - len(self.sketches)
 
     def add(self, vector: Array) -> Array:
-        """Hold one more vector, and give its sketch."""
+        """Store a vector, and return its sketch."""
         self._buffer[len(self.sketches)] = vector
         self.sketches = np.vstack([self.sketches, self._sketch(vector)])
         return self.sketches[-1]
 
     def recombine(self, coefficients: Array) -> None:
-        """Replace the rows by no more combinations of them."""
+        """Replace the rows by `coefficients @ rows`, which must not have more rows."""
         rows = self.rows
         for start in range(0, rows.shape[1], CHUNK):
-            piece = rows[:, start : start + CHUNK]
-            piece[: len(coefficients)] = coefficients @ piece
+            chunk = rows[:, start : start + CHUNK]
+            chunk[: len(coefficients)] = coefficients @ chunk
         self.sketches = coefficients @ self.sketches
 
     def gram(self) -> Array:
-        """The rows times their adjoint."""
-        pieces = (
+        """The Gram matrix of the rows."""
+        chunks = (
             self.rows[:, start : start + CHUNK] for start in range(0, self.rows.shape[1], CHUNK)
         )
-        return sum((piece @ dagger(piece) for piece in pieces), np.zeros(1))
-
-    def _sketch(self, vector: Array) -> Array:
-        if len(vector) <= _SKETCH_SIZE:
-            return vector
-        total = np.zeros(2 * _SKETCH_SIZE, complex)
-        for index, (shift, phase) in enumerate(zip(self._shifts, self._phases, strict=True)):
-            piece = vector[index * CHUNK : (index + 1) * CHUNK]
-            piece = piece if len(piece) == CHUNK else np.pad(piece, (0, CHUNK - len(piece)))
-            total[shift : shift + _SKETCH_SIZE] += phase * (self._hashing @ piece)
-        return total[:_SKETCH_SIZE] + total[_SKETCH_SIZE:]
+        return sum((chunk @ dagger(chunk) for chunk in chunks), np.zeros(1))

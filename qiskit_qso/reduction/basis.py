@@ -1,8 +1,9 @@
-"""The basis stage: the closed set of basis states that the step reaches, noise included."""
+"""The basis stage: restrict a model to the computational basis states that it ever reaches."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial, reduce
 
 import numpy as np
@@ -15,95 +16,130 @@ from qiskit_qso.model.qso_model import QSOModel
 from qiskit_qso.model.sparse_channel import SparseChannel, apply_layer
 from qiskit_qso.model.states import MixedState, PreparedState, State
 from qiskit_qso.reduction.budget import Budget, Meter
-from qiskit_qso.reduction.sparse_walk import SparseWalk, as_matrix, local_channels
-from qiskit_qso.reduction.stage import Stage, encoded_factor
+from qiskit_qso.reduction.sparse_walk import local_channels, propagate_support, sparse_matrix
+from qiskit_qso.reduction.stage import Stage, subspace_state
 
-_ALLOWED_DEFECT = 100
-"""In units of what one gate may be rounded by, which makes it the tolerance."""
+_MAX_TRACE_ERROR = 100
+"""The trace that a step may lose, in units of the amplitude cutoff. That equals the tolerance."""
 
-_LEVEL_BYTES = 2000
-"""What a basis state takes while a gate is applied to it, besides its bits."""
+_BASIS_STATE_BYTES = 2000
+"""The memory for one basis state while a gate is applied to it, besides its bits."""
 
-_SWELLING, _SPARE_LEVELS = 4, 256
-"""Within a step, the state may spread over a multiple of the levels allowed, and some more."""
+_TRANSIENT_FACTOR, _TRANSIENT_EXTRA = 4, 256
+"""In the middle of a step, the support may exceed its limit by this factor plus this number."""
+
+_PREPARATION_CUTOFF_SHARE = 0.1
+"""A preparation is followed with a finer cutoff, since what it drops is missing at every time."""
+
+_MAX_ENCODED_SUPPORT = 2**16
+"""The most basis states of a circuit's state that `Reduction.encode` follows."""
 
 
 def reduce_to_basis_states(
-    model: QSOModel, step: CircuitChannel, most: int, zero: float, meter: Meter, rng: Rng
+    model: QSOModel, step: CircuitChannel, max_states: int, cutoff: float, meter: Meter, rng: Rng
 ) -> Stage | None:
-    """Keep the basis states that are ever reached, if they are at most `most`."""
+    """Find the reachable basis states by breadth-first search, and keep only those.
+
+    Returns:
+        The stage, or None if every basis state is reached.
+
+    Raises:
+        TooLargeError: If there are over `max_states`, or the budget runs out.
+    """
     assert model.states is not None
-    most = min(most, int(min(meter.memory, 2**60) / (_LEVEL_BYTES + step.num_qubits) / _SWELLING))
-    walk = partial(
-        SparseWalk, most=_SWELLING * most + _SPARE_LEVELS, zero=zero, meter=meter, rng=rng
+    state_bytes = _TRANSIENT_FACTOR * (_BASIS_STATE_BYTES + step.num_qubits)
+    max_states = min(max_states, int(min(meter.memory, 2**60) / state_bytes))
+    initial = [_sparse_factor(state, max_states, cutoff, meter, rng) for state in model.states]
+    propagate = partial(
+        propagate_support,
+        local_channels(step.operations, cutoff),
+        max_support=_TRANSIENT_FACTOR * max_states + _TRANSIENT_EXTRA,
+        cutoff=cutoff,
+        meter=meter,
+        rng=rng,
     )
-    starts = [_sparse_factor(state, most, zero, meter, rng) for state in model.states]
-    levels = dict.fromkeys(level for support, _ in starts for level in support)
-    channels, frontier = local_channels(step.operations, zero), list(levels)
+    reached = dict.fromkeys(state for support, _ in initial for state in support)
+    frontier = list(reached)
     while True:
         while frontier:
-            if len(levels) > most:
-                raise TooLargeError(f"the step reaches over {most:,} basis states")
-            frontier = [k for k in walk(frontier, record=False).run(channels) if k not in levels]
-            levels.update(dict.fromkeys(frontier))
-        if len(levels) == step.dim:
+            if len(reached) > max_states:
+                raise TooLargeError(f"the step reaches over {max_states:,} basis states")
+            frontier = [k for k in propagate(frontier, record=False).support if k not in reached]
+            reached.update(dict.fromkeys(frontier))
+        if len(reached) == step.dim:
             return None
-        # A fresh generic vector on all the levels checks the closure, and records the step.
-        order = sorted(levels)
-        check = walk(order, record=True)
-        reached = check.run(channels)
-        if not (frontier := [level for level in reached if level not in levels]):
+        # A fresh generic vector on the whole set verifies that it is closed, and records the step.
+        basis = sorted(reached)
+        check = propagate(basis, record=True)
+        if not (frontier := [state for state in check.support if state not in reached]):
             break
-        levels.update(dict.fromkeys(frontier))
-    back = as_matrix([(level, at, 1) for at, level in enumerate(reached)], order, len(reached))
-    channel = SparseChannel([*check.layers[:-1], [back @ kraus for kraus in check.layers[-1]]])
-    if (defect := channel.trace_error()) > _ALLOWED_DEFECT * zero:
+        reached.update(dict.fromkeys(frontier))
+    reorder = _embedding(check.support, basis)
+    channel = SparseChannel([*check.layers[:-1], [reorder @ kraus for kraus in check.layers[-1]]])
+    if (defect := channel.trace_error()) > _MAX_TRACE_ERROR * cutoff:
         raise TooLargeError(f"the basis states lose {defect:.1g} of the state's weight")
-    states = [_on_levels(order, *start) for start in starts]
-    reduced = QSOModel(channel, states, model.outputs.on_levels(order))
-    return Stage("basis", reduced, partial(_encode, order, zero), max(check.dropped, defect))
+    states = [_in_basis(basis, support, factor) for support, factor in initial]
+    reduced = QSOModel(channel, states, model.outputs.on_levels(basis))
+    return Stage("basis", reduced, partial(_encode, basis, cutoff), max(check.dropped, defect))
 
 
-def _encode(levels: Sequence[int], zero: float, state: State) -> State:
+def _encode(basis: Sequence[int], cutoff: float, state: State) -> State:
+    """The stage's map R."""
     if not isinstance(state, PreparedState):
         factor = state.factor()
-        return encoded_factor(factor[levels], factor)
+        return subspace_state(factor[basis], factor)
     meter, rng = Meter("basis", Budget()), np.random.default_rng(0)
-    return _on_levels(levels, *_sparse_factor(state, 2**16, zero, meter, rng))
+    return _in_basis(basis, *_sparse_factor(state, _MAX_ENCODED_SUPPORT, cutoff, meter, rng))
 
 
-def _on_levels(levels: Sequence[int], support: Sequence[int], factor: Array) -> State:
-    moves = [(level, index, 1 + 0j) for index, level in enumerate(support)]
-    return encoded_factor(as_matrix(moves, levels, len(support)) @ factor, factor)
+def _in_basis(basis: Sequence[int], support: Sequence[int], factor: Array) -> State:
+    return subspace_state(_embedding(support, basis) @ factor, factor)
+
+
+def _embedding(support: Sequence[int], basis: Sequence[int]) -> Array:
+    """The 0/1 matrix from amplitudes on `support` to amplitudes on `basis`."""
+    entries = [(state, index, 1 + 0j) for index, state in enumerate(support)]
+    return sparse_matrix(entries, basis, len(support))
 
 
 def _sparse_factor(
-    state: State, most: int, zero: float, meter: Meter, rng: Rng
+    state: State, max_states: int, cutoff: float, meter: Meter, rng: Rng
 ) -> tuple[list[int], Array]:
-    """A state's basis states, and a matrix F on them with ρ = F F†."""
+    """The basis states that support a state, and a matrix F on them with ρ = F F†."""
     if not isinstance(state, PreparedState):
         factor = state.factor()
-        support = np.flatnonzero(abs(factor) @ np.linalg.norm(factor, axis=0) > zero)
-        if len(support) > most:
-            raise TooLargeError(f"an initial state has over {most:,} basis states")
+        support = np.flatnonzero(abs(factor) @ np.linalg.norm(factor, axis=0) > cutoff)
+        if len(support) > max_states:
+            raise TooLargeError(f"an initial state has over {max_states:,} basis states")
         return support.tolist(), factor[support]
-    walk = SparseWalk([0], _SWELLING * most + _SPARE_LEVELS, zero / 10, meter, rng, record=True)
-    whole = walk.run(local_channels(state.preparation.operations, zero))
-    if (defect := SparseChannel(walk.layers).trace_error()) > _ALLOWED_DEFECT * zero:
+    finer = _PREPARATION_CUTOFF_SHARE * cutoff
+    channels = [
+        replace(local, cutoff=finer)
+        for local in local_channels(state.preparation.operations, cutoff)
+    ]
+    max_support = _TRANSIENT_FACTOR * max_states + _TRANSIENT_EXTRA
+    prepared = propagate_support(channels, [0], max_support, finer, meter, rng, record=True)
+    layers = prepared.layers
+    if (defect := SparseChannel(layers).trace_error()) > _MAX_TRACE_ERROR * cutoff:
         raise TooLargeError(f"the basis states lose {defect:.1g} of an initial state's weight")
-    if len(walk.layers) == 1 == len(walk.layers[0]):
-        factor = walk.layers[0][0].toarray()
+    if len(layers) == 1 == len(layers[0]):
+        factor = layers[0][0].toarray()
     else:
-        require_dense(max(layer[0].shape[0] for layer in walk.layers), "a noisy preparation")
-        factor = MixedState(
-            reduce(lambda rho, layer: apply_layer(layer, rho), walk.layers, np.ones((1, 1)))
-        ).factor()
-    # Each value of the discarded qubits gives columns of its own.
-    hidden, shown = zip(*(divmod(level, 2**state.num_qubits) for level in whole), strict=True)
+        require_dense(max(layer[0].shape[0] for layer in layers), "a noisy preparation")
+        density = reduce(lambda rho, layer: apply_layer(layer, rho), layers, np.ones((1, 1)))
+        factor = MixedState(density).factor()
+    return _trace_out_high_qubits(prepared.support, factor, state.num_qubits)
+
+
+def _trace_out_high_qubits(
+    support: Sequence[int], factor: Array, num_kept: int
+) -> tuple[list[int], Array]:
+    """The partial trace of F F†: each value of the discarded qubits gives columns of its own."""
+    discarded, kept = zip(*(divmod(state, 2**num_kept) for state in support), strict=True)
     rows, columns = (
-        {value: i for i, value in enumerate(dict.fromkeys(v))} for v in (shown, hidden)
+        {value: i for i, value in enumerate(dict.fromkeys(values))} for values in (kept, discarded)
     )
     require_entries(len(rows) * len(columns) * factor.shape[1], "the initial state")
     traced = np.zeros((len(rows), len(columns), factor.shape[1]), complex)
-    traced[[rows[value] for value in shown], [columns[value] for value in hidden]] = factor
+    traced[[rows[value] for value in kept], [columns[value] for value in discarded]] = factor
     return list(rows), traced.reshape(len(rows), -1)

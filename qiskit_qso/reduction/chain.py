@@ -144,7 +144,7 @@ class Chain:
                 vectors = VectorCircuit(step.operations, step.num_qubits)
             else:
                 return
-            if subspace.count_branches(vectors) <= subspace.MOST_BRANCHES:
+            if subspace.count_branches(vectors) <= subspace.MAX_BRANCHES:
                 stage = subspace.reduce_to_subspace(model, vectors, self._tol, meter, self._rng)
                 self._stages.append(stage)
 

@@ -101,13 +101,13 @@ def _reachable_space(model: QSOModel) -> Orbit:
     """The space span{Aᵗ(ρ)} over the initial states ρ."""
     step, states = model.step, [normalized(state.density()) for state in model.states or ()]
     seed = partial(random_combination, states)
-    return Orbit(seed, step.apply, step.adjoint, step.block_dims, of_states=True)
+    return Orbit(seed, step.apply, step.adjoint, step.block_dims, tuple(states))
 
 
 def _observable_space(model: QSOModel) -> Orbit:
     """The space span{A†ᵗ(C)} over the outputs C: the complement of the non-observable subspace."""
     step, seed = model.step, model.outputs.random_element
-    return Orbit(seed, step.adjoint, step.apply, step.block_dims, of_states=False)
+    return Orbit(seed, step.adjoint, step.apply, step.block_dims)
 
 
 def _is_irreducible(model: QSOModel, orbit: Orbit, tol: float, meter: Meter, rng: Rng) -> bool:
@@ -162,8 +162,7 @@ def _project_by_spectrum(
         return
     if not late and _is_irreducible(model, reachable, tol, meter, rng):
         return
-    states = [normalized(state.density()) for state in model.states or ()]
-    seed = partial(random_combination, states + late)
+    seed = partial(random_combination, [*reachable.states, *late])
     yield from _project(model, replace(reachable, seed=seed), tol, meter, rng)
 
 

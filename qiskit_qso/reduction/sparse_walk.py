@@ -1,9 +1,12 @@
-"""A circuit followed on the few basis states that it reaches, at any width."""
+"""Sparse state-vector simulation, to find the basis states that a circuit reaches at any width.
+
+A basis state is an integer, whose bit q is the value of qubit q.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import compress
 from typing import Any
@@ -20,199 +23,285 @@ from qiskit_qso.model.operations import Operation, localized
 from qiskit_qso.model.sparse_channel import Layer
 from qiskit_qso.reduction.budget import Meter
 
-_OVERHEAD = 40
+Entry = tuple[int, int, complex]
+"""An entry of a sparse matrix: the basis state of its row, the index of its column, its value."""
+
+_GATE_OVERHEAD = 40
 """Setting up a gate takes as long as following this many basis states through it."""
 
-_WIDEST = 10
-"""Merged gates are held as matrices, up to this many qubits besides their controls."""
+_MAX_TARGET_QUBITS = 10
+"""Gates are held as dense matrices, on up to this many qubits besides their controls."""
 
 _ENTRY_BYTES = 40
-"""An entry of a sparse matrix, with its index, in both directions."""
+"""The memory for one entry of a sparse matrix and of its adjoint, with their indices."""
 
-_SAMPLES = 8
-"""Pairs of amplitudes that are tried as a qubit's natural axis."""
+_AXIS_CANDIDATES = 8
+"""Pairs of amplitudes that are tried as the Bloch axis in which a qubit is sparsest."""
+
+_ENTRY_CUTOFF_SHARE = 0.1
+"""Entries of a unitary under this share of the amplitude cutoff are rounding."""
 
 
 @dataclass(frozen=True, eq=False)
 class LocalChannel:
-    """Kraus operators on some qubits, where some controls have their values."""
+    """Kraus operators on a few target qubits, optionally controlled by others.
+
+    Attributes:
+        kraus: The operators, as an array (operator, row, column).
+        qubits: The targets, least significant first.
+        controls: Pairs (qubit, value). On other values the channel is the identity.
+        cutoff: The largest amplitude that counts as zero.
+    """
 
     kraus: Array
     qubits: tuple[int, ...]
+    cutoff: float
     controls: tuple[tuple[int, int], ...] = ()
 
     @cached_property
-    def _masks(self) -> tuple[int, int, int, list[int]]:
-        spread = [0]
-        for qubit in self.qubits:
-            spread += [pattern | 1 << qubit for pattern in spread]
-        ones = mask_of(qubit for qubit, value in self.controls if value)
-        return mask_of(qubit for qubit, _ in self.controls), ones, spread[-1], spread
+    def is_monomial(self) -> bool:
+        """Whether it only permutes basis states and changes their phases."""
+        return np.count_nonzero(abs(self.kraus) > self.cutoff) == self.kraus.shape[1]
 
-    def moves(self, matrix: Array, levels: Sequence[int]) -> list[tuple[int, int, complex]]:
-        """The nonzero entries (level, source's index, value) of one operator."""
-        controls, ones, targets, spread = self._masks
-        columns: dict[int, list[tuple[int, complex]]] = {pattern: [] for pattern in spread}
-        rows, sources = np.nonzero(matrix)
-        for row, source, value in zip(rows, sources, matrix[rows, sources].tolist(), strict=True):
-            columns[spread[source]].append((spread[row] ^ spread[source], value))
-        idle = [(0, 1 + 0j)]
+    @cached_property
+    def branching(self) -> int:
+        """The most entries that one basis state gives rise to, over all operators."""
+        return int(np.count_nonzero(self._cleaned, axis=1).sum(axis=0).max())
+
+    def entries(self, support: Sequence[int]) -> list[list[Entry]]:
+        """The nonzero entries of each operator, in the columns of some basis states."""
+        controls, control_values, targets = self._masks
+        identity = [(0, 1 + 0j)]
         return [
-            (level ^ flip, index, value)
-            for index, level in enumerate(levels)
-            for flip, value in (columns[level & targets] if level & controls == ones else idle)
+            [
+                (state ^ flip, index, value)
+                for index, state in enumerate(support)
+                for flip, value in (
+                    columns[state & targets] if state & controls == control_values else identity
+                )
+            ]
+            for columns in self._columns
         ]
 
+    @cached_property
+    def _cleaned(self) -> Array:
+        if len(self.kraus) > 1:
+            return self.kraus
+        return self.kraus * (abs(self.kraus) > _ENTRY_CUTOFF_SHARE * self.cutoff)
 
-def local_channels(operations: Sequence[Operation], zero: float) -> list[LocalChannel]:
-    """Merge the gates on a pair of qubits: each may leave a sector that their product keeps."""
+    @cached_property
+    def _masks(self) -> tuple[int, int, int]:
+        control_values = mask_of(qubit for qubit, value in self.controls if value)
+        return mask_of(qubit for qubit, _ in self.controls), control_values, mask_of(self.qubits)
+
+    @cached_property
+    def _columns(self) -> list[dict[int, list[tuple[int, complex]]]]:
+        """For each operator and value of the target bits, the pairs (bits flipped, amplitude)."""
+        patterns = [0]
+        for qubit in self.qubits:
+            patterns += [pattern | 1 << qubit for pattern in patterns]
+        tables = []
+        for matrix in self._cleaned:
+            table: dict[int, list[tuple[int, complex]]] = {pattern: [] for pattern in patterns}
+            rows, columns = np.nonzero(matrix)
+            values = matrix[rows, columns].tolist()
+            for row, column, value in zip(rows, columns, values, strict=True):
+                table[patterns[column]].append((patterns[row] ^ patterns[column], value))
+            tables.append(table)
+        return tables
+
+
+def local_channels(operations: Sequence[Operation], cutoff: float) -> list[LocalChannel]:
+    """Fuse the gates on each pair of qubits: their product may conserve what each one does not."""
     channels = []
     for qubits, group in tensors.neighbourhoods(operations, 2, merge_channels=False):
         if len(group) > 1:
-            local = localized(group, qubits)
-            channels.append(
-                LocalChannel(tensors.unitary_of(local, len(qubits))[None], tuple(qubits))
-            )
+            unitary = tensors.unitary_of(localized(group, qubits), len(qubits))
+            channels.append(LocalChannel(unitary[None], tuple(qubits), cutoff))
             continue
         kraus, values = group[0].controlled_form()
         wires = group[0].qubits
-        if len(wires) - len(values) > _WIDEST:
+        if len(wires) - len(values) > _MAX_TARGET_QUBITS:
             raise TooLargeError(f"a matrix on {len(wires)} qubits is too wide for the basis stage")
         if len(kraus) > 1:
-            # An entry matters by its row of the Choi matrix, not by its amplitude.
+            # An entry's effect on the channel is its row of the Choi matrix, not its amplitude.
             norms = np.linalg.norm(kraus, axis=(1, 2))
-            kraus = kraus * (np.tensordot(norms, abs(kraus), 1) > zero)
-        channels.append(
-            LocalChannel(kraus, wires[len(values) :], tuple(zip(wires, values, strict=False)))
-        )
+            kraus = kraus * (np.tensordot(norms, abs(kraus), 1) > cutoff)
+        controls = tuple(zip(wires, values, strict=False))
+        channels.append(LocalChannel(kraus, wires[len(values) :], cutoff, controls))
     return channels
 
 
-class SparseWalk:
-    """One pass through some channels with a generic vector, whose support is then that of any.
-
-    Each qubit has a pending one-qubit gate, which is applied only when it must be, and is chosen to
-    keep the vector sparse. That sees through the basis changes of a lowered circuit. A second
-    vector proposes those gates: the first would be made sparse by them, and so cease to be generic.
+@dataclass(frozen=True)
+class Propagation:
+    """What some channels do to the states on a set of basis states.
 
     Attributes:
-        layers: What was done, from the first levels to the last; kept only on request.
+        support: The basis states that are reached.
+        layers: Sparse Kraus sets from the first basis states to those reached, if recorded.
         dropped: The largest amplitude that was taken for zero.
     """
 
-    def __init__(
-        self, levels: Sequence[int], most: int, zero: float, meter: Meter, rng: Rng, record: bool
-    ) -> None:
-        self._most, self._zero, self._meter, self._rng = most, zero, meter, rng
-        self._record, self._pending = record, dict[int, Array]()
-        self._place, shape = {level: at for at, level in enumerate(levels)}, (len(levels), 2)
-        self._amplitudes: Array = rng.uniform(0.5, 1, shape) * np.exp(
-            2j * np.pi * rng.random(shape)
-        )
-        self.layers: list[Layer] = [[sparse.eye_array(len(levels), dtype=complex, format="csr")]]
-        self.dropped = 0.0
+    support: list[int]
+    layers: list[Layer]
+    dropped: float
 
-    def run(self, channels: Sequence[LocalChannel]) -> list[int]:
-        """The levels reached."""
+
+def propagate_support(
+    channels: Sequence[LocalChannel],
+    support: Sequence[int],
+    max_support: int,
+    cutoff: float,
+    meter: Meter,
+    rng: Rng,
+    *,
+    record: bool,
+) -> Propagation:
+    """Simulate a generic vector on some basis states: its support contains that of any other.
+
+    Raises:
+        TooLargeError: If the support exceeds `max_support` on the way, or the budget runs out.
+    """
+    shape = (len(support), 2)
+    amplitudes = rng.uniform(0.5, 1, shape) * np.exp(2j * np.pi * rng.random(shape))
+    layers = [[sparse.eye_array(len(support), dtype=complex, format="csr")]] if record else []
+    simulator = _Simulator(list(support), amplitudes, layers, max_support, cutoff, meter, rng)
+    simulator.run(channels)
+    return Propagation(simulator.support, simulator.layers, simulator.dropped)
+
+
+@dataclass
+class _Simulator:
+    """Two generic sparse vectors, with each qubit held in the basis that keeps them sparse.
+
+    One-qubit gates are deferred, and applied only when they must be. That undoes the basis changes
+    in a transpiled circuit. The second vector proposes each basis and the first confirms it: a
+    vector is always sparser in a basis taken from itself, and would cease to be generic.
+
+    Attributes:
+        support: The basis states with a nonzero amplitude.
+        amplitudes: The two vectors, as columns.
+        layers: The sparse Kraus sets applied so far. If it starts empty, nothing is recorded.
+        deferred: For some qubits, the gate that is still to be applied.
+    """
+
+    support: list[int]
+    amplitudes: Array
+    layers: list[Layer]
+    max_support: int
+    cutoff: float
+    meter: Meter
+    rng: Rng
+    deferred: dict[int, Array] = field(default_factory=dict)
+    dropped: float = 0.0
+
+    def run(self, channels: Sequence[LocalChannel]) -> None:
+        """Apply the channels, and end in the computational basis."""
         for local in channels:
             if len(local.kraus) > 1 or local.controls:
-                self._settle([*local.qubits, *(qubit for qubit, _ in local.controls)])
-                self._apply(local)
+                self._flush([*local.qubits, *(qubit for qubit, _ in local.controls)])
             elif len(local.qubits) == 1:
-                self._pending[local.qubits[0]] = local.kraus[0] @ self._take(local.qubits)
+                self.deferred[local.qubits[0]] = local.kraus[0] @ self._pop_deferred(local.qubits)
                 continue
-            else:
-                local = LocalChannel(local.kraus @ self._take(local.qubits), local.qubits)
-                self._apply(local)
-            if len(local.kraus) == 1 and (local.controls or not self._only_permutes(local)):
+            elif not self.deferred.keys().isdisjoint(local.qubits):
+                kraus = local.kraus @ self._pop_deferred(local.qubits)
+                local = LocalChannel(kraus, local.qubits, self.cutoff)
+            self._apply(local)
+            if len(local.kraus) == 1 and (local.controls or not local.is_monomial):
                 for qubit in local.qubits:
-                    self._choose_axis(qubit)
-        self._settle(list(self._pending))
-        return list(self._place)
+                    self._sparsify(qubit)
+        self._flush(list(self.deferred))
 
-    def _only_permutes(self, local: LocalChannel) -> bool:
-        return np.count_nonzero(abs(local.kraus) > self._zero) == local.kraus.shape[1]
-
-    def _take(self, qubits: Sequence[int]) -> Array:
+    def _pop_deferred(self, qubits: Sequence[int]) -> Array:
+        """Remove the deferred gates of some qubits, and return their tensor product."""
         matrix: Array = np.ones((1, 1))
         for qubit in qubits:
-            matrix = np.kron(self._pending.pop(qubit, np.eye(2)), matrix)
+            gate = self.deferred.pop(qubit) if qubit in self.deferred else np.eye(2)
+            # The Kronecker product, which `np.kron` takes ten times as long for at this size.
+            matrix = (gate[:, None, :, None] * matrix[:, None, :]).reshape(2 * len(matrix), -1)
         return matrix
 
-    def _settle(self, qubits: Sequence[int]) -> None:
+    def _flush(self, qubits: Sequence[int]) -> None:
+        """Apply the deferred gates of some qubits."""
         for qubit in qubits:
-            if qubit in self._pending:
-                self._apply(LocalChannel(self._take([qubit])[None], (qubit,)))
+            if qubit in self.deferred:
+                self._apply(LocalChannel(self.deferred.pop(qubit)[None], (qubit,), self.cutoff))
 
-    def _choose_axis(self, qubit: int) -> None:
-        """Turn a qubit to the axis on which most of its pairs of amplitudes lie, if any do."""
-        bit, place = 1 << qubit, self._place
-        self._meter.spend(len(place) / 2)
-        pairs = [(place[k ^ bit], at) for k, at in place.items() if k & bit and k ^ bit in place]
+    def _sparsify(self, qubit: int) -> None:
+        """Rotate a qubit to a basis with a smaller support, if any, and defer the way back."""
+        self.meter.spend(len(self.support) / 2)
+        bit, index = 1 << qubit, {state: at for at, state in enumerate(self.support)}
+        pairs = [(index[k ^ bit], at) for k, at in index.items() if k & bit and k ^ bit in index]
         if not pairs:
             return
-        witness, guide = np.moveaxis(self._amplitudes[np.array(pairs)], 2, 0)
-        # A faint pair would give its axis too roughly, and leave rounding that looks like a level.
-        axes = guide[np.argsort(np.linalg.norm(guide, axis=1))[-_SAMPLES:]]
-        axes /= np.linalg.norm(axes, axis=1, keepdims=True).clip(self._zero)
-        along, across = abs(axes.conj() @ witness.T), abs((axes[:, ::-1] * [-1, 1]) @ witness.T)
-        gains = (np.minimum(along, across) <= self._zero).sum(axis=1)
-        gains[np.linalg.norm(axes, axis=1) < 1 - self._zero] = 0
+        confirming, proposing = np.moveaxis(self.amplitudes[np.array(pairs)], 2, 0)
+        # Small amplitudes give an inexact axis, whose rounding would look like more basis states.
+        axes = proposing[np.argsort(np.linalg.norm(proposing, axis=1))[-_AXIS_CANDIDATES:]]
+        axes /= np.linalg.norm(axes, axis=1, keepdims=True).clip(self.cutoff)
+        along = abs(axes.conj() @ confirming.T)
+        across = abs((axes[:, ::-1] * [-1, 1]) @ confirming.T)
+        savings = (np.minimum(along, across) <= self.cutoff).sum(axis=1)
+        savings[np.linalg.norm(axes, axis=1) < 1 - self.cutoff] = 0
         # Each amplitude that has no partner would become two.
-        if gains.max() > len(place) - 2 * len(pairs):
-            first, second = axes[gains.argmax()]
-            turn = np.array([[first, -second.conj()], [second, first.conj()]])
-            self._apply(LocalChannel(dagger(turn)[None], (qubit,)))
-            self._pending[qubit] = turn
+        if savings.max() > len(index) - 2 * len(pairs):
+            first, second = axes[savings.argmax()]
+            rotation = np.array([[first, -second.conj()], [second, first.conj()]])
+            self._apply(LocalChannel(dagger(rotation)[None], (qubit,), self.cutoff))
+            self.deferred[qubit] = rotation
 
     def _apply(self, local: LocalChannel) -> None:
-        levels, kraus = list(self._place), local.kraus
-        if len(kraus) == 1:
-            kraus = kraus * (abs(kraus) > self._zero / 10)
-        spread = np.count_nonzero(kraus, axis=1).sum(axis=0).max()
-        self._meter.spend(_OVERHEAD + len(levels) * spread)
-        moves = [local.moves(matrix, levels) for matrix in kraus]
-        if len(moves) == 1:
-            self._move(moves[0], np.ones((1, 2)))
+        size = len(self.support)
+        self.meter.spend(_GATE_OVERHEAD + size * local.branching)
+        entries = local.entries(self.support)
+        if len(entries) == 1:
+            self._multiply(entries[0], None)
         else:
-            # Each vector takes its own combination, or the second would tell of the first.
-            mixes = np.transpose([generic_mix(kraus, self._rng) for _ in range(2)])
-            self._move(
-                [move for part in moves for move in part],
-                np.repeat(mixes, list(map(len, moves)), axis=0),
+            # Each vector takes its own combination of Kraus operators, to stay independent.
+            mixes = np.transpose([generic_mix(local.kraus, self.rng) for _ in range(2)])
+            self._multiply(
+                [entry for part in entries for entry in part],
+                np.repeat(mixes, list(map(len, entries)), axis=0),
             )
-        if len(self._place) > self._most:
-            raise TooLargeError(f"the step reaches over {self._most:,} basis states")
-        if self._record:
-            self._add_layer([as_matrix(part, list(self._place), len(levels)) for part in moves])
+        if len(self.support) > self.max_support:
+            raise TooLargeError(f"the step reaches over {self.max_support:,} basis states")
+        if self.layers:
+            self._record([sparse_matrix(part, self.support, size) for part in entries])
 
-    def _move(self, moves: Sequence[tuple[int, int, complex]], factors: Array) -> None:
-        place: dict[int, int] = {}
-        ends, sources, values = zip(*moves, strict=True)
-        rows = [place.setdefault(level, len(place)) for level in ends]
-        sums = np.zeros((len(place), 2), complex)
-        np.add.at(sums, rows, self._amplitudes[list(sources)] * np.array(values)[:, None] * factors)
+    def _multiply(self, entries: Sequence[Entry], coefficients: Array | None) -> None:
+        """Apply a sparse matrix: a unitary, or one with coefficients for each entry and vector."""
+        states, columns, values = zip(*entries, strict=True)
+        if coefficients is None and len(entries) == len(self.support):
+            # Most gates only permute the support and change phases: nothing adds up or vanishes.
+            self.support = list(states)
+            self.amplitudes = self.amplitudes * np.array(values)[:, None]
+            return
+        index: dict[int, int] = {}
+        rows = [index.setdefault(state, len(index)) for state in states]
+        terms = self.amplitudes[list(columns)] * np.array(values)[:, None]
+        sums = np.zeros((len(index), 2), complex)
+        np.add.at(sums, rows, terms if coefficients is None else terms * coefficients)
         sums /= abs(sums).max(axis=0)
         sizes = abs(sums).max(axis=1)
-        if not (kept := sizes > self._zero).all():
-            self.dropped = max(self.dropped, sizes[~kept].max())
-            place = {level: at for at, level in enumerate(compress(place, kept.tolist()))}
-        self._place, self._amplitudes = place, sums[kept]
+        kept = sizes > self.cutoff
+        self.dropped = max(self.dropped, sizes[~kept].max(initial=0.0))
+        self.support, self.amplitudes = list(compress(index, kept.tolist())), sums[kept]
 
-    def _add_layer(self, layer: Layer) -> None:
+    def _record(self, layer: Layer) -> None:
+        """Append a Kraus set to the layers. Consecutive single operators are multiplied out."""
         layer = [kraus for kraus in layer if kraus.nnz]
         if len(layer) == 1 == len(self.layers[-1]):
             product = layer[0] @ self.layers.pop()[0]
-            product.data[abs(product.data) <= self._zero / 10] = 0
+            product.data[abs(product.data) <= _ENTRY_CUTOFF_SHARE * self.cutoff] = 0
             product.eliminate_zeros()
             layer = [product]
         self.layers.append(layer)
-        self._meter.require(memory=_ENTRY_BYTES * len(self.layers) * sum(k.nnz for k in layer))
+        self.meter.require(memory=_ENTRY_BYTES * len(self.layers) * sum(k.nnz for k in layer))
 
 
-def as_matrix(moves: Sequence[tuple[int, int, complex]], levels: Sequence[int], width: int) -> Any:
-    """The sparse matrix of those moves that end on the given levels."""
-    place = {level: index for index, level in enumerate(levels)}
-    inside = [(place[level], index, value) for level, index, value in moves if level in place]
+def sparse_matrix(entries: Sequence[Entry], row_states: Sequence[int], num_columns: int) -> Any:
+    """The sparse matrix with one row for each given basis state. Other entries are left out."""
+    index = {state: row for row, state in enumerate(row_states)}
+    inside = [(index[state], column, value) for state, column, value in entries if state in index]
     rows, columns, values = zip(*inside, strict=True) if inside else ((), (), ())
-    return sparse.csr_array((values, (rows, columns)), shape=(len(levels), width), dtype=complex)
+    shape = (len(row_states), num_columns)
+    return sparse.csr_array((values, (rows, columns)), shape=shape, dtype=complex)

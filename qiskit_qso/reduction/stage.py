@@ -30,7 +30,7 @@ class Stage:
     residual: float
 
 
-def encoded_factor(inside: Array, whole: Array) -> State:
+def subspace_state(inside: Array, whole: Array) -> State:
     """R for a subspace, from a state's factor and its part inside. The rest goes to level 0."""
     lost = np.linalg.norm(whole) ** 2 - np.linalg.norm(inside) ** 2
     if lost > 10 * ROUNDING_WEIGHT:
