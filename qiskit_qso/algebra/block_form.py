@@ -1,4 +1,4 @@
-"""A *-algebra in its Wedderburn form, with its conditional expectation and the factors R and J."""
+"""A *-algebra in its Wedderburn form, with its conditional expectation and the maps R and J."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from qiskit_qso.algebra.matrices import (
 
 
 def block_mask(block_dims: Sequence[int]) -> Array:
-    """Which entries of a matrix lie in consecutive diagonal blocks of the given sizes."""
+    """A boolean mask of the entries in consecutive diagonal blocks of the given sizes."""
     label = np.repeat(np.arange(len(block_dims)), block_dims)
     return label[:, None] == label[None, :]
 
@@ -33,14 +33,14 @@ def random_block_diagonal(block_dims: Sequence[int], rng: Rng) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class BlockAlgebra:
-    """The operators U (⊕ₗ Xₗ ⊗ τₗ ⊕ 0) U†, for all Xₗ.
+    """A Wedderburn decomposition: the operators U (⊕ₗ Xₗ ⊗ τₗ ⊕ 0) U†, for all Xₗ.
 
     Where every τₗ is maximally mixed this is a *-algebra; otherwise it is the paper's distorted
-    algebra, the image of a state extension. A *reduced* operator is the small matrix ⊕ₗ Xₗ, and a
-    *framed* one is U† X U.
+    algebra, the image of a state extension. A *reduced* operator is the small matrix ⊕ₗ Xₗ. An
+    operator X is *framed* when it is written in the basis U, as U† X U.
 
     Attributes:
-        basis: The unitary U. The columns off the support come last.
+        basis: The unitary U. The columns outside the support come last.
         shape: The size of Xₗ and of τₗ (dimension, multiplicity) for each block, largest first.
         factors: The diagonal of each factor state τₗ.
     """
@@ -57,7 +57,7 @@ class BlockAlgebra:
 
         Args:
             blocks: For each block, its columns as an array (space, dimension, multiplicity).
-            kernel: The columns off the support.
+            kernel: The columns outside the support.
             factors: For each block, weights proportional to τ. By default they are equal.
         """
         weights = [np.ones(block.shape[2]) for block in blocks] if factors is None else factors
@@ -70,7 +70,7 @@ class BlockAlgebra:
 
     @classmethod
     def smallest(cls, space_dim: int, *, unital: bool) -> BlockAlgebra:
-        """The multiples of the identity or, if it need not be unital, zero alone."""
+        """The trivial algebra: the multiples of the identity if `unital`, and otherwise {0}."""
         identity = np.eye(space_dim, dtype=complex)
         if unital:
             return cls.from_blocks([identity[:, None, :]], identity[:, :0])
@@ -88,12 +88,12 @@ class BlockAlgebra:
 
     @cached_property
     def support(self) -> Array:
-        """The columns of U that some element does not annihilate."""
+        """The columns of U that span the algebra's support."""
         return self.basis[:, : sum(dim * copies for dim, copies in self.shape)]
 
     @property
     def kernel(self) -> Array:
-        """The columns of U off the support."""
+        """The columns of U that every element annihilates."""
         return self.basis[:, self.support.shape[1] :]
 
     @cached_property
@@ -110,9 +110,9 @@ class BlockAlgebra:
         """For each column of the support, its row in ⊕ₗ Xₗ (level) and in ⊕ₗ τₗ (copy)."""
         dims, copies = np.array(self.shape, dtype=int).reshape(-1, 2).T
         block = np.repeat(np.arange(len(dims)), dims * copies)
-        inside = np.arange(len(block)) - _starts(dims * copies)[block]
+        inside = np.arange(len(block)) - _offsets(dims * copies)[block]
         level, copy = np.divmod(inside, copies[block])
-        return _starts(dims)[block] + level, _starts(copies)[block] + copy
+        return _offsets(dims)[block] + level, _offsets(copies)[block] + copy
 
     @cached_property
     def weights(self) -> Array:
@@ -120,25 +120,25 @@ class BlockAlgebra:
         return self._per_column(self.factors)
 
     def reduce(self, state: Array) -> Array:
-        """The CPTP map R: trace out each factor. Weight off the support goes to the first level."""
+        """The CPTP map R: trace out each τₗ, and send any weight outside the support to |0⟩."""
         framed = self._compress(state)
-        reduced = self._gather(framed, 1.0)
+        reduced = self._partial_trace(framed, 1.0)
         if self.kernel.size:
             reduced[0, 0] += np.trace(state) - np.trace(framed)
         return reduced
 
     def inject(self, reduced_state: Array) -> Array:
         """The CPTP map J: ⊕ₗ Xₗ ↦ U (⊕ₗ Xₗ ⊗ τₗ) U†."""
-        return self._expand(self._spread(reduced_state, self.weights))
+        return self._expand(self._tensor_with(reduced_state, self.weights))
 
     def reduce_observable(self, observable: Array) -> Array:
         """The unital map J†, the paper's R₀."""
-        return self._gather(self._compress(observable), self.weights)
+        return self._partial_trace(self._compress(observable), self.weights)
 
     def inject_observable(self, reduced_observable: Array) -> Array:
         """The unital map R†, the paper's J₀."""
         off_support = reduced_observable[0, 0] * self.kernel @ dagger(self.kernel)
-        return self._expand(self._spread(reduced_observable, 1.0)) + off_support
+        return self._expand(self._tensor_with(reduced_observable, 1.0)) + off_support
 
     def state_extension(self, state: Array) -> Array:
         """The CPTP projection J R onto the distorted algebra."""
@@ -149,45 +149,46 @@ class BlockAlgebra:
         return self.inject_observable(self.reduce_observable(observable))
 
     def centre(self) -> BlockAlgebra:
-        """The *-algebra spanned by the projectors onto the blocks."""
+        """The centre: the *-algebra spanned by the projectors onto the blocks."""
         flat = [block.reshape(len(block), 1, -1) for block in self.blocks]
         return BlockAlgebra.from_blocks(flat, self.kernel)
 
     def random_element(self, rng: Rng) -> Array:
         """A generic Hermitian element, each block of norm about one."""
         peak_one = self._per_column([factor / factor.max() for factor in self.factors])
-        return self._expand(self._spread(random_block_diagonal(self.block_dims, rng), peak_one))
+        return self._expand(
+            self._tensor_with(random_block_diagonal(self.block_dims, rng), peak_one)
+        )
 
     def to_frame(self, operator: Array) -> Array:
-        """U† X U."""
+        """Write an operator in the basis U: U† X U."""
         return dagger(self.basis) @ operator @ self.basis
 
     def from_frame(self, framed: Array) -> Array:
-        """U X U†."""
+        """Write a framed operator in the original basis: U X U†."""
         return self.basis @ framed @ dagger(self.basis)
 
-    def remainder(self, framed: Array) -> Array:
-        """The part of a framed operator that is orthogonal to the algebra."""
-        rows, columns, reduced_index = self._entries
-        inside = self._gather(framed, self._unit_weights).ravel()
-        remainder = framed.astype(complex)
-        remainder[rows, columns] -= inside[reduced_index] * self._unit_weights[rows]
-        return remainder
+    def residual(self, framed: Array) -> Array:
+        """The component of a framed operator that is orthogonal to the algebra."""
+        rows, columns, reduced_index = self._nonzero_entries
+        inside = self._partial_trace(framed, self._unit_weights).ravel()
+        residual = framed.astype(complex)
+        residual[rows, columns] -= inside[reduced_index] * self._unit_weights[rows]
+        return residual
 
-    def remainder_size(self, remainder: Array) -> float:
-        """How much a remainder can matter.
+    def residual_norm(self, residual: Array) -> float:
+        """The spectral norm of a residual or, if larger, its trace outside the support.
 
-        That is its norm or, if larger, its weight off the support: a state can lose much to many
-        levels while each of them gains little.
+        A state can leak much probability into many levels while each of them gains little.
         """
-        lost = np.diagonal(remainder)[self.support.shape[1] :].sum()
-        return max(spectral_norm(remainder), float(abs(lost)))
+        lost = np.diagonal(residual)[self.support.shape[1] :].sum()
+        return max(spectral_norm(residual), float(abs(lost)))
 
     def distance(self, operator: Array) -> float:
-        """How far an operator is from being an element."""
-        return self.remainder_size(self.remainder(self.to_frame(operator)))
+        """The norm of an operator's component outside the algebra."""
+        return self.residual_norm(self.residual(self.to_frame(operator)))
 
-    def moved(self, rotation: Array, rescaling: Array) -> BlockAlgebra:
+    def perturbed(self, rotation: Array, rescaling: Array) -> BlockAlgebra:
         """The algebra with U multiplied by `rotation`, and each copy's weight by `rescaling`."""
         ends = np.cumsum([len(factor) for factor in self.factors])
         scaled = np.split(np.concatenate(self.factors) * rescaling, ends[:-1])
@@ -196,7 +197,7 @@ class BlockAlgebra:
         )
 
     @cached_property
-    def _entries(self) -> tuple[Array, Array, Array]:
+    def _nonzero_entries(self) -> tuple[Array, Array, Array]:
         """The entries of a framed element that may be nonzero, and their flat index in ⊕ₗ Xₗ."""
         level, copy = self.labels
         rows, columns = np.nonzero(copy[:, None] == copy[None, :])
@@ -215,23 +216,23 @@ class BlockAlgebra:
     def _expand(self, on_support: Array) -> Array:
         return self.support @ on_support @ dagger(self.support)
 
-    def _gather(self, framed: Array, weights: Array | float) -> Array:
-        """The weighted partial trace over each factor."""
-        rows, columns, reduced_index = self._entries
+    def _partial_trace(self, framed: Array, weights: Array | float) -> Array:
+        """The partial trace over each multiplicity space, weighted by its diagonal."""
+        rows, columns, reduced_index = self._nonzero_entries
         size = sum(self.block_dims)
         terms = framed[rows, columns] * np.broadcast_to(weights, self.weights.shape)[rows]
         reduced = np.zeros(size * size, complex)
         np.add.at(reduced, reduced_index, terms)
         return reduced.reshape(size, size)
 
-    def _spread(self, reduced: Array, weights: Array | float) -> Array:
-        """⊕ₗ Xₗ ⊗ diag(weights), the adjoint of `_gather`."""
-        rows, columns, reduced_index = self._entries
+    def _tensor_with(self, reduced: Array, weights: Array | float) -> Array:
+        """⊕ₗ Xₗ ⊗ diag(weights), the adjoint of `_partial_trace`."""
+        rows, columns, reduced_index = self._nonzero_entries
         framed = np.zeros((len(self.weights),) * 2, complex)
         scale = np.broadcast_to(weights, self.weights.shape)[rows]
         framed[rows, columns] = reduced.ravel()[reduced_index] * scale
         return framed
 
 
-def _starts(sizes: Array) -> Array:
+def _offsets(sizes: Array) -> Array:
     return np.cumsum(sizes) - sizes

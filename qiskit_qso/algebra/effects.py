@@ -1,4 +1,4 @@
-"""The effects that a measurement in the standard basis has on a subspace."""
+"""The POVM that a computational-basis measurement induces on a subspace."""
 
 from __future__ import annotations
 
@@ -8,14 +8,17 @@ from qiskit_qso.algebra.matrices import Array, random_complex
 from qiskit_qso.algebra.snapshots import CHUNK
 
 _GROUPING_ERROR = 1e-11
-"""The total variation that merging outcomes may cost."""
+"""The error, in 1-norm, that merging outcomes may cause in a distribution."""
 
 _GAP, _ROUNDING = 1e-10, 1e-12
-"""Ratios are one if they differ by this, or by what this error in a unit vector explains."""
+"""Ratios count as equal within `_GAP`, plus the effect of `_ROUNDING` in a unit vector."""
 
 
 def effects_by_label(rows: Array, labels: Array, count: int) -> Array:
-    """For each label, the projector onto its levels, in the basis `rows` of a subspace."""
+    """The POVM element of each outcome, in the basis `rows` of a subspace.
+
+    `labels` gives the outcome, out of `count`, for each computational basis state.
+    """
     order = np.argsort(labels, kind="stable")
     effects = np.zeros((count, len(rows), len(rows)), complex)
     ends = np.cumsum(np.bincount(labels, minlength=count))
@@ -29,19 +32,21 @@ def effects_by_label(rows: Array, labels: Array, count: int) -> Array:
 def proportional_groups(
     rows: Array, weights: Array, labels: Array, count: int, most: int
 ) -> tuple[Array, Array] | None:
-    """Group the outcomes whose probabilities keep their ratios for all states of a subspace.
+    """Group the outcomes whose POVM elements on a subspace are proportional.
 
-    Ratios between generic states propose the groups, and a fresh state confirms them.
+    Such outcomes have the same ratio of probabilities between any two states. Generic states
+    propose the groups, and an independent one verifies them.
 
     Args:
         rows: The subspace's orthonormal basis.
         weights: The typical amplitude of each row.
-        labels: The outcome of each level.
+        labels: The outcome of each computational basis state.
         count: The number of outcomes.
-        most: The most groups that are of use.
+        most: The largest number of groups to accept.
 
     Returns:
-        Each outcome's group, and its share of that group's probability; or None.
+        Each outcome's group, and its share of that group's probability. None if there are
+        too many groups.
     """
     rng, weights = np.random.default_rng(0), weights / np.linalg.norm(weights)
 
@@ -58,7 +63,7 @@ def proportional_groups(
     order = np.argsort(ratios)
     live, gaps, fresh = live[order], np.diff(ratios[order]), generic()
     amplitudes = np.sqrt(np.minimum(mean[live[1:]], mean[live[:-1]]))
-    # Rounding may sit on a few levels, or be spread over all.
+    # Rounding may be concentrated on a few amplitudes, or spread over all.
     for rounding in (_ROUNDING, _ROUNDING / np.sqrt(count)):
         starts = gaps > _GAP + rounding / amplitudes
         if np.count_nonzero(starts) >= most:

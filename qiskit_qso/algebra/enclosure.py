@@ -1,4 +1,4 @@
-"""The smallest algebra around an orbit, found without a basis of either."""
+"""The smallest algebra that contains an orbit, found from random elements instead of a basis."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from qiskit_qso.algebra.block_form import BlockAlgebra
 from qiskit_qso.algebra.distortion import minimal_distorted_algebra
 from qiskit_qso.algebra.generation import NOISE_SHARE, generated_algebra
 from qiskit_qso.algebra.krylov import invariant_span
-from qiskit_qso.algebra.least_squares import SUSPECT
+from qiskit_qso.algebra.least_squares import MAX_CORRECTABLE
 from qiskit_qso.algebra.matrices import (
     Array,
     LinearMap,
@@ -25,28 +25,30 @@ from qiskit_qso.algebra.matrices import (
     spectral_norm,
 )
 from qiskit_qso.algebra.orbit import Orbit
-from qiskit_qso.algebra.polish import fit_to_orbit
-from qiskit_qso.algebra.refinement import STRONG, refine
+from qiskit_qso.algebra.polish import polish_to_invariant
+from qiskit_qso.algebra.refinement import PIVOT_THRESHOLD, refine
 from qiskit_qso.errors import TooLargeError
 from qiskit_qso.limits import MAX_ENTRIES
 
 _TRAJECTORY_LENGTHS = (1, 4, 16, 64, 256, 1024)
+"""Each length is tried in turn. Growth by four keeps the cost near that of the last."""
+
 _TRAJECTORY_WORK = 2**31
 """Beyond 16 steps, a trajectory is followed only while steps × n³ stays under this."""
 
-_SKETCHES = 3
-"""Generic combinations that stand for a whole trajectory."""
+_COMBINATIONS = 3
+"""Random linear combinations that are kept in place of a whole trajectory."""
 
 
 @dataclass(frozen=True)
 class Enclosure:
-    """An algebra that holds an orbit, and the proof that it does.
+    """An algebra that contains an orbit, with an invariant subspace that certifies it.
 
     Attributes:
         algebra: The algebra.
-        invariant_space: Draws from an invariant subspace of the algebra that holds a generic seed.
-        minimal: Whether the orbit is known to need all of it. If not, the reduced model is worth
-            another search.
+        invariant_space: Samples an invariant subspace of the algebra that contains a generic seed.
+        minimal: Whether no smaller algebra contains the orbit. If that is not known, the reduced
+            model is worth another search.
     """
 
     algebra: BlockAlgebra
@@ -55,25 +57,25 @@ class Enclosure:
 
 
 def enclosing_algebra(orbit: Orbit, tol: float, rng: Rng) -> Enclosure | None:
-    """The smallest algebra that holds an orbit, or None if that is the ambient one.
+    """Find the smallest algebra that contains an orbit; None if that is the ambient algebra.
 
     Ever longer trajectories generate algebras inside the one sought. The search ends once one of
-    them is full, or invariant, or holds an invariant span of the seeds. Where the dynamics is too
+    them is full, or invariant, or contains the seeds' Krylov space. Where the dynamics is too
     slow for that, the answer is the smallest *invariant* algebra, which may be larger.
     """
-    sketches: list[Array] = []
+    combinations: list[Array] = []
     candidates: list[Enclosure] = []
     previous_dim = 0
     for length in _trajectory_lengths(orbit):
-        sketches += _sketch_trajectory(orbit, length, rng)
-        algebra = _generate(orbit, [_span_of(sketches)], tol, rng)
+        combinations += _trajectory_combinations(orbit, length, rng)
+        algebra = _generate(orbit, [_sampler_of(combinations)], tol, rng)
         if algebra.dim >= orbit.ambient_dim:
             return None
-        if invariant := fit_to_orbit(algebra, orbit, tol, rng):
+        if invariant := polish_to_invariant(algebra, orbit, tol, rng):
             return Enclosure(invariant, invariant.random_element, minimal=True)
         if algebra.dim <= previous_dim and not candidates:
             limit = min(4 * length, MAX_ENTRIES // orbit.space_dim**2)
-            if found := _enclose_span(orbit, limit, tol, rng):
+            if found := _enclose_krylov_spaces(orbit, limit, tol, rng):
                 if found.algebra.dim <= algebra.dim:
                     return Enclosure(found.algebra, found.invariant_space, minimal=True)
                 candidates.append(found)
@@ -95,25 +97,29 @@ def _trajectory_lengths(orbit: Orbit) -> Iterator[int]:
     return (length for length in _TRAJECTORY_LENGTHS if length <= longest)
 
 
-def _sketch_trajectory(orbit: Orbit, length: int, rng: Rng) -> list[Array]:
-    """Generic combinations of a fresh seed's next `length` images."""
+def _trajectory_combinations(orbit: Orbit, length: int, rng: Rng) -> list[Array]:
+    """Random linear combinations of the first `length` images of a random seed."""
     element = orbit.seed(rng)
-    sketches = [np.zeros_like(element, dtype=complex) for _ in range(min(length, _SKETCHES))]
+    combinations = [
+        np.zeros_like(element, dtype=complex) for _ in range(min(length, _COMBINATIONS))
+    ]
     for _ in range(length):
         element = hermitian_part(orbit.step(element))
         element /= max(1.0, spectral_norm(element))
-        for sketch, weight in zip(sketches, random_weights(len(sketches), rng), strict=True):
-            sketch += weight * element
-    # An error within the tolerance at each step adds up along the way, and must stay within it.
-    return [sketch / length**1.5 for sketch in sketches]
+        for combination, weight in zip(
+            combinations, random_weights(len(combinations), rng), strict=True
+        ):
+            combination += weight * element
+    # Errors of one tolerance a step grow as t, and √t of them add up: scale that back to one.
+    return [combination / length**1.5 for combination in combinations]
 
 
-def _span_of(elements: Sequence[Array]) -> Sampler:
+def _sampler_of(elements: Sequence[Array]) -> Sampler:
     return lambda rng: np.sqrt(len(elements)) * random_combination(elements, rng)
 
 
 def _generate(orbit: Orbit, parts: Sequence[Sampler], tol: float, rng: Rng) -> BlockAlgebra:
-    """The smallest algebra of the orbit's kind around the seeds and some parts of the orbit."""
+    """The algebra, distorted for states, that the seeds and some parts of the orbit generate."""
 
     def space(rng: Rng) -> Array:
         return random_combination([draw(rng) for draw in (orbit.seed, *parts)], rng)
@@ -122,11 +128,11 @@ def _generate(orbit: Orbit, parts: Sequence[Sampler], tol: float, rng: Rng) -> B
     return generate(space, orbit.space_dim, tol, rng)
 
 
-def _enclose_span(orbit: Orbit, limit: int, tol: float, rng: Rng) -> Enclosure | None:
-    """Enclose invariant spans of generic seeds, until that of a fresh seed adds nothing."""
+def _enclose_krylov_spaces(orbit: Orbit, limit: int, tol: float, rng: Rng) -> Enclosure | None:
+    """Generate an algebra from the Krylov spaces of random seeds, until one adds nothing."""
     spans: list[Sampler] = []
     algebra = None
-    while span := _span_of_fresh_seed(orbit, limit, tol, rng):
+    while span := _krylov_space(orbit, limit, tol, rng):
         if algebra and algebra.distance(span(rng)) <= tol:
             return Enclosure(algebra, span, minimal=False)
         spans.append(span)
@@ -137,7 +143,8 @@ def _enclose_span(orbit: Orbit, limit: int, tol: float, rng: Rng) -> Enclosure |
     return None
 
 
-def _span_of_fresh_seed(orbit: Orbit, limit: int, tol: float, rng: Rng) -> Sampler | None:
+def _krylov_space(orbit: Orbit, limit: int, tol: float, rng: Rng) -> Sampler | None:
+    """The Krylov space of one random seed, or None if it has over `limit` dimensions."""
     shape = (orbit.space_dim,) * 2
 
     def on_rows(apply: LinearMap) -> LinearMap:
@@ -155,17 +162,17 @@ def _span_of_fresh_seed(orbit: Orbit, limit: int, tol: float, rng: Rng) -> Sampl
 
 
 def _invariant_closure(orbit: Orbit, tol: float, rng: Rng) -> BlockAlgebra:
-    """The smallest invariant *-algebra that holds the seeds, or any one of the ambient size."""
+    """The smallest invariant *-algebra that contains the seeds. It stops at the ambient size."""
     algebra = BlockAlgebra.smallest(orbit.space_dim, unital=not orbit.of_states)
     while algebra.dim < orbit.ambient_dim:
         element = orbit.seed(rng) + orbit.step(algebra.random_element(rng))
-        remainder = algebra.remainder(algebra.to_frame(element))
-        defect = algebra.remainder_size(remainder)
-        suspect = algebra.shape and defect <= SUSPECT
-        if suspect and (invariant := fit_to_orbit(algebra, orbit, tol, rng)):
+        residual = algebra.residual(algebra.to_frame(element))
+        defect = algebra.residual_norm(residual)
+        may_be_rounding = algebra.shape and defect <= MAX_CORRECTABLE
+        if may_be_rounding and (invariant := polish_to_invariant(algebra, orbit, tol, rng)):
             return invariant
-        goal = max(tol, STRONG * defect)
-        while algebra.remainder_size(remainder) > goal:
-            algebra = refine(algebra, remainder, NOISE_SHARE * tol, rng)
-            remainder = algebra.remainder(algebra.to_frame(element))
+        goal = max(tol, PIVOT_THRESHOLD * defect)
+        while algebra.residual_norm(residual) > goal:
+            algebra = refine(algebra, residual, NOISE_SHARE * tol, rng)
+            residual = algebra.residual(algebra.to_frame(element))
     return algebra

@@ -1,4 +1,4 @@
-"""The smallest invariant subspace that holds some vectors. Vectors are rows throughout."""
+"""Krylov spaces by block Arnoldi iteration with deflation. Vectors are rows throughout."""
 
 from __future__ import annotations
 
@@ -6,85 +6,91 @@ import numpy as np
 
 from qiskit_qso.algebra import least_squares
 from qiskit_qso.algebra.matrices import Array, LinearMap, dagger, nearest_isometry, spectral_norm
-from qiskit_qso.algebra.refinement import STRONG
+from qiskit_qso.algebra.refinement import PIVOT_THRESHOLD
 from qiskit_qso.errors import TooLargeError
 
-_ATTEMPTS = 2
-"""Searches nearby that a limited span gets. Each is dear, and a weak coupling fails them all."""
+_MAX_POLISH_ATTEMPTS = 2
+"""Corrections tried for a span with a size limit. Each is costly; a weak coupling fails all."""
 
 
 def invariant_span(
     seeds: Array, step: LinearMap, adjoint: LinearMap, tol: float, limit: int | None = None
 ) -> Array:
-    """An orthonormal basis of span{stepᵗ(seed)}.
+    """Find an orthonormal basis of the Krylov space span{stepᵗ(seed)}.
 
-    This is block Arnoldi iteration, strongest directions first. Arnoldi magnifies rounding at
-    each step, and would follow it into directions that the seeds never reach. So before it takes
-    a faint direction, it looks for an invariant subspace near the one that it has.
+    Directions with the largest singular values are added first. Arnoldi iteration amplifies
+    rounding at each step, and would follow it into directions that the seeds never reach. So before
+    it adds a small one, it looks for an exactly invariant subspace near the current one.
 
     Args:
         seeds: Vectors of norm at most about one.
         step: Maps each row of its argument.
         adjoint: The adjoint of `step`, likewise.
         tol: What counts as zero.
-        limit: The most vectors to hold.
+        limit: The largest dimension to accept.
 
     Raises:
-        TooLargeError: If the span has more.
+        TooLargeError: If the space is larger than that.
     """
     basis = np.zeros((0, seeds.shape[1]), complex)
     pending = seeds.astype(complex)
-    attempts = np.inf if limit is None else _ATTEMPTS
+    attempts = np.inf if limit is None else _MAX_POLISH_ATTEMPTS
     while len(pending) and len(basis) < seeds.shape[1]:
-        _, strengths, directions = np.linalg.svd(
-            _outside(_outside(pending, basis), basis), full_matrices=False
+        _, singular_values, directions = np.linalg.svd(
+            _project_out(_project_out(pending, basis), basis), full_matrices=False
         )
-        if strengths[0] <= tol:
+        if singular_values[0] <= tol:
             break
-        if strengths[0] <= least_squares.SUSPECT and len(basis) and attempts:
+        if singular_values[0] <= least_squares.MAX_CORRECTABLE and len(basis) and attempts:
             attempts -= 1
-            nearby = _fit(basis, seeds, step, adjoint, tol)
+            nearby = _polish(basis, seeds, step, adjoint, tol)
             if nearby is not None:
                 return nearby
-        strong = strengths > max(STRONG * strengths[0], tol)
+        strong = singular_values > max(PIVOT_THRESHOLD * singular_values[0], tol)
         if limit is not None and len(basis) + np.count_nonzero(strong) > limit:
             raise TooLargeError(f"the invariant subspace has over {limit} dimensions")
-        new = nearest_isometry(_outside(directions[strong], basis))
-        weak = ~strong & (strengths > np.finfo(float).eps)
+        new = nearest_isometry(_project_out(directions[strong], basis))
+        weak = ~strong & (singular_values > np.finfo(float).eps)
         basis = np.vstack([basis, new])
-        pending = np.vstack([strengths[weak, None] * directions[weak], step(new)])
+        pending = np.vstack([singular_values[weak, None] * directions[weak], step(new)])
     return basis
 
 
-def _outside(vectors: Array, basis: Array) -> Array:
+def _project_out(vectors: Array, basis: Array) -> Array:
     return vectors - dagger(basis @ dagger(vectors)) @ basis
 
 
-def _fit(
+def _polish(
     start: Array, seeds: Array, step: LinearMap, adjoint: LinearMap, tol: float
 ) -> Array | None:
-    """Correct a basis B by Z, where H Z − step(Z) and C Z cancel what the step and seeds leave."""
+    """Find an invariant subspace that contains the seeds near a given one, by Gauss-Newton steps.
+
+    With H and C the coordinates of step(B) and of the seeds in the basis B, the correction Z solves
+    H Z − step(Z) = step(B) and C Z = seeds in the orthogonal complement of B, by least squares.
+    """
 
     def improve(basis: Array, iterations: int) -> tuple[Array, float]:
         wanted = np.vstack([step(basis), seeds])
         coordinates = wanted @ dagger(basis)
 
         def forward(correction: Array) -> Array:
-            correction = _outside(correction, basis)
+            correction = _project_out(correction, basis)
             shifts = coordinates @ correction
-            shifts[: len(basis)] -= _outside(step(correction), basis)
+            shifts[: len(basis)] -= _project_out(step(correction), basis)
             return shifts
 
         def backward(residuals: Array) -> Array:
-            pulled = adjoint(_outside(residuals[: len(basis)], basis))
-            return _outside(dagger(coordinates) @ residuals - pulled, basis)
+            pulled = adjoint(_project_out(residuals[: len(basis)], basis))
+            return _project_out(dagger(coordinates) @ residuals - pulled, basis)
 
-        target = _outside(wanted, basis)
-        correction, left = least_squares.solve(forward, backward, target, basis.shape, iterations)
-        return nearest_isometry(basis + correction), left
+        target = _project_out(wanted, basis)
+        correction, remaining = least_squares.solve(
+            forward, backward, target, basis.shape, iterations
+        )
+        return nearest_isometry(basis + correction), remaining
 
     def defect(basis: Array) -> float:
-        return spectral_norm(_outside(np.vstack([step(basis), seeds]), basis))
+        return spectral_norm(_project_out(np.vstack([step(basis), seeds]), basis))
 
     cost = 8 * start.size * (len(start) + int(np.sqrt(start.shape[1])))
     return least_squares.correct(start, improve, defect, tol, cost)

@@ -1,7 +1,7 @@
-"""Gauss-Newton iteration that tells magnified rounding from a weak coupling.
+"""Gauss-Newton iteration that distinguishes amplified rounding from a weak coupling.
 
-A structure found from weak evidence is slightly askew, and so shows a small defect. A true weak
-coupling shows one too. The first vanishes when the structure is moved a little; the second stays.
+A subspace or algebra computed from small gaps is slightly rotated, so it shows a small defect. A
+true weak coupling shows one too. A small rotation removes the first, but not the second.
 """
 
 from __future__ import annotations
@@ -14,16 +14,16 @@ from scipy.sparse.linalg import LinearOperator, lsqr
 
 from qiskit_qso.algebra.matrices import Array, LinearMap
 
-SUSPECT = 1e-3
+MAX_CORRECTABLE = 1e-3
 """A defect above this is taken to be real, and no correction is tried."""
 
-_PROGRESS = 0.6
+_MAX_DEFECT_RATIO = 0.6
 """A round that leaves more than this share of the defect shows that the defect is real."""
 
-_WORK = 2**33
+_ROUND_WORK = 2**33
 """Multiplications, roughly, that one round may spend."""
 
-_CHEAP, _MARGIN = 2**26, 20
+_CHEAP_WORK, _EXTRA_ACCURACY = 2**26, 20
 """Where iterations are this cheap, go this far below the tolerance: later rounds inherit errors."""
 
 Structure = TypeVar("Structure")
@@ -32,10 +32,10 @@ Structure = TypeVar("Structure")
 def solve(
     forward: LinearMap, backward: LinearMap, target: Array, shape: tuple[int, ...], iterations: int
 ) -> tuple[Array, float]:
-    """Minimise ‖forward(x) − target‖ over complex x, for a map that is linear over the reals.
+    """Minimise ‖forward(x) − target‖ by LSQR, for a real-linear map with adjoint `backward`.
 
     Returns:
-        The solution, and the share of the target's norm that is left.
+        The solution, and the residual's norm relative to the target's.
     """
 
     def flat(array: Array) -> Array:
@@ -52,10 +52,10 @@ def solve(
         dtype=float,
     )
     rounding = np.finfo(float).eps * np.sqrt(shape[0]) / scale
-    solution, _, _, left = lsqr(
+    solution, _, _, remaining = lsqr(
         operator, flat(target) / scale, atol=1e-7, btol=rounding, iter_lim=iterations
     )[:4]
-    return shaped(solution * scale, shape), left
+    return shaped(solution * scale, shape), remaining
 
 
 def correct(
@@ -65,13 +65,13 @@ def correct(
     tol: float,
     cost: int,
 ) -> Structure | None:
-    """Move a structure for as long as that shrinks its defect.
+    """Apply Gauss-Newton steps to a subspace or algebra for as long as its defect shrinks.
 
     Args:
         structure: Where to start.
         improve: One Gauss-Newton step with a given number of inner iterations. It returns the new
-            structure and the share of the defect that it expects to be left.
-        defect: Measures a structure, independently of `improve`.
+            structure and the share of the defect that should remain, to first order.
+        defect: Measures a structure's error, independently of `improve`.
         tol: The defect to reach.
         cost: Multiplications in one inner iteration.
 
@@ -80,19 +80,19 @@ def correct(
         a real defect over parts that were exact.
     """
     size = defect(structure)
-    goal = tol / _MARGIN if cost <= _CHEAP else tol
-    for iterations in _rounds(cost):
-        if not goal < size <= SUSPECT:
+    goal = tol / _EXTRA_ACCURACY if cost <= _CHEAP_WORK else tol
+    for iterations in _iteration_limits(cost):
+        if not goal < size <= MAX_CORRECTABLE:
             break
-        moved, left = improve(structure, iterations)
-        if left > _PROGRESS or (moved_size := defect(moved)) > size:
+        moved, remaining = improve(structure, iterations)
+        if remaining > _MAX_DEFECT_RATIO or (moved_size := defect(moved)) > size:
             break
         structure, size = moved, moved_size
     return structure if size <= tol else None
 
 
-def _rounds(cost: int) -> Iterator[int]:
-    """Inner iterations for each round: few at first, so that a real defect costs little."""
+def _iteration_limits(cost: int) -> Iterator[int]:
+    """LSQR iterations for each round: few at first, so that a real defect costs little."""
     for iterations in (8, 32, 128, 512, 512, 512):
-        if iterations <= max(32, _WORK // cost):
+        if iterations <= max(32, _ROUND_WORK // cost):
             yield iterations

@@ -12,7 +12,7 @@ Array = NDArray[Any]
 Rng = np.random.Generator
 LinearMap = Callable[[Array], Array]
 Sampler = Callable[[Rng], Array]
-"""A space of Hermitian matrices, held as a way to draw generic elements of norm about one."""
+"""A space of Hermitian matrices, given by a function that draws elements of norm about one."""
 
 _EXACT_NORM_DIM = 24
 """Up to this size an SVD is quicker than power iteration."""
@@ -24,7 +24,7 @@ def dagger(matrix: Array) -> Array:
 
 
 def hermitian_part(matrix: Array) -> Array:
-    """(X + X†) / 2."""
+    """The Hermitian part (X + X†) / 2."""
     return (matrix + dagger(matrix)) / 2
 
 
@@ -35,7 +35,7 @@ def nearest_isometry(matrix: Array) -> Array:
 
 
 def spectral_norm(matrix: Array) -> float:
-    """The largest singular value; for a large matrix, a close lower bound in quadratic time."""
+    """The largest singular value; for a large matrix, a close lower bound by power iteration."""
     if min(matrix.shape) <= _EXACT_NORM_DIM:
         return float(np.linalg.norm(matrix, 2)) if matrix.size else 0.0
     block = matrix[:, np.argsort(np.linalg.norm(matrix, axis=0))[-4:]]
@@ -50,16 +50,16 @@ def normalized(matrix: Array) -> Array:
 
 
 def random_complex(shape: int | tuple[int, ...], rng: Rng) -> Array:
-    """Independent complex Gaussian entries."""
+    """An array of independent complex Gaussian entries."""
     return rng.normal(size=shape) + 1j * rng.normal(size=shape)
 
 
 def random_weights(count: int, rng: Rng) -> Array:
-    """Generic coefficients of either sign, none so small that it would hide its term."""
+    """Random real coefficients, bounded away from zero so that no term is lost by chance."""
     return rng.choice([-1.0, 1.0], count) * rng.uniform(0.4, 1.0, count)
 
 
 def random_combination(matrices: Sequence[Array] | Array, rng: Rng) -> Array:
-    """A generic real combination, as large as one of its terms where they are independent."""
+    """A random real linear combination, scaled to about the norm of one term."""
     weights = random_weights(len(matrices), rng) / np.sqrt(len(matrices))
     return np.tensordot(weights, np.asarray(matrices), 1)

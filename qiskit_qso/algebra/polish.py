@@ -1,4 +1,4 @@
-"""Turn an algebra's basis slightly, so that it holds its generators, or is invariant, exactly."""
+"""Gauss-Newton correction of an algebra's basis, to remove the rounding that it has gathered."""
 
 from __future__ import annotations
 
@@ -12,20 +12,20 @@ from qiskit_qso.algebra.matrices import Array, Rng, Sampler, dagger, hermitian_p
 from qiskit_qso.algebra.orbit import Orbit
 
 _SAMPLES = 2
-"""Two generic elements generate an algebra, and so pin its basis down."""
+"""Two generic elements generate an algebra, and so determine its basis."""
 
-_LARGEST_TURN = 1e-2
-"""The linearisation holds only for small turns, so faint directions are damped to about this."""
+_MAX_ANGLE = 1e-2
+"""The linearisation holds only for small angles, so ill-determined ones are damped to this."""
 
 
-def fit_to_space(
+def polish_to_contain(
     algebra: BlockAlgebra, space: Sampler, tol: float, rng: Rng
 ) -> BlockAlgebra | None:
-    """This algebra or one nearby that holds a space within `tol`, if there is one."""
+    """Find an algebra near this one that contains a space within `tol`, if there is one."""
 
     def improve(current: BlockAlgebra, iterations: int) -> tuple[BlockAlgebra, float]:
         anchors = [space(rng) for _ in range(_SAMPLES + 1)]
-        return _gauss_newton(current, anchors, [], None, iterations)
+        return _gauss_newton_step(current, anchors, [], None, iterations)
 
     def defect(current: BlockAlgebra) -> float:
         return current.distance(space(rng))
@@ -33,13 +33,15 @@ def fit_to_space(
     return least_squares.correct(algebra, improve, defect, tol, 6 * len(algebra.basis) ** 3)
 
 
-def fit_to_orbit(algebra: BlockAlgebra, orbit: Orbit, tol: float, rng: Rng) -> BlockAlgebra | None:
-    """This algebra or one nearby that is invariant and holds the seeds, if there is one."""
+def polish_to_invariant(
+    algebra: BlockAlgebra, orbit: Orbit, tol: float, rng: Rng
+) -> BlockAlgebra | None:
+    """Find an algebra near this one that is invariant and contains the seeds, if there is one."""
 
     def improve(current: BlockAlgebra, iterations: int) -> tuple[BlockAlgebra, float]:
         anchors = [orbit.seed(rng) for _ in range(_SAMPLES)]
         probes = [current.random_element(rng) for _ in range(_SAMPLES)]
-        return _gauss_newton(current, anchors, probes, orbit, iterations)
+        return _gauss_newton_step(current, anchors, probes, orbit, iterations)
 
     def defect(current: BlockAlgebra) -> float:
         return current.distance(orbit.seed(rng) + orbit.step(current.random_element(rng)))
@@ -47,25 +49,26 @@ def fit_to_orbit(algebra: BlockAlgebra, orbit: Orbit, tol: float, rng: Rng) -> B
     return least_squares.correct(algebra, improve, defect, tol, 40 * orbit.space_dim**3)
 
 
-def _gauss_newton(
+def _gauss_newton_step(
     algebra: BlockAlgebra,
     anchors: Sequence[Array],
     probes: Sequence[Array],
     orbit: Orbit | None,
     iterations: int,
 ) -> tuple[BlockAlgebra, float]:
-    """Move the algebra by X ↦ X + ZX + XZ†, to take in the anchors and the probes' images.
+    """Take one Gauss-Newton step X ↦ X + ZX + XZ† towards containing some operators.
 
-    With Q the remainder, an anchor Y asks for Q(ZY + YZ†) = Q(Y). A probe X is an element and
-    moves along, so its image asks for the same, less Q(step(ZX + XZ†)) on the left. Z is a
-    rotation and, for states, a rescaling of each factor's weights.
+    Let Q project out the algebra. Each fixed operator Y in `anchors` gives the equation
+    Q(ZY + YZ†) = Q(Y). Each X in `probes` is an element of the algebra and moves with it, so its
+    image Y = step(X) gives Q(ZY + YZ† − step(ZX + XZ†)) = Q(Y). Z generates a rotation, applied by
+    the Cayley transform, and for states a rescaling of each factor's eigenvalues.
     """
     images = [orbit.step(probe) for probe in probes] if orbit else []
     wanted = [algebra.to_frame(operator) for operator in (*images, *anchors)]
-    target = np.array([algebra.remainder(framed) for framed in wanted])
-    held = np.array(wanted) - target
+    target = np.array([algebra.residual(framed) for framed in wanted])
+    inside = np.array(wanted) - target
     moving = [algebra.to_frame(probe) for probe in probes]
-    scale = _column_scale([*held, *moving], abs(target).max() / _LARGEST_TURN)
+    scale = _preconditioner([*inside, *moving], abs(target).max() / _MAX_ANGLE)
     copy = algebra.labels[1]
     diagonal = np.arange(len(copy))
 
@@ -78,33 +81,33 @@ def _gauss_newton(
 
     def forward(unknown: Array) -> Array:
         generator = admissible(unknown * scale)
-        shifts = hermitian_part(generator @ held)
+        shifts = hermitian_part(generator @ inside)
         if orbit:
             for shift, probe in zip(shifts, moving, strict=False):
                 moved = algebra.from_frame(hermitian_part(generator @ probe))
                 shift -= algebra.to_frame(orbit.step(moved))
-        return 2 * np.array([algebra.remainder(shift) for shift in shifts])
+        return 2 * np.array([algebra.residual(shift) for shift in shifts])
 
     def backward(residuals: Array) -> Array:
-        outside = np.array([algebra.remainder(r) for r in hermitian_part(residuals)])
-        gradient = (outside @ held).sum(axis=0)
+        outside = np.array([algebra.residual(r) for r in hermitian_part(residuals)])
+        gradient = (outside @ inside).sum(axis=0)
         if orbit:
             for residual, probe in zip(outside, moving, strict=False):
                 gradient -= algebra.to_frame(orbit.adjoint(algebra.from_frame(residual))) @ probe
         return 2 * admissible(gradient) * scale
 
-    solution, left = least_squares.solve(forward, backward, target, scale.shape, iterations)
+    solution, remaining = least_squares.solve(forward, backward, target, scale.shape, iterations)
     generator = admissible(solution * scale)
-    half_turn, identity = (generator - dagger(generator)) / 4, np.eye(len(generator))
-    rotation = np.linalg.solve(identity - half_turn, identity + half_turn)
+    half_generator, identity = (generator - dagger(generator)) / 4, np.eye(len(generator))
+    rotation = np.linalg.solve(identity - half_generator, identity + half_generator)
     stretch = np.bincount(copy, generator[diagonal, diagonal].real) / np.bincount(copy)
-    return algebra.moved(rotation, np.exp(2 * stretch)), left
+    return algebra.perturbed(rotation, np.exp(2 * stretch)), remaining
 
 
-def _column_scale(elements: Sequence[Array], floor: float) -> Array:
-    """Jacobi preconditioner: one over how much each entry of Z moves the elements.
+def _preconditioner(elements: Sequence[Array], floor: float) -> Array:
+    """The Jacobi preconditioner: one over how much each entry of Z moves the elements.
 
-    Without it the cold levels of a state, which move little, would hardly converge.
+    Without it the nearly empty levels of a state, which move little, would hardly converge.
     """
     power = sum(np.sum(abs(element) ** 2, axis=0) for element in elements)
     diagonals = np.array([np.diagonal(element).real for element in elements])

@@ -1,10 +1,11 @@
-"""One step of growth: enlarge an algebra towards an operator that it does not hold.
+"""One step of block diagonalisation: enlarge an algebra towards an operator outside it.
 
-What the operator adds to ⊕ₗ M(dₗ) ⊗ 1 shows on the multiplicity spaces alone, here called cells.
-Contracted over the first factors, it splits a cell along its eigenspaces, or joins two cells
-through an invertible coupling. Either move stays inside the algebra that the two generate, and
-keeps the old algebra exactly. A move magnifies rounding by the inverse of its gap or coupling, so
-only the strongest are made: the weak ones are often settled by a later operator, at full strength.
+A *cell* is the multiplicity space of one block of ⊕ₗ M(dₗ) ⊗ 1. Contracted over the factors M(dₗ),
+the operator acts on the cells alone. There it splits a cell into eigenspaces, or merges two cells
+that it couples invertibly. The result contains the old algebra exactly, and lies inside the one
+that it generates with the operator. A split or merge amplifies rounding by the inverse of its gap
+or coupling. So, as in threshold pivoting, only the largest are made; a later operator often makes
+the others with a large gap.
 """
 
 from __future__ import annotations
@@ -19,53 +20,53 @@ from scipy.sparse import csgraph
 from qiskit_qso.algebra.block_form import BlockAlgebra
 from qiskit_qso.algebra.matrices import Array, Rng, dagger, spectral_norm
 
-STRONG = 0.03
-"""A move is made if it has this share of the best one's strength: it costs at most 1.5 digits."""
+PIVOT_THRESHOLD = 0.03
+"""A gap or coupling is used if it is this share of the largest, which loses at most 1.5 digits."""
 
 _CONTRACTION_DRAWS = 3
 """A contraction may be small by chance; the largest of a few rarely is."""
 
 
 @dataclass(frozen=True)
-class _Link:
-    """A coupling from one cell to another of the same size."""
+class _Coupling:
+    """The coupling of two cells of equal size: its least singular value and its polar factor."""
 
     cells: tuple[int, int]
     strength: float
     unitary: Array
 
 
-def refine(algebra: BlockAlgebra, remainder: Array, noise: float, rng: Rng) -> BlockAlgebra:
-    """A larger *-algebra, inside the one that `algebra` and an operator generate.
+def refine(algebra: BlockAlgebra, residual: Array, noise: float, rng: Rng) -> BlockAlgebra:
+    """Return a larger *-algebra, inside the one that `algebra` and an operator generate.
 
     Args:
         algebra: An undistorted algebra.
-        remainder: The nonzero part of a Hermitian operator outside it, framed.
-        noise: Moves weaker than this are left out, unless there are no others.
+        residual: A Hermitian operator's nonzero component outside it, in the algebra's basis.
+        noise: Gaps and couplings below this are ignored, unless there are no others.
         rng: The source of generic coefficients.
     """
     cells = [*algebra.blocks, algebra.kernel[:, None, :]]
     edges = np.cumsum([0, *(cell.shape[2] for cell in cells)])
-    coupling = _contract(algebra, remainder, rng)
+    coupling = _contract(algebra, residual, rng)
     spectra = _cell_spectra(coupling, edges, rng)
-    links = _strongest_links(coupling, edges[:-1])
+    links = _spanning_forest(coupling, edges[:-1])
 
-    # The kernel is cut with a zero among its eigenvalues: what clusters with that stays kernel.
+    # Zero is added to the kernel's eigenvalues. Those in its cluster stay in the kernel.
     kernel_values, kernel_vectors = spectra.pop()
     zero = int(np.searchsorted(kernel_values, 0))
     gaps = [np.diff(values) for values, _ in spectra]
     kernel_gaps = np.diff(np.insert(kernel_values, zero, 0))
     best = np.concatenate([*gaps, kernel_gaps, [link.strength for link in links]]).max()
-    threshold = min(best, max(STRONG * best, noise))
+    threshold = min(best, max(PIVOT_THRESHOLD * best, noise))
 
-    blocks, whole = [], {}
+    blocks, unsplit = [], {}
     for index, (_, vectors) in enumerate(spectra):
         cuts = np.flatnonzero(gaps[index] >= threshold) + 1
         if len(cuts):
-            blocks += np.split(_turn(cells[index], vectors), cuts, axis=2)
+            blocks += np.split(_rotate(cells[index], vectors), cuts, axis=2)
         else:
-            whole[index] = cells[index]
-    blocks += _join(whole, [link for link in links if link.strength >= threshold])
+            unsplit[index] = cells[index]
+    blocks += _merge_cells(unsplit, [link for link in links if link.strength >= threshold])
 
     cluster = np.cumsum(np.r_[0, kernel_gaps >= threshold])
     vanishing, cluster = cluster[zero], np.delete(cluster, zero)
@@ -74,10 +75,10 @@ def refine(algebra: BlockAlgebra, remainder: Array, noise: float, rng: Rng) -> B
     return BlockAlgebra.from_blocks(blocks, columns[:, cluster == vanishing])
 
 
-def _contract(algebra: BlockAlgebra, remainder: Array, rng: Rng) -> Array:
-    """⟨a|remainder|a⟩ on the cells, for a generic vector a on the first factors."""
+def _contract(algebra: BlockAlgebra, residual: Array, rng: Rng) -> Array:
+    """Contract an operator X to ⟨a|X|a⟩ on the cells, for a random vector a on each M(dₗ)."""
     if max(algebra.block_dims, default=1) == 1:
-        return remainder
+        return residual
     level, copy = algebra.labels
     off_support = np.arange(algebra.kernel.shape[1])
     target = np.r_[copy, copy[-1] + 1 + off_support]
@@ -87,7 +88,7 @@ def _contract(algebra: BlockAlgebra, remainder: Array, rng: Rng) -> Array:
         amplitudes = rng.uniform(0.3, 1, count) * np.exp(2j * np.pi * rng.random(count))
         entries = np.r_[amplitudes[level], np.ones(len(off_support))]
         bra = sparse.csr_array((entries, (target, np.arange(len(target)))))
-        return bra @ dagger(bra @ remainder)
+        return bra @ dagger(bra @ residual)
 
     return max((draw() for _ in range(_CONTRACTION_DRAWS)), key=lambda c: np.vdot(c, c).real)
 
@@ -106,7 +107,7 @@ def _cell_spectra(coupling: Array, edges: Array, rng: Rng) -> list[tuple[Array, 
     return spectra
 
 
-def _strongest_links(coupling: Array, edges: Array) -> list[_Link]:
+def _spanning_forest(coupling: Array, edges: Array) -> list[_Coupling]:
     """A maximum spanning forest of the couplings between cells of equal size."""
     sizes = np.diff(edges)
     if len(sizes) < 2:
@@ -119,12 +120,12 @@ def _strongest_links(coupling: Array, edges: Array) -> list[_Link]:
     for i, j in zip(*forest.nonzero(), strict=True):
         block = coupling[edges[i] : edges[i + 1], edges[j] : edges[j + 1]]
         left, singular, right = np.linalg.svd(block)
-        links.append(_Link((int(i), int(j)), singular[-1], left @ right))
+        links.append(_Coupling((int(i), int(j)), singular[-1], left @ right))
     return links
 
 
-def _join(cells: dict[int, Array], links: list[_Link]) -> list[Array]:
-    """Merge linked cells into blocks, turning each so that its link becomes positive."""
+def _merge_cells(cells: dict[int, Array], links: list[_Coupling]) -> list[Array]:
+    """Merge coupled cells into blocks, in bases that make each coupling positive definite."""
     neighbours: dict[int, list[tuple[int, Array]]] = {index: [] for index in cells}
     for link in links:
         i, j = link.cells
@@ -138,15 +139,15 @@ def _join(cells: dict[int, Array], links: list[_Link]) -> list[Array]:
         seen.add(root)
         parts, pending = [cell], [(root, np.eye(cell.shape[2]))]
         while pending:
-            index, turn = pending.pop()
+            index, rotation = pending.pop()
             for other, unitary in neighbours[index]:
                 if other not in seen:
                     seen.add(other)
-                    pending.append((other, unitary @ turn))
-                    parts.append(_turn(cells[other], pending[-1][1]))
+                    pending.append((other, unitary @ rotation))
+                    parts.append(_rotate(cells[other], pending[-1][1]))
         blocks.append(np.concatenate(parts, axis=1))
     return blocks
 
 
-def _turn(cell: Array, unitary: Array) -> Array:
+def _rotate(cell: Array, unitary: Array) -> Array:
     return (cell.reshape(-1, len(unitary)) @ unitary).reshape(cell.shape)

@@ -1,1 +1,1 @@
-"""From a model to a smaller one with the same outputs."""
+"""Exact model reduction: from a QSO model to a smaller one with the same outputs."""

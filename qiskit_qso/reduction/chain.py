@@ -1,4 +1,4 @@
-"""The stages in order: Pauli, basis, subspace and dense. One that cannot act is skipped."""
+"""The reduction pipeline: the Pauli, basis, subspace and dense stages, each where it applies."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ PauliReduction = Callable[[QSOModel, CircuitChannel, Walker], Stage | None]
 
 @dataclass(frozen=True)
 class Method:
-    """The dense stage's algorithm, and what the stages before it may rely on."""
+    """A `method` of `reduce_model`: its dense algorithm, and the inputs that any stage may use."""
 
     algorithm: dense.Algorithm
     uses_states: bool = True
@@ -47,21 +47,21 @@ METHODS = {
     ),
 }
 
-_DENSE_DIM = 16
+_DENSE_ONLY_DIM = 16
 """Up to this size the dense stage is quick, and finds all that the two before it would."""
 
 _WORK_PER_LEVEL = (4000, 500)
-"""The basis stage follows one basis state for each this much of its budget: in the first case,
-where state vectors can be had instead, it gives up sooner."""
+"""Budget that the basis stage needs for each basis state: up to 24 qubits, and beyond. It gives up
+sooner on the former, because the subspace stage can still simulate them."""
 
 
 def rounding_level(tol: float) -> float:
-    """What one gate may be rounded by: far below the tolerance, since a step has many."""
+    """The error allowed in one gate: far below the tolerance, since a step has many gates."""
     return max(tol / 100, 4e-15)
 
 
 class Chain:
-    """One run through the stages."""
+    """The state of one reduction: the stages found so far, and why any stopped early."""
 
     def __init__(
         self, model: QSOModel, method: Method, tol: float, budget: Budget, rng: Rng, progress: bool
@@ -70,32 +70,32 @@ class Chain:
         self._budget, self._rng, self._progress = budget, rng, progress
         self._stages: list[Stage] = []
         self._set_aside: tuple[QSOModel, ...] = ()
-        self._refusals: list[str] = []
+        self._stop_reasons: list[str] = []
         self._forms = Forms(rounding_level(tol))
         self._pauli_meters = defaultdict[PauliReduction, Meter](partial(Meter, "pauli", budget))
 
     def run(self) -> Reduction:
-        """Every stage that applies."""
+        """Run every stage that applies, in order."""
         in_own_frame = self.pauli_stage()
         if self._method.uses_states and self.model.states is not None:
-            if self.model.dim > _DENSE_DIM:
+            if self.model.dim > _DENSE_ONLY_DIM:
                 self.basis_stage(in_own_frame)
-            if self.model.dim > _DENSE_DIM:
+            if self.model.dim > _DENSE_ONLY_DIM:
                 self.subspace_stage()
         return self.result(converged=self.dense_stage())
 
     @property
     def model(self) -> QSOModel:
-        """The model so far."""
+        """The model after the last stage found so far."""
         return self._stages[-1].model if self._stages else self._original
 
     def result(self, *, converged: bool) -> Reduction:
         """The reduction so far."""
-        reason = None if converged else "; ".join(dict.fromkeys(self._refusals))
+        reason = None if converged else "; ".join(dict.fromkeys(self._stop_reasons))
         return Reduction(self._original, tuple(self._stages), self._tol, reason, self._set_aside)
 
     def pauli_stage(self) -> int:
-        """Drop gates, and then qubits. Gives how many stages keep the user's frame."""
+        """Drop gates, then qubits. Return how many stages precede any Clifford change of basis."""
         uses = self._method.uses_outputs, self._method.uses_states
         gates = list(compress([pauli.drop_unfelt_gates, pauli.simplify_known_gates], uses))
         frames = list(compress([pauli.forget_unobserved_qubits, pauli.taper_known_qubits], uses))
@@ -106,7 +106,7 @@ class Chain:
         in_own_frame = len(self._stages)
         self._repeat(frames + gates, settled=len(gates))
         if in_own_frame > len(cautious) and self.model.dim > 2:
-            # A gate that is idle where it stands may have been all that kept a symmetry visible.
+            # Dropping a gate that acts trivially can hide a symmetry, so try the other order too.
             eager, width, self._stages = self._stages, self.model.num_qubits, list(cautious)
             self._repeat(frames)
             if len(self._stages) > len(cautious):
@@ -117,7 +117,7 @@ class Chain:
         return in_own_frame
 
     def basis_stage(self, in_own_frame: int) -> None:
-        """A change of frame can hide a sector, so the user's own frame gets a second try."""
+        """Run the basis stage; on failure, retry before the Clifford that may hide a sector."""
         for count in dict.fromkeys([len(self._stages), in_own_frame]):
             model = self._stages[count - 1].model if count else self._original
             if not isinstance(model.step, CircuitChannel):
@@ -133,7 +133,7 @@ class Chain:
                     return
 
     def subspace_stage(self) -> None:
-        """For a circuit or a sparse step with few Kraus branches."""
+        """Run the subspace stage, if the step is a circuit or sparse and has few Kraus branches."""
         model, step = self.model, self.model.step
         with self._attempt("subspace") as meter:
             require_bound(model.parameters, "each stage after the Pauli stage")
@@ -149,7 +149,7 @@ class Chain:
                 self._stages.append(stage)
 
     def dense_stage(self) -> bool:
-        """Gives whether it ran to its end."""
+        """Run the dense stage, and return whether it finished within its budget."""
         with self._attempt("dense") as meter:
             require_bound(self.model.parameters, "each stage after the Pauli stage")
             dense.require_affordable(self.model.step, meter)
@@ -159,7 +159,7 @@ class Chain:
         return False
 
     def _repeat(self, reductions: Sequence[PauliReduction], settled: int = 0) -> None:
-        """Take turns until none finds anything in the others' result. Each has its own account.
+        """Apply Pauli reductions in turn up to a fixed point, each with its own budget.
 
         The last `settled` of them are known to find nothing in the model so far.
         """
@@ -175,10 +175,10 @@ class Chain:
 
     @contextmanager
     def _attempt(self, account: str | Meter) -> Iterator[Meter]:
-        """Run a stage on its account. One that cannot go on only leaves its reason."""
+        """Give a stage its meter. If the stage cannot finish, record the reason and carry on."""
         meter = Meter(account, self._budget) if isinstance(account, str) else account
         try:
             with meter.shown(self._progress):
                 yield meter
-        except (TooLargeError, UnboundError) as refusal:
-            self._refusals.append(str(refusal))
+        except (TooLargeError, UnboundError) as error:
+            self._stop_reasons.append(str(error))

@@ -1,4 +1,4 @@
-"""`reduce_model`: check the request, and hand it to the chain of stages."""
+"""`reduce_model`: validate the arguments, and run the reduction pipeline."""
 
 from __future__ import annotations
 

@@ -78,7 +78,7 @@ def linear_realization(model: QSOModel, *, tol: float = DEFAULT_TOL) -> LinearRe
     transfer, outputs = transfer_matrix(reduced.step), _output_matrix(reduced)
     reachable = _reachable(reduced, transfer, tol).T
     transfer, outputs = dagger(reachable) @ transfer @ reachable, outputs @ reachable
-    effective = _span(outputs / reduced.outputs.scales[:, None], transfer, tol)
+    effective = _krylov_rows(outputs / reduced.outputs.scales[:, None], transfer, tol)
     return LinearRealization(
         effective @ transfer @ dagger(effective),
         (outputs @ dagger(effective)).reshape(*model.outputs.shape, len(effective)),
@@ -95,20 +95,23 @@ def reachable_subspace(model: QSOModel, tol: float = DEFAULT_TOL) -> Array:
 def non_observable_subspace(model: QSOModel, tol: float = DEFAULT_TOL) -> Array:
     """An orthonormal basis of {X : C Aᵗ(X) = 0 for all t}, as matrices."""
     outputs = _output_matrix(model) / model.outputs.scales[:, None]
-    observable = _span(outputs, transfer_matrix(model.step), tol)
-    hidden = null_space(observable).T if len(observable) else np.eye(model.algebra_dim)
-    return _as_matrices(hidden, model)
+    observable = _krylov_rows(outputs, transfer_matrix(model.step), tol)
+    non_observable = null_space(observable).T if len(observable) else np.eye(model.algebra_dim)
+    return _as_matrices(non_observable, model)
 
 
 def _reachable(model: QSOModel, transfer: Array, tol: float) -> Array:
+    """An orthonormal basis of the reachable subspace, as rows of block entries."""
     if model.states is None:
         return np.eye(len(transfer))
     mask = block_mask(model.block_dims)
-    return _span(np.array([state.density()[mask] for state in model.states]), transfer.T, tol)
+    return _krylov_rows(
+        np.array([state.density()[mask] for state in model.states]), transfer.T, tol
+    )
 
 
-def _span(rows: Array, matrix: Array, tol: float) -> Array:
-    """An orthonormal basis of the rows times all powers of the matrix."""
+def _krylov_rows(rows: Array, matrix: Array, tol: float) -> Array:
+    """An orthonormal basis of the Krylov space span{row · matrixᵗ}."""
     adjoint = dagger(matrix)
     return invariant_span(rows, lambda v: v @ matrix, lambda v: v @ adjoint, tol)
 

@@ -1,4 +1,4 @@
-"""The model (R A J, C J, R ρ) on an algebra: the paper's Proposition 4."""
+"""The reduced model (R A J, C J, R ρ) on an algebra: the paper's Proposition 4."""
 
 from __future__ import annotations
 
@@ -16,14 +16,14 @@ from qiskit_qso.model.qso_model import QSOModel
 from qiskit_qso.model.states import MixedState, State
 
 _ALWAYS_TABULATED = 32
-"""Tabulating an algebra this small costs no more steps than the next search would take."""
+"""Up to this dimension the transfer matrix takes no more steps than the next search would."""
 
-_TABULATION_WORK, _MOST_TABULATED = 2**31, 1024
-"""A larger one is tabulated if its dimension × n³, and its dimension, are within these."""
+_TABULATION_WORK, _MAX_TABULATED = 2**31, 1024
+"""A larger algebra gets one if its dimension × n³, and its dimension, are within these."""
 
 
 class RestrictedChannel(Channel):
-    """R A J as three maps in a row, where tabulating it would cost more than it saves."""
+    """The reduced step R A J as a composition, where its transfer matrix would cost too much."""
 
     def __init__(self, step: Channel, algebra: BlockAlgebra) -> None:
         self._step, self._algebra = step, algebra
@@ -46,33 +46,33 @@ class RestrictedChannel(Channel):
 
 
 def restrict(model: QSOModel, algebra: BlockAlgebra, cutoff: float) -> QSOModel:
-    """The model on an algebra, without Kraus operators of weight up to `cutoff`."""
+    """Reduce a model to an algebra, dropping Kraus operators of weight up to `cutoff`."""
     states = model.states and [encode(state, algebra) for state in model.states]
     step = _restrict_step(model.step, algebra, cutoff)
     return QSOModel(step, states, model.outputs.pull_back(algebra))
 
 
 def encode(state: State, algebra: BlockAlgebra) -> State:
-    """R(ρ)."""
+    """The reduced state R(ρ)."""
     return MixedState(hermitian_part(algebra.reduce(state.density())))
 
 
 def _restrict_step(step: Channel, algebra: BlockAlgebra, cutoff: float) -> Channel:
     if (kraus := step.kraus_at_hand()) is not None:
-        sliced = _slice_kraus(kraus, algebra, cutoff)
-        # The slices leave out what escapes the support, which R sends to the first level.
-        identity = np.eye(sliced.dim)
-        if spectral_norm(sliced.adjoint(identity) - identity) <= MAX_INPUT_DEFECT:
-            return sliced.trace_preserving()
+        reduced = _reduced_kraus(kraus, algebra, cutoff)
+        # These operators omit any leakage from the support, which R would send to |0⟩.
+        identity = np.eye(reduced.dim)
+        if spectral_norm(reduced.adjoint(identity) - identity) <= MAX_INPUT_DEFECT:
+            return reduced.trace_preserving()
     restricted = RestrictedChannel(step, algebra)
-    affordable = min(_TABULATION_WORK // step.dim**3, _MOST_TABULATED)
+    affordable = min(_TABULATION_WORK // step.dim**3, _MAX_TABULATED)
     if algebra.dim <= max(_ALWAYS_TABULATED, affordable):
         return as_block_channel(restricted, cutoff).trace_preserving()
     return restricted
 
 
-def _slice_kraus(kraus: Array, algebra: BlockAlgebra, cutoff: float) -> BlockChannel:
-    """Cut each U†KU into one small operator for every pair of copies, weighted by √τ."""
+def _reduced_kraus(kraus: Array, algebra: BlockAlgebra, cutoff: float) -> BlockChannel:
+    """The Kraus operators of R A J: each ⟨i|U†KU|j⟩ √τⱼ, over multiplicity indices i and j."""
     framed = dagger(algebra.support) @ kraus @ (algebra.support * np.sqrt(algebra.weights))
     edges = np.cumsum([0, *(dim * copies for dim, copies in algebra.shape)])
     links = []

@@ -25,10 +25,10 @@ class Reduction:
 
     Attributes:
         original: The model that was reduced.
-        stages: The steps that made it smaller, in order.
+        stages: The reductions that made it smaller, in order.
         tol: What counted as zero.
         reason: Why the method stopped early, or None if it ran to its end.
-        set_aside: Exact circuits that the stages did not go on from, which synthesis may still use.
+        set_aside: Exact circuit models from a path that was abandoned. Synthesis may use them.
     """
 
     original: QSOModel
@@ -92,7 +92,7 @@ class Reduction:
         return DensityMatrix(encoded.density().copy())
 
     def read_state(self, state: Any) -> State:
-        """Check one state against the original model and the tolerance."""
+        """Validate one state against the original model and the tolerance."""
         states = self.original.read_states(state)
         if len(states) > 1:
             raise QSOError(f"one state is needed here, not a list of {len(states)}")
@@ -100,7 +100,7 @@ class Reduction:
         return states[0]
 
     def encode_state(self, state: State) -> State:
-        """The map R on a checked state."""
+        """Apply the map R to a state that `read_state` has validated."""
         for stage in self.stages:
             state = stage.encode(state)
         return state
@@ -149,7 +149,7 @@ def _change(before: int, after: int) -> str:
 
 
 def describe_number(value: int) -> str:
-    """Powers of two by their exponent, once they are too long to read."""
+    """Format an integer, writing a large power of two as 2^k."""
     exponent = qubits_for(value)
     return f"2^{exponent}" if exponent > 20 and value == 2**exponent else str(value)
 

@@ -1,4 +1,4 @@
-"""One run, followed through the stages of a reduction."""
+"""The time evolution of one initial state, in the model of each stage of a reduction."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from qiskit_qso.reduction.result import Reduction
 
 
 def require_reduction(reduction: Any) -> None:
-    """Refuse anything else."""
+    """Raise `QSOError` unless the argument is a `Reduction`."""
     if not isinstance(reduction, Reduction):
         raise QSOError(f"expected the result of reduce_model, not {type(reduction).__name__}")
 

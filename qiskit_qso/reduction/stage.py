@@ -1,4 +1,4 @@
-"""What one exact reduction hands to the next."""
+"""The result of one stage of a reduction."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from qiskit_qso.model.states import FactoredState, State
 
 @dataclass(frozen=True)
 class Stage:
-    """One step from a model to a smaller one with the same outputs.
+    """One exact reduction, from a model to a smaller one with the same outputs.
 
     Attributes:
         name: The method that made it.
@@ -31,7 +31,12 @@ class Stage:
 
 
 def subspace_state(inside: Array, whole: Array) -> State:
-    """R for a subspace, from a state's factor and its part inside. The rest goes to level 0."""
+    """Apply the map R of a subspace to ρ = F F†. Weight outside the subspace goes to |0⟩.
+
+    Args:
+        inside: The coordinates of F in the subspace's basis.
+        whole: F itself.
+    """
     lost = np.linalg.norm(whole) ** 2 - np.linalg.norm(inside) ** 2
     if lost > 10 * ROUNDING_WEIGHT:
         inside = np.hstack([inside, np.sqrt(lost) * np.eye(len(inside), 1)])
