@@ -7,7 +7,7 @@ succeeds only well outside that bound. False proves nothing, and leaves the answ
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import count, islice
 from math import gcd
 
@@ -38,8 +38,11 @@ _FILLED = 0.9
 _UNITARY_POWERS = 7
 """A unitary is applied in the powers 1, 4, ..., 4⁶. A higher one would lose over four digits."""
 
-_MAX_TESTS = 3
+_MAX_TESTS = 2
 """Spectra that are examined, at doubling times, before the answer is left to the search."""
+
+_MAX_PARTNERS = 4
+"""Later elements that may help to connect the eigenvectors. A nearly pure state misses a few."""
 
 _RETURN_TIMES = 8
 """Return amplitudes that are tried to show that a vector's orbit has no period."""
@@ -48,7 +51,7 @@ _RETURN_TIMES = 8
 def orbit_is_irreducible(
     orbit: Orbit, unitary: Array | None, max_steps: int, tol: float, rng: Rng
 ) -> bool:
-    """Test whether two generic combinations of one trajectory generate the ambient algebra.
+    """Test whether a few generic combinations of one trajectory generate the ambient algebra.
 
     The trajectory is followed for as long as the operator grows: in rank for a state, and in the
     number of nonzero entries, which follows the light cone, for an observable.
@@ -73,19 +76,22 @@ def orbit_is_irreducible(
     else:
         averages = _time_averages_by_powers(unitary, seed, rng)
         max_steps = min(max_steps, _UNITARY_POWERS)
+    averages = islice(averages, max_steps)
 
     for first, time in _checkpoints(islice(averages, max_steps - 1), size, orbit, tol):
-        if _has_simple_spectrum(first, (time + 1) * tol, nonzero=orbit.of_states):
-            later, time = next(averages)
-            second = (later + _draw_seed(orbit, rng)) / 2
-            return _connected_sizes(first, second, (time + 1) * tol) == orbit.block_dims
+        if _has_simple_spectrum(first, _error_at(time, tol), nonzero=orbit.of_states):
+            others = (
+                ((later + _draw_seed(orbit, rng)) / 2, _error_at(later_time, tol))
+                for later, later_time in islice(averages, _MAX_PARTNERS)
+            )
+            return _connects_blocks(first, others, orbit.block_dims)
     return False
 
 
 def pair_is_irreducible(first: Array, second: Array, tol: float) -> bool:
     """Test whether two Hermitian matrices, each known within `tol`, generate all matrices."""
     is_simple = _has_simple_spectrum(first, tol, nonzero=True)
-    return is_simple and len(_connected_sizes(first, second, tol)) == 1
+    return is_simple and _connects_blocks(first, [(second, tol)], (len(first),))
 
 
 def vectors_are_cyclic(
@@ -130,6 +136,11 @@ def eigenvectors_are_cyclic(unitary: Array, operator: Array, tol: float, rng: Rn
 
 def _above_rounding(tol: float, dim: int) -> float:
     return max(tol, dim * float(np.finfo(float).eps))
+
+
+def _error_at(time: int, tol: float) -> float:
+    """The error of a time average: one tolerance for the seed, and one for each step on average."""
+    return (1 + time / 2) * tol
 
 
 def _draw_seed(orbit: Orbit, rng: Rng) -> Array:
@@ -228,18 +239,34 @@ def _has_simple_spectrum(matrix: Array, error: float, *, nonzero: bool) -> bool:
     return bool(_gaps(np.sort([0, *values]) if nonzero else values).min() > _MARGIN * error)
 
 
-def _connected_sizes(first: Array, second: Array, error: float) -> tuple[int, ...]:
-    """The sizes of the sets of eigenvectors of A, the first matrix, that the second, B, connects.
+def _connects_blocks(
+    first: Array, others: Iterable[tuple[Array, float]], block_dims: tuple[int, ...]
+) -> bool:
+    """Whether other matrices connect the eigenvectors of the first into blocks of given sizes.
+
+    The others come with their errors, and are used for as long as each connects something new.
+    """
+    values, vectors = np.linalg.eigh(first)
+    links, components = np.eye(len(values), dtype=bool), len(values)
+    for other, error in others:
+        links |= _certain_links(values, abs(dagger(vectors) @ other @ vectors), error)
+        found, labels = connected_components(sparse.csr_array(links), directed=False)
+        if tuple(sorted(np.bincount(labels).tolist(), reverse=True)) == block_dims:
+            return True
+        if found == components:
+            break
+        components = found
+    return False
+
+
+def _certain_links(values: Array, coupling: Array, error: float) -> Array:
+    """The pairs of eigenvectors of a matrix A that a matrix B couples beyond doubt.
 
     Let a projector P commute with both within δ. If the eigenvalues aⱼ are well apart, each Pⱼⱼ is
     near 0 or 1, and |Pⱼⱼ − Pₖₖ| |Bⱼₖ| ≤ δ (1 + sⱼₖ + sₖⱼ) with sⱼₖ² = Σₗ |Bₗₖ|² / (aⱼ − aₗ)² over
     l ≠ j. So an entry well above that bound puts both eigenvectors on the same side of P.
     """
-    values, vectors = np.linalg.eigh(first)
-    coupling = abs(dagger(vectors) @ second @ vectors)
     differences = np.subtract.outer(values, values)
     np.fill_diagonal(differences, np.inf)
     sensitivity = np.sqrt(differences**-2 @ coupling**2)
-    links = coupling > _MARGIN * error * (1 + sensitivity + sensitivity.T)
-    labels = connected_components(sparse.csr_array(links), directed=False)[1]
-    return tuple(sorted(np.bincount(labels).tolist(), reverse=True))
+    return coupling > _MARGIN * error * (1 + sensitivity + sensitivity.T)

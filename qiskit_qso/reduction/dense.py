@@ -55,6 +55,9 @@ _QUICK_TEST_SHARE = 1 / 4
 """The irreducibility test's steps may cost this share of the remaining budget. They are not
 charged, so that a test that fails never leaves the search short."""
 
+_MIN_QUICK_STEPS = 32
+"""Within that share it may always take this many: weak noise needs them to fill the rank."""
+
 
 def reduce_reachable(model: QSOModel, tol: float, meter: Meter, rng: Rng) -> Iterator[Stage]:
     """Algorithm 1: project onto the minimal distorted algebra that contains the reachable space."""
@@ -114,7 +117,7 @@ def _is_irreducible(model: QSOModel, orbit: Orbit, tol: float, meter: Meter, rng
     """Whether a quick test shows that the orbit needs the model's whole algebra."""
     (rng,) = rng.spawn(1)  # The search draws the same elements with or without this test.
     affordable = _QUICK_TEST_SHARE * meter.left / max(model.step.work, model.dim**3)
-    max_steps = int(min(affordable, longest_trajectory(model.dim)))
+    max_steps = int(min(affordable, max(longest_trajectory(model.dim), _MIN_QUICK_STEPS)))
     unitary = _unitary_of(model.step)
     if unitary is None:
         return orbit_is_irreducible(orbit, None, max_steps, tol, rng)
