@@ -18,7 +18,7 @@ from qiskit_qso.passes.rewrite import Context, Rewrite
 _FINALISTS, _CLOSE = 3, 1.25
 """Transpiling can reorder close circuits, so this many, within this factor, are transpiled."""
 
-_MANY_OPERATIONS = 10_000
+_MANY_OPERATIONS = 3000
 """Of a longer rewrite only the best is lowered: transpiling the others would gain too little."""
 
 _ROUGH = 2
