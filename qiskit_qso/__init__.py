@@ -2,6 +2,7 @@
 
 from qiskit_qso.budget import Budget
 from qiskit_qso.compiler.compress import compress
+from qiskit_qso.compiler.split import split
 from qiskit_qso.compiler.synthesize import synthesize, synthesize_channel
 from qiskit_qso.errors import BatchError, QSOError
 from qiskit_qso.integration.primitives.estimator import CompressingEstimator
@@ -15,6 +16,7 @@ from qiskit_qso.pictures.outputs import plot_outputs
 from qiskit_qso.reduction.entry import reduce_model
 from qiskit_qso.reduction.linear import linear_realization
 from qiskit_qso.result.compiled import Compiled
+from qiskit_qso.result.split import Split
 from qiskit_qso.validation.verdict import validate
 
 __all__ = [
@@ -28,12 +30,14 @@ __all__ = [
     "QSOModel",
     "QSOReduction",
     "ReducedState",
+    "Split",
     "compress",
     "linear_realization",
     "plot_blocks",
     "plot_costs",
     "plot_outputs",
     "reduce_model",
+    "split",
     "synthesize",
     "synthesize_channel",
     "validate",

@@ -10,10 +10,8 @@ from typing import Any
 
 from tqdm import tqdm
 
+from qiskit_qso import progress
 from qiskit_qso.errors import QSOError, TooLargeError
-
-_DELAY = 1.0
-"""Seconds of work before a progress bar appears."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,7 +86,7 @@ class Meter:
             desc=f"{self.stage} stage",
             bar_format="{desc}: {percentage:3.0f}% of its budget |{bar}| {elapsed}",
             disable=None if enabled else True,
-            delay=_DELAY,
+            delay=progress.DELAY,
             leave=False,
         ) as self._bar:
             yield

@@ -28,7 +28,17 @@ def test_imports_run_one_way_down_the_documented_table():
     folders = re.findall(
         r"^\| `(\w+)/` \|", (ROOT / "docs/architecture.md").read_text("utf-8"), re.M
     )
-    order = ["errors", "limits", "report", "checks", "budget", *folders, "__init__", "__main__"]
+    order = [
+        "errors",
+        "limits",
+        "report",
+        "checks",
+        "progress",
+        "budget",
+        *folders,
+        "__init__",
+        "__main__",
+    ]
     graph = imports()
     upward = [
         (module, name)

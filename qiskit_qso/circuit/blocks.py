@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.circuit.operations import STANDARD, Op, cx_count, standard_instruction
 
-LocalGate = tuple[str, tuple[int, ...], tuple[float, ...]]
+BlockGate = tuple[str, tuple[int, ...], tuple[float, ...]]
 """A standard gate's name, its qubits among 0 and 1, and its angles."""
 
 _SWAPPED = [0, 2, 1, 3]
@@ -19,7 +19,7 @@ _SWAPPED = [0, 2, 1, 3]
 
 @dataclass(slots=True)
 class Block:
-    """Standard gates with bound angles, all of which can move up to where the first one stands.
+    """Standard gates, all of which can move up to where the first one stands.
 
     Attributes:
         qubits: The pair.
@@ -31,7 +31,7 @@ class Block:
     positions: list[int]
     cx_count: int
 
-    def gates(self, operations: Sequence[Op]) -> tuple[LocalGate, ...]:
+    def gates(self, operations: Sequence[Op]) -> tuple[BlockGate, ...]:
         """Its gates, on qubits 0 and 1."""
         low, high = self.qubits
         local = {(low,): (0,), (high,): (1,), (low, high): (0, 1), (high, low): (1, 0)}
@@ -39,12 +39,12 @@ class Block:
         return tuple([(op.name, local[op.qubits], op.params) for op in members])
 
 
-def two_qubit_blocks(operations: Sequence[Op]) -> list[Block]:
-    """Every block. Each begins with a two-qubit gate."""
+def two_qubit_blocks(operations: Sequence[Op], *, unbound: bool = False) -> list[Block]:
+    """Every block. Each begins with a two-qubit gate, and may have `unbound` angles if asked."""
     blocks, current = list[Block](), dict[int, Block | None]()
     for position, (name, qubits, params, kraus, _, _, verbatim) in enumerate(operations):
         is_gate = kraus is None and verbatim is None and name in STANDARD and len(qubits) <= 2
-        for angle in params:
+        for angle in () if unbound else params:
             is_gate = is_gate and isinstance(angle, float)
         if not is_gate:
             current.update(dict.fromkeys(qubits))
@@ -60,9 +60,18 @@ def two_qubit_blocks(operations: Sequence[Op]) -> list[Block]:
     return blocks
 
 
-def block_unitaries(blocks: Sequence[Sequence[LocalGate]]) -> Array:
+def with_replacements(
+    operations: Sequence[Op], replaced: Mapping[int, Sequence[Op]]
+) -> Sequence[Op]:
+    """The operations, with those at some positions replaced by any number of others."""
+    if not replaced:
+        return operations
+    return [gate for at, op in enumerate(operations) for gate in replaced.get(at, (op,))]
+
+
+def block_unitaries(blocks: Sequence[Sequence[BlockGate]]) -> Array:
     """The 4×4 product of each list of gates."""
-    numbers: dict[LocalGate, int] = {}
+    numbers: dict[BlockGate, int] = {}
     flat = np.array([numbers.setdefault(g, len(numbers)) for block in blocks for g in block], int)
     matrices, lengths = _matrices(list(numbers)), np.array([len(block) for block in blocks], int)
     starts, active = np.cumsum(lengths) - lengths, np.arange(len(blocks))
@@ -73,7 +82,7 @@ def block_unitaries(blocks: Sequence[Sequence[LocalGate]]) -> Array:
     return products
 
 
-def _matrices(gates: Sequence[LocalGate]) -> Array:
+def _matrices(gates: Sequence[BlockGate]) -> Array:
     matrices = np.empty((len(gates), 4, 4), complex)
     by_qubits: dict[tuple[int, ...], list[int]] = defaultdict(list)
     for index, (_, qubits, _) in enumerate(gates):

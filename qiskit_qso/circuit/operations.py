@@ -176,6 +176,12 @@ def changed_wires(operation: Op) -> tuple[Sequence[int], Sequence[int]]:
     ]
 
 
+def is_understood(operation: Op) -> bool:
+    """Whether it holds nothing but gates, channels, measurements, delays and plain conditions."""
+    inner = (op for op in nested([operation]) if op.name != "delay")
+    return all(op.verbatim.is_branching for op in inner if op.verbatim)
+
+
 def is_same(first: Sequence[Any], second: Sequence[Any]) -> bool:
     """Whether two lists hold the very same objects, as when a walk has changed nothing."""
     return len(first) == len(second) and all(map(is_, first, second))

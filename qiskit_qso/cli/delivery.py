@@ -18,7 +18,8 @@ from qiskit_qso.cli.workspace import STREAM, Workspace
 from qiskit_qso.errors import QSOError, TooLargeError
 from qiskit_qso.qasm.writing import qasm_text
 from qiskit_qso.report import table
-from qiskit_qso.result.compiled import Compiled, saved_bytes, sizes
+from qiskit_qso.result.compiled import Compiled, saved_bytes
+from qiskit_qso.result.costs import sizes_of
 from qiskit_qso.result.portable import as_qpy
 from qiskit_qso.validation.verdict import validate
 
@@ -49,7 +50,8 @@ def deliver(compiled: Compiled, flags: Namespace, workspace: Workspace) -> Statu
     for path in files:
         tell(table([("written to", str(path))]))
     if flags.json:
-        before, after = sizes(compiled)
+        before = sizes_of(compiled.before, compiled.original.num_qubits)
+        after = sizes_of(compiled.after, compiled.circuit.num_qubits)
         report = {
             "before": before,
             "after": after,

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 from qiskit_qso.checks import require_type
 from qiskit_qso.errors import BatchError, QSOError
+from qiskit_qso.progress import with_progress
 
 T = TypeVar("T")
 
@@ -47,12 +48,13 @@ def run_batch(
 def run_each(jobs: Sequence[Callable[[], T]], executor: Executor | None) -> list[T | Exception]:
     """Each job's result, or what it raised. An interrupt cancels those that have not begun."""
     if executor is None:
-        return [_outcome(job) for job in jobs]
+        return [_outcome(job) for job in with_progress(jobs, "circuits")]
     futures: list[Future[T] | Exception] = []
     try:
         for job in jobs:
             futures.append(_outcome(partial(executor.submit, _work, job)))
-        return [each if isinstance(each, Exception) else _outcome(each.result) for each in futures]
+        waiting = with_progress(futures, "circuits")
+        return [each if isinstance(each, Exception) else _outcome(each.result) for each in waiting]
     finally:
         for each in futures:
             if not isinstance(each, Exception):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from math import inf
 from typing import Any
 
 from qiskit import QuantumCircuit
@@ -17,6 +18,7 @@ from qiskit_qso.compiler.lowering import Lowered, Lowering, lower
 from qiskit_qso.compiler.options import Options
 from qiskit_qso.compiler.pipeline import REFUSALS, run_passes
 from qiskit_qso.compiler.ranking import Ranking
+from qiskit_qso.errors import TooLargeError
 from qiskit_qso.limits import DEFAULT_TOL
 from qiskit_qso.model.observables import as_pauli_sums, read_observables
 from qiskit_qso.passes.reading import read_program
@@ -51,28 +53,46 @@ def shrink(
     Under a noise model there is always a circuit, since the original lacks the noise.
 
     Raises:
-        QSOError: If the circuit is invalid, or its noise cannot be written in.
+        QSOError: If the circuit is invalid, its noise cannot be written in, or it does not fit on
+            `options.max_qubits`.
     """
+    best, reasons, narrowest = _search(original, options, lowering)
+    width = original.num_qubits if best is None else best.circuit.num_qubits
+    most = min(options.max_qubits or inf, options.device.num_qubits)
+    if width > most:
+        # A rewrite that is narrow enough may still have needed ancillas, or have been refused.
+        reached = narrowest if narrowest > most else width
+        reasons = [f"the narrowest exact circuit found has {reached} qubits", *reasons]
+        if width > (options.max_qubits or inf):
+            raise TooLargeError(f"the circuit does not fit on {most} qubits: {'; '.join(reasons)}")
+    return best, list(dict.fromkeys(reasons)) or ["nothing smaller was found"]
+
+
+def _search(
+    original: Original, options: Options, lowering: Lowering
+) -> tuple[Lowered | None, list[str], int]:
+    """The best circuit, the reasons for stopping short, and the width of the narrowest rewrite."""
     circuit, noise, reasons = original.circuit, original.noise, list[str]()
     if noise is None and not original.has_outputs:
-        return None, [_NO_OUTPUTS]
+        return None, [_NO_OUTPUTS], circuit.num_qubits
     try:
         program = read_program(circuit, original.observables, noise)
     except REFUSALS as refusal:
         if noise is not None:
             raise
-        return None, [str(refusal)]
+        return None, [str(refusal)], circuit.num_qubits
     program, maps = without_final_misreadings(program)
     start, context = Rewrite.of(program, maps=maps), options.context_for(program)
     if program.observables is None and not any(changed_wires(op)[1] for op in program.operations):
-        return None if noise is None else lowering(start, context), [_NO_OUTPUTS]
-    reasons += [too_long("the circuit")] * program.has_long_loop
-    rewrites = run_passes(start, context, reasons)
-    rival = circuit if noise is None else None
-    best = Ranking(start, rival, options.device, context, lowering, reasons).best(rewrites)
+        best, reasons, rewrites = None, [_NO_OUTPUTS], [start]
+    else:
+        reasons += [too_long("the circuit")] * program.has_long_loop
+        rewrites = run_passes(start, context, reasons)
+        rival = circuit if noise is None else None
+        best = Ranking(start, rival, options.device, context, lowering, reasons).best(rewrites)
     if best is None and noise is not None:
         best = lowering(rewrites[0], context)
-    return best, list(dict.fromkeys(reasons)) or ["nothing smaller was found"]
+    return best, reasons, min(rewrite.program.num_qubits for rewrite in rewrites)
 
 
 def compiled_from(best: Lowered, original: Original, reasons: Sequence[str] = ()) -> Compiled:

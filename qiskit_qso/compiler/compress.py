@@ -25,6 +25,8 @@ def compress(
     circuit: list[Any] | tuple[Any, ...],
     observables: Any = ...,
     *,
+    max_qubits: int | None = ...,
+    dynamic: bool | None = ...,
     noise_model: NoiseModel | None = ...,
     optimize: str = ...,
     target: Target | None = ...,
@@ -39,6 +41,8 @@ def compress(
     circuit: QuantumCircuit,
     observables: Any = ...,
     *,
+    max_qubits: int | None = ...,
+    dynamic: bool | None = ...,
     noise_model: NoiseModel | None = ...,
     optimize: str = ...,
     target: Target | None = ...,
@@ -52,6 +56,8 @@ def compress(
     circuit: QuantumCircuit | Sequence[Any],
     observables: Any = None,
     *,
+    max_qubits: int | None = None,
+    dynamic: bool | None = None,
     noise_model: NoiseModel | None = None,
     optimize: str = "gates",
     target: Target | None = None,
@@ -65,6 +71,9 @@ def compress(
         circuit: Runs from all zeros. It may measure, reset, branch and have unbound parameters.
             A list is a batch; each item is a circuit, or a pair of one and its own observables.
         observables: One or a list, as in `QSOModel`. None makes the classical bits the outputs.
+        max_qubits: The result is at most this wide. Qubits are measured, reset and used again only
+            as far as that needs. A `target` that is too narrow, and has `reset`, implies it.
+        dynamic: Whether conditions may be brought in. None allows them where the target has them.
         noise_model: Errors that Aer would add. The result has them written in.
         optimize: "gates" for the fewest two-qubit gates, in gates that a device can be given; or
             "qubits" for the fewest qubits, where Aer's `unitary` and `kraus` may be used.
@@ -78,13 +87,14 @@ def compress(
         holds the circuit as it is, and says why.
 
     Raises:
-        QSOError: If an argument is invalid, or the circuit holds a map that is no channel.
+        QSOError: If an argument is invalid, the circuit holds a map that is no channel, or it
+            does not fit on `max_qubits`.
         BatchError: If circuits of a batch failed. It names them, and holds the others' results.
     """
     is_batch = isinstance(circuit, list | tuple)
     if not is_batch:
         require_type(circuit, QuantumCircuit, "expected a QuantumCircuit or a list of them")
-    options = read_options(optimize, target, seed, budget)
+    options = read_options(optimize, target, seed, budget, max_qubits, dynamic)
     require_executor(executor)
     work = partial(_compress_one, None if noise_model is None else Noise(noise_model), options)
     if not is_batch:

@@ -11,12 +11,9 @@ from itertools import chain
 import numpy as np
 from qiskit import QuantumCircuit
 
-from qiskit_qso.checks import require_entries
-from qiskit_qso.circuit.classical_maps import ClassicalMap
-from qiskit_qso.circuit.operations import Op
-from qiskit_qso.circuit.program import ClassicalBits, PauliString, Program, z_on
+from qiskit_qso.circuit.program import Program
 from qiskit_qso.cost.gates import two_qubit_gates
-from qiskit_qso.model.measurements import PauliMeasurement, Processed, measurement_of
+from qiskit_qso.passes.measurement import with_measurements
 from qiskit_qso.passes.rewrite import Context, Rewrite
 from qiskit_qso.pauli.observables import require_expandable
 from qiskit_qso.pauli.pruning import on_qubits
@@ -57,22 +54,15 @@ def lower(rewrite: Rewrite, context: Context) -> Lowered:
     Raises:
         TooLargeError: If it, or its observables, would be too large.
     """
-    return written(with_measurements(rewrite), context)
+    return written(measured(rewrite), context)
 
 
-def with_measurements(rewrite: Rewrite) -> Rewrite:
-    """The rewrite with its sampled strings diagonalised, and measured into a register "result"."""
+def measured(rewrite: Rewrite) -> Rewrite:
+    """The rewrite with its qubits in their final order, and its samples taken by measurements."""
     program = rewrite.program
     if program.is_static and rewrite.methods:
         program = _with_near_neighbours(program)
-    program = replace(program, num_qubits=max(program.num_qubits, 1))
-    if program.observables is not None or not program.strings:
-        return rewrite.then(Rewrite.of(program))
-    gates, qubits, maps = _readout(program.strings, program.num_qubits)
-    operations = [*program.operations, *gates, *map(Op.measure, qubits, range(len(qubits)))]
-    clbits = ClassicalBits().with_register("result", len(qubits), is_output=True)
-    measured = replace(program, operations=operations, strings=(), clbits=clbits)
-    return rewrite.then(Rewrite.of(measured, maps=maps))
+    return rewrite.then(with_measurements(program))
 
 
 def written(rewrite: Rewrite, context: Context) -> Lowered:
@@ -85,24 +75,6 @@ def written(rewrite: Rewrite, context: Context) -> Lowered:
     gates = consolidated(program.operations)
     circuit = standard_gates(gates, program.num_qubits, options, program.clbits, context.pieces)
     return Lowered(circuit, rewrite)
-
-
-def _readout(
-    strings: Sequence[PauliString], num_qubits: int
-) -> tuple[Sequence[Op], Sequence[int], tuple[ClassicalMap, ...]]:
-    """Last gates, the qubits to measure, and the maps from their values to the strings'."""
-    qubits = [z.bit_length() - 1 for _, z, _ in strings]
-    is_plain = all(q >= 0 and string == z_on(q) for q, string in zip(qubits, strings, strict=True))
-    if is_plain and len(set(qubits)) == len(qubits):
-        return (), qubits, ()
-    require_entries(len(strings) * num_qubits // 16, "decoding")
-    outputs, maps = measurement_of(strings, num_qubits), tuple[ClassicalMap, ...]()
-    if isinstance(outputs, Processed):
-        maps = (outputs.classical,)
-        outputs = outputs.inner
-    assert isinstance(outputs, PauliMeasurement)
-    maps = maps if outputs.is_plain else (outputs.parities, *maps)
-    return outputs.turn.operations, outputs.measured, maps
 
 
 def _with_near_neighbours(program: Program) -> Program:

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from math import inf
 from typing import Any
 
+import numpy as np
 from qiskit.transpiler import Target
 
 from qiskit_qso.budget import Budget
@@ -26,20 +28,33 @@ class Options:
         synthesis: What the circuits that are built may use.
         device: For which gates are counted.
         budget: What each pass may spend; None for one that grows with the circuit.
+        max_qubits: The width that the user demands, if any.
+        wants_conditions: Whether the user has asked for a dynamic circuit.
     """
 
     synthesis: SynthesisOptions = field(default_factory=SynthesisOptions)
     device: Device = field(default_factory=Device)
     budget: Budget | None = None
+    max_qubits: int | None = None
+    wants_conditions: bool = False
 
     def context_for(self, program: Program) -> Context:
         """What the passes get with a program."""
         default = _default_budget(program)
         budget = self.budget or default
-        return Context(self.synthesis, budget, max(1.0, budget.pauli_work / default.pauli_work))
+        effort = max(1.0, budget.pauli_work / default.pauli_work)
+        most = min(self.max_qubits or inf, self.device.num_qubits if self.device.can_reset else inf)
+        return Context(self.synthesis, budget, effort, most, self.wants_conditions)
 
 
-def read_options(optimize: Any, target: Any, seed: Any, budget: Any) -> Options:
+def read_options(
+    optimize: Any = "gates",
+    target: Any = None,
+    seed: Any = 0,
+    budget: Any = None,
+    max_qubits: Any = None,
+    dynamic: Any = None,
+) -> Options:
     """Check the arguments.
 
     Raises:
@@ -49,12 +64,17 @@ def read_options(optimize: Any, target: Any, seed: Any, budget: Any) -> Options:
         raise QSOError(f"optimize must be 'gates' or 'qubits', not {optimize!r}")
     require_type(target, Target | None, "target must be a Target, such as backend.target")
     require_type(budget, Budget | None, "budget must be a Budget")
+    require_type(dynamic, bool | np.bool_ | None, "dynamic must be True, False or None")
+    if max_qubits is not None and not whole_number(max_qubits, "max_qubits"):
+        raise QSOError("max_qubits must be at least 1")
+    can_branch = target is not None and "if_else" in target.operation_names
     synthesis = SynthesisOptions(
-        dynamic=target is not None and "if_else" in target.operation_names,
+        dynamic=can_branch if dynamic is None else bool(dynamic),
         seed=whole_number(seed, "seed"),
         native=optimize == "qubits",
     )
-    return Options(synthesis, Device(target), budget)
+    most = None if max_qubits is None else int(max_qubits)
+    return Options(synthesis, Device(target), budget, most, bool(dynamic))
 
 
 def _default_budget(program: Program) -> Budget:

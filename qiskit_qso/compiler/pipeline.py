@@ -5,15 +5,19 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from math import inf
 
 from qiskit_qso.errors import TooLargeError, UnboundError, UnsupportedError
 from qiskit_qso.passes.deferred_measurement import defer_measurements
+from qiskit_qso.passes.early_measurement import measure_controls_early
 from qiskit_qso.passes.final_cliffords import absorb_final_cliffords
 from qiskit_qso.passes.pauli_network import resynthesize_pauli_network
 from qiskit_qso.passes.pruning import prune
+from qiskit_qso.passes.qubit_reuse import reuse_qubits
 from qiskit_qso.passes.repeated_step import reduce_repeated_step
 from qiskit_qso.passes.rewrite import Context, Pass, Rewrite
 from qiskit_qso.passes.tapering import taper
+from qiskit_qso.progress import with_progress
 
 PASSES: list[Pass] = [
     reduce_repeated_step,
@@ -22,6 +26,8 @@ PASSES: list[Pass] = [
     taper,
     resynthesize_pauli_network,
     absorb_final_cliffords,
+    measure_controls_early,
+    reuse_qubits,
 ]
 """In the order in which they run. Each gets the results of those before it."""
 
@@ -35,8 +41,8 @@ _LONG, _FAR_BEHIND = 10_000, 10
 def run_passes(start: Rewrite, context: Context, reasons: list[str]) -> list[Rewrite]:
     """Every rewrite that the passes make of one. `reasons` gains why any stopped short."""
     rewrites = [replace(start, replaces=True)]
-    for run in PASSES:
-        for parent in _promising(rewrites):
+    for run in with_progress(PASSES, "passes"):
+        for parent in _promising(rewrites, context):
             with noting_refusals(reasons):
                 for child in run(parent.program, context):
                     if child.replaces:
@@ -55,14 +61,15 @@ def noting_refusals(reasons: list[str]) -> Iterator[None]:
         reasons.append(str(refusal))
 
 
-def _promising(rewrites: Sequence[Rewrite]) -> list[Rewrite]:
+def _promising(rewrites: Sequence[Rewrite], context: Context) -> list[Rewrite]:
     """The user's own gates, whose structure may suit a pass, and the Pareto front of the others."""
     own, front = rewrites[0], list[Rewrite]()
     for rewrite in sorted(rewrites, key=_size):
         rivals = (each for each in front if each.program.is_static >= rewrite.program.is_static)
         if all(rewrite.program.cx_total < rival.program.cx_total for rival in rivals):
             front.append(rewrite)
-    fewest = min(rewrite.program.cx_total for rewrite in rewrites)
+    fitting = (each.program for each in rewrites if each.program.num_qubits <= context.max_qubits)
+    fewest = min((program.cx_total for program in fitting), default=inf)
     is_lost = len(own.program.operations) > _LONG and own.program.cx_total > _FAR_BEHIND * fewest
     return front if own in front or is_lost else [own, *front]
 

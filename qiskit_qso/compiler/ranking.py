@@ -53,7 +53,7 @@ class Ranking:
 
     def best(self, rewrites: Sequence[Rewrite]) -> Lowered | None:
         """The best circuit; None if the original is no worse."""
-        width = self.start.program.num_qubits
+        width = min(self.start.program.num_qubits, self.context.max_qubits)
         rewrites = [rewrite for rewrite in rewrites if rewrite.program.num_qubits <= width]
         if self.original is not None:
             rewrites = [
@@ -65,7 +65,9 @@ class Ranking:
 
     def _fewest_qubits(self, rewrites: Sequence[Rewrite]) -> Lowered | None:
         """The narrowest, and of those the shortest."""
-        best, least = None, (inf, inf) if self.original is None else _size(self.original)
+        best, least = None, (self.context.max_qubits, inf)
+        if self.original is not None:
+            least = min(least, _size(self.original))
         for rewrite in sorted(rewrites, key=lambda rewrite: rewrite.program.num_qubits):
             if rewrite.program.num_qubits <= least[0] and (lowered := self._lowered(rewrite)):
                 best, least = (
@@ -87,7 +89,7 @@ class Ranking:
 
     def _finalists(self, rewrites: Sequence[Rewrite]) -> list[Lowered]:
         """Lower the rewrites in the order of their estimates, while they could be close."""
-        most = self.device.num_qubits
+        most = self._max_qubits
         if self.original is not None:
             most = min(most, self.original.num_qubits)
         found: dict[tuple[int, int], Lowered] = {}
@@ -108,7 +110,7 @@ class Ranking:
 
     def _could_win(self, rewrite: Rewrite) -> bool:
         start, width = self.start, self.start.program.num_qubits
-        if self.original is None or width > self.device.num_qubits:
+        if self.original is None or width > self._max_qubits:
             return True
         if rewrite.program.num_qubits < width:
             is_rough = self.device.target is not None or not _is_exact(start)
@@ -120,7 +122,7 @@ class Ranking:
         return gain > 0
 
     def _beats_original(self, lowered: Lowered, gates: float) -> bool:
-        if self.original is None or gates == inf:
+        if self.original is None or gates == inf or self.original.num_qubits > self._max_qubits:
             return gates < inf
         is_clear = self.start.gates > _VERY_LONG and gates < _CLEAR_WIN * self.start.gates
         return (
@@ -128,6 +130,10 @@ class Ranking:
             or is_clear
             or (gates, lowered.circuit.num_qubits) < (self._gates_to_beat, self.original.num_qubits)
         )
+
+    @property
+    def _max_qubits(self) -> float:
+        return min(self.device.num_qubits, self.context.max_qubits)
 
     @cached_property
     def _gates_to_beat(self) -> float:

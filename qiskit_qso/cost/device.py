@@ -39,6 +39,11 @@ class Device:
         """Its width; infinite if it states none."""
         return (self.target is not None and self.target.num_qubits) or inf
 
+    @property
+    def can_reset(self) -> bool:
+        """Whether it has a reset, and so can use a qubit again."""
+        return self.target is None or "reset" in self.target.operation_names
+
     def two_qubit_gates(self, circuit: QuantumCircuit) -> float:
         """A circuit's native two-qubit gates once transpiled; infinite if it cannot be."""
         if circuit.num_qubits > self.num_qubits or unrolled_length(circuit) > MAX_OPERATIONS:

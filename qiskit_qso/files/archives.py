@@ -35,6 +35,15 @@ def unpack(data: bytes, name: str, limit: int = MAX_UNPACKED_BYTES) -> dict[str,
         raise QSOError(f"{name} is truncated or damaged") from None
 
 
+def unpacked_size(data: bytes) -> int:
+    """What an archive says that it unpacks to; zero if it is damaged, which `unpack` reports."""
+    try:
+        with ZipFile(io.BytesIO(data)) as archive:
+            return sum(entry.file_size for entry in archive.infolist())
+    except _DAMAGE:
+        return 0
+
+
 def _member(archive: ZipFile, entry: ZipInfo) -> bytes:
     """Python unpacks only these two methods piece by piece, and only if it is given a size."""
     if entry.compress_type not in (ZIP_STORED, ZIP_DEFLATED):

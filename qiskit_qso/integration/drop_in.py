@@ -16,7 +16,7 @@ from qiskit_qso.circuit.deferral import deferred
 from qiskit_qso.circuit.operations import Op
 from qiskit_qso.circuit.program import ClassicalBits, Program
 from qiskit_qso.circuit.reader import read_operations
-from qiskit_qso.compiler.lowering import Lowered, with_measurements, written
+from qiskit_qso.compiler.lowering import Lowered, measured, written
 from qiskit_qso.errors import UnsupportedError
 from qiskit_qso.passes.rewrite import Context, Rewrite
 from qiskit_qso.pauli.gates import as_operations
@@ -46,9 +46,10 @@ def lower_as_drop_in(
         UnsupportedError: If it would need more of either.
         TooLargeError: If the decoding takes too many gates.
     """
-    rewrite = with_measurements(rewrite)
-    if rewrite.maps or rewrite.program.clbits.bits != tuple(original.clbits):
-        program = _decoded(rewrite, ClassicalBits.of(original, original.num_clbits), context)
+    rewrite = measured(rewrite)
+    program, clbits = rewrite.program, ClassicalBits.of(original, original.num_clbits)
+    if rewrite.maps or program.clbits.bits != clbits.bits:
+        program = _relabelled(rewrite, clbits) or _decoded(rewrite, clbits, context)
         rewrite = replace(rewrite, programs=(program,), maps=())
     circuit = written(rewrite, context).circuit
     if circuit.num_clbits > original.num_clbits or circuit.num_qubits > original.num_qubits:
@@ -56,6 +57,21 @@ def lower_as_drop_in(
     if keep_qubits:
         circuit = _on_original_qubits(circuit, rewrite.program.origins, original)
     return Lowered(circuit, rewrite)
+
+
+def _relabelled(rewrite: Rewrite, clbits: ClassicalBits) -> Program | None:
+    """The program on the original's bits, if decoding only puts its own bits in their places."""
+    program, places = rewrite.program, list(range(rewrite.program.clbits.num_outputs))
+    if len(program.clbits.bits) > len(places) or any(op.verbatim for op in program.operations):
+        return None
+    for classical in rewrite.maps:
+        if not isinstance(classical, Parities) or classical.flips.any():
+            return None
+        if (classical.taps.sum(axis=0) != 1).any() or (classical.taps.sum(axis=1) > 1).any():
+            return None
+        places = classical.taps.argmax(axis=0)[places].tolist()
+    operations = [op.on(range(program.num_qubits), places) for op in program.operations]
+    return replace(program, operations=operations, clbits=clbits)
 
 
 def _decoded(rewrite: Rewrite, clbits: ClassicalBits, context: Context) -> Program:

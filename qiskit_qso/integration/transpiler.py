@@ -9,7 +9,7 @@ from typing import Any
 
 from qiskit.converters import circuit_to_dag, dag_to_circuit
 from qiskit.dagcircuit import DAGCircuit
-from qiskit.transpiler import PassManager, Target, TransformationPass
+from qiskit.transpiler import AnalysisPass, PassManager, Target, TransformationPass, TranspilerError
 from qiskit.transpiler.preset_passmanagers.plugin import (
     PassManagerStagePlugin,
     PassManagerStagePluginManager,
@@ -18,18 +18,40 @@ from qiskit.transpiler.preset_passmanagers.plugin import (
 from qiskit_qso.compiler.compilation import shrink
 from qiskit_qso.compiler.options import Options
 from qiskit_qso.cost.device import Device
+from qiskit_qso.errors import QSOError
 from qiskit_qso.integration.drop_in import lower_as_drop_in
 from qiskit_qso.result.original import Original
 
 _SHARED_SETTINGS = "initial_layout", "layout_method", "routing_method", "translation_method"
 """What the plugin takes over from its pipeline, to count gates as that will."""
 
+_REASONS = "qso_reasons"
+"""The property that says why the pass has left a circuit as it was."""
+
+
+class TooWideError(QSOError, TranspilerError):  # type: ignore[misc]
+    """A circuit does not fit its device, even with qubits used again."""
+
+
+class _RequireFit(AnalysisPass):  # type: ignore[misc]
+    """Says how narrow the circuit got, where the layout stage would only fail."""
+
+    def __init__(self, device: Device) -> None:
+        super().__init__()
+        self._most = device.num_qubits
+
+    def run(self, dag: DAGCircuit) -> None:
+        if dag.num_qubits() > self._most:
+            reasons = "; ".join(self.property_set[_REASONS] or ())
+            raise TooWideError(f"the circuit does not fit on {self._most} qubits: {reasons}")
+
 
 class QSOReduction(TransformationPass):  # type: ignore[misc]
     """Replace a circuit by a smaller one whose classical bits have the same distribution.
 
     The qubits must start at zero, and their final state is not kept. A circuit without measurements
-    stays as it is. Run the pass before a layout is chosen.
+    stays as it is. Run the pass before a layout is chosen. For a target that is too narrow, qubits
+    are measured, reset and used again.
 
     Args:
         target: The device for which gates are counted, after routing.
@@ -58,8 +80,9 @@ class QSOReduction(TransformationPass):  # type: ignore[misc]
             device = replace(device, settings={"initial_layout": layout, **device.settings})
         keep_qubits = self._keep_qubits or layout is not None
         lowering = partial(lower_as_drop_in, circuit, keep_qubits=keep_qubits)
-        best, _ = shrink(Original(circuit), Options(device=device), lowering)
+        best, reasons = shrink(Original(circuit), Options(device=device), lowering)
         if best is None:
+            self.property_set[_REASONS] = reasons
             return dag
         result = best.circuit
         result.name, result.metadata = circuit.name, circuit.metadata
@@ -84,6 +107,7 @@ class QSOPlugin(PassManagerStagePlugin):  # type: ignore[misc]
             settings = {name: getattr(config, name) for name in _SHARED_SETTINGS}
             settings["optimization_level"] = 2 if optimization_level is None else optimization_level
             stage.append(QSOReduction(config.target, seed=seed, transpile_options=settings))
+            stage.append(_RequireFit(Device(config.target)))
         plugins = PassManagerStagePluginManager()
         default = plugins.get_passmanager_stage("init", "default", config, optimization_level)
         return stage if default is None else stage + default

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from math import inf
 from typing import Any
 
 from qiskit import QuantumCircuit
@@ -25,9 +26,11 @@ class Rewrite:
     """Programs that stand for another one, and how to get its outputs from theirs.
 
     Attributes:
-        programs: The circuits to run. One program has the other's observables, in their order.
+        programs: The circuits to run.
         methods: What the report calls the passes that made it.
         maps: For samples, what is done to the program's bits to get the other's.
+        weights: For observables, the sparse matrix that takes the programs' values, and then a 1,
+            to the other's. None if one program has the other's observables, in their order.
         facts: Further rows of the report.
         replaces: Whether it is never worse than the other program, which is then forgotten.
     """
@@ -35,6 +38,7 @@ class Rewrite:
     programs: tuple[Program, ...]
     methods: tuple[str, ...] = ()
     maps: tuple[ClassicalMap, ...] = ()
+    weights: Any = None
     facts: tuple[tuple[str, str], ...] = ()
     replaces: bool = False
 
@@ -73,6 +77,8 @@ class Context:
         synthesis: What the circuits that a pass builds may use.
         budget: What each pass may spend.
         effort: The budget over the default one. It scales how much a pass tries on a long shot.
+        max_qubits: The width that the result must not exceed.
+        wants_conditions: Whether conditions are welcome even where that width does not need them.
         decomposer: Caches each gate's decomposition into Cliffords and rotations.
         pieces: Caches the circuit of each channel and matrix.
     """
@@ -80,6 +86,8 @@ class Context:
     synthesis: SynthesisOptions
     budget: Budget
     effort: float = 1.0
+    max_qubits: float = inf
+    wants_conditions: bool = False
     decomposer: Decomposer = field(default_factory=lambda: Decomposer(rounding_level(DEFAULT_TOL)))
     pieces: dict[Hashable, QuantumCircuit] = field(default_factory=dict)
 

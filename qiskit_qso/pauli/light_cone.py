@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 
 from qiskit_qso.algebra.kraus import marginal, minimal_kraus
 from qiskit_qso.circuit.cancellation import without_inverse_pairs
-from qiskit_qso.circuit.operations import Op, changed_wires, nested
+from qiskit_qso.circuit.operations import Op, changed_wires, is_understood
 from qiskit_qso.circuit.program import PauliString
 from qiskit_qso.pauli.channels import PauliExpansion, unseen_strings
 from qiskit_qso.pauli.decomposition import Decomposer, PauliPhase
@@ -90,13 +90,8 @@ class _Walk:
     def _verbatim(self, operation: Op) -> Op | None:
         """An instruction that is not understood might do anything, so it always counts."""
         observed, (qubits, written) = self._observed, changed_wires(operation)
-        is_understood = all(
-            op.name == "delay" or op.verbatim.is_branching
-            for op in nested([operation])
-            if op.verbatim
-        )
         if (
-            is_understood
+            is_understood(operation)
             and self._live_bits.isdisjoint(written)
             and not any(map(observed.touches, qubits))
         ):

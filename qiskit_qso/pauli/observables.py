@@ -9,13 +9,17 @@ from qiskit.quantum_info import PauliList, SparseObservable, SparsePauliOp
 from qiskit_qso.checks import require_entries
 from qiskit_qso.circuit.program import IDENTITY, Observable, PauliString, Program, Term
 from qiskit_qso.pauli.strings import (
+    bits,
     dependencies,
     from_letters,
     from_masks,
     hermitian,
     is_negative,
+    letters,
     multiply,
+    support,
     to_masks,
+    weight,
 )
 
 Terms = list[tuple[PauliString, complex]]
@@ -30,6 +34,16 @@ _PROJECTORS = {
     "l": ("Y", 1),
 }
 """The stabilizer of the state onto which each letter projects, and whether it is negated."""
+
+_PROJECTOR_LETTERS = {stabilizer: letter for letter, stabilizer in _PROJECTORS.items()}
+
+AXIS_OF = {"X": "X", "Y": "Y", "Z": "Z"} | {
+    letter: axis for letter, (axis, _) in _PROJECTORS.items()
+}
+"""The Pauli matrix that each letter of a term commutes with."""
+
+SparseTerm = tuple[str, tuple[int, ...], complex]
+"""Letters, their qubits, and a coefficient."""
 
 
 def terms_of(observable: SparsePauliOp) -> Terms:
@@ -72,6 +86,28 @@ def factored(
         for observable in observables
     ]
     return list(places), sums
+
+
+def sparse_term(term: Term, strings: Sequence[PauliString]) -> SparseTerm | None:
+    """A term as in a `SparseObservable`; None unless each projector has a qubit of its own."""
+    string = strings[term.string]
+    found = dict(zip(bits(support([string])), letters(string), strict=True))
+    for stabilizer in (strings[index] for index in term.projectors):
+        if weight(stabilizer) != 1 or (qubit := support([stabilizer]).bit_length() - 1) in found:
+            return None
+        found[qubit] = _PROJECTOR_LETTERS[letters(stabilizer), is_negative(stabilizer)]
+    qubits = tuple(sorted(found))
+    coefficient = -term.coefficient if is_negative(string) else term.coefficient
+    return "".join(found[qubit] for qubit in qubits), qubits, coefficient
+
+
+def unexpanded(program: Program) -> list[SparsePauliOp | SparseObservable]:
+    """A program's observables, with their projectors expanded only if they must be."""
+    width, sums = max(program.num_qubits, 1), program.observables or ()
+    terms = [[sparse_term(term, program.strings) for term in each] for each in sums]
+    if not projector_terms(program) or any(None in each for each in terms):
+        return expanded(program, width)
+    return [SparseObservable.from_sparse_list(each, width) for each in terms]
 
 
 def expanded(program: Program, num_qubits: int) -> list[SparsePauliOp]:

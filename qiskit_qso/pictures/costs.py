@@ -4,20 +4,23 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from qiskit_qso.checks import require_type
 from qiskit_qso.pictures.canvas import ORIGINAL, REDUCED, new_figure
-from qiskit_qso.result.compiled import Compiled, cost_rows, require_compiled
+from qiskit_qso.result.compiled import Compiled
+from qiskit_qso.result.split import Split
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def plot_costs(compiled: Compiled) -> Figure:
+def plot_costs(compiled: Compiled | Split) -> Figure:
     """Draw qubits, two-qubit gates, depth and any measurement settings, before and after.
 
-    A cost that cannot be counted, such as the gates of a matrix, is marked n/a.
+    A cost that cannot be counted, such as the gates of a matrix, is marked n/a. Of a `Split` it
+    draws the largest part, and the settings of all parts together.
     """
-    require_compiled(compiled)
-    rows = cost_rows(compiled)
+    require_type(compiled, Compiled | Split, "expected a Compiled or a Split")
+    rows = compiled.cost_rows()
     figure, panels = new_figure((2.2 * len(rows), 2.8), ncols=len(rows))
     for axes, (label, *sizes) in zip(panels, rows, strict=True):
         heights = [float(size or 0) for size in sizes]

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -18,21 +17,11 @@ from qiskit_qso.errors import QSOError
 from qiskit_qso.files.disk import as_path, read_file, write_atomically
 from qiskit_qso.model.evolution import Evolution
 from qiskit_qso.report import html_table, table
+from qiskit_qso.result.costs import CostRow, cost_changes, cost_if_countable, cost_rows
 from qiskit_qso.result.decoder import Decoder
 from qiskit_qso.result.original import Original, Summary
 from qiskit_qso.result.saved import Saved, pack_saved, parse_saved
 from qiskit_qso.synthesis.plan import Plan
-
-_LABELS = {
-    "qubits": "qubits",
-    "two_qubit_gates": "two-qubit gates",
-    "depth": "depth",
-    "settings": "settings",
-}
-"""What a report calls each part of a cost."""
-
-Sizes = dict[str, int | None]
-"""The parts of a cost; None for one that cannot be counted."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -67,12 +56,12 @@ class Compiled:
             return self.original.cost
         if isinstance(self.original, Evolution):
             return self.original_plan.cost if self.original_plan else None
-        return _cost_if_countable(self.original.circuit, self.original.observables or ())
+        return cost_if_countable(self.original.circuit, self.original.observables or ())
 
     @property
     def after(self) -> Cost | None:
         """The circuit's cost; None if it cannot be counted, as for one too long to unroll."""
-        return _cost_if_countable(self.circuit, self.observables)
+        return cost_if_countable(self.circuit, self.observables)
 
     def decode(self, counts: Mapping[str, int], *, seed: int | None = None) -> dict[str, int]:
         """Turn counts of the circuit into counts of the original.
@@ -108,9 +97,13 @@ class Compiled:
         """
         return cls(*parse_saved(read_file(as_path(path)), os.fspath(path)))
 
+    def cost_rows(self) -> list[CostRow]:
+        """The label of each cost that matters for these outputs, and its size before and after."""
+        widths = self.original.num_qubits, self.circuit.num_qubits
+        return cost_rows((self.before, self.after), widths, with_settings=bool(self.observables))
+
     def _rows(self) -> list[tuple[str, str]]:
-        costs = [(label, f"{_text(a)} -> {_text(b)}") for label, a, b in cost_rows(self)]
-        return [*costs, *self.facts]
+        return [*cost_changes(self.cost_rows()), *self.facts]
 
     def __str__(self) -> str:
         return table(self._rows())
@@ -128,46 +121,8 @@ class Compiled:
         )
 
 
-def require_compiled(compiled: Any) -> None:
-    """Refuse anything else."""
-    if not isinstance(compiled, Compiled):
-        raise QSOError(f"expected a Compiled, not {type(compiled).__name__}")
-
-
 def saved_bytes(compiled: Compiled) -> bytes:
     """What `Compiled.save` writes."""
     summary = Summary(compiled.original.num_qubits, compiled.before)
     circuit, observables, decoder = compiled.circuit, compiled.observables, compiled.decoder
     return pack_saved(Saved(circuit, observables, decoder, summary, compiled.tol, compiled.facts))
-
-
-def sizes(compiled: Compiled) -> tuple[Sizes, Sizes]:
-    """The costs before and after, by name."""
-    before, after = compiled.before, compiled.after
-    return _sizes(before, compiled.original.num_qubits), _sizes(after, compiled.circuit.num_qubits)
-
-
-def cost_rows(compiled: Compiled) -> list[tuple[str, int | None, int | None]]:
-    """The label of each cost that matters for these outputs, and its size before and after."""
-    before, after = sizes(compiled)
-    shown = [name for name in _LABELS if compiled.observables or name != "settings"]
-    return [(_LABELS[name], before[name], after[name]) for name in shown]
-
-
-def _cost_if_countable(
-    circuit: QuantumCircuit, observables: Sequence[SparsePauliOp]
-) -> Cost | None:
-    try:
-        return Cost.of(circuit, observables)
-    except QSOError:
-        return None
-
-
-def _sizes(cost: Cost | None, num_qubits: int) -> Sizes:
-    if cost is None:
-        return {**dict.fromkeys(_LABELS), "qubits": num_qubits}
-    return {name: int(getattr(cost, name)) for name in _LABELS}
-
-
-def _text(size: int | None) -> str:
-    return "n/a" if size is None else str(size)

@@ -12,7 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from qiskit_qso.algebra.matrices import Array
-from qiskit_qso.circuit.blocks import Block, LocalGate, block_unitaries, two_qubit_blocks
+from qiskit_qso.circuit.blocks import (
+    Block,
+    BlockGate,
+    block_unitaries,
+    two_qubit_blocks,
+    with_replacements,
+)
 from qiskit_qso.circuit.cancellation import without_inverse_pairs
 from qiskit_qso.circuit.operations import Op, cx_total
 from qiskit_qso.circuit.rotations import without_pauli_rotations
@@ -20,10 +26,10 @@ from qiskit_qso.limits import SYNTHESIS_ACCURACY, accuracy_per_step
 from qiskit_qso.synthesis.gate_writer import GateWriter
 from qiskit_qso.synthesis.two_qubit import cx_lower_bounds, weyl_form, write_two_qubit
 
-_Gates = tuple[LocalGate, ...]
+_Gates = tuple[BlockGate, ...]
 
 
-def consolidated(operations: Sequence[Op], repeats: int = 1) -> list[Op]:
+def consolidated(operations: Sequence[Op], repeats: int = 1) -> Sequence[Op]:
     """The same channel, even if it is run `repeats` times, with no Pauli rotation left."""
     operations = without_inverse_pairs(without_pauli_rotations(operations))
     accuracy = accuracy_per_step(repeats * len(operations), SYNTHESIS_ACCURACY)
@@ -36,9 +42,7 @@ def consolidated(operations: Sequence[Op], repeats: int = 1) -> list[Op]:
             for block in blocks:
                 replaced.update(dict.fromkeys(block.positions, ()))
                 replaced[block.positions[0]] = [gate.on(block.qubits) for gate in gates]
-    if not replaced:
-        return operations
-    return [gate for at, op in enumerate(operations) for gate in replaced.get(at, (op,))]
+    return with_replacements(operations, replaced)
 
 
 def consolidated_cx_count(operations: Sequence[Op]) -> int:

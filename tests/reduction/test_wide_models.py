@@ -195,7 +195,7 @@ def test_progress_shows_only_on_a_terminal(terminal, enabled, monkeypatch):
     stream = io.StringIO()
     stream.isatty = lambda: terminal
     monkeypatch.setattr("sys.stderr", stream)
-    monkeypatch.setattr("qiskit_qso.budget._DELAY", 0)
+    monkeypatch.setattr("qiskit_qso.progress.DELAY", 0)
     with Meter("basis", Budget()).shown(enabled):
         pass
     assert ("basis stage" in stream.getvalue()) == (terminal and enabled)

@@ -1,0 +1,79 @@
+"""Two-qubit rotations recovered from the CX or CZ gates that a device writes them in."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from functools import cache
+from itertools import product
+from math import pi
+
+from qiskit_qso.circuit.blocks import two_qubit_blocks, with_replacements
+from qiskit_qso.circuit.operations import Op, cx_total, localized
+from qiskit_qso.circuit.program import PauliString
+from qiskit_qso.circuit.rotations import pauli_rotation
+from qiskit_qso.limits import DEFAULT_TOL
+from qiskit_qso.pauli.decomposition import Decomposer, PauliPhase
+from qiskit_qso.pauli.frame import CliffordFrame
+from qiskit_qso.pauli.gates import phase_gates
+from qiskit_qso.pauli.network import to_network
+from qiskit_qso.pauli.one_qubit import FRAMES, GATES_OF
+from qiskit_qso.pauli.propagation import Propagator
+from qiskit_qso.pauli.strings import support
+
+_ENTANGLERS = [
+    [],
+    [Op("swap", (0, 1))],
+    *([pauli_rotation(a + b, (0, 1), pi / 2)] for a, b in product("XYZ", repeat=2)),
+]
+"""A two-qubit Clifford that takes no, one or three CX gates is one of these and one-qubit gates."""
+
+
+def with_rotations_lifted(operations: Sequence[Op], propagator: Propagator) -> Sequence[Op]:
+    """The operations, with each run on two qubits as its rotations, where that costs no more.
+
+    So CX, RZ, CX is an RZZ gate again, which shows what it commutes with.
+    """
+    known: dict[Hashable, list[Op] | None] = {}
+    replaced: dict[int, Sequence[Op]] = {}
+    for block in two_qubit_blocks(operations, unbound=True):
+        members = [operations[position] for position in block.positions]
+        parts = list(map(propagator.decomposer.of, members))
+        cliffords = (p.clifford for op, p in zip(members, parts, strict=True) if len(op.qubits) > 1)
+        if sum(map(bool, cliffords)) < 2:
+            continue
+        low = block.qubits[0]
+        key = tuple([(id(p), op.qubits[0] == low) for op, p in zip(members, parts, strict=True)])
+        if key not in known:
+            known[key] = _as_rotations(localized(members, block.qubits), propagator)
+        if (gates := known[key]) is not None:
+            replaced.update(dict.fromkeys(block.positions, ()))
+            replaced[block.positions[0]] = [gate.on(block.qubits) for gate in gates]
+    return with_replacements(operations, replaced)
+
+
+def _as_rotations(gates: Sequence[Op], propagator: Propagator) -> list[Op] | None:
+    elements, clifford = to_network(gates, 2, propagator)
+    phases = [element for element in elements if isinstance(element, PauliPhase)]
+    rotations = [gate for phase in phases for gate in phase_gates(phase)]
+    if (rest := _clifford_gates(tuple(clifford.xs), tuple(clifford.zs))) is None:
+        return None
+    entanglers = sum(3 if op.name == "swap" else len(op.qubits) - 1 for op in rest)
+    return [*rotations, *rest] if cx_total(rotations) + entanglers <= cx_total(gates) else None
+
+
+@cache
+def _clifford_gates(xs: tuple[PauliString, ...], zs: tuple[PauliString, ...]) -> list[Op] | None:
+    """The Clifford with these images as one-qubit gates and then an entangler, if it is that."""
+    decomposer = Decomposer(DEFAULT_TOL)
+    for entangler in _ENTANGLERS:
+        frame = CliffordFrame(2)
+        frame.xs, frame.zs = list(xs), list(zs)
+        for gate in entangler:
+            frame.apply(decomposer.of(gate).inverse or (), gate.qubits)
+        if all(support([frame.xs[q], frame.zs[q]]) == 1 << q for q in (0, 1)):
+            images = [
+                [(x >> q, z >> q, k) for x, z, k in (frame.xs[q], frame.zs[q])] for q in (0, 1)
+            ]
+            names = [GATES_OF[FRAMES.index(tuple(pair))] for pair in images]
+            return [*(Op(name, (q,)) for q in (0, 1) for name in names[q]), *entangler]
+    return None
