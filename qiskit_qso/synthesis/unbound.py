@@ -1,0 +1,85 @@
+"""Gates for layers of matrices, in which an unbound angle stays a parameter.
+
+With H = V diag(λ) V†, the layer exp(−iθH) is V diag(exp(−iθλ)) V†, and a diagonal is a sequence of
+RZ gates, each by a multiple of θ.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from qiskit.circuit import ParameterExpression
+from scipy.linalg import block_diag
+
+from qiskit_qso.algebra.matrices import Array, completed, dagger
+from qiskit_qso.checks import qubits_for
+from qiskit_qso.circuit.operations import Op
+from qiskit_qso.pauli.strings import bits
+from qiskit_qso.synthesis.gate_writer import NEGLIGIBLE_ANGLE
+from qiskit_qso.synthesis.multiplexers import walsh_transform
+
+
+class Rotation(NamedTuple):
+    """exp(−i angle generator), for a Hermitian matrix and a number or an unbound expression."""
+
+    generator: Array
+    angle: Any
+
+
+def layered_gates(layers: Sequence[Array | Rotation], num_qubits: int) -> list[Op]:
+    """Operations for some layers on the first levels. A matrix is a unitary or an isometry.
+
+    Whatever lies between two unbound rotations becomes one matrix.
+    """
+    levels, qubits = 2**num_qubits, tuple(range(num_qubits))
+    gates, pending, spectra = list[Op](), np.eye(levels, dtype=complex), dict[bytes, Any]()
+
+    def flush(unitary: Array) -> None:
+        if abs(unitary - unitary[0, 0] * np.eye(levels)).max() > NEGLIGIBLE_ANGLE:
+            gates.append(Op.from_kraus(unitary[None], qubits))
+
+    for layer in layers:
+        if not isinstance(layer, Rotation):
+            pending = _padded(completed(layer), levels) @ pending
+            continue
+        if (key := layer.generator.tobytes()) not in spectra:
+            spectra[key] = _spectrum(layer.generator, levels)
+        values, vectors = spectra[key]
+        if isinstance(layer.angle, ParameterExpression):
+            flush(dagger(vectors) @ pending)
+            gates += _diagonal_gates(values, layer.angle)
+            pending = vectors
+        else:
+            pending = (vectors * np.exp(-1j * layer.angle * values)) @ dagger(vectors) @ pending
+    flush(pending)
+    return gates
+
+
+def _padded(unitary: Array, levels: int) -> Array:
+    return block_diag(unitary, np.eye(levels - len(unitary))).astype(complex)
+
+
+def _spectrum(generator: Array, levels: int) -> tuple[Array, Array]:
+    """Eigenvalues and eigenvectors on all the levels. A diagonal matrix keeps its basis."""
+    values, vectors = np.diagonal(generator).real, np.eye(len(generator))
+    if abs(generator - np.diag(values)).max() > np.finfo(float).eps * abs(generator).max():
+        values, vectors = np.linalg.eigh(generator)
+    return np.pad(values, (0, levels - len(values))), _padded(vectors, levels)
+
+
+def _diagonal_gates(values: Array, angle: ParameterExpression) -> list[Op]:
+    """One RZ for each parity, which is gathered on its highest qubit in Gray-code order."""
+    terms, gates = walsh_transform(values), list[Op]()
+    rounding = 4 * np.finfo(float).eps * abs(values).max()
+    for target in range(qubits_for(len(values))):
+        gathered = 0
+        for index in range(2**target):
+            parity = index ^ index >> 1
+            if abs(term := float(terms[parity | 1 << target])) > rounding:
+                gates += [Op("cx", (control, target)) for control in bits(parity ^ gathered)]
+                gates.append(Op("rz", (target,), (2 * term * angle,)))
+                gathered = parity
+        gates += [Op("cx", (control, target)) for control in bits(gathered)]
+    return gates
