@@ -8,6 +8,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -189,3 +190,51 @@ class ReadoutErrors(ClassicalMap):
         for bit, confusion in enumerate(self.confusions):
             probabilities = confusion @ probabilities.reshape(-1, 2, 2**bit)
         return probabilities.ravel()
+
+
+@dataclass(frozen=True, eq=False)
+class HammingWeights(ClassicalMap):
+    """Uniformly random bits, with as many ones in each class of them as the input says.
+
+    The input is a number with one digit for each class, from 0 to its size. The last class's digit
+    is the least significant.
+
+    Attributes:
+        classes: The class of each output bit, numbered from 0.
+    """
+
+    classes: Array
+
+    @property
+    def width(self) -> int:
+        return len(self.classes)
+
+    def is_valid_on(self, num_inputs: int) -> bool:
+        classes = self.classes
+        is_numbered = (
+            classes.ndim == 1 and classes.size and 0 <= classes.min() <= classes.max() < 63
+        )
+        return bool(is_numbered and num_inputs < 64 and prod(self._shape) < 2**63)
+
+    def sample(self, shots: Array, rng: Rng) -> Array:
+        # Noise on a device can reach a level that the model lacks; it counts as the last one.
+        weights = np.unravel_index(
+            np.minimum(to_numbers(shots), prod(self._shape) - 1), self._shape
+        )
+        bits = np.zeros((len(shots), self.width), bool)
+        for owner, ones in enumerate(weights):
+            members = np.flatnonzero(self.classes == owner)
+            bits[:, members] = rng.permuted(np.arange(len(members)) < ones[:, None], axis=1)
+        return bits
+
+    def matrix(self) -> Any:
+        require_entries(2**self.width, "listing the outcomes")
+        inputs = np.zeros(1, int)
+        for owner in self.classes:
+            inputs = np.concatenate([inputs, inputs + prod(self._shape[owner + 1 :])])
+        entries = 1 / np.bincount(inputs)[inputs], (np.arange(len(inputs)), inputs)
+        return sparse.csc_array(entries)
+
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        return tuple((np.bincount(self.classes) + 1).tolist())

@@ -20,6 +20,8 @@ def deferred(program: Program) -> Program | None:
     A terminal measurement becomes Z of its qubit. Any other output bit is recorded on an ancilla,
     and a measurement that is no output only dephases.
     """
+    if program.is_static:
+        return replace(program, clbits=ClassicalBits()) if program.clbits.bits else program
     if any(op.verbatim or (op.clbits and op.params) for op in program.operations):
         return None
     holders: dict[int, int] = {}

@@ -41,7 +41,7 @@ def find_repetition(operations: Sequence[Op]) -> Repetition | None:
     if not operations:
         return None
     numbers: dict[Hashable, int] = {}
-    kinds = np.array([numbers.setdefault(_kind(op), len(numbers)) for op in operations])
+    kinds = np.array([numbers.setdefault(operation_key(op), len(numbers)) for op in operations])
     members: dict[int, list[int]] = defaultdict(list)
     for index, operation in enumerate(operations):
         for qubit in operation.qubits:
@@ -63,7 +63,8 @@ def find_repetition(operations: Sequence[Op]) -> Repetition | None:
     return None
 
 
-def _kind(operation: Op) -> Hashable:
+def operation_key(operation: Op) -> Hashable:
+    """A value that only operations share which do the same to the same qubits."""
     if operation.kraus is None and operation.controlled is None:
         return operation[:3]
     if isinstance(gate := operation.controlled, MCXGate | MCPhaseGate):

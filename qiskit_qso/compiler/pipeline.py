@@ -8,6 +8,8 @@ from dataclasses import replace
 from math import inf
 
 from qiskit_qso.errors import TooLargeError, UnboundError, UnsupportedError
+from qiskit_qso.passes.basis_sector import restrict_to_basis_states
+from qiskit_qso.passes.controlled_register import reduce_controlled_register
 from qiskit_qso.passes.deferred_measurement import defer_measurements
 from qiskit_qso.passes.early_measurement import measure_controls_early
 from qiskit_qso.passes.final_cliffords import absorb_final_cliffords
@@ -16,20 +18,27 @@ from qiskit_qso.passes.pruning import prune
 from qiskit_qso.passes.qubit_reuse import reuse_qubits
 from qiskit_qso.passes.repeated_step import reduce_repeated_step
 from qiskit_qso.passes.rewrite import Context, Pass, Rewrite
+from qiskit_qso.passes.symmetric_subspace import restrict_to_invariant_subspace
 from qiskit_qso.passes.tapering import taper
 from qiskit_qso.progress import with_progress
 
 PASSES: list[Pass] = [
     reduce_repeated_step,
+    restrict_to_invariant_subspace,
+    restrict_to_basis_states,
     prune,
     defer_measurements,
+    reduce_controlled_register,
     taper,
     resynthesize_pauli_network,
     absorb_final_cliffords,
     measure_controls_early,
     reuse_qubits,
 ]
-"""In the order in which they run. Each gets the results of those before it."""
+"""In the order in which they run. Each gets the results of those before it.
+
+Those that look for a structure come before pruning, since a gate that goes can break the structure.
+"""
 
 REFUSALS = TooLargeError, UnboundError, UnsupportedError
 """What stops one attempt, and leaves only a reason for the report."""

@@ -33,6 +33,9 @@ _LONG_SHOT_WORK, _LONG_SHOT_ROTATIONS = 2e4, 1500
 _BEAM, _LONG_SHOT_BEAM = 16, 4
 """The width of the search."""
 
+_CLOSE = 1.25
+"""A network with more than this many times the program's gates is not worth pruning."""
+
 _RUSTIQ_ROTATIONS = 600
 """Up to this many, Qiskit's synthesis takes a fraction of a second."""
 
@@ -51,10 +54,20 @@ def resynthesize_pauli_network(program: Program, context: Context) -> Iterator[R
         return
     if not (rotations := as_rotations(phases, context.decomposer)):
         return
-    for schedule in _schedules([each.strings[0] for each in rotations], program, context):
-        if found := network_gates(rotations, outputs, schedule):
+    schedules = [
+        list(each) for each in _schedules([r.strings[0] for r in rotations], program, context)
+    ]
+    for schedule in sorted(schedules, key=_cx_count):
+        if _cx_count(schedule) <= _CLOSE * program.cx_total and (
+            found := network_gates(rotations, outputs, schedule)
+        ):
             laid_out = replace(program, operations=found[0], strings=found[1])
             yield Rewrite.of(pruned(laid_out, propagator), "Pauli network")
+            return
+
+
+def _cx_count(schedule: Schedule) -> int:
+    return sum(not isinstance(item, int) and item[0] == "cx" for item in schedule)
 
 
 def is_worth_resynthesizing(program: Program, context: Context) -> bool:

@@ -31,6 +31,7 @@ from qiskit_qso.model.tails import after_tail
 from qiskit_qso.passes.final_cliffords import is_clifford, without_final_gates
 from qiskit_qso.passes.reading import read_program
 from qiskit_qso.passes.rewrite import Context, Rewrite
+from qiskit_qso.passes.small_space import CLASSICALLY_EASY
 from qiskit_qso.pauli.observables import expanded, projector_terms
 from qiskit_qso.reduction.chain import METHODS, Chain
 from qiskit_qso.reduction.result import Reduction
@@ -129,6 +130,10 @@ def _could_be_read_out(model: QSOModel, limit: int) -> bool:
 def _rewrite_of(plan: Plan, reduction: Reduction, repetition: Repetition) -> Rewrite:
     circuit, readout, facts = plan.circuit(), plan.readout, reduction.facts()
     program = read_program(circuit, readout.observables or None, num_outputs=len(readout.measured))
+    if not isinstance(reduction.model.step, CircuitChannel):
+        facts.append(
+            (CLASSICALLY_EASY, f"yes: the step reduces to {reduction.model.dim:,} dimension(s)")
+        )
     drift = repetition.count * max(reduction.tol, reduction.residual)
     if drift > 2 * VALIDATION_ACCURACY:
         facts.append(("drift", f"rounding may add up to {drift:.0e} over the steps"))

@@ -64,7 +64,7 @@ class Rewrite:
             later,
             methods=tuple(dict.fromkeys((*self.methods, *later.methods))),
             maps=(*later.maps, *self.maps),
-            facts=(*self.facts, *later.facts),
+            facts=tuple(dict((*self.facts, *later.facts)).items()),
             replaces=self.replaces and later.replaces,
         )
 

@@ -118,7 +118,9 @@ def expanded(program: Program, num_qubits: int) -> list[SparsePauliOp]:
     """
     require_expandable(program)
     return [
-        to_sum([each for term in terms for each in _expanded(term, program.strings)], num_qubits)
+        to_sum(
+            [each for term in terms for each in expanded_term(term, program.strings)], num_qubits
+        )
         for terms in program.observables or ()
     ]
 
@@ -149,7 +151,8 @@ def _independent(term: Term, strings: Sequence[PauliString]) -> list[PauliString
     return None if is_zero else [stabilizers[index] for index in chosen]
 
 
-def _expanded(term: Term, strings: Sequence[PauliString]) -> Terms:
+def expanded_term(term: Term, strings: Sequence[PauliString]) -> Terms:
+    """A term as a sum of Pauli strings."""
     if not term.projectors:
         return [(strings[term.string], term.coefficient)]
     if (stabilizers := _independent(term, strings)) is None:

@@ -24,6 +24,7 @@ from qiskit_qso.reduction import pauli_stage as pauli
 from qiskit_qso.reduction.basis import reduce_to_basis_states
 from qiskit_qso.reduction.result import Reduction
 from qiskit_qso.reduction.stage import Stage
+from qiskit_qso.reduction.symmetry import reduce_by_symmetry
 from qiskit_qso.simulation.vectors import VectorCircuit
 
 PauliReduction = Callable[[QSOModel, CircuitChannel, Propagator], Stage | None]
@@ -49,6 +50,9 @@ METHODS = {
 
 _DENSE_ONLY_DIM = 16
 """Up to this size the dense stage is quick, and finds all that the two before it would."""
+
+_VECTOR_QUBITS = 12
+"""Up to this width state vectors are quick, and show all that the symmetry stage would."""
 
 _WORK_PER_LEVEL = (4000, 500)
 """Budget that the basis stage needs for each basis state: up to 24 qubits, and beyond. It gives up
@@ -78,8 +82,10 @@ class Chain:
         """Run every stage that applies, in order."""
         in_own_frame = self.pauli_stage()
         if self._method.uses_states and self.model.states is not None:
+            if self.model.num_qubits > _VECTOR_QUBITS:
+                self.symmetry_stage(in_own_frame)
             if self.model.dim > _DENSE_ONLY_DIM:
-                self.basis_stage(in_own_frame)
+                self.basis_stage(min(in_own_frame, len(self._stages)))
             if self.model.dim > _DENSE_ONLY_DIM:
                 self.subspace_stage()
         return self.result(converged=self.dense_stage())
@@ -115,6 +121,21 @@ class Chain:
                 return len(cautious)
             self._stages = eager
         return in_own_frame
+
+    def symmetry_stage(self, in_own_frame: int) -> None:
+        """Run the symmetry stage, also from before any Pauli reduction that may have hidden it."""
+        most = self.model.dim // 4
+        for count in dict.fromkeys([len(self._stages), in_own_frame, 0]):
+            model = self._stages[count - 1].model if count else self._original
+            if not isinstance(step := model.step, CircuitChannel):
+                return
+            with self._attempt("pauli") as meter:
+                if stage := reduce_by_symmetry(
+                    model, step, most, Propagator(self._decomposer, meter)
+                ):
+                    self._set_aside = tuple(each.model for each in self._stages[count:])
+                    self._stages[count:] = [stage]
+                    return
 
     def basis_stage(self, in_own_frame: int) -> None:
         """Run the basis stage; on failure, retry before the Clifford that may hide a sector."""

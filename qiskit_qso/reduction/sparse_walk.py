@@ -5,7 +5,7 @@ A basis state is an integer, whose bit q is the value of qubit q.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import compress
@@ -113,11 +113,15 @@ class LocalChannel:
 
 def local_channels(operations: Sequence[Op], cutoff: float) -> list[LocalChannel]:
     """Fuse the gates on each pair of qubits: their product may conserve what each one does not."""
-    channels = []
+    return list(iter_local_channels(operations, cutoff))
+
+
+def iter_local_channels(operations: Sequence[Op], cutoff: float) -> Iterator[LocalChannel]:
+    """The same, each made only when it is needed."""
     for qubits, group in tensors.neighbourhoods(operations, 2, merge_channels=False):
         if len(group) > 1:
             unitary = tensors.unitary_of(localized(group, qubits), len(qubits))
-            channels.append(LocalChannel(unitary[None], tuple(qubits), cutoff))
+            yield LocalChannel(unitary[None], tuple(qubits), cutoff)
             continue
         kraus, values = group[0].controlled_form()
         wires = group[0].qubits
@@ -128,8 +132,7 @@ def local_channels(operations: Sequence[Op], cutoff: float) -> list[LocalChannel
             norms = np.linalg.norm(kraus, axis=(1, 2))
             kraus = kraus * (np.tensordot(norms, abs(kraus), 1) > cutoff)
         controls = tuple(zip(wires, values, strict=False))
-        channels.append(LocalChannel(kraus, wires[len(values) :], cutoff, controls))
-    return channels
+        yield LocalChannel(kraus, wires[len(values) :], cutoff, controls)
 
 
 @dataclass(frozen=True)
@@ -148,7 +151,7 @@ class Propagation:
 
 
 def propagate_support(
-    channels: Sequence[LocalChannel],
+    channels: Iterable[LocalChannel],
     support: Sequence[int],
     max_support: int,
     cutoff: float,
@@ -195,7 +198,7 @@ class _Simulator:
     deferred: dict[int, Array] = field(default_factory=dict)
     dropped: float = 0.0
 
-    def run(self, channels: Sequence[LocalChannel]) -> None:
+    def run(self, channels: Iterable[LocalChannel]) -> None:
         """Apply the channels, and end in the computational basis."""
         for local in channels:
             if len(local.kraus) > 1 or local.controls:

@@ -15,7 +15,13 @@ from qiskit.quantum_info import PauliList, SparsePauliOp
 
 from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.checks import finite_array
-from qiskit_qso.circuit.classical_maps import ClassicalMap, Parities, ReadoutErrors, StochasticMap
+from qiskit_qso.circuit.classical_maps import (
+    ClassicalMap,
+    HammingWeights,
+    Parities,
+    ReadoutErrors,
+    StochasticMap,
+)
 from qiskit_qso.files.qpy import parse_qpy
 from qiskit_qso.result.archive import (
     ResultReader,
@@ -30,12 +36,15 @@ from qiskit_qso.result.decoder import Decoder
 from qiskit_qso.result.original import Summary
 from qiskit_qso.result.portable import as_qpy
 
-FORMAT, VERSION = "qiskit-qso", 1
+FORMAT, VERSION = "qiskit-qso", 2
+"""Version 2 adds the map "weights". A file without one is written as version 1."""
+
 _CIRCUIT = "circuit.qpy"
 
 _MAPS: dict[str, tuple[type[Any], dict[str, str]]] = {
     "parities": (Parities, {"taps": "|b1", "flips": "|b1"}),
     "lottery": (StochasticMap, {"starts": "<i8", "weights": "<f8", "prizes": "|u1"}),
+    "weights": (HammingWeights, {"classes": "<i8"}),
     "misreading": (ReadoutErrors, {"confusions": "<f8"}),
 }
 """For each kind of classical map its class, and the type of each of its arrays."""
@@ -66,7 +75,7 @@ def pack_saved(saved: Saved) -> bytes:
         members |= array_members(f"decoder/{index}", vars(classical), _MAPS[kind][1])
     manifest = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": 2 if any(each["kind"] == "weights" for each in maps) else 1,
         "observables": len(saved.observables),
         "decoder": decoder
         and {"num_bits": decoder.num_bits, "maps": maps, "registers": decoder.registers},

@@ -1,0 +1,71 @@
+"""The classes of qubits that every layer of a circuit treats alike."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from math import comb, prod
+from typing import Any
+
+from qiskit_qso.sectors.layers import Layer
+
+Orbit = tuple[tuple[int, str], ...]
+"""The sum of a monomial over all exchanges within classes: the class and letter of each factor."""
+
+SymmetricLayer = dict[tuple[Any, Orbit], float]
+"""A `Layer` with one term for each orbit."""
+
+_SORTED_DIGITS = 9
+"""Qubits are sorted into classes by this many decimals of their angles. The check is exact."""
+
+
+def symmetric_layers(
+    layers: Sequence[Layer], num_qubits: int, zero: float, most: int
+) -> tuple[list[int], list[SymmetricLayer]] | None:
+    """Each qubit's class, and the layers by orbits; None if the space has over `most` dimensions.
+
+    Args:
+        layers: The circuit.
+        num_qubits: Its width.
+        zero: Angles that differ by no more, relative to their size, count as equal.
+        most: The largest product of Dicke spaces that is of use.
+    """
+    colours: list[Any] = [0] * num_qubits
+    for number, layer in enumerate(layers):
+        for (parameter, monomial), coefficient in layer.items():
+            kind = hash((number, parameter, round(coefficient, _SORTED_DIGITS), len(monomial)))
+            for qubit, letter in monomial if abs(coefficient) > zero else ():
+                colours[qubit] += hash((kind, letter))
+    while True:
+        numbers: dict[Any, int] = {}
+        classes = [numbers.setdefault(colour, len(numbers)) for colour in colours]
+        if prod(size + 1 for size in Counter(classes).values()) > most:
+            return None
+        found = [by_orbits(layer, classes, zero) for layer in layers]
+        if not (broken := set().union(*(each for _, each in found))):
+            return classes, [orbits for orbits, _ in found]
+        colours = [(qubit,) if own in broken else own for qubit, own in enumerate(classes)]
+
+
+def _orbit_size(orbit: Orbit, sizes: Mapping[int, int]) -> int:
+    """How many monomials an orbit has, for classes of some sizes."""
+    left, count = dict(sizes), 1
+    for (owner, _), factors in Counter(orbit).items():
+        count *= comb(left[owner], factors)
+        left[owner] -= factors
+    return count
+
+
+def by_orbits(layer: Layer, classes: Sequence[int], zero: float) -> tuple[SymmetricLayer, set[int]]:
+    """A layer by its orbits, and the classes of those that are incomplete or uneven."""
+    members: dict[tuple[Any, Orbit], list[float]] = defaultdict(list)
+    for (parameter, monomial), coefficient in layer.items():
+        if abs(coefficient) > zero:
+            orbit = tuple(sorted([(classes[qubit], letter) for qubit, letter in monomial]))
+            members[parameter, orbit].append(coefficient)
+    sizes, broken = Counter(classes), set[int]()
+    for (_, orbit), values in members.items():
+        is_even = max(values) - min(values) <= zero * max(1.0, abs(values[0]))
+        if not is_even or len(values) != _orbit_size(orbit, sizes):
+            broken.update(owner for owner, _ in orbit)
+    return {key: values[0] for key, values in members.items()}, broken
