@@ -24,11 +24,11 @@ from qiskit_qso.progress import with_progress
 
 PASSES: list[Pass] = [
     reduce_repeated_step,
+    reduce_controlled_register,
     restrict_to_invariant_subspace,
     restrict_to_basis_states,
     prune,
     defer_measurements,
-    reduce_controlled_register,
     taper,
     resynthesize_pauli_network,
     absorb_final_cliffords,
@@ -43,8 +43,11 @@ Those that look for a structure come before pruning, since a gate that goes can 
 REFUSALS = TooLargeError, UnboundError, UnsupportedError
 """What stops one attempt, and leaves only a reason for the report."""
 
-_LONG, _FAR_BEHIND = 10_000, 10
-"""A program of more operations is given up once another has this many times fewer gates."""
+_FAR_BEHIND = 10
+"""A long program is given up once another has this many times fewer gates."""
+
+_LONG, _LONG_IF_SAMPLED = 500, 10_000
+"""In operations. The transpiler pass may be unable to decode the other, so samples wait longer."""
 
 
 def run_passes(start: Rewrite, context: Context, reasons: list[str]) -> list[Rewrite]:
@@ -79,7 +82,8 @@ def _promising(rewrites: Sequence[Rewrite], context: Context) -> list[Rewrite]:
             front.append(rewrite)
     fitting = (each.program for each in rewrites if each.program.num_qubits <= context.max_qubits)
     fewest = min((program.cx_total for program in fitting), default=inf)
-    is_lost = len(own.program.operations) > _LONG and own.program.cx_total > _FAR_BEHIND * fewest
+    longest = _LONG_IF_SAMPLED if own.program.observables is None else _LONG
+    is_lost = len(own.program.operations) > longest and own.program.cx_total > _FAR_BEHIND * fewest
     return front if own in front or is_lost else [own, *front]
 
 

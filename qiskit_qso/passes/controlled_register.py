@@ -16,12 +16,14 @@ from scipy.linalg import block_diag
 from qiskit_qso.algebra.matrices import Array, completed, nearest_isometry
 from qiskit_qso.budget import Meter
 from qiskit_qso.checks import qubits_for
+from qiskit_qso.circuit.deferral import deferred
 from qiskit_qso.circuit.operations import Op, localized
 from qiskit_qso.circuit.program import Program, origins_of
 from qiskit_qso.circuit.repetition import Repetition, find_repetition, operation_key
 from qiskit_qso.circuit.rotations import without_pauli_rotations
 from qiskit_qso.passes.rewrite import Context, Rewrite
 from qiskit_qso.passes.small_space import CLASSICALLY_EASY
+from qiskit_qso.pauli.pruning import without_idle_qubits
 from qiskit_qso.pauli.strings import bits, placed, support
 from qiskit_qso.simulation.vectors import VectorCircuit
 
@@ -30,6 +32,9 @@ _WIDEST_REGISTER = 20
 
 _MOST_LEVELS = 16
 """Past this, a controlled unitary on the reduced register takes over 400 gates."""
+
+_MOST_TURNS = 3
+"""How often, on average, a control may come back to the register."""
 
 _LEAST_GATES = 4
 """CX gates in a stretch, on average, below which there is nothing to win."""
@@ -52,18 +57,22 @@ class _Stretch:
 
 def reduce_controlled_register(program: Program, context: Context) -> Iterator[Rewrite]:
     """The program with the qubits that nothing reads replaced by the few that span their states."""
+    if (static := deferred(program)) is None:
+        return
+    program = without_idle_qubits(static)
     outer = list(bits(support(program.strings)))
     register = sorted(set(range(program.num_qubits)).difference(outer))
     if not (program.is_unitary and len(outer) > 1 and 1 < len(register) <= _WIDEST_REGISTER):
         return
     stretches = _stretches(program.operations, set(register))
-    if stretches is None or len(stretches) < 3:
+    controls = len({stretch.control for stretch in stretches or ()}) - 1
+    if stretches is None or controls < 2 or len(stretches) > _MOST_TURNS * controls:
         return
     inside = Program([gate for each in stretches for gate in each.gates], program.num_qubits)
     if inside.is_parameterized or inside.cx_total < _LEAST_GATES * len(stretches):
         return
     # Unless the span stops growing, this would only be a simulation of the whole circuit.
-    most = min(_MOST_LEVELS, 2 ** (len(register) - 1), 2 ** (len(stretches) - 2))
+    most = min(_MOST_LEVELS, 2 ** (len(register) - 1), 2 ** (controls - 1))
     if (maps := _isometries(stretches, register, most, Meter("subspace", context.budget))) is None:
         return
     dim = max(each.shape[1] for each in maps)

@@ -29,7 +29,7 @@ from qiskit_qso.passes.small_space import (
 )
 from qiskit_qso.pauli.observables import sparse_term
 from qiskit_qso.pauli.pruning import without_idle_qubits
-from qiskit_qso.sectors.classes import symmetric_layers
+from qiskit_qso.sectors.classes import could_be_symmetric, symmetric_layers
 from qiskit_qso.sectors.dicke import DickeSpace
 from qiskit_qso.sectors.generators import Pulse, invariant_subspace, pulses_of
 from qiskit_qso.sectors.layers import elementary_form, layers_of
@@ -53,10 +53,12 @@ _METHOD = "invariant subspace"
 
 def restrict_to_invariant_subspace(program: Program, context: Context) -> Iterator[Rewrite]:
     """The program in a space that holds its initial state, and is invariant for all angles."""
-    if not _could_be_symmetric(program) or (static := deferred(program)) is None:
+    if not _repeats_its_angles(program) or (static := deferred(program)) is None:
         return
     program = without_idle_qubits(static)
     if not program.is_unitary or (most := most_levels(program, context)) < 1:
+        return
+    if not could_be_symmetric(program.operations, program.num_qubits, _MOST_DIM):
         return
     form = elementary_form(program.operations, program.num_qubits, context.propagator())
     layers, zero = layers_of(form.gates), context.decomposer.zero
@@ -78,7 +80,8 @@ def restrict_to_invariant_subspace(program: Program, context: Context) -> Iterat
             return
 
 
-def _could_be_symmetric(program: Program) -> bool:
+def _repeats_its_angles(program: Program) -> bool:
+    """A short and narrow program is tried anyway, since its symmetry may be of another kind."""
     sample = program.operations[:_SAMPLE]
     if 2**program.num_qubits <= _MOST_DIM and len(program.operations) <= 4 * _SAMPLE:
         return True

@@ -28,7 +28,12 @@ from qiskit_qso.pauli.local_form import NO_AXIS, LocalGate
 from qiskit_qso.pauli.one_qubit import GATES_OF
 from qiskit_qso.pauli.propagation import Propagator
 from qiskit_qso.reduction.stage import Stage, subspace_state
-from qiskit_qso.sectors.classes import SymmetricLayer, by_orbits, symmetric_layers
+from qiskit_qso.sectors.classes import (
+    SymmetricLayer,
+    by_orbits,
+    could_be_symmetric,
+    symmetric_layers,
+)
 from qiskit_qso.sectors.dicke import DickeSpace
 from qiskit_qso.sectors.generators import pulses_of
 from qiskit_qso.sectors.layers import Layer, elementary_form, layers_of
@@ -47,12 +52,15 @@ def reduce_by_symmetry(
         The stage, or None unless the step and the preparations are unitary circuits whose space has
         at most `most` dimensions.
     """
+    most = min(most, _MOST_DIM)
+    if not could_be_symmetric(step.operations, step.num_qubits, most):
+        return None
     parts = [_layers(step, propagator)]
     parts += [_preparation_layers(state, propagator) for state in model.states or ()]
     if any(part is None for part in parts):
         return None
     zero, layers = propagator.decomposer.zero, [layer for part in parts for layer in part or ()]
-    if (found := symmetric_layers(layers, step.num_qubits, zero, min(most, _MOST_DIM))) is None:
+    if (found := symmetric_layers(layers, step.num_qubits, zero, most)) is None:
         return None
     space, orbits = DickeSpace(found[0]), iter(found[1])
     if (outputs := _restricted(model.outputs, space)) is None:

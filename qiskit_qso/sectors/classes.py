@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from math import comb, prod
 from typing import Any
 
+from qiskit_qso.circuit.operations import Op
+from qiskit_qso.pauli.strings import mask_of
 from qiskit_qso.sectors.layers import Layer
 
 Orbit = tuple[tuple[int, str], ...]
@@ -17,6 +19,18 @@ SymmetricLayer = dict[tuple[Any, Orbit], float]
 
 _SORTED_DIGITS = 9
 """Qubits are sorted into classes by this many decimals of their angles. The check is exact."""
+
+
+def could_be_symmetric(operations: Iterable[Op], num_qubits: int, most: int) -> bool:
+    """A quick necessary test: the qubits of a class have the same partners in other classes."""
+    partners = [0] * num_qubits
+    for qubits in {operation.qubits for operation in operations}:
+        for qubit in qubits:
+            partners[qubit] |= mask_of(qubits) ^ 1 << qubit
+    apart = Counter(partners)
+    joined = Counter(each | 1 << qubit for qubit, each in enumerate(partners) if apart[each] == 1)
+    sizes = [*(size for size in apart.values() if size > 1), *joined.values()]
+    return prod(size + 1 for size in sizes) <= most
 
 
 def symmetric_layers(
