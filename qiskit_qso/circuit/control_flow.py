@@ -7,10 +7,12 @@ from typing import Any
 
 from qiskit import ClassicalRegister, QuantumCircuit
 from qiskit.circuit import (
+    BoxOp,
     BreakLoopOp,
     CircuitInstruction,
     Clbit,
     ContinueLoopOp,
+    ForLoopOp,
     IfElseOp,
     Measure,
     Store,
@@ -45,9 +47,17 @@ def with_each_instruction(
 
 def without_for_loops(circuit: QuantumCircuit) -> QuantumCircuit:
     """The circuit with its loops unrolled, but for those that may end early."""
-    if not circuit.has_control_flow_op():
+    if not _has_for_loop(circuit):
         return circuit
     return UnrollForLoops()(with_each_instruction(circuit, _with_else))
+
+
+def _has_for_loop(circuit: QuantumCircuit) -> bool:
+    operations = (each.operation for each in circuit.data if each.is_control_flow())
+    return circuit.has_control_flow_op() and any(
+        isinstance(operation, ForLoopOp) or any(map(_has_for_loop, operation.blocks))
+        for operation in operations
+    )
 
 
 def _with_else(instruction: CircuitInstruction) -> CircuitInstruction:
@@ -82,6 +92,31 @@ def exits_early(body: QuantumCircuit) -> bool:
     )
 
 
+def has_stores(circuit: QuantumCircuit) -> bool:
+    """Whether a circuit, or a block in it, assigns to a classical variable or to its bits."""
+    return any(
+        any(map(has_stores, each.operation.blocks))
+        if each.is_control_flow()
+        else each.name == "store" and isinstance(each.operation, Store)
+        for each in circuit.data
+    )
+
+
+def has_conditional_stores(circuit: QuantumCircuit) -> bool:
+    """Whether a `store` stands in a block that may be skipped, or left early."""
+    return any(
+        has_conditional_stores(block) if _always_runs(each.operation) else has_stores(block)
+        for each in circuit.data
+        if each.is_control_flow()
+        for block in each.operation.blocks
+    )
+
+
+def _always_runs(operation: Any) -> bool:
+    is_loop = isinstance(operation, ForLoopOp)
+    return not exits_early(operation.blocks[0]) if is_loop else isinstance(operation, BoxOp)
+
+
 def with_listed_bits(circuit: QuantumCircuit) -> QuantumCircuit:
     """The same circuit. Built without Qiskit's `with` blocks, a condition may read unlisted bits.
 
@@ -89,8 +124,8 @@ def with_listed_bits(circuit: QuantumCircuit) -> QuantumCircuit:
         UnsupportedError: If bits are used in a way that no instruction could list.
     """
     stores = circuit.get_instructions("store") if "store" in circuit.count_ops() else ()
-    has_stores = any(isinstance(each.operation, Store) for each in stores)
-    if circuit.num_vars or circuit.num_stretches or has_stores:
+    assigns = any(isinstance(each.operation, Store) for each in stores)
+    if circuit.num_vars or circuit.num_stretches or assigns:
         raise UnsupportedError("classical variables and stores are not understood")
     if circuit.num_clbits:
         _require_plain_definitions(circuit)

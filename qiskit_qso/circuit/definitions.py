@@ -13,6 +13,7 @@ from qiskit.circuit import (
     BoxOp,
     CircuitInstruction,
     ControlledGate,
+    Delay,
     ForLoopOp,
     Gate,
     Instruction,
@@ -100,6 +101,20 @@ def body_of(instruction: Any) -> QuantumCircuit | None:
         return _checked_definition(instruction, columns)
     body = definition_of(instruction)
     return _synthesized(instruction) if body is None else body
+
+
+def operation_of(instruction: CircuitInstruction) -> Any:
+    """An instruction's operation. That of a delay loses its label when the circuit is copied."""
+    operation = instruction.operation
+    if isinstance(operation, Delay) and operation.label != instruction.label:
+        operation = Delay(operation.duration, operation.unit)
+        operation.label = instruction.label
+    return operation
+
+
+def exactly_unitary(gate: UnitaryGate) -> UnitaryGate:
+    """The gate of the nearest unitary matrix. Qiskit accepts a rounded one, but cannot lower it."""
+    return UnitaryGate(nearest_isometry(gate.params[0]), gate.label, check_input=False)
 
 
 def iterations(loop: ForLoopOp) -> Iterator[QuantumCircuit]:

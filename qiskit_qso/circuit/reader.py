@@ -39,6 +39,7 @@ from qiskit_qso.circuit.definitions import (
     body_of,
     is_elementary,
     iterations,
+    operation_of,
     refusing_bad_definitions,
 )
 from qiskit_qso.circuit.noise import Noise, error_key
@@ -127,7 +128,7 @@ class _Reader:
         if instruction.is_standard_gate() and name in STANDARD:
             return [Op(name, qubits, self._angles(name, instruction.params))]
         if isinstance(operation, Delay):
-            return [Op("delay", qubits, verbatim=Verbatim(operation))]
+            return [Op("delay", qubits, verbatim=Verbatim(operation_of(instruction)))]
         if is_elementary(operation):
             return [self._elementary(operation, qubits, clbits)]
         rotations = self._product_formula(operation, qubits)
@@ -141,7 +142,7 @@ class _Reader:
         """An error follows its instruction, but precedes a measurement."""
         operation, key = instruction.operation, error_key(instruction)
         if isinstance(operation, Delay):
-            return noise.relaxation(operation, qubits[0])
+            return noise.relaxation(operation_of(instruction), qubits[0])
         if parts := noise.closed_parts(operation, qubits):
             return [
                 op

@@ -3,23 +3,34 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field
+from functools import cache
 from math import inf
 from typing import Any
 
 from qiskit import QuantumCircuit
-from qiskit.circuit import CircuitInstruction, Gate, Instruction, get_control_flow_name_mapping
+from qiskit.circuit import (
+    AnnotatedOperation,
+    Barrier,
+    CircuitInstruction,
+    Gate,
+    IfElseOp,
+    Instruction,
+    get_control_flow_name_mapping,
+)
+from qiskit.circuit.library import UnitaryGate
 from qiskit.exceptions import QiskitError
 from qiskit.transpiler import Target, generate_preset_pass_manager
+from qiskit.transpiler.passes.synthesis.plugin import HighLevelSynthesisPluginManager
 
 from qiskit_qso.circuit.control_flow import with_each_instruction, without_for_loops
+from qiskit_qso.circuit.definitions import exactly_unitary, with_instructions
 from qiskit_qso.circuit.operations import STANDARD
 from qiskit_qso.circuit.size import unrolled_length
 from qiskit_qso.cost.gates import two_qubit_gates
 from qiskit_qso.cost.lowering import lowered
 from qiskit_qso.limits import MAX_OPERATIONS
-
-_TAKEN_NAMES = {*STANDARD, *get_control_flow_name_mapping(), "unitary", "mcx", "clifford"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +58,9 @@ class Device:
             return 0
         settings = {"optimization_level": 3, "seed_transpiler": 1, **self.settings}
         try:
-            circuit = without_for_loops(_without_impostors(circuit))
-            target = self.target
+            if (target := self.target) is None:
+                circuit = _without_local_branchings(circuit)
+            circuit = without_for_loops(_transpilable(circuit))
             if target is None:
                 target = all_to_all(circuit, ("cz", "rz", "sx", "x"))
             transpiled = generate_preset_pass_manager(target=target, **settings).run(circuit)
@@ -78,17 +90,70 @@ def all_to_all(circuit: QuantumCircuit, gates: Sequence[str]) -> Target:
     return target
 
 
-def _without_impostors(circuit: QuantumCircuit) -> QuantumCircuit:
-    """The transpiler goes by names, so a user's own gate with a standard name gets another."""
+def _without_local_branchings(circuit: QuantumCircuit) -> QuantumCircuit:
+    """A barrier for each `if_else` of one-qubit gates: it costs as much, and transpiles quicker."""
 
-    def is_impostor(instruction: CircuitInstruction) -> bool:
-        is_taken = instruction.name in _TAKEN_NAMES and not instruction.is_standard_gate()
-        return is_taken and type(instruction.operation) in (Gate, Instruction)
+    def is_local(operation: Any) -> bool:
+        return isinstance(operation, IfElseOp) and all(
+            each.is_standard_gate() and len(each.qubits) == 1
+            for block in operation.blocks
+            for each in block.data
+        )
 
-    def renamed(instruction: CircuitInstruction) -> CircuitInstruction:
-        if not is_impostor(instruction):
+    def replaced(each: CircuitInstruction) -> CircuitInstruction:
+        if each.is_control_flow() and each.qubits and is_local(each.operation):
+            return CircuitInstruction(Barrier(len(each.qubits)), each.qubits)
+        return each
+
+    if not circuit.has_control_flow_op():
+        return circuit
+    return with_instructions(circuit, map(replaced, circuit.data))
+
+
+def _transpilable(circuit: QuantumCircuit) -> QuantumCircuit:
+    """The circuit without what would mislead the transpiler, in its blocks and definitions too.
+
+    The transpiler goes by names, so a user's own gate with a standard name gets another. It also
+    fails on a matrix that is unitary only up to rounding.
+    """
+    known: dict[int, tuple[Any, Any]] = {}
+
+    def of_circuit(circuit: QuantumCircuit) -> QuantumCircuit:
+        is_plain = all(each.is_standard_gate() or not _may_mislead(each) for each in circuit.data)
+        return circuit if is_plain else with_each_instruction(circuit, of_instruction)
+
+    def of_instruction(instruction: CircuitInstruction) -> CircuitInstruction:
+        if instruction.is_standard_gate() or instruction.is_control_flow():
             return instruction
-        return instruction.replace(operation=instruction.operation.copy(f"own_{instruction.name}"))
+        return instruction.replace(operation=of_operation(instruction.operation))
 
-    is_clean = not (circuit.has_control_flow_op() or any(map(is_impostor, circuit.data)))
-    return circuit if is_clean else with_each_instruction(circuit, renamed)
+    def of_operation(operation: Any) -> Any:
+        if isinstance(operation, AnnotatedOperation):
+            return AnnotatedOperation(of_operation(operation.base_op), operation.modifiers)
+        if isinstance(operation, UnitaryGate):
+            return exactly_unitary(operation)
+        if type(operation) not in (Gate, Instruction):
+            return operation
+        if id(operation) not in known:
+            own = copy(operation)
+            own.name = f"own_{own.name}" if own.name in _taken_names() else own.name
+            if own.definition is not None:
+                own.definition = of_circuit(own.definition)
+            # The operation is held, so that no other object can take its id.
+            known[id(operation)] = operation, own
+        return known[id(operation)][1]
+
+    return of_circuit(circuit)
+
+
+@cache
+def _taken_names() -> frozenset[str]:
+    """The names to which the transpiler gives a meaning of its own."""
+    synthesized = HighLevelSynthesisPluginManager().plugins_by_op
+    others = "unitary", "barrier", "store"
+    return frozenset({*STANDARD, *get_control_flow_name_mapping(), *synthesized, *others})
+
+
+def _may_mislead(instruction: CircuitInstruction) -> bool:
+    kinds = Gate, Instruction, AnnotatedOperation, UnitaryGate
+    return instruction.is_control_flow() or type(instruction.operation) in kinds

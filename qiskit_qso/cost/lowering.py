@@ -5,6 +5,7 @@ Qiskit's transpiler knows an instruction by its name, so it is shown only Qiskit
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from copy import copy
 from functools import cache
 from itertools import groupby
@@ -26,7 +27,7 @@ from qiskit.circuit.library import HamiltonianGate, UnitaryGate
 from qiskit.exceptions import QiskitError
 from qiskit.transpiler import PassManager, Target, generate_preset_pass_manager
 
-from qiskit_qso.circuit.definitions import body_of, definition_of
+from qiskit_qso.circuit.definitions import body_of, definition_of, exactly_unitary
 from qiskit_qso.circuit.operations import STANDARD
 from qiskit_qso.errors import UnsupportedError
 
@@ -96,23 +97,30 @@ def _synthesized(circuit: QuantumCircuit, *, starts_at_zero: bool) -> QuantumCir
     if not any(map(_may_need_synthesis, circuit.data)):
         return circuit
     result = circuit.copy_empty_like()
-    for is_classical, instructions in groupby(circuit.data, _is_classical):
+    instructions: Iterable[CircuitInstruction]
+    for is_classical, run in groupby(circuit.data, _is_classical):
         if is_classical:
-            for instruction in instructions:
-                result.append(_with_synthesized_blocks(instruction), copy=False)
+            instructions = map(_with_synthesized_blocks, run)
         else:
-            run = QuantumCircuit.from_instructions(
-                instructions, qubits=circuit.qubits, clbits=circuit.clbits
-            )
-            if any(map(_may_need_synthesis, run.data)):
-                run = _pass_manager(starts_at_zero).run(run)
-            result.compose(run, inplace=True, copy=False)
+            instructions = _synthesized_run(list(run), circuit, starts_at_zero)
+        for instruction in instructions:
+            result.append(instruction, copy=False)
         starts_at_zero = False
     return result
 
 
+def _synthesized_run(
+    instructions: list[CircuitInstruction], circuit: QuantumCircuit, starts_at_zero: bool
+) -> Iterable[CircuitInstruction]:
+    """Any of the circuit's qubits may serve as an ancilla. Of its bits only those in use go in."""
+    if not any(map(_may_need_synthesis, instructions)):
+        return instructions
+    run = QuantumCircuit.from_instructions(instructions, qubits=circuit.qubits)
+    return list(_pass_manager(starts_at_zero).run(run).data)
+
+
 def _with_synthesized_blocks(instruction: CircuitInstruction) -> CircuitInstruction:
-    if _is_basic(instruction):
+    if not _may_need_synthesis(instruction):
         return instruction
     blocks = [_synthesized(block, starts_at_zero=False) for block in instruction.operation.blocks]
     return instruction.replace(operation=instruction.operation.replace_blocks(blocks))
@@ -133,7 +141,7 @@ def _is_basic(instruction: CircuitInstruction) -> bool:
     if instruction.is_standard_gate():
         return True
     if instruction.is_control_flow():
-        return not instruction.operation.blocks
+        return all(_is_basic(each) for block in instruction.operation.blocks for each in block.data)
     return _class_of(instruction.operation) in (Measure, Reset, Barrier, Store)
 
 
@@ -160,7 +168,7 @@ def _class_of(operation: Any) -> type[Any]:
 def _copied(operation: Any) -> Any:
     if isinstance(operation, AnnotatedOperation):
         return AnnotatedOperation(_copied(operation.base_op), operation.modifiers)
-    return copy(operation)
+    return exactly_unitary(operation) if isinstance(operation, UnitaryGate) else copy(operation)
 
 
 def _stand_in(operation: Any) -> Instruction:

@@ -5,8 +5,10 @@ from __future__ import annotations
 import io
 import struct
 import warnings
+from operator import eq
 
 from qiskit import QuantumCircuit, qpy
+from qiskit.circuit import CircuitInstruction, IfElseOp
 
 from qiskit_qso.circuit.size import require_width
 from qiskit_qso.errors import QSOError
@@ -49,12 +51,33 @@ def qpy_bytes(circuit: QuantumCircuit) -> bytes | None:
         qpy.dump(written, buffer, version=version, annotation_factories=_SERIALIZERS)
         loaded = _load(buffer.getvalue())
         without_stand_ins(loaded)
-        return buffer.getvalue() if loaded == written else None
+        return buffer.getvalue() if _is_plainly_same(loaded, written) or loaded == written else None
     except (QSOError, KeyboardInterrupt):
         raise
     except BaseException:
         # What QPY cannot hold, too, shows as any exception or as a panic.
         return None
+
+
+def _is_plainly_same(first: QuantumCircuit, second: QuantumCircuit) -> bool:
+    """A proof of equality in linear time. Qiskit's `==` is quadratic in the classical bits."""
+
+    def header(circuit: QuantumCircuit) -> tuple[object, ...]:
+        bits = circuit.qubits, circuit.clbits, circuit.qregs, circuit.cregs
+        return *bits, circuit.global_phase, circuit.num_identifiers, len(circuit.data)
+
+    def is_same(one: CircuitInstruction, other: CircuitInstruction) -> bool:
+        if (one.name, one.qubits, one.clbits) != (other.name, other.qubits, other.clbits):
+            return False
+        if one.is_standard_gate():
+            return bool(other.is_standard_gate() and one.params == other.params)
+        ours, theirs = one.operation, other.operation
+        if isinstance(ours, IfElseOp) and isinstance(theirs, IfElseOp):
+            is_alike = (ours.condition, len(ours.blocks)) == (theirs.condition, len(theirs.blocks))
+            return is_alike and all(map(eq, ours.blocks, theirs.blocks))
+        return not one.is_control_flow() and bool(ours == theirs)
+
+    return header(first) == header(second) and all(map(is_same, first.data, second.data))
 
 
 def _load(data: bytes) -> QuantumCircuit:

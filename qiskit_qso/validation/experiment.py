@@ -9,10 +9,10 @@ from functools import cached_property
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import Barrier, CircuitInstruction, Delay, Parameter
+from qiskit.circuit import Barrier, CircuitError, CircuitInstruction, Delay, Parameter
 
 from qiskit_qso.algebra.matrices import Array, Rng
-from qiskit_qso.circuit.control_flow import with_listed_bits
+from qiskit_qso.circuit.control_flow import with_each_instruction, with_listed_bits
 from qiskit_qso.circuit.definitions import with_instructions
 from qiskit_qso.circuit.noise import Noise
 from qiskit_qso.circuit.operations import Op
@@ -24,7 +24,7 @@ from qiskit_qso.model.channel import Channel, KrausChannel
 from qiskit_qso.model.circuit_channel import CircuitChannel
 from qiskit_qso.model.evolution import Evolution
 from qiskit_qso.model.states import PreparedState, PureState
-from qiskit_qso.validation.runnable import noiseless
+from qiskit_qso.validation.runnable import PASSIVE, noiseless
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,12 +59,24 @@ class Experiment:
         return replace(experiment, circuit=with_instructions(self.circuit, kept))
 
     def bound(self, values: Mapping[Parameter, float]) -> Experiment:
-        """The experiment with values for its parameters."""
-        return replace(self, circuit=self.circuit.assign_parameters(values, strict=False))
+        """The experiment with values for its parameters. Delays that have any are dropped."""
+        if not self.circuit.parameters:
+            return self
+        circuit = with_each_instruction(self.circuit, _without_unbound_delay)
+        try:
+            return replace(self, circuit=circuit.assign_parameters(values, strict=False))
+        except CircuitError as error:
+            raise UnsupportedError(f"its parameters take no random values: {error}") from None
+
+
+def _without_unbound_delay(instruction: CircuitInstruction) -> CircuitInstruction:
+    """A duration in dt must be whole. It has no effect: under noise it would have been refused."""
+    is_unbound = instruction.is_parameterized() and isinstance(instruction.operation, Delay)
+    return CircuitInstruction(Barrier(1), instruction.qubits) if is_unbound else instruction
 
 
 def _only_waits(instruction: CircuitInstruction) -> bool:
-    return not instruction.is_standard_gate() and isinstance(instruction.operation, Barrier | Delay)
+    return not instruction.is_standard_gate() and isinstance(instruction.operation, PASSIVE | Delay)
 
 
 def experiment_of(circuit: QuantumCircuit, noise: Noise | None = None) -> Experiment:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from contextlib import suppress
 from dataclasses import replace
 
-from qiskit.circuit import Delay, Gate
+from qiskit.circuit import Gate
 from qiskit_aer.library import SaveMatrixProductState
 
 from qiskit_qso.circuit.size import unrolled_length
@@ -76,7 +76,7 @@ def _length(simulation: Simulation) -> int:
 
 def _is_unitary(simulation: Simulation) -> bool:
     return simulation.noise is None and all(
-        each.is_standard_gate() or each.is_directive() or isinstance(each.operation, Gate | Delay)
+        each.is_standard_gate() or each.is_directive() or isinstance(each.operation, Gate)
         for each in simulation.circuit.data
     )
 

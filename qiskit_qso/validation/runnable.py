@@ -15,16 +15,18 @@ from qiskit.circuit import (
     BoxOp,
     CircuitInstruction,
     ControlFlowOp,
+    Delay,
     ForLoopOp,
     Gate,
 )
 from qiskit.circuit.library import IGate, UCGate, UnitaryGate
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Clifford
+from qiskit_aer.library.save_instructions.save_data import SaveData
 
 from qiskit_qso.circuit.aer import aer_names, runs_in_one_piece
 from qiskit_qso.circuit.control_flow import can_inline, exits_early
-from qiskit_qso.circuit.definitions import alone, body_of, is_elementary, iterations
+from qiskit_qso.circuit.definitions import alone, body_of, is_elementary, iterations, operation_of
 from qiskit_qso.circuit.noise import Noise, error_key
 from qiskit_qso.circuit.operations import MEASURE_KRAUS, RESET_KRAUS, Op
 from qiskit_qso.circuit.reader import read_operations
@@ -32,6 +34,9 @@ from qiskit_qso.circuit.rotations import without_pauli_rotations
 from qiskit_qso.errors import UnsupportedError
 from qiskit_qso.limits import MAX_INPUT_DEFECT
 from qiskit_qso.simulation.aer_circuits import aer_circuit
+
+PASSIVE = Barrier | SaveData
+"""Instructions that change neither the state nor a classical bit."""
 
 NOISELESS = "qiskit-qso: no error"
 """A label for which no noise model has an error."""
@@ -104,8 +109,9 @@ class _Translator:
         indices: Mapping[Any, int],
     ) -> None:
         """`wires` maps the circuit's bits to the result's, and `indices` to the noise model's."""
+        passive = PASSIVE if self._noise else PASSIVE | Delay
         for instruction in circuit.data:
-            if instruction.is_standard_gate() or not isinstance(instruction.operation, Barrier):
+            if instruction.is_standard_gate() or not isinstance(instruction.operation, passive):
                 qubits, clbits = (
                     [wires[bit] for bit in bits]
                     for bits in (instruction.qubits, instruction.clbits)
@@ -125,7 +131,7 @@ class _Translator:
             wires = dict(zip([*body.qubits, *body.clbits], [*qubits, *bits], strict=True))
             self.add(target, body, wires, dict(zip(body.qubits, where, strict=True)))
 
-        operation, noise = instruction.operation, self._noise
+        operation, noise = operation_of(instruction), self._noise
         if self._is_native(instruction):
             result.append(operation, qubits, clbits, copy=False)
         elif isinstance(operation, ControlFlowOp):

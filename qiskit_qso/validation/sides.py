@@ -9,19 +9,25 @@ from functools import partial
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import Barrier, Delay, Measure
+from qiskit.circuit import Delay, Measure
 from qiskit.quantum_info import DensityMatrix, SparseObservable
 
 from qiskit_qso.algebra.matrices import Array, Rng
 from qiskit_qso.circuit.classical_maps import ReadoutErrors
+from qiskit_qso.circuit.control_flow import has_stores
 from qiskit_qso.circuit.definitions import with_instructions
 from qiskit_qso.errors import TooLargeError, UnsupportedError
 from qiskit_qso.model.outputs import Outputs
 from qiskit_qso.validation import probes
 from qiskit_qso.validation.branches import final_branches, needs_branches
 from qiskit_qso.validation.experiment import Experiment
+from qiskit_qso.validation.idle_qubits import (
+    idle_qubits,
+    without_idle_factors,
+    without_idle_measurements,
+)
 from qiskit_qso.validation.methods import dense_simulation, wide_simulation
-from qiskit_qso.validation.runnable import MEASUREMENT_ERROR, runnable
+from qiskit_qso.validation.runnable import MEASUREMENT_ERROR, PASSIVE, runnable
 from qiskit_qso.validation.simulation import Simulation
 
 LISTED_BITS = 24
@@ -49,6 +55,9 @@ def side_of_state(
     experiment: Experiment, outputs: Outputs | Sequence[probes.AnyObservable]
 ) -> Side:
     """For observables, or a model's outputs, on the final state."""
+    if not isinstance(outputs, Outputs):
+        idle = idle_qubits(experiment)
+        outputs = [without_idle_factors(observable, idle) for observable in outputs]
     experiment = experiment.reading(probes.qubits_read(outputs))
     if isinstance(outputs, Outputs):
         simulation = _to_final_state(experiment) or wide_simulation(experiment)
@@ -66,7 +75,26 @@ def side_of_state(
 
 def side_of_bits(experiment: Experiment, num_bits: int) -> Side:
     """For the first classical bits."""
-    experiment = experiment.reading(())
+    if has_stores(experiment.circuit):
+        simulation = wide_simulation(experiment.reading(()))
+        sample = partial(_sampled, simulation, num_bits)
+        return Side(simulation.method, simulation.shots, sample=sample)
+    experiment, errors = without_idle_measurements(experiment, num_bits)
+    side = _side_of_active_bits(experiment.reading(()), num_bits)
+    return side if errors is None else _with_readout_errors(side, errors)
+
+
+def _with_readout_errors(side: Side, errors: ReadoutErrors) -> Side:
+    values, sample = side.values, side.sample
+    assert sample
+    return replace(
+        side,
+        values=None if values is None else lambda rng: errors.matrix() @ values(rng),
+        sample=lambda count, rng: errors.sample(sample(count, rng), rng),
+    )
+
+
+def _side_of_active_bits(experiment: Experiment, num_bits: int) -> Side:
     body, finals = _without_final_measurements(experiment, num_bits)
     simulation = dense_simulation(body)
     if simulation and needs_branches(simulation.circuit):
@@ -90,14 +118,16 @@ def side_of_bits(experiment: Experiment, num_bits: int) -> Side:
 
 def _to_final_state(experiment: Experiment) -> Simulation | None:
     """An exact simulation, whose start is the final state if that takes following branches."""
-    simulation = dense_simulation(experiment)
+    simulation = None if has_stores(experiment.circuit) else dense_simulation(experiment)
     if simulation is None or not needs_branches(simulation.circuit):
         return simulation
     try:
         (state,) = final_branches(simulation, 0).values()
     except (TooLargeError, UnsupportedError):
         return None
-    return replace(simulation, circuit=QuantumCircuit(simulation.circuit.qubits), start=state)
+    # No noise is left to add, so the idle qubits can go. Aer's truncation fails on a set state.
+    place = {qubit: at for at, qubit in enumerate(simulation.place)}
+    return Simulation(QuantumCircuit(len(place)), simulation.method, place, start=state)
 
 
 def _without_final_measurements(
@@ -108,7 +138,7 @@ def _without_final_measurements(
     for instruction in reversed(circuit.data):
         wires = (*instruction.qubits, *instruction.clbits)
         operation = None if instruction.is_standard_gate() else instruction.operation
-        if isinstance(operation, Barrier | Delay) and later.isdisjoint(wires):
+        if isinstance(operation, PASSIVE | Delay) and later.isdisjoint(wires):
             continue
         is_final = isinstance(operation, Measure) and later.isdisjoint(wires)
         if is_final and (bit := circuit.find_bit(wires[1]).index) < num_bits:
@@ -116,7 +146,7 @@ def _without_final_measurements(
             kept.append(instruction.replace(operation=MEASUREMENT_ERROR, clbits=()))
         else:
             kept.append(instruction)
-        if not isinstance(operation, Barrier):
+        if not isinstance(operation, PASSIVE):
             later.update(wires)
     body = replace(experiment, circuit=with_instructions(circuit, reversed(kept)))
     return body.reading(experiment.active), finals

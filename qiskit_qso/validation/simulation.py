@@ -72,11 +72,11 @@ class Simulation:
     def run(self, finish: Callable[[QuantumCircuit], object], shots: int, seed: int) -> Any:
         """Aer's result, once `finish` has added what is to be saved or measured."""
         circuit = self.circuit.copy_empty_like()
-        if self.start is None:
-            circuit = self.circuit.copy()
-        else:
+        if self.start is not None:
             self.set_state(circuit, self.start)
-            circuit.compose(self.circuit, inplace=True, copy=False)
+        # A copy of the circuit would hide the labels of its delays from Aer.
+        for instruction in self.circuit.data:
+            circuit.append(instruction, copy=False)
         finish(circuit)
         return self.execute(circuit, shots=shots, seed_simulator=seed)
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from qiskit_qso.algebra.matrices import Array, Rng
 from qiskit_qso.checks import whole_number
+from qiskit_qso.circuit.control_flow import has_conditional_stores
 from qiskit_qso.errors import QSOError, TooLargeError, UnsupportedError
 from qiskit_qso.limits import FALSE_ALARM_RATE, VALIDATION_ACCURACY
 from qiskit_qso.model.evolution import Evolution
@@ -119,6 +120,8 @@ def _sides(compiled: Compiled, rng: Rng) -> tuple[Side, Side]:
     else:
         first, outputs = experiment_of(original.circuit, original.noise), original.observables
     second = experiment_of(compiled.circuit)
+    if any(has_conditional_stores(each.circuit) for each in (first, second)):
+        _require_unchanged(compiled)
     values = random_values([first.circuit, second.circuit], rng)
     first, second = first.bound(values), second.bound(values)
     return (
@@ -127,6 +130,18 @@ def _sides(compiled: Compiled, rng: Rng) -> tuple[Side, Side]:
         if decoder
         else side_of_state(second, compiled.observables),
     )
+
+
+def _require_unchanged(compiled: Compiled) -> None:
+    """Aer runs a `store` whatever its condition. Only a circuit and its copy err alike."""
+    original = compiled.original
+    if not (
+        isinstance(original, Original)
+        and original.circuit == compiled.circuit
+        and list(original.observables or ()) == list(compiled.observables)
+        and not (compiled.decoder and compiled.decoder.maps)
+    ):
+        raise UnsupportedError("it has a store under a condition, which Aer would always run")
 
 
 def _scales(original: Evolution | Original) -> Array:
