@@ -13,6 +13,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import (
     AnnotatedOperation,
     Barrier,
+    BoxOp,
     CircuitInstruction,
     Gate,
     IfElseOp,
@@ -114,7 +115,7 @@ def _transpilable(circuit: QuantumCircuit) -> QuantumCircuit:
     """The circuit without what would mislead the transpiler, in its blocks and definitions too.
 
     The transpiler goes by names, so a user's own gate with a standard name gets another. It also
-    fails on a matrix that is unitary only up to rounding.
+    fails on a matrix that is unitary only up to rounding, and on control flow in a definition.
     """
     known: dict[int, tuple[Any, Any]] = {}
 
@@ -134,6 +135,8 @@ def _transpilable(circuit: QuantumCircuit) -> QuantumCircuit:
             return exactly_unitary(operation)
         if type(operation) not in (Gate, Instruction):
             return operation
+        if operation.definition is not None and operation.definition.has_control_flow_op():
+            return BoxOp(of_circuit(operation.definition))
         if id(operation) not in known:
             own = copy(operation)
             own.name = f"own_{own.name}" if own.name in _taken_names() else own.name

@@ -21,7 +21,17 @@ from qiskit_qso.cost.device import Device
 from qiskit_qso.integration.drop_in import lower_as_drop_in
 from qiskit_qso.result.original import Original
 
-_SHARED_SETTINGS = "initial_layout", "layout_method", "routing_method", "translation_method"
+_SHARED_SETTINGS = (
+    "approximation_degree",
+    "hls_config",
+    "initial_layout",
+    "layout_method",
+    "optimization_method",
+    "routing_method",
+    "translation_method",
+    "unitary_synthesis_method",
+    "unitary_synthesis_plugin_config",
+)
 """What the plugin takes over from its pipeline, to count gates as that will."""
 
 

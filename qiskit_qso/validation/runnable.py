@@ -150,6 +150,10 @@ class _Translator:
         elif self._is_one_piece(instruction, where):
             result.compose(self._substitute(instruction, where), qubits, inplace=True, copy=False)
         elif (body := body_of(operation)) is not None:
+            if clbits and clbits != body.clbits and body.has_control_flow_op():
+                raise UnsupportedError(
+                    f"'{operation.name}' has control flow in its definition; decompose it"
+                )
             add_body(result, body, clbits)
         elif operation.name in aer_names() and not isinstance(operation, Gate):
             result.append(operation, qubits, clbits, copy=False)

@@ -33,6 +33,9 @@ _MPS_ACCURACY = 1e-6
 _SAMPLES, _SAMPLED_BITS = (2000, 20_000), 10**6
 """Shots of an exact simulation whose outcomes are too many to list: fewer for wide ones."""
 
+_HELD_BITS = 2 * 10**7
+"""Shots times classical bits. Past this, fewer shots are taken, to save memory."""
+
 _RANDOM_PARITIES = 64
 """Each shifts by an outcome's excess weight, so together they expose any frequent one."""
 
@@ -192,7 +195,8 @@ def _compare_outcomes(
     assert original.sample
     assert result.sample
     samples = int(np.clip(_SAMPLED_BITS / compiled.original.num_qubits, *_SAMPLES))
-    counts = [side.shots or samples for side in (original, result)]
+    most = max(_SAMPLES[0], _HELD_BITS // width)
+    counts = [min(side.shots or samples, most) for side in (original, result)]
     true, found = (
         original.sample(counts[0], rng),
         decoder.sample(result.sample(counts[1], rng), rng),

@@ -1,5 +1,6 @@
 """A noise model means what Aer makes of it, so every expected value here is Aer's."""
 
+from collections import defaultdict
 from functools import cache
 
 import numpy as np
@@ -113,11 +114,11 @@ def written_out(circuit):
     return result
 
 
-def aer_state(circuit, noise, method="density_matrix", qubits=None):
+def aer_state(circuit, noise, method="density_matrix"):
     # `copy` would hide a delay's label from Aer.
     run = QuantumCircuit.from_instructions(circuit.data, qubits=circuit.qubits)
-    run.save_density_matrix(qubits)
-    simulator = AerSimulator(method=method, fusion_enable=False, enable_truncation=bool(qubits))
+    run.save_density_matrix()
+    simulator = AerSimulator(method=method, fusion_enable=False, enable_truncation=False)
     return simulator.run(run, noise_model=noise, shots=1).result().data()["density_matrix"]
 
 
@@ -129,64 +130,185 @@ def model(**errors):
 
 
 @cache
-def telltale_model(tag_width, is_local=False):
+def telltale_model(is_local=False):
     """Each name and the label "tag" get a unitary error of their own, so one shot is exact."""
-    widths = {name: gate.num_qubits for name, gate in STANDARD.items() if name != "u3"}
-    widths |= {gate.name: gate.num_qubits for gate in WHOLE.values() if "_o" not in gate.name}
-    widths = {name: width for name, width in widths.items() if name in AER_NAMES - {"u3"}}
-    widths |= {"unitary": 1, "initialize": 1, "pauli": 1, "mcphase": 2, "XY": 2, "tag": tag_width}
+    gates = (gate for gate in WHOLE.values() if gate.name in AER_NAMES - {"u3"})
+    widths = {gate.name: gate.num_qubits for gate in gates}
+    widths |= {"unitary": 1, "initialize": 1, "pauli": 1, "mcphase": 2, "XY": 2, "tag": 1}
     noise = NoiseModel()
     for seed, (name, width) in enumerate(widths.items()):
-        error = coherent_unitary_error(matrix(min(width, 3) if name == "mcx" else width, seed))
+        error = coherent_unitary_error(matrix(width, seed))
         if is_local:
-            noise.add_quantum_error(error, name, range(width)[::-1], warnings=False)
+            noise.add_quantum_error(error, name, list(range(width))[::-1], warnings=False)
         else:
             noise.add_all_qubit_quantum_error(error, name, warnings=False)
     return noise
 
 
-def after_turns(instruction, label=None):
-    """The instruction on a product state, which it cannot leave mixed, on reversed qubits."""
-    circuit = QuantumCircuit(instruction.num_qubits)
+def after_turns(instructions, label=None):
+    """The instructions, on reversed qubits. The first meets a product state, as a reset must."""
+    circuit = QuantumCircuit(max(each.num_qubits for each in instructions))
     for qubit in range(circuit.num_qubits):
         circuit.append(lib.U3Gate(0.5 + qubit, 0.4, 0.2), [qubit])
-    if label:
-        instruction = instruction.to_mutable()
-        instruction.label = label
-    circuit.append(instruction, circuit.qubits[::-1])
+    for instruction in instructions:
+        if label:
+            instruction = instruction.to_mutable()
+            instruction.label = label
+        circuit.append(instruction, range(instruction.num_qubits)[::-1])
     return circuit
 
 
-def model_state(circuit, noise):
-    return QSOModel(circuit, "0" * circuit.num_qubits, noise_model=noise).simulate(1)[0, 1]
-
-
-def assert_compresses_to(state, circuit, noise, optimize):
-    paulis = list(pauli_basis(circuit.num_qubits)[1 :: 4**circuit.num_qubits // 16 + 1])
-    compiled = compress(circuit, paulis, noise_model=noise, optimize=optimize)
-    assert_close(oracle.values(compiled), [state.expectation_value(each) for each in paulis])
-    return compiled
-
-
-@pytest.mark.parametrize("is_local", [False, True])
-@pytest.mark.parametrize("label", [None, "tag", "unknown"])
-@pytest.mark.parametrize("name", WHOLE)
-def test_an_instruction_that_aer_runs(name, label, is_local):
-    circuit = after_turns(WHOLE[name], label)
-    noise = telltale_model(1 if "open" in name else min(circuit.num_qubits, 2), is_local)
-    state = aer_state(circuit, noise, "statevector")
-    assert_close(model_state(circuit, noise), state.data)
+def assert_every_entry_point_gives(state, circuit, noise):
+    width = circuit.num_qubits
+    assert_close(QSOModel(circuit, "0" * width, noise_model=noise).simulate(1)[0, 1], state.data)
+    paulis = list(pauli_basis(width)[1 :: 4**width // 16 + 1])
     for optimize in ("gates", "qubits"):
-        compiled = assert_compresses_to(state, circuit, noise, optimize)
+        compiled = compress(circuit, paulis, noise_model=noise, optimize=optimize)
+        assert_close(oracle.values(compiled), [state.expectation_value(each) for each in paulis])
     assert validate(compiled).passed
+
+
+def in_groups(instructions):
+    """Gates share a circuit with others of their width, since any wrong error spoils the state."""
+    groups = defaultdict(list)
+    for name, each in instructions.items():
+        groups[f"gates on {each.num_qubits}" if isinstance(each, Gate) else name].append(each)
+    return pytest.mark.parametrize("instructions", groups.values(), ids=list(groups))
+
+
+@pytest.mark.parametrize(
+    ("label", "is_local"), [(None, False), (None, True), ("tag", False), ("unknown", False)]
+)
+@in_groups(WHOLE)
+def test_instructions_that_aer_runs(instructions, label, is_local):
+    circuit, noise = after_turns(instructions, label), telltale_model(is_local)
+    assert_every_entry_point_gives(aer_state(circuit, noise, "statevector"), circuit, noise)
 
 
 @pytest.mark.parametrize("label", [None, "unknown"])
-@pytest.mark.parametrize("name", BY_PARTS)
-def test_an_instruction_that_aer_lacks_gets_the_errors_of_its_parts(name, label):
-    circuit, noise = after_turns(BY_PARTS[name], label), telltale_model(1)
+@in_groups(BY_PARTS)
+def test_instructions_that_aer_lacks_get_the_errors_of_their_parts(instructions, label):
+    circuit, noise = after_turns(instructions, label), telltale_model()
     state = aer_state(written_out(circuit), noise, "statevector")
-    assert_close(model_state(circuit, noise), state.data)
+    assert_every_entry_point_gives(state, circuit, noise)
+
+
+DAMPING, FLIP = amplitude_damping_error(0.4), pauli_error([("X", 0.3), ("I", 0.7)])
+ERRORS = {
+    "kraus": DAMPING,
+    "pauli": PauliError(["X", "I"], [0.3, 0.7]),
+    "lindblad": PauliLindbladError(["X", "Z"], [0.3, 0.1]),
+    "reset": reset_error(0.3, 0.2),
+    "thermal": thermal_relaxation_error(1, 0.5, 0.6, 0.1),
+    "circuits": QuantumError([([(lib.XGate(), [0]), (Reset(), [0])], 0.4), (Kraus(DAMPING), 0.6)]),
+}
+
+
+@pytest.mark.parametrize("name", ERRORS)
+def test_each_kind_of_error(name):
+    circuit, noise = after_turns([lib.HGate()]), model(h=ERRORS[name])
+    assert_every_entry_point_gives(aer_state(circuit, noise), circuit, noise)
+
+
+@pytest.mark.parametrize("optimize", ["gates", "qubits"])
+def test_a_circuit_without_outputs_keeps_its_noise(optimize):
+    circuit, noise = after_turns([lib.CXGate()]), model(cx=DAMPING.tensor(FLIP))
+    result = compress(circuit, noise_model=noise, optimize=optimize).circuit
+    found = partial_trace(oracle.final_state(result), range(2, result.num_qubits))
+    assert_close(found.data, aer_state(circuit, noise).data)
+
+
+@pytest.mark.parametrize("schedule", ["alap", "asap"])
+def test_a_scheduled_circuit_under_the_model_of_a_device(schedule):
+    device, circuit = GenericBackendV2(2, seed=3), after_turns([lib.CXGate()])
+    circuit.delay(80, 1, "us")
+    circuit.sx(0)
+    circuit = transpile(circuit, device, scheduling_method=schedule, seed_transpiler=1)
+    noise = NoiseModel.from_backend(device)
+    state = aer_state(circuit, noise)
+    assert DensityMatrix(state).purity().real < 0.95
+    assert_every_entry_point_gives(state, circuit, noise)
+
+
+def branching(circuit):
+    with circuit.if_test((0, 1)) as otherwise:
+        circuit.x(1)
+        circuit.reset(2)
+    with otherwise:
+        circuit.cx(1, 2)
+        circuit.delay(16, 1)
+
+
+def measuring_in_a_branch(circuit):
+    with circuit.if_test((0, 1)):
+        circuit.measure(1, 0)
+        with circuit.if_test((0, 0)):
+            circuit.x(2)
+
+
+def looping(circuit):
+    with circuit.for_loop(range(2)) as index:
+        circuit.rx(index, 1)
+        circuit.measure(1, 0)
+        with circuit.if_test((0, 1)):
+            circuit.x(2)
+
+
+def labelled_measurement(circuit):
+    circuit.append(Measure(label="x"), [0], [0])
+
+
+def measured_around(middle):
+    circuit = QuantumCircuit(3, 3)
+    circuit.ry(2, [0, 1])
+    circuit.measure(0, 0)
+    middle(circuit)
+    circuit.measure([1, 2], [1, 2])
+    return circuit
+
+
+def dynamic_model():
+    noise = model(x=DAMPING, measure=DAMPING, reset=FLIP, delay=FLIP, cx=depolarizing_error(0.3, 2))
+    noise.add_all_qubit_readout_error(ReadoutError([[0.8, 0.2], [0.35, 0.65]]))
+    noise.add_readout_error(ReadoutError([[0.9, 0.1], [0, 1]]), [1], warnings=False)
+    return noise
+
+
+@pytest.mark.parametrize(
+    "middle", [branching, measuring_in_a_branch, looping, labelled_measurement]
+)
+def test_errors_in_blocks_and_readout_errors_that_a_condition_feels(middle):
+    circuit, noise, shots = measured_around(middle), dynamic_model(), 4000
+    job = AerSimulator(noise_model=noise).run(circuit, shots=shots, seed_simulator=1)
+    counts = job.result().get_counts()
     for optimize in ("gates", "qubits"):
-        compiled = assert_compresses_to(state, circuit, noise, optimize)
+        compiled = compress(circuit, noise_model=noise, optimize=optimize)
+        expected = [counts.get(f"{outcome:03b}", 0) / shots for outcome in range(8)]
+        assert_close(oracle.decoded_distribution(compiled), expected, atol=0.025)
+    assert validate(compiled).max_error < 1e-12
+
+
+def test_errors_in_a_box():
+    boxed, plain, noise = after_turns([lib.CXGate()]), after_turns([lib.CXGate()]), model(x=DAMPING)
+    with boxed.box():
+        boxed.x(1)
+    plain.x(1)
+    assert_every_entry_point_gives(aer_state(plain, noise), boxed, noise)
+
+
+def test_noise_in_a_condition_is_written_without_resets_or_conditions_in_it():
+    def middle(circuit):
+        with circuit.if_test((0, 1)):
+            circuit.x([1, 2])
+
+    target = GenericBackendV2(6, control_flow=True, seed=1).target
+    compiled = compress(measured_around(middle), noise_model=model(x=DAMPING), target=target)
+    assert oracle.has_only_standard_gates(compiled.circuit)
     assert validate(compiled).passed
+
+
+def test_a_delay_on_a_qubit_that_the_device_lacks_is_refused():
+    circuit = QuantumCircuit(3)
+    circuit.delay(16, 2)
+    with pytest.raises(QSOError, match="no qubit 2"):
+        compress(circuit, "ZII", noise_model=NoiseModel.from_backend(GenericBackendV2(2, seed=1)))
