@@ -18,6 +18,8 @@ from qiskit.circuit import (
     Gate,
     IfElseOp,
     Instruction,
+    Measure,
+    Reset,
     get_control_flow_name_mapping,
 )
 from qiskit.circuit.library import UnitaryGate
@@ -116,11 +118,15 @@ def _transpilable(circuit: QuantumCircuit) -> QuantumCircuit:
 
     The transpiler goes by names, so a user's own gate with a standard name gets another. It also
     fails on a matrix that is unitary only up to rounding, and on control flow in a definition.
+    It caches definitions in the gates that it is given, so it gets copies.
     """
     known: dict[int, tuple[Any, Any]] = {}
 
     def of_circuit(circuit: QuantumCircuit) -> QuantumCircuit:
-        is_plain = all(each.is_standard_gate() or not _may_mislead(each) for each in circuit.data)
+        is_plain = all(
+            each.is_standard_gate() or isinstance(each.operation, Measure | Reset)
+            for each in circuit.data
+        )
         return circuit if is_plain else with_each_instruction(circuit, of_instruction)
 
     def of_instruction(instruction: CircuitInstruction) -> CircuitInstruction:
@@ -134,7 +140,7 @@ def _transpilable(circuit: QuantumCircuit) -> QuantumCircuit:
         if isinstance(operation, UnitaryGate):
             return exactly_unitary(operation)
         if type(operation) not in (Gate, Instruction):
-            return operation
+            return copy(operation)
         if operation.definition is not None and operation.definition.has_control_flow_op():
             return BoxOp(of_circuit(operation.definition))
         if id(operation) not in known:
@@ -155,8 +161,3 @@ def _taken_names() -> frozenset[str]:
     synthesized = HighLevelSynthesisPluginManager().plugins_by_op
     others = "unitary", "barrier", "store"
     return frozenset({*STANDARD, *get_control_flow_name_mapping(), *synthesized, *others})
-
-
-def _may_mislead(instruction: CircuitInstruction) -> bool:
-    kinds = Gate, Instruction, AnnotatedOperation, UnitaryGate
-    return instruction.is_control_flow() or type(instruction.operation) in kinds

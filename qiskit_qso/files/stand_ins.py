@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import BoxOp, Delay, Duration, Instruction
+from qiskit.circuit import BoxOp, Clbit, ControlFlowOp, Delay, Duration, Instruction, Qubit
 from qiskit.circuit.classical import expr
 
+from qiskit_qso.circuit.control_flow import has_stores
 from qiskit_qso.circuit.size import snapshot
 from qiskit_qso.files.aer_instructions import (
     STORED_NAME,
@@ -19,6 +20,10 @@ from qiskit_qso.files.aer_instructions import (
     stored_aer_instruction,
 )
 from qiskit_qso.files.annotations import restored_annotation, stored_annotation
+
+_WIDE = 64
+"""For each block, QPY writes out the whole register of each of its bits. Past this many qubits and
+bits, blocks get bits of their own, or the file would grow as the square of the circuit."""
 
 _UNBOUND_DELAY = "qiskit_qso.delay"
 """The name of a stand-in for a delay whose duration is a parameter. It holds the unit too."""
@@ -31,7 +36,8 @@ def with_stand_ins(circuit: QuantumCircuit) -> QuantumCircuit:
         QSOError: If an annotation cannot be stored.
     """
     # Writing a gate caches its definition.
-    return _with_each_operation(snapshot(circuit), _stored)
+    is_wide = circuit.width() > _WIDE
+    return _with_each_operation(snapshot(circuit), _stored_compactly if is_wide else _stored)
 
 
 def without_stand_ins(circuit: QuantumCircuit) -> QuantumCircuit:
@@ -52,6 +58,23 @@ def _with_each_operation(circuit: QuantumCircuit, change: Callable[[Any], Any]) 
             instruction = instruction.replace(operation=change(operation))
         result.append(instruction, copy=False)
     return result
+
+
+def _stored_compactly(operation: Any) -> Any:
+    if isinstance(operation, ControlFlowOp) and operation.blocks:
+        operation = operation.replace_blocks(list(map(_on_loose_bits, operation.blocks)))
+    return _stored(operation)
+
+
+def _on_loose_bits(block: QuantumCircuit) -> QuantumCircuit:
+    """The block on bits without a register, unless something in it may name its bits."""
+    names_bits = block.has_control_flow_op() or has_stores(block) or block.num_identifiers
+    if names_bits or block.qregs or block.cregs:
+        return block
+    bits = [*(Qubit() for _ in block.qubits), *(Clbit() for _ in block.clbits)]
+    loose = QuantumCircuit(bits)
+    loose.compose(block, inplace=True, copy=False)
+    return loose
 
 
 def _stored(operation: Any) -> Any:

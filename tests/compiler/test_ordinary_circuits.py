@@ -21,6 +21,7 @@ from qiskit.transpiler import CouplingMap, PassManager, generate_preset_pass_man
 
 from qiskit_qso import Compiled, QSOReduction, compress, validate
 from qiskit_qso.cost.device import Device
+from qiskit_qso.result.portable import as_qpy
 
 import oracle
 from oracle import assert_close
@@ -86,6 +87,7 @@ def test_a_rounded_matrix(place, tmp_path):
     assert validate(replace(compiled, original=original)).max_error < 1e-7
 
 
+@pytest.mark.filterwarnings("ignore::scipy.sparse.SparseEfficiencyWarning")
 @pytest.mark.parametrize("place", PLACES)
 def test_an_evolution_gate_caches_no_definition(place, tmp_path):
     gate = PauliEvolutionGate(SparsePauliOp(["XX", "ZI"]), 0.2)
@@ -119,6 +121,22 @@ def test_a_box_and_a_delay_in_a_loop_in_a_definition_are_kept(tmp_path):
     loaded = printed_saved_and_validated(compiled, tmp_path)
     assert compiled.circuit.num_qubits < 4
     assert {"box", "delay"} <= names_in(loaded.circuit)
+
+
+def test_a_file_grows_in_proportion_to_its_conditions(tmp_path):
+    sizes = []
+    for length in (70, 140):
+        circuit = QuantumCircuit(2, length)
+        for bit in range(length):
+            circuit.ry(0.3, 0)
+            circuit.measure(0, bit)
+            with circuit.if_test((bit, 1)):
+                circuit.x(0)
+        compiled = compress(circuit)
+        compiled.save(tmp_path / "job.qso")
+        assert Compiled.load(tmp_path / "job.qso").circuit == compiled.circuit
+        sizes.append(len(as_qpy(compiled.circuit)))
+    assert sizes[1] < 2.1 * sizes[0]
 
 
 def test_an_angle_whose_parameters_cancel(tmp_path):

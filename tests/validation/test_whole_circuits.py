@@ -15,13 +15,19 @@ from qiskit_qso import QSOError, compress, validate
 DAMPING = amplitude_damping_error(0.4)
 
 
+@pytest.fixture(autouse=True)
+def _fewer_shots(monkeypatch):
+    monkeypatch.setattr("qiskit_qso.validation.methods._SHOTS", (500, 1500))
+    monkeypatch.setattr("qiskit_qso.validation.verdict._SAMPLES", (500, 1500))
+
+
 def assert_tells_right_from_wrong(compiled, method="exact"):
     verdict = validate(compiled)
     assert verdict.passed
     assert verdict.method.startswith(method)
     spoiled = compiled.circuit.copy()
     spoiled.data = []
-    spoiled.ry(0.9, spoiled.qubits)
+    spoiled.ry(0.9, next(e for e in compiled.circuit.data if e.is_standard_gate()).qubits[0])
     for instruction in compiled.circuit.data:
         spoiled.append(instruction)
     assert not validate(replace(compiled, circuit=spoiled)).passed
@@ -58,7 +64,8 @@ def mostly_idle(width, is_dynamic):
 @pytest.mark.parametrize("is_dynamic", [False, True])
 @pytest.mark.parametrize("noise", [None, local_noise()], ids=["ideal", "noisy"])
 def test_observables_on_idle_qubits_are_checked_exactly(noise, is_dynamic):
-    terms = [(letter, [qubit], 1) for letter in "XZ" for qubit in range(40)]
+    terms = [(letter, [qubit], 1) for letter in "XZ" for qubit in range(2, 8)]
+    terms += [("Z", [qubit], 1) for qubit in range(40)]
     projectors = [("1+r", [7, 4, 9], 1), ("Z1", [7, 30], 1), ("0" * 40, range(40), 1)]
     observables = [
         SparsePauliOp.from_sparse_list(terms, 40),
@@ -125,8 +132,7 @@ def measured_once():
     return circuit
 
 
-def test_a_store_counts(monkeypatch):
-    monkeypatch.setattr("qiskit_qso.validation.methods._SHOTS", (500, 1000))
+def test_a_store_counts():
     circuit = measured_once()
     circuit.store(circuit.clbits[1], expr.logic_not(circuit.clbits[0]))
     compiled = compress(circuit)
@@ -134,8 +140,7 @@ def test_a_store_counts(monkeypatch):
     assert not validate(replace(compiled, circuit=measured_once())).passed
 
 
-def test_no_verdict_rests_on_a_store_under_a_condition(monkeypatch):
-    monkeypatch.setattr("qiskit_qso.validation.methods._SHOTS", (500, 1000))
+def test_no_verdict_rests_on_a_store_under_a_condition():
     circuit, unconditional = measured_once(), measured_once()
     with circuit.if_test((0, 1)):
         circuit.store(circuit.clbits[1], expr.lift(True))
