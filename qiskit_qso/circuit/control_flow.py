@@ -118,7 +118,9 @@ def _always_runs(operation: Any) -> bool:
 
 
 def with_listed_bits(circuit: QuantumCircuit) -> QuantumCircuit:
-    """The same circuit. Built without Qiskit's `with` blocks, a condition may read unlisted bits.
+    """The circuit with each condition's bits among the `clbits` of its instruction.
+
+    Control flow that was built without Qiskit's `with` blocks may leave them out.
 
     Raises:
         UnsupportedError: If bits are used in a way that no instruction could list.

@@ -51,7 +51,7 @@ def deferred(program: Program) -> Program | None:
 
 
 def without_final_misreadings(program: Program) -> tuple[Program, tuple[ClassicalMap, ...]]:
-    """Move the read-out errors that no condition can feel out of a program, and into decoding."""
+    """Move the read-out errors of bits that no condition reads from a program into decoding."""
     if not any(op.clbits and op.params for op in program.operations):
         return program, ()
     confusions = np.tile(np.eye(2), (program.clbits.num_outputs, 1, 1))
@@ -74,7 +74,10 @@ def without_final_misreadings(program: Program) -> tuple[Program, tuple[Classica
 
 
 def misread_on_ancilla(measurement: Op, ancilla: int) -> list[Op]:
-    """A measurement with a read-out error, as that of an ancilla which the true value turns."""
+    """A measurement with a read-out error, written with gates.
+
+    The true value selects an ancilla's rotation, so that measuring the ancilla gives the misread bit.
+    """
     (qubit,), (bit,), (zero, one) = measurement.qubits, measurement.clbits, measurement.params
     if_zero, if_one = (2 * float(np.arcsin(np.sqrt(p))) for p in np.clip([zero, 1 - one], 0, 1))
     return [

@@ -45,7 +45,7 @@ _CHECKED_QUBITS = 8
 
 @contextmanager
 def refusing_bad_definitions(name: str) -> Iterator[None]:
-    """The definitions in a circuit are built only when they are asked for, and can fail then."""
+    """Turn a failure to build a gate's definition, which Qiskit does lazily, into a `QSOError`."""
     try:
         yield
     except RecursionError:

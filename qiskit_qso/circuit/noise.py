@@ -67,7 +67,7 @@ class Noise:
         return (key, qubits) in self._errors or (key, None) in self._errors
 
     def error(self, key: str | None, qubits: tuple[int, ...]) -> Op | None:
-        """That error. One that is narrower than its instruction acts on the first qubits."""
+        """The error for an `error_key`, if any. A narrower one acts on the first of the qubits."""
         if (kraus := self._error_kraus(key, qubits)) is None:
             return None
         if (width := qubits_for(kraus.shape[1])) > len(qubits):

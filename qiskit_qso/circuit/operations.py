@@ -10,7 +10,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import CircuitInstruction, Clbit, IfElseOp, Instruction, Parameter
+from qiskit.circuit import (
+    BreakLoopOp,
+    CircuitInstruction,
+    Clbit,
+    ContinueLoopOp,
+    ForLoopOp,
+    IfElseOp,
+    Instruction,
+    Parameter,
+    WhileLoopOp,
+)
 from qiskit.circuit.library import UnitaryGate, get_standard_gate_name_mapping
 
 from qiskit_qso.algebra.matrices import Array
@@ -19,6 +29,8 @@ RESET_KRAUS = np.array([[[1, 0], [0, 0]], [[0, 1], [0, 0]]], dtype=complex)
 MEASURE_KRAUS = np.array([[[1, 0], [0, 0]], [[0, 0], [0, 1]]], dtype=complex)
 
 STANDARD = get_standard_gate_name_mapping()
+
+JUMPS, LOOPS = (BreakLoopOp, ContinueLoopOp), (ForLoopOp, WhileLoopOp)
 
 PAULI_ROTATION = "pauli_rotation"
 """The name of exp(−iθP/2). Its parameters are θ and P's letters, one for each of its qubits."""
@@ -147,6 +159,8 @@ class Op(NamedTuple):
         assert self.verbatim
         used = [*self.qubits, *(qubit for block in blocks for op in block for qubit in op.qubits)]
         qubits = {qubit: at for at, qubit in enumerate(dict.fromkeys(used))}
+        if isinstance(self.verbatim.instruction, LOOPS):
+            blocks = [[_with_jumps_on(op, tuple(qubits)) for op in block] for block in blocks]
         clbits = {bit: at for at, bit in enumerate(self.clbits)}
         local = tuple([op.on(qubits, clbits) for op in block] for block in blocks)
         verbatim = replace(self.verbatim, blocks=local, is_edited=True)
@@ -156,6 +170,18 @@ class Op(NamedTuple):
         """The operations of its blocks, if it has any, on its own qubits and bits."""
         blocks = self.verbatim.blocks if self.verbatim else ()
         return [[inner.on(self.qubits, self.clbits) for inner in block] for block in blocks]
+
+
+def _with_jumps_on(operation: Op, qubits: tuple[int, ...]) -> Op:
+    """A `break_loop` or `continue_loop` must span all the qubits of its loop."""
+    if (verbatim := operation.verbatim) is None or isinstance(verbatim.instruction, LOOPS):
+        return operation
+    if isinstance(verbatim.instruction, JUMPS):
+        jump = verbatim.instruction.base_class(len(qubits), len(operation.clbits))
+        return operation._replace(qubits=qubits, verbatim=replace(verbatim, instruction=jump))
+    blocks = operation.blocks()
+    widened = [[_with_jumps_on(op, qubits) for op in block] for block in blocks]
+    return operation if all(map(is_same, blocks, widened)) else operation.with_blocks(widened)
 
 
 def nested(operations: Iterable[Op]) -> Iterator[Op]:

@@ -61,7 +61,7 @@ class ClassicalBits:
 
     @classmethod
     def of(cls, circuit: QuantumCircuit, num_outputs: int) -> ClassicalBits:
-        """Those of a circuit."""
+        """The bits and registers of a circuit."""
         return cls(tuple(circuit.clbits), tuple(circuit.cregs), num_outputs)
 
     def with_register(self, name: str, size: int, *, is_output: bool = False) -> ClassicalBits:

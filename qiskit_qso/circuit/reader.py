@@ -16,9 +16,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import (
     Barrier,
     BoxOp,
-    BreakLoopOp,
     CircuitInstruction,
-    ContinueLoopOp,
     ControlFlowOp,
     ControlledGate,
     Delay,
@@ -43,7 +41,7 @@ from qiskit_qso.circuit.definitions import (
     refusing_bad_definitions,
 )
 from qiskit_qso.circuit.noise import Noise, error_key
-from qiskit_qso.circuit.operations import STANDARD, Op, Verbatim, nested
+from qiskit_qso.circuit.operations import JUMPS, STANDARD, Op, Verbatim, nested
 from qiskit_qso.circuit.rotations import pauli_rotation
 from qiskit_qso.circuit.size import require_length, require_within_limits
 from qiskit_qso.errors import QSOError, UnsupportedError
@@ -170,8 +168,8 @@ class _Reader:
             return self._control_flow(instruction, qubits, clbits, noise)
         if (body := body_of(operation)) is not None:
             return self.circuit(body, qubits, clbits, noise)
-        is_jump = isinstance(operation, BreakLoopOp | ContinueLoopOp)
-        if noise is not None and qubits and (is_jump or operation.name not in aer_names()):
+        is_known = isinstance(operation, JUMPS) or operation.name in aer_names()
+        if noise is not None and qubits and not is_known:
             raise UnsupportedError(
                 f"{self._name} holds '{operation.name}', which is not supported under a noise model"
             )

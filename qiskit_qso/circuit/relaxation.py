@@ -38,7 +38,7 @@ class Wait(NamedTuple):
 
     @classmethod
     def of(cls, delay: Delay, qubit: int) -> Wait:
-        """That of a delay on a qubit."""
+        """The wait that a delay on a qubit amounts to."""
         try:
             return cls(qubit, float(delay.duration), delay.unit, delay.label)
         except TypeError:

@@ -11,6 +11,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import (
     AnnotatedOperation,
     Barrier,
+    CircuitInstruction,
     ControlFlowOp,
     ForLoopOp,
     Gate,
@@ -35,26 +36,26 @@ def require_within_limits(circuit: QuantumCircuit, name: str = "the circuit") ->
 
 
 def require_width(num_qubits: int, num_clbits: int, name: str = "the circuit") -> None:
-    """Refuse so many bits, if they are too many."""
+    """Raise `TooLargeError` if there are more qubits or classical bits than the limit."""
     for count, kind in ((num_qubits, "qubits"), (num_clbits, "classical bits")):
         if count > MAX_WIDTH:
             raise TooLargeError(f"{name} has {count:,} {kind}; the limit is {MAX_WIDTH:,}")
 
 
 def require_nesting(depth: int, name: str = "the circuit") -> None:
-    """Refuse so many levels, if they are too many."""
+    """Raise `TooLargeError` if the nesting is deeper than the limit."""
     if depth > MAX_NESTING:
         raise TooLargeError(f"{name} is nested over {MAX_NESTING} levels deep")
 
 
 def require_length(length: int, name: str = "the circuit") -> None:
-    """Refuse so many operations, if they are too many."""
+    """Raise `TooLargeError` if there are more operations than the limit."""
     if length > MAX_OPERATIONS:
         raise TooLargeError(too_long(name))
 
 
 def too_long(name: str) -> str:
-    """The words for a circuit that is past the limit on length."""
+    """The message for a circuit that is past the limit on length."""
     return f"{name} unrolls to over {MAX_OPERATIONS:,} operations"
 
 
@@ -68,7 +69,7 @@ def unrolled_length(circuit: QuantumCircuit, name: str = "the circuit") -> int:
 
 
 def unrolled_lengths(circuit: QuantumCircuit, name: str = "the circuit") -> list[int]:
-    """The same for each of its instructions."""
+    """The unrolled length of each of a circuit's instructions."""
     require_width(circuit.num_qubits, circuit.num_clbits, name)
     with refusing_bad_definitions(name):
         return [size.length for size in _Surveyor(name).of_circuit(circuit, 0)]
@@ -78,8 +79,25 @@ def snapshot(circuit: QuantumCircuit) -> QuantumCircuit:
     """A copy. Past the limits it shares the instructions, since Qiskit would copy them unrolled."""
     with suppress(QSOError):
         require_within_limits(circuit)
-        return circuit.copy()
+        return _copied(circuit)
     return with_instructions(circuit, circuit.data)
+
+
+def _copied(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Qiskit's copy may share the gates in the blocks of control flow."""
+    copied = circuit.copy()
+    if not circuit.has_control_flow_op():
+        return copied
+    return with_instructions(copied, map(_with_copied_blocks, copied.data))
+
+
+def _with_copied_blocks(instruction: CircuitInstruction) -> CircuitInstruction:
+    blocks = instruction.operation.blocks if instruction.is_control_flow() else ()
+    if all(each.is_standard_gate() for block in blocks for each in block.data):
+        return instruction
+    return instruction.replace(
+        operation=instruction.operation.replace_blocks(list(map(_copied, blocks)))
+    )
 
 
 def num_iterations(indices: range | tuple[int, ...]) -> int:

@@ -35,16 +35,16 @@ def propagate_backward(
         bits: Classical bits that are outputs too.
         shrink: Whether the group loses what resets and measurements erase.
     """
-    walk, kept = _Walk(observed, set(bits), propagator.decomposer, shrink), list[Op]()
+    visitor, kept = _BackwardPass(observed, set(bits), propagator.decomposer, shrink), list[Op]()
     for batch in propagator.batches(operations[::-1], observed):
         if observed.is_everything and all(operation.is_unitary for operation in batch):
             kept += batch
         else:
-            kept += filter(None, map(walk.visit, batch))
+            kept += filter(None, map(visitor.visit, batch))
     return without_inverse_pairs(kept[::-1])
 
 
-class _Walk:
+class _BackwardPass:
     def __init__(
         self, observed: PauliGroup, bits: set[int], decomposer: Decomposer, shrink: bool
     ) -> None:
@@ -52,7 +52,7 @@ class _Walk:
         self._decompose, self._shrink = decomposer.of, shrink
 
     def visit(self, operation: Op) -> Op | None:
-        """Move the observables back through one operation, and give the part that they feel."""
+        """Move the observables back through one operation, and give its part in their cone."""
         observed, qubits = self._observed, operation.qubits
         if operation.verbatim:
             return self._verbatim(operation)
@@ -77,15 +77,15 @@ class _Walk:
             ):
                 return None
             return _traced(operation, [qubit for qubit in unseen if not observed.touches(qubit)])
-        is_felt = False
+        is_in_cone = False
         for phase in reversed(parts.phases):
             if any(observed.sees(observed.image(string, qubits)) for string in phase.strings):
-                is_felt = True
+                is_in_cone = True
                 if phase.is_clifford:
                     phase.move(observed, qubits, -1)
                 else:
                     pull_back_rotation(phase, qubits, observed)
-        return operation if is_felt else None
+        return operation if is_in_cone else None
 
     def _verbatim(self, operation: Op) -> Op | None:
         """An instruction that is not understood might do anything, so it always counts."""
@@ -108,7 +108,7 @@ class _Walk:
 
 
 def _traced(operation: Op, unseen: list[int]) -> Op:
-    """A channel without qubits that are observed neither before it nor after."""
+    """The channel with some qubits traced out: those that no observable acts on, on either side."""
     if not unseen or operation.kraus is None:
         return operation
     kept = [at for at, qubit in enumerate(operation.qubits) if qubit not in unseen]
@@ -117,7 +117,7 @@ def _traced(operation: Op, unseen: list[int]) -> Op:
 
 
 def pull_back_rotation(phase: PauliPhase, qubits: Sequence[int], observed: PauliGroup) -> None:
-    """Add to a group what a phase in its light cone, which is no Clifford, makes of it."""
+    """Pull observables back through a non-Clifford rotation in their cone, enlarging the group."""
     seen = [string for string in phase.strings if observed.sees(observed.image(string, qubits))]
     # A controlled flip makes observables depend on its controls, but not on the flip itself.
     flip = seen[0] if phase.quarters == 2 and len(seen) == 1 else None

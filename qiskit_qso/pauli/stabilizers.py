@@ -27,17 +27,17 @@ def propagate_forward(
     The group is moved to the end. Classical bits start at zero, and a condition on bits whose
     values are certain is resolved.
     """
-    walk, kept = _Walk(stabilizers, propagator.decomposer), list[Op]()
+    visitor, kept = _ForwardPass(stabilizers, propagator.decomposer), list[Op]()
     for batch in propagator.batches(operations, stabilizers):
         if not stabilizers.central and all(operation.is_unitary for operation in batch):
             kept += batch
             continue
         for operation in batch:
-            kept += walk.visit(operation)
+            kept += visitor.visit(operation)
     return kept if is_same(kept, operations) else without_inverse_pairs(kept)
 
 
-class _Walk:
+class _ForwardPass:
     def __init__(self, stabilizers: PauliGroup, decomposer: Decomposer) -> None:
         self._known, self._decompose = stabilizers, decomposer.of
         self._bits: dict[int, int | None] = {}
@@ -56,10 +56,10 @@ class _Walk:
             known.apply(parts.clifford, qubits)
             return [operation]
         if parts.base is not None:
-            open_controls = _open_conditions(parts.controls, qubits, known)
-            if open_controls is None:
+            undetermined = _undetermined_conditions(parts.controls, qubits, known)
+            if undetermined is None:
                 return []
-            if not open_controls:
+            if not undetermined:
                 return self.visit(parts.base.on(qubits))
         if parts.phases is None:
             return [operation] if _push_channel(parts.channel, qubits, known) else []
@@ -113,7 +113,7 @@ def _surely_acts(gate: Op, known: PauliGroup) -> bool:
 
 
 def independent_conditions(strings: Sequence[PauliString]) -> list[int] | None:
-    """The strings whose being −1 implies it of all, or None if they cannot all be −1."""
+    """Reduce the conditions P = −1 to independent ones, by index; None if they are contradictory."""
     if len(strings) == 1 and strings[0][0] | strings[0][1]:
         return [0]
     chosen, expansions = dependencies(strings)
@@ -121,10 +121,10 @@ def independent_conditions(strings: Sequence[PauliString]) -> list[int] | None:
     return chosen if possible else None
 
 
-def _open_conditions(
+def _undetermined_conditions(
     strings: tuple[PauliString, ...], qubits: Sequence[int], known: PauliGroup
 ) -> tuple[PauliString, ...] | None:
-    """Those strings whose being −1 is still open, or None if they cannot all be."""
+    """The conditions P = −1 that the stabilizers do not imply; None if they rule one out."""
     images = [known.image(string, qubits) for string in strings]
     # A known Z can be struck out only where no string flips it, or they would not commute.
     struck = known.central & ~reduce(or_, (x for x, _, _ in images))
@@ -141,7 +141,7 @@ def _push_phase(phase: PauliPhase, qubits: Sequence[int], known: PauliGroup) -> 
         if phase.quarters is None:
             known.restrict(image)
             return phase
-    elif not (strings := _open_conditions(phase.strings, qubits, known)):
+    elif not (strings := _undetermined_conditions(phase.strings, qubits, known)):
         return None
     elif len(strings) < len(phase.strings):
         phase = phase._replace(strings=strings)

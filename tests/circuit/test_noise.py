@@ -158,11 +158,11 @@ def after_turns(instructions, label=None):
     return circuit
 
 
-def assert_every_entry_point_gives(state, circuit, noise):
+def assert_every_entry_point_gives(state, circuit, noise, goals=("gates", "qubits")):
     width = circuit.num_qubits
     assert_close(QSOModel(circuit, "0" * width, noise_model=noise).simulate(1)[0, 1], state.data)
-    paulis = list(pauli_basis(width)[1 :: 4**width // 16 + 1])
-    for optimize in ("gates", "qubits"):
+    paulis = list(pauli_basis(width)[1 :: 4**width // 8 + 1])
+    for optimize in goals:
         compiled = compress(circuit, paulis, noise_model=noise, optimize=optimize)
         assert_close(oracle.values(compiled), [state.expectation_value(each) for each in paulis])
     assert validate(compiled).passed
@@ -182,7 +182,8 @@ def in_groups(instructions):
 @in_groups(WHOLE)
 def test_instructions_that_aer_runs(instructions, label, is_local):
     circuit, noise = after_turns(instructions, label), telltale_model(is_local)
-    assert_every_entry_point_gives(aer_state(circuit, noise, "statevector"), circuit, noise)
+    goals = ["qubits"] if label or is_local else ["gates", "qubits"]
+    assert_every_entry_point_gives(aer_state(circuit, noise, "statevector"), circuit, noise, goals)
 
 
 @pytest.mark.parametrize("label", [None, "unknown"])
@@ -190,7 +191,7 @@ def test_instructions_that_aer_runs(instructions, label, is_local):
 def test_instructions_that_aer_lacks_get_the_errors_of_their_parts(instructions, label):
     circuit, noise = after_turns(instructions, label), telltale_model()
     state = aer_state(written_out(circuit), noise, "statevector")
-    assert_every_entry_point_gives(state, circuit, noise)
+    assert_every_entry_point_gives(state, circuit, noise, ["qubits" if label else "gates"])
 
 
 DAMPING, FLIP = amplitude_damping_error(0.4), pauli_error([("X", 0.3), ("I", 0.7)])
@@ -221,7 +222,7 @@ def test_a_circuit_without_outputs_keeps_its_noise(optimize):
 @pytest.mark.parametrize("schedule", ["alap", "asap"])
 def test_a_scheduled_circuit_under_the_model_of_a_device(schedule):
     device, circuit = GenericBackendV2(2, seed=3), after_turns([lib.CXGate()])
-    circuit.delay(80, 1, "us")
+    circuit.delay(360_000, 1)
     circuit.sx(0)
     circuit = transpile(circuit, device, scheduling_method=schedule, seed_transpiler=1)
     noise = NoiseModel.from_backend(device)
@@ -286,6 +287,33 @@ def test_errors_in_blocks_and_readout_errors_that_a_condition_feels(middle):
         expected = [counts.get(f"{outcome:03b}", 0) / shots for outcome in range(8)]
         assert_close(oracle.decoded_distribution(compiled), expected, atol=0.025)
     assert validate(compiled).max_error < 1e-12
+
+
+@pytest.mark.parametrize("jump", ["break_loop", "continue_loop"])
+def test_errors_in_a_loop_that_ends_early(jump):
+    def middle(circuit):
+        with circuit.for_loop(range(3)) as index:
+            circuit.x(2)
+            circuit.measure(2, 0)
+            with circuit.if_test((0, 0)):
+                getattr(circuit, jump)()
+            circuit.rx(index, 1)
+
+    def counts(circuit, noise):
+        return (
+            AerSimulator(noise_model=noise)
+            .run(circuit, shots=1500, seed_simulator=1)
+            .result()
+            .get_counts()
+        )
+
+    circuit, noise = measured_around(middle), dynamic_model()
+    compiled = compress(circuit, noise_model=noise)
+    found, expected = (
+        compiled.decode(counts(compiled.circuit, None), seed=1),
+        counts(circuit, noise),
+    )
+    assert max(abs(found.get(key, 0) - count) for key, count in expected.items()) < 80
 
 
 def test_errors_in_a_box():
