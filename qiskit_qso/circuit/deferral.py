@@ -76,7 +76,7 @@ def without_final_misreadings(program: Program) -> tuple[Program, tuple[Classica
 def misread_on_ancilla(measurement: Op, ancilla: int) -> list[Op]:
     """A measurement with a read-out error, written with gates.
 
-    The true value selects an ancilla's rotation, so that measuring the ancilla gives the misread bit.
+    The true value selects an ancilla's rotation, and measuring that gives the misread bit.
     """
     (qubit,), (bit,), (zero, one) = measurement.qubits, measurement.clbits, measurement.params
     if_zero, if_one = (2 * float(np.arcsin(np.sqrt(p))) for p in np.clip([zero, 1 - one], 0, 1))

@@ -113,7 +113,7 @@ def _surely_acts(gate: Op, known: PauliGroup) -> bool:
 
 
 def independent_conditions(strings: Sequence[PauliString]) -> list[int] | None:
-    """Reduce the conditions P = −1 to independent ones, by index; None if they are contradictory."""
+    """Reduce the conditions P = −1 to independent ones, by index; None if they conflict."""
     if len(strings) == 1 and strings[0][0] | strings[0][1]:
         return [0]
     chosen, expansions = dependencies(strings)
