@@ -16,9 +16,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import (
     Barrier,
     BoxOp,
-    BreakLoopOp,
     CircuitInstruction,
-    ContinueLoopOp,
     ControlFlowOp,
     ControlledGate,
     Delay,
@@ -39,10 +37,11 @@ from qiskit_qso.circuit.definitions import (
     body_of,
     is_elementary,
     iterations,
+    operation_of,
     refusing_bad_definitions,
 )
 from qiskit_qso.circuit.noise import Noise, error_key
-from qiskit_qso.circuit.operations import STANDARD, Op, Verbatim, nested
+from qiskit_qso.circuit.operations import JUMPS, STANDARD, Op, Verbatim, nested
 from qiskit_qso.circuit.rotations import pauli_rotation
 from qiskit_qso.circuit.size import require_length, require_within_limits
 from qiskit_qso.errors import QSOError, UnsupportedError
@@ -127,7 +126,7 @@ class _Reader:
         if instruction.is_standard_gate() and name in STANDARD:
             return [Op(name, qubits, self._angles(name, instruction.params))]
         if isinstance(operation, Delay):
-            return [Op("delay", qubits, verbatim=Verbatim(operation))]
+            return [Op("delay", qubits, verbatim=Verbatim(operation_of(instruction)))]
         if is_elementary(operation):
             return [self._elementary(operation, qubits, clbits)]
         rotations = self._product_formula(operation, qubits)
@@ -141,7 +140,7 @@ class _Reader:
         """An error follows its instruction, but precedes a measurement."""
         operation, key = instruction.operation, error_key(instruction)
         if isinstance(operation, Delay):
-            return noise.relaxation(operation, qubits[0])
+            return noise.relaxation(operation_of(instruction), qubits[0])
         if parts := noise.closed_parts(operation, qubits):
             return [
                 op
@@ -169,8 +168,8 @@ class _Reader:
             return self._control_flow(instruction, qubits, clbits, noise)
         if (body := body_of(operation)) is not None:
             return self.circuit(body, qubits, clbits, noise)
-        is_jump = isinstance(operation, BreakLoopOp | ContinueLoopOp)
-        if noise is not None and qubits and (is_jump or operation.name not in aer_names()):
+        is_known = isinstance(operation, JUMPS) or operation.name in aer_names()
+        if noise is not None and qubits and not is_known:
             raise UnsupportedError(
                 f"{self._name} holds '{operation.name}', which is not supported under a noise model"
             )

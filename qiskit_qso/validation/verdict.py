@@ -10,6 +10,7 @@ import numpy as np
 
 from qiskit_qso.algebra.matrices import Array, Rng
 from qiskit_qso.checks import require_type, whole_number
+from qiskit_qso.circuit.control_flow import has_conditional_stores
 from qiskit_qso.errors import QSOError, TooLargeError, UnsupportedError
 from qiskit_qso.limits import FALSE_ALARM_RATE, VALIDATION_ACCURACY
 from qiskit_qso.model.evolution import Evolution
@@ -44,6 +45,8 @@ _SAMPLES, _SAMPLED_BITS = (2000, 20_000), 10**6
 
 _WHOLE_WIDTH = (22, 11)
 """A split's original is simulated whole up to this width, without noise and with it."""
+_HELD_BITS = 2 * 10**7
+"""Shots times classical bits. Past this, fewer shots are taken, to save memory."""
 
 _RANDOM_PARITIES = 64
 """Each shifts by an outcome's excess weight, so together they expose any frequent one."""
@@ -136,6 +139,8 @@ def _sides(compiled: Compiled, rng: Rng) -> tuple[Side, Side]:
     else:
         first, outputs = experiment_of(original.circuit, original.noise), original.observables
     second = experiment_of(compiled.circuit)
+    if any(has_conditional_stores(each.circuit) for each in (first, second)):
+        _require_unchanged(compiled)
     values = random_values([first.circuit, second.circuit], rng)
     first, second = first.bound(values), second.bound(values)
     return (
@@ -144,6 +149,18 @@ def _sides(compiled: Compiled, rng: Rng) -> tuple[Side, Side]:
         if decoder
         else side_of_state(second, compiled.observables),
     )
+
+
+def _require_unchanged(compiled: Compiled) -> None:
+    """Aer runs a `store` whatever its condition. Only a circuit and its copy err alike."""
+    original = compiled.original
+    if not (
+        isinstance(original, Original)
+        and original.circuit == compiled.circuit
+        and list(original.observables or ()) == list(compiled.observables)
+        and not (compiled.decoder and compiled.decoder.maps)
+    ):
+        raise UnsupportedError("it has a store under a condition, which Aer would always run")
 
 
 def _scales(original: Evolution | Original) -> Array:
@@ -245,7 +262,8 @@ def _compare_outcomes(
     assert original.sample
     assert result.sample
     samples = int(np.clip(_SAMPLED_BITS / compiled.original.num_qubits, *_SAMPLES))
-    counts = [side.shots or samples for side in (original, result)]
+    most = max(_SAMPLES[0], _HELD_BITS // width)
+    counts = [min(side.shots or samples, most) for side in (original, result)]
     true, found = (
         original.sample(counts[0], rng),
         decoder.sample(result.sample(counts[1], rng), rng),
