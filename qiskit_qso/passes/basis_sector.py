@@ -30,7 +30,8 @@ from qiskit_qso.pauli.pruning import without_idle_qubits
 from qiskit_qso.pauli.strings import anticommute, multiply, placed
 from qiskit_qso.reduction.sparse_walk import iter_local_channels, propagate_support
 from qiskit_qso.sectors.angles import multiples_of
-from qiskit_qso.sectors.layers import earliest_layers, elementary_form
+from qiskit_qso.sectors.axes import form_in_natural_axes
+from qiskit_qso.sectors.layers import earliest_layers
 from qiskit_qso.synthesis.unbound import Rotation
 
 _SWELLING, _SPARE_STATES = 2, 16
@@ -62,9 +63,9 @@ def restrict_to_basis_states(program: Program, context: Context) -> Iterator[Rew
     if not program.is_unitary or (most := most_levels(program, context)) < 2:
         return
     layers = [_Layer(list(program.operations), {})]
-    if program.is_parameterized:
-        width, propagator = program.num_qubits, context.propagator()
-        form = elementary_form(program.operations, width, propagator, keep_controls=True)
+    # In a device's gates the state is sparse only between whole rotations, which are lifted first.
+    if program.is_parameterized or any(operation.name == "sx" for operation in program.operations):
+        form = form_in_natural_axes(program.operations, program.num_qubits, context.propagator())
         layers, program = (
             _layers(form.gates),
             replace(program, strings=form.images(program.strings)),

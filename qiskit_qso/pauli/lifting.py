@@ -33,7 +33,7 @@ def with_rotations_lifted(operations: Sequence[Op], propagator: Propagator) -> S
 
     So CX, RZ, CX is an RZZ gate again, which shows what it commutes with.
     """
-    known: dict[Hashable, list[Op] | None] = {}
+    known: dict[Hashable, list[Op]] = {}
     replaced: dict[int, Sequence[Op]] = {}
     for block in two_qubit_blocks(operations, unbound=True):
         members = [operations[position] for position in block.positions]
@@ -44,21 +44,46 @@ def with_rotations_lifted(operations: Sequence[Op], propagator: Propagator) -> S
         low = block.qubits[0]
         key = tuple([(id(p), op.qubits[0] == low) for op, p in zip(members, parts, strict=True)])
         if key not in known:
-            known[key] = _as_rotations(localized(members, block.qubits), propagator)
-        if (gates := known[key]) is not None:
-            replaced.update(dict.fromkeys(block.positions, ()))
-            replaced[block.positions[0]] = [gate.on(block.qubits) for gate in gates]
+            known[key] = _lifted(localized(members, block.qubits), propagator)
+        replaced.update(dict.fromkeys(block.positions, ()))
+        replaced[block.positions[0]] = [gate.on(block.qubits) for gate in known[key]]
     return with_replacements(operations, replaced)
 
 
-def _as_rotations(gates: Sequence[Op], propagator: Propagator) -> list[Op] | None:
+def _lifted(gates: list[Op], propagator: Propagator) -> list[Op]:
+    """Lift each longest stretch whose Cliffords cancel around a rotation, and then what lies between those."""
+    frame, cosets, rotations = CliffordFrame(2), [], set[int]()
+    for gate in [*gates, Op("id", (0,))]:
+        # One-qubit Cliffords only permute the images of a qubit's three letters.
+        (x, z, _), (other_x, other_z, _) = frame.xs[0], frame.zs[0]
+        cosets.append(frozenset([(x, z), (other_x, other_z), (x ^ other_x, z ^ other_z)]))
+        for phase in propagator.decomposer.of(gate).phases or ():
+            if phase.is_clifford:
+                phase.move(frame, gate.qubits)
+            else:
+                rotations.add(len(cosets) - 1)
+    last, pieces, start = {coset: at for at, coset in enumerate(cosets)}, [list[Op]()], 0
+    while start < len(gates):
+        end = last[cosets[start]]
+        if any(at in rotations and cosets[at] != cosets[start] for at in range(start, end)):
+            pieces += [gates[start:end], []]
+        else:
+            end = start + 1
+            pieces[-1].append(gates[start])
+        start = end
+    return [gate for piece in pieces for gate in _as_rotations(piece, propagator)]
+
+
+def _as_rotations(gates: list[Op], propagator: Propagator) -> list[Op]:
+    if sum(len(gate.qubits) > 1 for gate in gates) < 2:
+        return gates
     elements, clifford = to_network(gates, 2, propagator)
     phases = [element for element in elements if isinstance(element, PauliPhase)]
     rotations = [gate for phase in phases for gate in phase_gates(phase)]
     if (rest := _clifford_gates(tuple(clifford.xs), tuple(clifford.zs))) is None:
-        return None
+        return gates
     entanglers = sum(3 if op.name == "swap" else len(op.qubits) - 1 for op in rest)
-    return [*rotations, *rest] if cx_total(rotations) + entanglers <= cx_total(gates) else None
+    return [*rotations, *rest] if cx_total(rotations) + entanglers <= cx_total(gates) else gates
 
 
 @cache

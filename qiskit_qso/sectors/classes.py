@@ -17,7 +17,7 @@ Orbit = tuple[tuple[int, str], ...]
 SymmetricLayer = dict[tuple[Any, Orbit], float]
 """A `Layer` with one term for each orbit."""
 
-_SORTED_DIGITS = 9
+_SORTED_DIGITS = 12
 """Qubits are sorted into classes by this many decimals of their angles. The check is exact."""
 
 

@@ -30,9 +30,7 @@ _PROJECTORS = {"X": "-+", "Y": "lr", "Z": "10"}
 """Onto the eigenvalues −1 and +1."""
 
 
-def elementary_form(
-    operations: Sequence[Op], num_qubits: int, propagator: Propagator, **options: bool
-) -> LocalForm:
+def elementary_form(operations: Sequence[Op], num_qubits: int, propagator: Propagator) -> LocalForm:
     """The local form, once each gate with several entangling phases has been taken apart."""
     gates: list[Op] = []
     for operation in operations:
@@ -41,7 +39,7 @@ def elementary_form(
             gates += [gate.on(operation.qubits) for phase in phases for gate in phase_gates(phase)]
         else:
             gates.append(operation)
-    return local_form(gates, num_qubits, propagator, **options)
+    return local_form(gates, num_qubits, propagator)
 
 
 def earliest_layers(gates: Iterable[tuple[Sequence[int], str]]) -> Iterator[int]:

@@ -34,10 +34,9 @@ class Plan:
     def beats(self, rival: Plan) -> bool:
         """Whether it has fewer two-qubit gates; or else fewer qubits; or else fewer settings.
 
-        Before the settings comes whether it is short enough to be written out, and after them its
-        length.
+        A plan that is too long to be written out loses to any other. The length decides last.
         """
-        ours, theirs = ((*plan.size, plan._length > MAX_OPERATIONS) for plan in (self, rival))
+        ours, theirs = ((plan._length > MAX_OPERATIONS, *plan.size) for plan in (self, rival))
         if ours != theirs:
             return ours < theirs
         return (self._settings, self._length) < (rival._settings, rival._length)

@@ -1,0 +1,131 @@
+"""Circuits in a small space, against their state vectors."""
+
+from itertools import combinations
+
+import numpy as np
+import pytest
+from qiskit import QuantumCircuit
+from qiskit.circuit import Parameter
+from qiskit.quantum_info import SparseObservable, SparsePauliOp, Statevector
+from qiskit_aer import AerSimulator
+
+from qiskit_qso import Compiled, QSOReduction, compress, validate
+
+import layered
+import oracle
+from oracle import assert_close
+
+
+def observables_on(width, rng):
+    def term(letters):
+        return letters, rng.permutation(width)[: len(letters)].tolist(), rng.normal()
+
+    return [
+        SparsePauliOp.from_sparse_list([term("Z"), term("XX"), term("YZX")], width),
+        SparseObservable.from_sparse_list([term("1Z"), term("+0")], width),
+    ]
+
+
+def assert_exact(circuit, rng, optimize="qubits"):
+    """For some observables, and for samples. Gives both results."""
+    width = circuit.num_qubits
+    bindings = {parameter: rng.uniform(-2, 2) for parameter in circuit.parameters}
+    observables, qubits = observables_on(width, rng), rng.permutation(width)[: width - 1].tolist()
+    estimated = compress(circuit, observables, optimize=optimize)
+    sums = [observables[0], SparsePauliOp.from_sparse_observable(observables[1])]
+    assert_close(
+        layered.values(estimated.circuit, estimated.observables, bindings),
+        layered.values(circuit, sums, bindings),
+    )
+    sampled = compress(layered.measured(circuit, qubits), optimize=optimize)
+    expected = Statevector(circuit.assign_parameters(bindings)).probabilities(qubits)
+    assert_close(layered.decoded(sampled, bindings), expected)
+    return estimated, sampled
+
+
+@pytest.mark.parametrize("unbound", [False, True])
+@pytest.mark.parametrize("entangler", [None, "cx", "cz"])
+@pytest.mark.parametrize(
+    ("build", "width", "left"), [(layered.collective, 8, 4), (layered.hopping, 7, 3)]
+)
+def test_a_small_space_is_found_in_any_gates_and_numbering(
+    build, width, left, entangler, unbound, rng
+):
+    circuit = layered.renumbered(build(width, rng, unbound), rng.permutation(width))
+    circuit = layered.in_device_gates(circuit, entangler) if entangler else circuit
+    for compiled in assert_exact(circuit, rng):
+        assert compiled.circuit.num_qubits <= left
+        assert set(compiled.circuit.parameters) == set(circuit.parameters)
+        assert "classically easy" in dict(compiled.facts)
+
+
+@pytest.mark.parametrize("unbound", [False, True])
+@pytest.mark.parametrize(("build", "width", "left"), [(layered.search, 7, 1), (layered.ring, 8, 5)])
+def test_the_generators_close_on_a_subspace(build, width, left, unbound, rng):
+    estimated, sampled = assert_exact(build(width, rng, unbound), rng)
+    assert estimated.circuit.num_qubits == left
+    assert build is layered.ring or sampled.circuit.num_qubits == left
+
+
+@pytest.mark.parametrize("case", range(6))
+@pytest.mark.parametrize(
+    "build", [layered.collective, layered.search, layered.hopping, layered.ring]
+)
+def test_a_circuit_that_is_almost_symmetric_keeps_its_outputs(build, case, rng):
+    circuit = layered.spoiled(build(7, rng, unbound=case % 2), rng)
+    assert_exact(circuit, rng, "gates" if case == 0 else "qubits")
+
+
+def test_one_faint_gate_costs_qubits_and_no_accuracy(rng):
+    circuit = layered.collective(8, rng)
+    circuit.rx(1e-9, 3)
+    circuit.compose(layered.collective(8, rng), inplace=True)
+    assert assert_exact(circuit, rng)[0].circuit.num_qubits == 5
+
+
+@pytest.mark.parametrize(
+    "shape", [lambda a, b: a * b, lambda a, b: a.sin(), lambda a, b: abs(a) - b]
+)
+@pytest.mark.parametrize("build", [layered.collective, layered.hopping])
+def test_an_angle_may_be_any_expression(build, shape, rng):
+    circuit = build(7, rng, unbound=True, steps=2)
+    angle = shape(Parameter("a"), Parameter("b"))
+    circuit.assign_parameters({circuit.parameters[0]: angle}, inplace=True)
+    assert assert_exact(circuit, rng)[0].circuit.num_qubits <= 4
+
+
+@pytest.mark.parametrize("case", range(4))
+def test_a_register_under_controlled_powers_becomes_one_qubit(case, rng):
+    order = rng.permutation(6).tolist()
+    circuit = layered.renumbered(layered.estimation(3, 3, rng), order)
+    circuit = layered.in_device_gates(circuit) if case else circuit
+    circuit = layered.spoiled(circuit, rng) if case > 1 else circuit
+    compiled = compress(layered.measured(circuit, order[:3]))
+    assert_close(layered.decoded(compiled, {}), Statevector(circuit).probabilities(order[:3]))
+    assert case > 1 or (compiled.circuit.num_qubits, compiled.after.two_qubit_gates) <= (4, 15)
+
+
+def test_samples_of_a_wide_symmetric_circuit_decode_and_are_saved(tmp_path):
+    width = 40
+    circuit = QuantumCircuit(width)
+    circuit.h(range(width))
+    for pair in combinations(range(width), 2):
+        circuit.rzz(0.3, *pair)
+    circuit.h(range(width))
+    circuit.measure_all()
+    compress(circuit).save(tmp_path / "job.qso")
+    compiled = Compiled.load(tmp_path / "job.qso")
+    assert compiled.circuit.num_qubits <= 6
+    shots = AerSimulator().run(compiled.circuit, shots=4000, seed_simulator=1).result().get_counts()
+    counts = compiled.decode(shots, seed=1)
+    signs = np.array([[1 - 2 * int(bit) for bit in key] for key in counts])
+    means = np.array(list(counts.values())) @ signs / 4000
+    assert_close(means, np.full(width, np.cos(0.3) ** (width - 1)), 0.07)
+
+
+def test_validate_and_the_transpiler_pass_take_these_results(rng):
+    circuit = layered.measured(layered.collective(6, rng, steps=3), range(2))
+    compiled = compress(circuit)
+    assert "invariant subspace" in str(compiled)
+    assert validate(compiled).passed
+    assert_close(oracle.distribution(QSOReduction()(circuit)), oracle.distribution(circuit))
