@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import reduce
 from itertools import combinations
@@ -24,14 +25,17 @@ from qiskit_qso.errors import TooLargeError, UnboundError
 from qiskit_qso.model.sparse_channel import SparseChannel
 from qiskit_qso.passes.rewrite import Context, Rewrite
 from qiskit_qso.passes.small_space import most_levels, observed_in_space, sampled_in_space
-from qiskit_qso.pauli.local_form import NO_AXIS, LocalGate
+from qiskit_qso.pauli.decomposition import PauliPhase
+from qiskit_qso.pauli.gates import phase_gates
+from qiskit_qso.pauli.local_form import LocalGate
 from qiskit_qso.pauli.observables import expanded_term
 from qiskit_qso.pauli.pruning import without_idle_qubits
-from qiskit_qso.pauli.strings import anticommute, multiply, placed
+from qiskit_qso.pauli.strings import multiply, placed
 from qiskit_qso.reduction.sparse_walk import iter_local_channels, propagate_support
 from qiskit_qso.sectors.angles import multiples_of
 from qiskit_qso.sectors.axes import form_in_natural_axes
-from qiskit_qso.sectors.layers import earliest_layers
+from qiskit_qso.sectors.levels import commuting_levels
+from qiskit_qso.sectors.unframing import unframed
 from qiskit_qso.synthesis.unbound import Rotation
 
 _SWELLING, _SPARE_STATES = 2, 16
@@ -42,6 +46,12 @@ _MOST_STRINGS = 4
 
 _ALLOWED_LOSS = 1e-11
 """The weight that the amplitudes which were taken for zero may have cost in all."""
+
+_LONG = 20_000
+"""A program of more operations is followed in only one way."""
+
+_LONGEST_UNBOUND = 60_000
+"""Sorting gates into layers takes time and memory that grow with the square of their number."""
 
 _METHOD = "basis sector"
 
@@ -62,74 +72,68 @@ def restrict_to_basis_states(program: Program, context: Context) -> Iterator[Rew
     program = without_idle_qubits(static)
     if not program.is_unitary or (most := most_levels(program, context)) < 2:
         return
-    layers = [_Layer(list(program.operations), {})]
-    # In a device's gates the state is sparse only between whole rotations, which are lifted first.
-    if program.is_parameterized or any(operation.name == "sx" for operation in program.operations):
-        form = form_in_natural_axes(program.operations, program.num_qubits, context.propagator())
-        layers, program = (
-            _layers(form.gates),
-            replace(program, strings=form.images(program.strings)),
-        )
-    if program.observables is None and any(x for x, _, _ in program.strings):
+    if program.is_parameterized and len(program.operations) > _LONGEST_UNBOUND:
         return
-    try:
-        states, run = _followed(layers, most, context)
-    except TooLargeError:
-        # As a rule a circuit has no small sector, which needs no telling.
-        return
+    for layers, strings in _readings(program, context):
+        if program.observables is not None or not any(x for x, _, _ in strings):
+            # As a rule a circuit has no small sector, which needs no telling.
+            with suppress(TooLargeError):
+                states, run = _followed(layers, most, context)
+                yield _in_sector(replace(program, strings=strings), states, run, context)
+                return
+
+
+def _readings(
+    program: Program, context: Context
+) -> Iterator[tuple[list[_Layer], Sequence[PauliString]]]:
+    """Ways to follow a program, each with the strings of its outputs."""
+    rotations = unframed(program, context.decomposer)
+    for each in filter(None, [rotations, program if program.is_parameterized else None]):
+        form = form_in_natural_axes(each.operations, each.num_qubits, context.propagator())
+        yield _layers(form.gates), form.images(each.strings)
+        if len(program.operations) > _LONG:
+            return
+    if not program.is_parameterized:
+        yield [_Layer(list(program.operations), {})], program.strings
+
+
+def _in_sector(
+    program: Program, states: list[int], run: Sequence[Array | Rotation], context: Context
+) -> Rewrite:
     if program.observables is not None:
         require_entries(len(program.observables) * len(states) ** 2, "restricting the observables")
         matrices = [_observable(terms, program.strings, states) for terms in program.observables]
-        yield observed_in_space(run, np.array(matrices), _METHOD, context)
-        return
+        return observed_in_space(run, np.array(matrices), _METHOD, context)
     values = [
         [((z & state).bit_count() + k // 2) % 2 for _, z, k in program.strings] for state in states
     ]
     table = StochasticMap.from_table(np.array(values, bool))
-    yield replace(sampled_in_space(run, len(states), _METHOD, context), maps=(table,))
+    return replace(sampled_in_space(run, len(states), _METHOD, context), maps=(table,))
 
 
 def _layers(gates: Sequence[LocalGate]) -> list[_Layer]:
-    """Gates that follow each other on the same qubits stay together: RXX needs its RYY."""
-    clusters, latest = list[list[LocalGate]](), dict[int, list[LocalGate]]()
-    for gate in gates:
-        cluster = latest.get(gate.qubits[0], [])
-        if not (
-            cluster and all(latest.get(q) is cluster for q in gate.qubits) and _joins(gate, cluster)
-        ):
-            clusters.append(cluster := [])
-        cluster.append(gate)
-        latest.update(dict.fromkeys(gate.qubits, cluster))
-    shapes = (
-        (c[0].qubits, c[0].axes if len(c) == 1 else NO_AXIS * len(c[0].qubits)) for c in clusters
-    )
+    """Bound gates, and the Hamiltonians of the unbound ones, in the order of `commuting_levels`."""
+    if not any(map(_is_unbound, gates)):
+        return [_Layer([op for gate in gates for op in gate.operations()], {})]
     layers: dict[int, _Layer] = defaultdict(
         lambda: _Layer([], defaultdict(lambda: defaultdict(float)))
     )
-    for cluster, index in zip(clusters, earliest_layers(shapes), strict=True):
-        for gate in cluster:
-            if not _is_unbound(gate):
-                layers[index].gates.extend(gate.operations())
-                continue
+    for gate, index in zip(gates, commuting_levels(gates), strict=True):
+        if not _is_unbound(gate):
+            layers[index].gates.extend(gate.operations())
+        else:
             for string, angle, share in _rotations(gate):
                 for parameter, factor in multiples_of(angle):
-                    layers[index].hamiltonians[parameter][string] += share * factor
+                    if parameter is not None:
+                        layers[index].hamiltonians[parameter][string] += share * factor
+                    else:
+                        offset = PauliPhase((string,), 2 * share * factor, None)
+                        layers[index].gates.extend(phase_gates(offset))
     return [layers[index] for index in sorted(layers)]
 
 
 def _is_unbound(gate: LocalGate) -> bool:
     return any(isinstance(phase.angle, ParameterExpression) for phase in gate.phases or ())
-
-
-def _joins(gate: LocalGate, cluster: Sequence[LocalGate]) -> bool:
-    if set(gate.qubits) != set(cluster[0].qubits) or _is_unbound(gate) != _is_unbound(cluster[0]):
-        return False
-    return not _is_unbound(gate) or not any(
-        anticommute(own[0], other[0])
-        for own in _rotations(gate)
-        for earlier in cluster
-        for other in _rotations(earlier)
-    )
 
 
 def _rotations(gate: LocalGate) -> Iterator[tuple[PauliString, Any, float]]:
@@ -171,7 +175,7 @@ def _followed(
             meter.spend(len(states) * len(terms) / 4)
             scaled = [(string, coefficient / lead) for string, coefficient in terms.items()]
             generator = _matrix(scaled, states, most=most, zero=zero)
-            run.append(Rotation(generator, lead if parameter is None else lead * parameter))
+            run.append(Rotation(generator, lead * parameter))
     return states, run
 
 

@@ -33,6 +33,7 @@ from qiskit_qso.sectors.classes import could_be_symmetric, symmetric_layers
 from qiskit_qso.sectors.dicke import DickeSpace
 from qiskit_qso.sectors.generators import Pulse, invariant_subspace, pulses_of
 from qiskit_qso.sectors.layers import elementary_form, layers_of
+from qiskit_qso.sectors.unframing import unframed
 from qiskit_qso.sectors.weights import weight_measurement
 from qiskit_qso.synthesis.unbound import Rotation
 
@@ -58,6 +59,7 @@ def restrict_to_invariant_subspace(program: Program, context: Context) -> Iterat
     program = without_idle_qubits(static)
     if not program.is_unitary or (most := most_levels(program, context)) < 1:
         return
+    program = unframed(program, context.decomposer) or program
     if not could_be_symmetric(program.operations, program.num_qubits, _MOST_DIM):
         return
     form = elementary_form(program.operations, program.num_qubits, context.propagator())

@@ -28,10 +28,13 @@ _ENTANGLERS = [
 """A two-qubit Clifford that takes no, one or three CX gates is one of these and one-qubit gates."""
 
 
-def with_rotations_lifted(operations: Sequence[Op], propagator: Propagator) -> Sequence[Op]:
-    """The operations, with each run on two qubits as its rotations, where that costs no more.
+def with_rotations_lifted(
+    operations: Sequence[Op], propagator: Propagator, *, at_any_cost: bool = False
+) -> Sequence[Op]:
+    """The operations, with each run on two qubits as its rotations.
 
-    So CX, RZ, CX is an RZZ gate again, which shows what it commutes with.
+    So CX, RZ, CX is an RZZ gate again, which shows what it commutes with. A run stays as it is if
+    that takes fewer gates, unless `at_any_cost`.
     """
     known: dict[Hashable, list[Op]] = {}
     replaced: dict[int, Sequence[Op]] = {}
@@ -44,20 +47,21 @@ def with_rotations_lifted(operations: Sequence[Op], propagator: Propagator) -> S
         low = block.qubits[0]
         key = tuple([(id(p), op.qubits[0] == low) for op, p in zip(members, parts, strict=True)])
         if key not in known:
-            known[key] = _lifted(localized(members, block.qubits), propagator)
+            pieces = _stretches(localized(members, block.qubits), propagator.decomposer)
+            known[key] = [g for p in pieces for g in _as_rotations(p, propagator, at_any_cost)]
         replaced.update(dict.fromkeys(block.positions, ()))
         replaced[block.positions[0]] = [gate.on(block.qubits) for gate in known[key]]
     return with_replacements(operations, replaced)
 
 
-def _lifted(gates: list[Op], propagator: Propagator) -> list[Op]:
-    """Lift each longest stretch whose Cliffords cancel around a rotation, and then what lies between those."""
+def _stretches(gates: list[Op], decomposer: Decomposer) -> list[list[Op]]:
+    """Each longest stretch whose Cliffords cancel around a rotation, and those between them."""
     frame, cosets, rotations = CliffordFrame(2), [], set[int]()
     for gate in [*gates, Op("id", (0,))]:
         # One-qubit Cliffords only permute the images of a qubit's three letters.
         (x, z, _), (other_x, other_z, _) = frame.xs[0], frame.zs[0]
         cosets.append(frozenset([(x, z), (other_x, other_z), (x ^ other_x, z ^ other_z)]))
-        for phase in propagator.decomposer.of(gate).phases or ():
+        for phase in decomposer.of(gate).phases or ():
             if phase.is_clifford:
                 phase.move(frame, gate.qubits)
             else:
@@ -71,10 +75,10 @@ def _lifted(gates: list[Op], propagator: Propagator) -> list[Op]:
             end = start + 1
             pieces[-1].append(gates[start])
         start = end
-    return [gate for piece in pieces for gate in _as_rotations(piece, propagator)]
+    return pieces
 
 
-def _as_rotations(gates: list[Op], propagator: Propagator) -> list[Op]:
+def _as_rotations(gates: list[Op], propagator: Propagator, at_any_cost: bool) -> list[Op]:
     if sum(len(gate.qubits) > 1 for gate in gates) < 2:
         return gates
     elements, clifford = to_network(gates, 2, propagator)
@@ -83,7 +87,8 @@ def _as_rotations(gates: list[Op], propagator: Propagator) -> list[Op]:
     if (rest := _clifford_gates(tuple(clifford.xs), tuple(clifford.zs))) is None:
         return gates
     entanglers = sum(3 if op.name == "swap" else len(op.qubits) - 1 for op in rest)
-    return [*rotations, *rest] if cx_total(rotations) + entanglers <= cx_total(gates) else gates
+    is_free = cx_total(rotations) + entanglers <= cx_total(gates)
+    return [*rotations, *rest] if is_free or at_any_cost else gates
 
 
 @cache

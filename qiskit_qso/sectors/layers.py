@@ -11,6 +11,7 @@ from typing import Any
 from qiskit_qso.circuit.operations import Op
 from qiskit_qso.circuit.program import PauliString
 from qiskit_qso.pauli.gates import phase_gates
+from qiskit_qso.pauli.lifting import with_rotations_lifted
 from qiskit_qso.pauli.local_form import NO_AXIS, LocalForm, LocalGate, local_form
 from qiskit_qso.pauli.observables import AXIS_OF
 from qiskit_qso.pauli.propagation import Propagator
@@ -39,7 +40,8 @@ def elementary_form(operations: Sequence[Op], num_qubits: int, propagator: Propa
             gates += [gate.on(operation.qubits) for phase in phases for gate in phase_gates(phase)]
         else:
             gates.append(operation)
-    return local_form(gates, num_qubits, propagator)
+    lifted = with_rotations_lifted(gates, propagator, at_any_cost=True)
+    return local_form(lifted, num_qubits, propagator)
 
 
 def earliest_layers(gates: Iterable[tuple[Sequence[int], str]]) -> Iterator[int]:
