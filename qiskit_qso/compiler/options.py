@@ -17,6 +17,7 @@ from qiskit_qso.cost.device import Device
 from qiskit_qso.errors import QSOError
 from qiskit_qso.limits import MAX_FOLDED_GATES
 from qiskit_qso.passes.rewrite import Context
+from qiskit_qso.pauli.observables import settings_of
 from qiskit_qso.synthesis.choice import SynthesisOptions
 
 
@@ -44,7 +45,15 @@ class Options:
         budget = self.budget or default
         effort = max(1.0, budget.pauli_work / default.pauli_work)
         most = min(self.max_qubits or inf, self.device.num_qubits if self.device.can_reset else inf)
-        return Context(self.synthesis, budget, effort, most, self.wants_conditions)
+        return Context(
+            self.synthesis,
+            budget,
+            effort,
+            most,
+            self.wants_conditions,
+            self.device,
+            settings_of(program),
+        )
 
 
 def read_options(

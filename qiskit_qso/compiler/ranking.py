@@ -18,6 +18,9 @@ from qiskit_qso.passes.rewrite import Context, Rewrite
 _FINALISTS, _CLOSE = 3, 1.25
 """Transpiling can reorder close circuits, so this many, within this factor, are transpiled."""
 
+_CLOSE_IF_ROUTED = 3
+"""The same factor where routing may add gates to one circuit, and none to another."""
+
 _MANY_OPERATIONS = 3000
 """Of a longer rewrite only the best is lowered: transpiling the others would gain too little."""
 
@@ -84,7 +87,9 @@ class Ranking:
         if len(finalists) == 1 and device.target is None and self._beats_original(best, best.gates):
             return best
         counts = {each: device.two_qubit_gates(each.circuit) for each in finalists}
-        best = min(counts, key=lambda e: (counts[e] + self._extra_bits(e), e.circuit.num_qubits))
+        best = min(
+            counts, key=lambda each: (self._cost(each, counts[each]), each.circuit.num_qubits)
+        )
         return best if self._beats_original(best, counts[best]) else None
 
     def _finalists(self, rewrites: Sequence[Rewrite]) -> list[Lowered]:
@@ -92,27 +97,34 @@ class Ranking:
         most = self._max_qubits
         if self.original is not None:
             most = min(most, self.original.num_qubits)
-        found: dict[tuple[int, int], Lowered] = {}
+        close = _CLOSE if self.device.target is None else _CLOSE_IF_ROUTED
+        found: dict[tuple[float, int], Lowered] = {}
         for rewrite in sorted(rewrites, key=lambda each: (each.gates, each.program.num_qubits)):
             cheapest, narrowest = min(found, default=(inf, inf))
             if not cheapest and rewrite.program.num_qubits >= narrowest:
                 continue
             is_long = len(rewrite.program.operations) > _MANY_OPERATIONS * self.context.effort
-            if is_long and rewrite.gates >= cheapest - _SLIGHT_GAIN * rewrite.gates:
+            if (
+                is_long
+                and self.device.target is None
+                and rewrite.gates >= cheapest - _SLIGHT_GAIN * rewrite.gates
+            ):
                 continue
-            if rewrite.gates > _CLOSE * cheapest * (1 if _is_exact(rewrite) else _ROUGH):
+            if rewrite.gates > close * cheapest * (1 if _is_exact(rewrite) else _ROUGH):
                 continue
             if (lowered := self._lowered(rewrite)) and lowered.circuit.num_qubits <= most:
-                size = lowered.gates + self._extra_bits(lowered), lowered.circuit.num_qubits
+                size = self._cost(lowered, lowered.gates), lowered.circuit.num_qubits
                 found.setdefault(size, lowered)
-        close = [size for size in sorted(found) if size[0] <= _CLOSE * min(found)[0]]
-        return [found[size] for size in close[:_FINALISTS]]
+        sizes = [size for size in sorted(found) if size[0] <= close * min(found)[0]]
+        return [found[size] for size in sizes[:_FINALISTS]]
 
     def _could_win(self, rewrite: Rewrite) -> bool:
         start, width = self.start, self.start.program.num_qubits
         if self.original is None or width > self._max_qubits:
             return True
-        if rewrite.program.num_qubits < width:
+        if rewrite.program.num_qubits < width or (
+            self.device.target is not None and not rewrite.replaces
+        ):
             is_rough = self.device.target is not None or not _is_exact(start)
             return rewrite.gates <= start.gates * (_ROUGH if is_rough else 1)
         gain = start.gates - rewrite.gates
@@ -124,6 +136,7 @@ class Ranking:
     def _beats_original(self, lowered: Lowered, gates: float) -> bool:
         if self.original is None or gates == inf or self.original.num_qubits > self._max_qubits:
             return gates < inf
+        gates *= self.context.shots_factor(lowered.rewrite.program)
         is_clear = self.start.gates > _VERY_LONG and gates < _CLEAR_WIN * self.start.gates
         return (
             not gates
@@ -139,9 +152,10 @@ class Ranking:
     def _gates_to_beat(self) -> float:
         return self.device.two_qubit_gates(self.original)
 
-    def _extra_bits(self, lowered: Lowered) -> int:
-        """A bit that is read out beyond the original's counts as a gate, since it errs as often."""
-        return max(0, lowered.num_bits - self._bits_written) if lowered.gates else 0
+    def _cost(self, lowered: Lowered, gates: float) -> float:
+        """Gates, weighed by the shots. A bit beyond the original's errs as often as a gate."""
+        extra = max(0, lowered.num_bits - self._bits_written) if gates else 0
+        return gates * self.context.shots_factor(lowered.rewrite.program) + extra
 
     @cached_property
     def _bits_written(self) -> int:

@@ -6,9 +6,10 @@ from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field
 from functools import cache
-from math import inf
+from math import comb, inf
 from typing import Any
 
+import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import (
     AnnotatedOperation,
@@ -26,6 +27,8 @@ from qiskit.circuit.library import UnitaryGate
 from qiskit.exceptions import QiskitError
 from qiskit.transpiler import Target, generate_preset_pass_manager
 from qiskit.transpiler.passes.synthesis.plugin import HighLevelSynthesisPluginManager
+from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order, shortest_path
 
 from qiskit_qso.circuit.control_flow import with_each_instruction, without_for_loops
 from qiskit_qso.circuit.definitions import exactly_unitary, with_instructions
@@ -57,6 +60,25 @@ class Device:
     def can_reset(self) -> bool:
         """Whether it has a reset, and so can use a qubit again."""
         return self.target is None or "reset" in self.target.operation_names
+
+    def compact_tree(self, num_qubits: int) -> tuple[int, ...] | None:
+        """Some coupled qubits that lie close together, as the parent of each but the first.
+
+        None if the device couples all to all, or has fewer connected qubits.
+        """
+        coupling = None if self.target is None else self.target.build_coupling_map()
+        if coupling is None or len({frozenset(e) for e in coupling.get_edges()}) >= comb(
+            coupling.size(), 2
+        ):
+            return None
+        first, second = np.transpose(coupling.get_edges())
+        graph = sparse.csr_array((np.ones(len(first)), (first, second)), (coupling.size(),) * 2)
+        distances = np.sort(shortest_path(graph, directed=False, unweighted=True))[:, :num_qubits]
+        if distances.shape[1] < num_qubits or np.isinf(spreads := distances.sum(axis=1)).all():
+            return None
+        order, parents = breadth_first_order(graph, spreads.argmin(), directed=False)
+        place = {qubit: index for index, qubit in enumerate(order[:num_qubits].tolist())}
+        return tuple(place[parents[qubit]] for qubit in order[1:num_qubits])
 
     def two_qubit_gates(self, circuit: QuantumCircuit) -> float:
         """A circuit's native two-qubit gates once transpiled; infinite if it cannot be."""

@@ -5,9 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from qiskit_qso.circuit.program import PauliString, Program
 from qiskit_qso.passes.rewrite import Context, Rewrite
 from qiskit_qso.pauli.decomposition import PauliPhase
+from qiskit_qso.pauli.known_state import merged_on_zeros
+from qiskit_qso.pauli.last_frame import lightening_moves
+from qiskit_qso.pauli.moves import MAX_SEARCH_QUBITS, Moves, Tree
 from qiskit_qso.pauli.network import strings_of, to_network
 from qiskit_qso.pauli.network_gates import (
     MOST_STRINGS,
@@ -17,7 +22,7 @@ from qiskit_qso.pauli.network_gates import (
     rustiq_schedule,
     schedule_of,
 )
-from qiskit_qso.pauli.network_search import MAX_SEARCH_QUBITS, search_layout
+from qiskit_qso.pauli.network_search import search_layout
 from qiskit_qso.pauli.pruning import pruned
 from qiskit_qso.pauli.strings import dependencies
 
@@ -36,6 +41,9 @@ _BEAM, _LONG_SHOT_BEAM = 16, 4
 _CLOSE = 1.25
 """A network with more than this many times the program's gates is not worth pruning."""
 
+_ROUTED = 3
+"""Routing may multiply a circuit's gates by this, which a network on the coupling is spared."""
+
 _RUSTIQ_ROTATIONS = 600
 """Up to this many, Qiskit's synthesis takes a fraction of a second."""
 
@@ -52,22 +60,50 @@ def resynthesize_pauli_network(program: Program, context: Context) -> Iterator[R
     # A program that can still be tapered is laid out once it has been.
     if len(phases) < len(elements) or len(dependencies(flips)[0]) < width:
         return
-    if not (rotations := as_rotations(phases, context.decomposer)):
+    if not (
+        rotations := merged_on_zeros(as_rotations(phases, context.decomposer), context.decomposer)
+    ):
         return
-    schedules = [
-        list(each) for each in _schedules([r.strings[0] for r in rotations], program, context)
-    ]
-    for schedule in sorted(schedules, key=_cx_count):
-        if _cx_count(schedule) <= _CLOSE * program.cx_total and (
-            found := network_gates(rotations, outputs, schedule)
-        ):
-            laid_out = replace(program, operations=found[0], strings=found[1])
-            yield Rewrite.of(pruned(laid_out, propagator), "Pauli network")
-            return
+    tree = context.device.compact_tree(width) if width <= MAX_SEARCH_QUBITS else None
+    for coupling in dict.fromkeys([None, tree]):
+        moves, most = Moves(width, coupling), program.cx_total * (_ROUTED if coupling else 1)
+        schedules = _schedules(
+            [each.strings[0] for each in rotations], moves, coupling, program, context
+        )
+        for schedule in sorted(map(list, schedules), key=_cx_count):
+            if _cx_count(schedule) <= _CLOSE * most and (
+                found := network_gates(rotations, outputs, schedule)
+            ):
+                laid_out = pruned(
+                    replace(program, operations=found[0], strings=found[1]), propagator
+                )
+                if laid_out.num_qubits == width <= MAX_SEARCH_QUBITS:
+                    laid_out = _with_fewer_settings(laid_out, moves, context)
+                yield Rewrite.of(laid_out, "Pauli network")
+                break
 
 
 def _cx_count(schedule: Schedule) -> int:
     return sum(not isinstance(item, int) and item[0] == "cx" for item in schedule)
+
+
+def _with_fewer_settings(program: Program, moves: Moves, context: Context) -> Program:
+    """The last frame is free in gates, but may take more shots. Undo as much of it as pays."""
+    best, factor = program, context.shots_factor(program)
+    least = program.cx_total * factor
+    if factor == 1 or context.wants_fewest_qubits:
+        return program
+    for path in lightening_moves(
+        program.strings, moves, np.random.default_rng(context.synthesis.seed)
+    ):
+        if program.cx_total + len(path) >= least:
+            break
+        found = network_gates([], program.strings, schedule_of([*path]))
+        assert found
+        turned = replace(program, operations=[*program.operations, *found[0]], strings=found[1])
+        if (cost := (program.cx_total + len(path)) * context.shots_factor(turned)) < least:
+            best, least = turned, cost
+    return best
 
 
 def is_worth_resynthesizing(program: Program, context: Context) -> bool:
@@ -84,12 +120,17 @@ def is_worth_resynthesizing(program: Program, context: Context) -> bool:
 
 
 def _schedules(
-    strings: Sequence[PauliString], program: Program, context: Context
+    strings: Sequence[PauliString],
+    moves: Moves,
+    coupling: Tree | None,
+    program: Program,
+    context: Context,
 ) -> Iterator[Schedule]:
     width, gates = program.num_qubits, program.cx_total
     if width <= MAX_SEARCH_QUBITS:
         beam = _BEAM if gates > _MANY_GATES * len(strings) else _LONG_SHOT_BEAM
-        if layout := search_layout(strings, width, round(beam * min(context.effort, 100)), gates):
+        beam, most = round(beam * min(context.effort, 100)), gates * (_ROUTED if coupling else 1)
+        if layout := search_layout(strings, moves, beam, most):
             yield schedule_of(layout)
-    if len(strings) ** 3 <= _RUSTIQ_ROTATIONS**3 * context.effort:
+    if coupling is None and len(strings) ** 3 <= _RUSTIQ_ROTATIONS**3 * context.effort:
         yield rustiq_schedule(strings, width)

@@ -13,8 +13,10 @@ from qiskit import QuantumCircuit
 from qiskit_qso.budget import Budget, Meter
 from qiskit_qso.circuit.classical_maps import ClassicalMap
 from qiskit_qso.circuit.program import Program
+from qiskit_qso.cost.device import Device
 from qiskit_qso.limits import DEFAULT_TOL
 from qiskit_qso.pauli.decomposition import Decomposer
+from qiskit_qso.pauli.observables import settings_of
 from qiskit_qso.pauli.propagation import Propagator
 from qiskit_qso.reduction.chain import rounding_level
 from qiskit_qso.synthesis.choice import SynthesisOptions
@@ -79,6 +81,8 @@ class Context:
         effort: The budget over the default one. It scales how much a pass tries on a long shot.
         max_qubits: The width that the result must not exceed.
         wants_conditions: Whether conditions are welcome even where that width does not need them.
+        device: Where the result will run.
+        settings: The measurement settings of the user's own observables.
         decomposer: Caches each gate's decomposition into Cliffords and rotations.
         pieces: Caches the circuit of each channel and matrix.
     """
@@ -88,6 +92,8 @@ class Context:
     effort: float = 1.0
     max_qubits: float = inf
     wants_conditions: bool = False
+    device: Device = field(default_factory=Device)
+    settings: int = 1
     decomposer: Decomposer = field(default_factory=lambda: Decomposer(rounding_level(DEFAULT_TOL)))
     pieces: dict[Hashable, QuantumCircuit] = field(default_factory=dict)
 
@@ -95,6 +101,13 @@ class Context:
     def wants_fewest_qubits(self) -> bool:
         """Whether the result is for a simulator, and not for a device."""
         return self.synthesis.native
+
+    def shots_factor(self, program: Program) -> float:
+        """How many times as many circuits as the user's a program takes to measure, at least one.
+
+        Gates are weighed by it, so that none are saved at the price of more shots.
+        """
+        return max(1.0, settings_of(program) / self.settings)
 
     def propagator(self) -> Propagator:
         """For propagating Pauli strings, with the whole of the budget for that."""

@@ -16,8 +16,9 @@ from qiskit_qso.circuit.reader import read_operations
 from qiskit_qso.circuit.rotations import pauli_rotation
 from qiskit_qso.pauli.decomposition import Decomposer, PauliPhase
 from qiskit_qso.pauli.gates import phase_gates
+from qiskit_qso.pauli.moves import Move
 from qiskit_qso.pauli.network import merge_rotations
-from qiskit_qso.pauli.network_search import Layout, Move
+from qiskit_qso.pauli.network_search import Layout
 from qiskit_qso.pauli.strings import anticommute, bits, is_negative, letters, multiply
 from qiskit_qso.pauli.tableau import TABLEAU_GATES, CliffordGate, Tableau
 

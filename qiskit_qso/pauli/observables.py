@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import reduce
+from operator import or_
 
 from qiskit.quantum_info import PauliList, SparseObservable, SparsePauliOp
 
 from qiskit_qso.checks import require_entries
 from qiskit_qso.circuit.program import IDENTITY, Observable, PauliString, Program, Term
+from qiskit_qso.cost.settings import qubit_wise_groups
 from qiskit_qso.pauli.strings import (
     bits,
     dependencies,
@@ -123,6 +126,19 @@ def expanded(program: Program, num_qubits: int) -> list[SparsePauliOp]:
         )
         for terms in program.observables or ()
     ]
+
+
+def settings_of(program: Program) -> int:
+    """The product bases that it takes to measure a program's observables; one for samples."""
+    terms = (term for terms in program.observables or () for term in terms)
+    factors = ([program.strings[at] for at in (term.string, *term.projectors)] for term in terms)
+    bases = {tuple(reduce(or_, side) for side in zip(*each, strict=True))[:2] for each in factors}
+    if len(bases) < 2:
+        return 1
+    x, z = (
+        from_masks(side, max(program.num_qubits, 1)) for side in zip(*sorted(bases), strict=True)
+    )
+    return len(qubit_wise_groups(x, z))
 
 
 def require_expandable(program: Program) -> None:
