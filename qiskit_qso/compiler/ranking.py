@@ -18,7 +18,7 @@ from qiskit_qso.passes.rewrite import Context, Rewrite
 _FINALISTS, _CLOSE = 3, 1.25
 """Transpiling can reorder close circuits, so this many, within this factor, are transpiled."""
 
-_CLOSE_IF_ROUTED = 3
+_CLOSE_IF_ROUTED = 5
 """The same factor where routing may add gates to one circuit, and none to another."""
 
 _MANY_OPERATIONS = 3000

@@ -41,7 +41,7 @@ _BEAM, _LONG_SHOT_BEAM = 16, 4
 _CLOSE = 1.25
 """A network with more than this many times the program's gates is not worth pruning."""
 
-_ROUTED = 3
+_ROUTED = 4
 """Routing may multiply a circuit's gates by this, which a network on the coupling is spared."""
 
 _RUSTIQ_ROTATIONS = 600

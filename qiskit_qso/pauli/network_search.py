@@ -23,7 +23,7 @@ _CHUNK = 192
 _WINDOW = 32
 """The rotations that a state looks ahead to."""
 
-_LOOKAHEAD = 0.04 * 0.87 ** np.arange(_WINDOW)
+_LOOKAHEAD = 0.08 * 0.93 ** np.arange(_WINDOW)
 """What a letter of each counts for, in moves. The values here were tuned on UCCSD circuits."""
 
 _NEAREST, _ABOUT_TO_BE_DONE = 0.5, 0.8
