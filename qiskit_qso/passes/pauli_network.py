@@ -80,7 +80,9 @@ def resynthesize_pauli_network(program: Program, context: Context) -> Iterator[R
                 if laid_out.num_qubits == width <= MAX_SEARCH_QUBITS:
                     laid_out = _with_fewer_settings(laid_out, moves, context)
                 yield Rewrite.of(laid_out, "Pauli network")
-                break
+                # For samples, the gates that diagonalise the last frame may change the order.
+                if program.observables is not None:
+                    break
 
 
 def _cx_count(schedule: Schedule) -> int:
