@@ -39,9 +39,9 @@ def read_original(circuit: Any, observables: Any, noise: Noise | None) -> Origin
     return Original(snapshot(circuit), observables, noise)
 
 
-def compile_original(original: Original, options: Options) -> Compiled:
+def compile_original(original: Original, options: Options, lowering: Lowering = lower) -> Compiled:
     """The best circuit for an original, which may be the original itself."""
-    best, reasons = shrink(original, options)
+    best, reasons = shrink(original, options, lowering)
     return _unchanged(original, reasons) if best is None else compiled_from(best, original, reasons)
 
 

@@ -20,6 +20,7 @@ from qiskit_qso.circuit.size import require_within_limits
 from qiskit_qso.circuit.writer import write_circuit
 from qiskit_qso.compiler.batch import require_executor, run_each
 from qiskit_qso.compiler.compilation import compile_original, read_original
+from qiskit_qso.compiler.lowering import Lowering, lower
 from qiskit_qso.compiler.options import Options, read_options
 from qiskit_qso.errors import QSOError, TooLargeError
 from qiskit_qso.passes.light_cones import split_light_cones
@@ -71,14 +72,21 @@ def split(
     return split_original(read_original(circuit, observables, noise), options, executor)
 
 
-def split_original(original: Original, options: Options, executor: Executor | None = None) -> Split:
+def split_original(
+    original: Original,
+    options: Options,
+    executor: Executor | None = None,
+    lowering: Lowering = lower,
+) -> Split:
     """The same, for checked arguments."""
     require_within_limits(original.circuit)
     program, _ = without_final_misreadings(
         read_program(original.circuit, original.observables, original.noise)
     )
     most = room = options.max_qubits
-    work = partial(_compile_part, original.noise is not None, replace(options, max_qubits=None))
+    work = partial(
+        _compile_part, original.noise is not None, replace(options, max_qubits=None), lowering
+    )
     # No budget can stop the split itself, since there would be nothing to give instead.
     context = replace(options.context_for(program), budget=Budget(pauli_work=inf))
     while True:
@@ -102,7 +110,7 @@ def split_original(original: Original, options: Options, executor: Executor | No
     return Split(tuple(parts), cones.weights, original)
 
 
-def _compile_part(is_noisy: bool, options: Options, part: Program) -> Compiled:
+def _compile_part(is_noisy: bool, options: Options, lowering: Lowering, part: Program) -> Compiled:
     width = max(part.num_qubits, 1)
     if is_noisy or not all(op.clbits for op in part.operations if op.name == "measure"):
         circuit = standard_gates(part.operations, width, SynthesisOptions(native=True), part.clbits)
@@ -111,4 +119,4 @@ def _compile_part(is_noisy: bool, options: Options, part: Program) -> Compiled:
     observables = [each.apply_layout(None, circuit.num_qubits) for each in unexpanded(part)]
     # With a model, even an empty one, the channels that stand in the circuit are dilated.
     noise = Noise(NoiseModel()) if is_noisy else None
-    return compile_original(Original(circuit, observables, noise), options)
+    return compile_original(Original(circuit, observables, noise), options, lowering)

@@ -227,7 +227,7 @@ def test_terminal_measurements_are_left_to_the_estimator():
     inner, observable = Lazy(), SparseObservable("X0Z")
     CompressingEstimator(inner, manager).run([(circuit, observable)])
     (pub,) = inner.pubs
-    assert pub.circuit is manager.output
+    assert (pub.circuit, pub.circuit.layout) == (manager.output, manager.output.layout)
     assert pub.circuit.count_ops()["measure"] == 3
     assert pub.observables.slice(()) == observable.apply_layout(manager.output.layout)
 

@@ -20,6 +20,7 @@ class Census:
 
     Attributes:
         resets: How many it has.
+        mixing_resets: Those on a qubit that may be entangled, whose branches then differ.
         mid_circuit_measurements: Those whose qubit or bit is used again.
         terminal_measurements: The others. Any instruction on a bit counts as a measurement.
         is_standard: Whether the rest is standard gates, delays, barriers and control flow
@@ -27,18 +28,22 @@ class Census:
     """
 
     resets: int
+    mixing_resets: int
     mid_circuit_measurements: int
     terminal_measurements: int
     is_standard: bool
 
     @classmethod
-    def of(cls, circuit: QuantumCircuit) -> Census:
-        """Count a circuit's."""
-        resets, mid_circuit, terminal, is_standard = 0, 0, 0, True
-        used_later: set[Any] = set()
+    def of(cls, circuit: QuantumCircuit, *, for_aer: bool = False) -> Census:
+        """Count a circuit's. For Aer, a `unitary` counts as a standard gate."""
+        resets, mixing, mid_circuit, terminal, is_standard = 0, 0, 0, 0, True
+        used_later, reset_later = set[Any](), set[Any]()
         for instruction in _backwards(circuit):
             wires = (*instruction.qubits, *instruction.clbits)
-            if instruction.is_standard_gate():
+            if reset_later and len(instruction.qubits) > 1 and not instruction.is_directive():
+                mixing += len(reset_later.intersection(wires))
+                reset_later.difference_update(wires)
+            if instruction.is_standard_gate() or (for_aer and instruction.name == "unitary"):
                 used_later.update(wires)
                 continue
             operation = instruction.operation
@@ -54,9 +59,11 @@ class Census:
                 terminal += 1
                 continue
             mid_circuit += bool(instruction.clbits)
-            resets += isinstance(operation, Reset)
+            if isinstance(operation, Reset):
+                resets += 1
+                reset_later.update(wires)
             used_later.update(wires)
-        return cls(resets, mid_circuit, terminal, is_standard)
+        return cls(resets, mixing, mid_circuit, terminal, is_standard)
 
     def admits(self, compressed: Census) -> bool:
         """Whether a primitive that runs this circuit correctly does so for a compressed one.

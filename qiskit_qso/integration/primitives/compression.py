@@ -1,53 +1,131 @@
-"""Compressing the circuit of one pub."""
+"""Compressing or splitting a pub's circuit, into circuits that its primitive runs rightly."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from math import inf
 
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparseObservable
 
+from qiskit_qso.circuit.noise import Noise
 from qiskit_qso.compiler.compilation import compiled_from, read_original, shrink
 from qiskit_qso.compiler.lowering import Lowered, lower
 from qiskit_qso.compiler.options import Options
+from qiskit_qso.compiler.split import split_original
 from qiskit_qso.errors import QSOError, TooLargeError, UnsupportedError
 from qiskit_qso.integration.primitives.admission import Census
 from qiskit_qso.passes.rewrite import Context, Rewrite
 from qiskit_qso.pauli.observables import projector_terms
 from qiskit_qso.result.compiled import Compiled
+from qiskit_qso.result.split import Split
 
 _MOST_PROJECTOR_TERMS = 4096
 """An estimator takes a projector as one term, which is better than more Pauli strings than this."""
 
+_AMBIGUOUS = (
+    "it ends in measurements, which some estimators perform and others ignore; "
+    "take them out with remove_final_measurements"
+)
+_ONE_BRANCH = (
+    "it needs resets, measurements or channels in mid-circuit, which Qiskit's Statevector "
+    "primitives do not simulate; wrap one of Aer's primitives"
+)
 
-def compress_pub(
-    circuit: QuantumCircuit, observables: Sequence[SparseObservable] | None = None
-) -> Compiled | None:
-    """A circuit that any primitive can run in this one's place; None if the pub must go as it is.
 
-    Args:
-        circuit: The pub's.
-        observables: An estimator's; None for a sampler.
+@dataclass(frozen=True, eq=False)
+class Compressor:
+    """What a wrapper does to each circuit.
+
+    A pub may go as it is, unless it is wider than `max_qubits` or lacks its noise.
+
+    Attributes:
+        options: The compiler's.
+        noise: Errors to write in.
+        follows_one_branch: Whether the primitive is known to get mixed states wrong.
     """
 
-    def is_ambiguous(census: Census) -> bool:
-        return observables is not None and census.terminal_measurements > 0
+    options: Options
+    noise: Noise | None
+    follows_one_branch: bool
 
-    def lower_if_admitted(rewrite: Rewrite, context: Context) -> Lowered:
-        if projector_terms(rewrite.program) > _MOST_PROJECTOR_TERMS:
+    def compress(
+        self, circuit: QuantumCircuit, observables: Sequence[SparseObservable] | None = None
+    ) -> Compiled | None:
+        """A circuit to run in this one's place; None if the pub goes as it is.
+
+        Args:
+            circuit: The pub's.
+            observables: An estimator's; None for a sampler.
+
+        Raises:
+            QSOError: If there is none, and the pub cannot go as it is.
+        """
+        census, is_estimated = Census.of(circuit), observables is not None
+        try:
+            if is_estimated and census.terminal_measurements:
+                raise UnsupportedError(_AMBIGUOUS)
+            rival = None if self._need(circuit) else census
+            original = read_original(circuit, observables, self.noise)
+            best, _ = shrink(original, self.options, partial(self._lower, rival, is_estimated))
+        except QSOError as error:
+            self.require_fit_as_it_is(circuit, str(error))
+            return None
+        return None if best is None else compiled_from(best, original)
+
+    def split(
+        self, circuit: QuantumCircuit, observables: Sequence[SparseObservable]
+    ) -> Split | None:
+        """Parts to run in this circuit's place; None if the pub goes as it is.
+
+        Raises:
+            QSOError: If there are none, and the pub cannot go as it is.
+        """
+        census = Census.of(circuit)
+        try:
+            if census.terminal_measurements:
+                raise UnsupportedError(_AMBIGUOUS)
+            lowering = partial(self._lower, None if self.noise else census, True)
+            original = read_original(circuit, observables, self.noise)
+            result = split_original(original, self.options, lowering=lowering)
+            # A part that nothing could shrink was never lowered.
+            for part in result.parts:
+                self._require_runnable(Census.of(part.circuit, for_aer=True), is_estimated=True)
+        except QSOError as error:
+            self.require_fit_as_it_is(circuit, str(error))
+            return None
+        return result
+
+    def require_fit_as_it_is(self, circuit: QuantumCircuit, obstacle: str) -> None:
+        """Refuse a circuit that an obstacle keeps from being compressed, if it has to be."""
+        if need := self._need(circuit):
+            raise QSOError(f"cannot run '{circuit.name}' {need}: {obstacle}") from None
+
+    def _need(self, circuit: QuantumCircuit) -> str:
+        """Why it cannot go as it is; empty if it can."""
+        most = self.options.max_qubits or inf
+        width = [f"on {most} qubit(s)"] * (circuit.num_qubits > most)
+        return " ".join(width + ["under the noise model"] * (self.noise is not None))
+
+    def _lower(
+        self, rival: Census | None, is_estimated: bool, rewrite: Rewrite, context: Context
+    ) -> Lowered:
+        """With a rival, which could run instead, nothing is admitted that some primitive lacks."""
+        if rival and projector_terms(rewrite.program) > _MOST_PROJECTOR_TERMS:
             raise TooLargeError("the projectors expand to too many strings")
         lowered = lower(rewrite, context)
-        found = Census.of(lowered.circuit)
-        if is_ambiguous(found) or not census.admits(found):
+        found = Census.of(lowered.circuit, for_aer=context.wants_fewest_qubits)
+        if rival and not rival.admits(found):
             raise UnsupportedError("primitives differ on what the circuit means")
+        self._require_runnable(found, is_estimated)
         return lowered
 
-    census = Census.of(circuit)
-    if is_ambiguous(census):
-        return None
-    try:
-        original = read_original(circuit, observables, None)
-        best, _ = shrink(original, Options(), lower_if_admitted)
-    except QSOError:
-        return None
-    return None if best is None else compiled_from(best, original)
+    def _require_runnable(self, census: Census, is_estimated: bool) -> None:
+        if self.follows_one_branch and (census.mixing_resets or census.mid_circuit_measurements):
+            raise UnsupportedError(_ONE_BRANCH)
+        if is_estimated and census.terminal_measurements:
+            raise UnsupportedError(
+                "a measurement would come last, where some estimators perform it and others do not"
+            )

@@ -1,32 +1,60 @@
-"""An estimator that compresses each circuit for its observables."""
+"""An estimator that compresses each circuit for its observables, or splits it."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from copy import deepcopy
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from qiskit import QuantumCircuit
 from qiskit.primitives import (
     BaseEstimatorV2,
     BasePrimitiveJob,
+    BindingsArray,
     DataBin,
     ObservablesArray,
     PubResult,
 )
 from qiskit.primitives.containers import EstimatorPub
 from qiskit.quantum_info import SparseObservable, SparsePauliOp
+from qiskit_aer.noise import NoiseModel
+from scipy import sparse
 
 from qiskit_qso.algebra.matrices import Array
-from qiskit_qso.integration.primitives.compression import compress_pub
+from qiskit_qso.circuit.size import snapshot
+from qiskit_qso.integration.primitives.broadcasting import ERROR_FIELDS, VALUE_FIELDS, Combination
+from qiskit_qso.integration.primitives.cache import PubCache, observables_key
 from qiskit_qso.integration.primitives.jobs import Translation, with_contents
+from qiskit_qso.integration.primitives.precision import part_precisions
+from qiskit_qso.integration.primitives.runnable import Runnable
+from qiskit_qso.integration.primitives.traits import (
+    chosen_precision,
+    repeats_its_errors,
+    takes_one_precision,
+)
 from qiskit_qso.integration.primitives.wrapper import PrimitiveWrapper
-
-_SCALED_PREFIXES = ("evs", "stds", "ensemble_")
-"""How the names begin of the fields that are proportional to their observable."""
+from qiskit_qso.progress import with_progress
+from qiskit_qso.result.split import Split
 
 _FAINT = 1e-3
 """An observable with no larger coefficient is scaled up, since a service drops terms below 1e-8."""
+
+
+class _Part(NamedTuple):
+    """A circuit, its observables in a flat array, and the factor that each one's values need."""
+
+    runnable: Runnable
+    observables: Array
+    factors: Array
+
+
+class _Plan(NamedTuple):
+    """Parts, and their weights as in `Split`; no weights if one part stands for the whole pub."""
+
+    parts: list[_Part]
+    weights: Any = None
 
 
 class CompressingEstimator(PrimitiveWrapper, BaseEstimatorV2):  # type: ignore[misc]
@@ -35,33 +63,129 @@ class CompressingEstimator(PrimitiveWrapper, BaseEstimatorV2):  # type: ignore[m
     Args:
         estimator: Any V2 estimator. Its attributes, such as `options`, are the wrapper's too.
         pass_manager: Run on each compressed circuit; its layout is applied to the observables.
+        max_qubits: Each pub is split into parts of at most this width, which all run in one job.
+        optimize: What each circuit is compressed for, as in `compress`.
+        noise_model: Errors to write into each circuit. The estimator itself should then have none.
+
+    Raises:
+        QSOError: If an argument is invalid.
     """
 
-    def __init__(self, estimator: BaseEstimatorV2, pass_manager: Any = None) -> None:
-        super().__init__(estimator, pass_manager)
+    def __init__(
+        self,
+        estimator: BaseEstimatorV2,
+        pass_manager: Any = None,
+        *,
+        max_qubits: int | None = None,
+        optimize: str = "gates",
+        noise_model: NoiseModel | None = None,
+    ) -> None:
+        super().__init__(estimator, pass_manager, max_qubits, optimize, noise_model)
+        self._cache = PubCache[_Plan]()
 
     def run(self, pubs: Iterable[Any], *, precision: float | None = None) -> BasePrimitiveJob:
         """Compress and submit the pubs. The job's results have the original pubs' shapes."""
         coerced = [EstimatorPub.coerce(pub, precision) for pub in pubs]
-        return self._submit(map(self._translate, coerced), precision=precision)
+        return self._submit(partial(self._translate_all, coerced), precision=precision)
+
+    def _translate_all(self, pubs: Sequence[EstimatorPub]) -> list[Translation]:
+        translations = list(map(self._translate, pubs))
+        if self._compressor.options.max_qubits and takes_one_precision(self._primitive):
+            return _at_the_finest_precision(translations)
+        return translations
 
     def _translate(self, pub: EstimatorPub) -> Translation:
-        circuit, observables, restore = pub.circuit, pub.observables.copy(), None
-        given = list(observables.sparse_observables_array().flat)
-        if pub.size and (compiled := compress_pub(circuit, given)):
-            circuit = compiled.circuit
-            observables, factors = _scaled_up(compiled.observables, observables.shape)
-            restore = partial(_scaled_down, factors, pub.shape) if np.any(factors != 1) else None
-        transpiled, values = self._prepare(circuit, pub)
-        # A circuit that was transpiled beforehand has a layout that the observables already follow.
-        layout = None if transpiled.layout is circuit.layout else transpiled.layout
-        observables = observables.apply_layout(layout, transpiled.num_qubits)
-        return Translation(EstimatorPub(transpiled, observables, values, pub.precision), restore)
+        given = list(pub.observables.sparse_observables_array().flat)
+        context = observables_key(given), not pub.size
+        plan = self._cache.get(pub.circuit, context, partial(self._plan, pub, given))
+        if plan.weights is not None:
+            return self._translate_split(pub, plan)
+        (part,), shape = plan.parts, pub.observables.shape
+        observables, factors = part.observables.reshape(shape), part.factors.reshape(shape)
+        submitted = _pub(part.runnable, pub, observables, pub.parameter_values, pub.precision)
+        restore = partial(_scaled_down, factors, pub.shape) if np.any(factors != 1) else None
+        return Translation([submitted], restore)
+
+    def _translate_split(self, pub: EstimatorPub, plan: _Plan) -> Translation:
+        starts = np.cumsum([0, *(len(part.observables) for part in plan.parts[:-1])])
+        shapes = pub.observables.shape, pub.parameter_values.shape
+        combination = Combination.of(plan.weights, starts, shapes)
+        wanted = chosen_precision(self._primitive) if pub.precision is None else pub.precision
+        is_correlated = repeats_its_errors(self._primitive)
+        precisions: Sequence[float | None] = [None] * len(starts)
+        if wanted is not None:
+            precisions = part_precisions(
+                wanted,
+                plan.weights[:, :-1],
+                starts,
+                is_uniform=takes_one_precision(self._primitive),
+                is_correlated=is_correlated,
+            ).tolist()
+        pubs, values = [], pub.parameter_values.ravel()
+        for index, part in enumerate(with_progress(plan.parts, "parts")):
+            points, chosen = combination.requests[index]
+            observables, bindings = part.observables[chosen], values[points]
+            pubs.append(_pub(part.runnable, pub, observables, bindings, precisions[index]))
+        metadata = {"target_precision": wanted, "circuit_metadata": deepcopy(pub.circuit.metadata)}
+        return Translation(pubs, partial(combination.result, metadata, is_correlated))
+
+    def _plan(self, pub: EstimatorPub, given: Sequence[SparseObservable]) -> _Plan:
+        if pub.size and self._compressor.options.max_qubits:
+            if result := self._compressor.split(pub.circuit, given):
+                return self._plan_of(result)
+        elif pub.size and (compiled := self._compressor.compress(pub.circuit, given)):
+            runnable = Runnable(compiled.circuit, self._pass_manager)
+            return _Plan([_Part(runnable, *_scaled_up(compiled.observables))])
+        observables = pub.observables.sparse_observables_array(copy=True).ravel()
+        runnable = Runnable(snapshot(pub.circuit), self._pass_manager)
+        return _Plan([_Part(runnable, observables, np.ones(len(given)))])
+
+    def _plan_of(self, result: Split) -> _Plan:
+        pairs, weights = [(part.circuit, part.observables) for part in result.parts], result.weights
+        if not pairs:
+            # All is constant, and a job needs a pub. This one gets weights of zero.
+            pairs = [(QuantumCircuit(1), [SparsePauliOp("Z")])]
+            count = weights.shape[0]
+            unused = sparse.csr_array((np.zeros(count), np.zeros(count, int), range(count + 1)))
+            weights = sparse.hstack([unused, weights], "csr")
+        parts = [
+            _Part(Runnable(circuit, self._pass_manager, f" part {index}"), *_scaled_up(observables))
+            for index, (circuit, observables) in enumerate(pairs)
+        ]
+        weights = sparse.csr_array(weights, copy=True)
+        weights.data *= np.concatenate([*(part.factors for part in parts), [1]])[weights.indices]
+        return _Plan(parts, weights)
 
 
-def _scaled_up(
-    observables: Sequence[SparsePauliOp], shape: tuple[int, ...]
-) -> tuple[ObservablesArray, Array]:
+def _pub(
+    runnable: Runnable,
+    original: EstimatorPub,
+    observables: Array,
+    values: BindingsArray,
+    precision: float | None,
+) -> EstimatorPub:
+    circuit, values, layout = runnable.for_run(original.circuit, values)
+    # Validation would drop the small terms.
+    array = ObservablesArray(observables, validate=False)
+    return EstimatorPub(circuit, array.apply_layout(layout, circuit.num_qubits), values, precision)
+
+
+def _at_the_finest_precision(translations: list[Translation]) -> list[Translation]:
+    precisions = {pub.precision for each in translations for pub in each.pubs}
+    if None in precisions or len(precisions) < 2:
+        return translations
+    return [
+        each._replace(
+            pubs=[
+                EstimatorPub(pub.circuit, pub.observables, pub.parameter_values, min(precisions))
+                for pub in each.pubs
+            ]
+        )
+        for each in translations
+    ]
+
+
+def _scaled_up(observables: Sequence[SparsePauliOp]) -> tuple[Array, Array]:
     """Observables that an estimator accepts, and the factors that give the wanted ones from them.
 
     No factor exceeds one, so a requested precision holds in the original's scale too.
@@ -76,15 +200,14 @@ def _scaled_up(
             array[index] = SparseObservable.from_sparse_pauli_op(scaled).simplify(0)
         else:
             array[index] = SparseObservable.identity(observable.num_qubits)
-    # Validation would drop the small terms.
-    return ObservablesArray(array, validate=False).reshape(shape), factors.reshape(shape)
+    return array, factors
 
 
 def _scaled_down(factors: Array, shape: tuple[int, ...], result: PubResult) -> PubResult:
     """The result with its values and errors multiplied. A field may have trailing axes."""
     factors, fields = np.broadcast_to(factors, shape), dict(result.data.items())
     for name, value in fields.items():
-        if name.startswith(_SCALED_PREFIXES) and value is not None:
+        if name.startswith(VALUE_FIELDS + ERROR_FIELDS) and value is not None:
             trailing = (1,) * (np.ndim(value) - len(shape))
             fields[name] = np.asarray(value * factors.reshape(shape + trailing))
     return with_contents(result, DataBin(shape=result.data.shape, **fields), PubResult)

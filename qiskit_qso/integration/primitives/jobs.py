@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from itertools import islice
 from threading import Lock
 from typing import Any, NamedTuple
 from uuid import uuid4
@@ -11,17 +12,20 @@ from uuid import uuid4
 from qiskit.primitives import BasePrimitiveJob, PrimitiveResult, PubResult
 from qiskit.providers import JobStatus
 
+from qiskit_qso.errors import QSOError
+
 
 class Translation(NamedTuple):
-    """A pub for the wrapped primitive, and the way back.
+    """The pubs that stand for one of the user's, and the way back.
 
     Attributes:
-        pub: What the wrapped primitive runs.
-        restore: Maps its result to the original pub's; None if the two are the same.
+        pubs: What the wrapped primitive runs.
+        restore: Takes a result for each, and gives the original pub's. None if there is one pub,
+            whose result is the original's.
     """
 
-    pub: Any
-    restore: Callable[[PubResult], PubResult] | None = None
+    pubs: Sequence[Any]
+    restore: Callable[..., PubResult] | None = None
 
 
 class TranslatedJob(BasePrimitiveJob):  # type: ignore[misc]
@@ -37,6 +41,7 @@ class TranslatedJob(BasePrimitiveJob):  # type: ignore[misc]
         # The base class would store an id and metadata, and so hide those of the inner job.
         self.inner = inner
         self._restorers = [translation.restore for translation in translations]
+        self._counts = [len(translation.pubs) for translation in translations]
         self._lock = Lock()
         self._result: PrimitiveResult | None = None
 
@@ -88,8 +93,15 @@ class TranslatedJob(BasePrimitiveJob):  # type: ignore[misc]
     def _restored(self, results: PrimitiveResult) -> PrimitiveResult:
         if not any(self._restorers):
             return results
-        pairs = zip(self._restorers, results, strict=True)
-        restored = [restore(result) if restore else result for restore, result in pairs]
+        if len(results) != sum(self._counts):
+            raise QSOError(
+                f"the primitive gave {len(results)} results for {sum(self._counts)} pubs"
+            )
+        waiting = iter(results)
+        restored = [
+            restore(*islice(waiting, count)) if restore else next(waiting)
+            for restore, count in zip(self._restorers, self._counts, strict=True)
+        ]
         return with_contents(results, restored, PrimitiveResult)
 
 
@@ -126,9 +138,10 @@ class FailedJob(BasePrimitiveJob):  # type: ignore[misc]
         return False
 
 
-def with_contents(result: Any, contents: Any, base: type[Any]) -> Any:
+def with_contents(result: Any, contents: Any, base: type[Any], metadata: Any = None) -> Any:
     """A result of the same class and metadata; of class `base` if its own takes other arguments."""
+    metadata = result.metadata if metadata is None else metadata
     try:
-        return type(result)(contents, metadata=result.metadata)
+        return type(result)(contents, metadata=metadata)
     except TypeError:
-        return base(contents, metadata=result.metadata)
+        return base(contents, metadata=metadata)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import Any
 
@@ -17,11 +17,15 @@ from qiskit.primitives import (
     SamplerPubResult,
 )
 from qiskit.primitives.containers import SamplerPub
+from qiskit_aer.noise import NoiseModel
 
 from qiskit_qso.algebra.matrices import Rng
+from qiskit_qso.circuit.size import snapshot
 from qiskit_qso.errors import QSOError
-from qiskit_qso.integration.primitives.compression import compress_pub
+from qiskit_qso.integration.primitives.cache import PubCache
 from qiskit_qso.integration.primitives.jobs import Translation, with_contents
+from qiskit_qso.integration.primitives.runnable import Runnable
+from qiskit_qso.integration.primitives.traits import returns_bits
 from qiskit_qso.integration.primitives.wrapper import PrimitiveWrapper
 from qiskit_qso.result.decoder import Decoder
 
@@ -33,48 +37,64 @@ class CompressingSampler(PrimitiveWrapper, BaseSamplerV2):  # type: ignore[misc]
         sampler: Any V2 sampler. Its attributes, such as `options`, are the wrapper's too.
         pass_manager: Run on each compressed circuit, for a sampler that needs a device's gates.
         seed: Fixes the draws of the decoding.
+        max_qubits: A wider circuit is fitted on this many, by using qubits again.
+        optimize: What each circuit is compressed for, as in `compress`.
+        noise_model: Errors to write into each circuit. The sampler itself should then have none.
+
+    Raises:
+        QSOError: If an argument is invalid.
     """
 
     def __init__(
-        self, sampler: BaseSamplerV2, pass_manager: Any = None, *, seed: int | None = None
+        self,
+        sampler: BaseSamplerV2,
+        pass_manager: Any = None,
+        *,
+        seed: int | None = None,
+        max_qubits: int | None = None,
+        optimize: str = "gates",
+        noise_model: NoiseModel | None = None,
     ) -> None:
-        super().__init__(sampler, pass_manager)
+        super().__init__(sampler, pass_manager, max_qubits, optimize, noise_model)
         self._rng = np.random.default_rng(seed)
+        self._cache = PubCache[tuple[Runnable, Decoder | None]]()
 
     def run(self, pubs: Iterable[Any], *, shots: int | None = None) -> BasePrimitiveJob:
         """Compress and submit the pubs. The job's results have the original circuits' registers."""
         coerced = [SamplerPub.coerce(pub, shots) for pub in pubs]
         rngs = self._rng.spawn(len(coerced))
-        return self._submit(map(self._translate, coerced, rngs), shots=shots)
+        return self._submit(lambda: list(map(self._translate, coerced, rngs)), shots=shots)
 
     def _translate(self, pub: SamplerPub, rng: Rng) -> Translation:
-        is_decodable = _has_plain_registers(pub.circuit) and _returns_bits(self._primitive)
-        compiled = compress_pub(pub.circuit) if pub.size and is_decodable else None
-        circuit = compiled.circuit if compiled else pub.circuit
-        submitted = SamplerPub(*self._prepare(circuit, pub), pub.shots)
-        decoder = compiled.decoder if compiled else None
-        if decoder is None or (circuit.cregs == pub.circuit.cregs and not decoder.maps):
+        obstacle = self._obstacle(pub.circuit)
+        make = partial(self._compressed, pub, obstacle)
+        runnable, decoder = self._cache.get(pub.circuit, (obstacle, not pub.size), make)
+        circuit, values, _ = runnable.for_run(pub.circuit, pub.parameter_values)
+        submitted, registers = [SamplerPub(circuit, values, pub.shots)], runnable.circuit.cregs
+        if decoder is None or (registers == pub.circuit.cregs and not decoder.maps):
             return Translation(submitted)
-        return Translation(submitted, partial(_decoded, decoder, circuit.cregs, rng))
+        return Translation(submitted, partial(_decoded, decoder, registers, rng))
+
+    def _compressed(self, pub: SamplerPub, obstacle: str | None) -> tuple[Runnable, Decoder | None]:
+        if pub.size and obstacle:
+            self._compressor.require_fit_as_it_is(pub.circuit, obstacle)
+        elif pub.size and (compiled := self._compressor.compress(pub.circuit)):
+            return Runnable(compiled.circuit, self._pass_manager), compiled.decoder
+        return Runnable(snapshot(pub.circuit), self._pass_manager), None
+
+    def _obstacle(self, circuit: QuantumCircuit) -> str | None:
+        """Why its shots could not be decoded, if so."""
+        if not returns_bits(self._primitive):
+            return "the sampler's options ask for the raw signal, which cannot be decoded"
+        if not _has_plain_registers(circuit):
+            return "its classical registers must hold each bit once, and in order"
+        return None
 
 
 def _has_plain_registers(circuit: QuantumCircuit) -> bool:
     """Samplers disagree on bits that are in no register, in several, or out of order."""
     registers = circuit.cregs
     return all(map(len, registers)) and [bit for r in registers for bit in r] == circuit.clbits
-
-
-def _returns_bits(sampler: Any) -> bool:
-    """Whether its options ask for classified outcomes, and not for the read-out's raw signal."""
-    meas_type = _option(sampler, "options", "execution", "meas_type")
-    meas_level = _option(sampler, "options", "run_options", "meas_level")
-    return meas_type not in ("kerneled", "avg_kerneled") and meas_level not in (0, 1)
-
-
-def _option(holder: Any, *path: str) -> Any:
-    for name in path:
-        holder = holder.get(name) if isinstance(holder, Mapping) else getattr(holder, name, None)
-    return holder
 
 
 def _decoded(

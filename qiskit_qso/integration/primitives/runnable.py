@@ -1,0 +1,89 @@
+"""A compressed circuit, transpiled once and run with any parameter values."""
+
+from __future__ import annotations
+
+from copy import deepcopy
+from typing import Any, NamedTuple
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit import Parameter
+from qiskit.primitives import BindingsArray
+from qiskit.transpiler import TranspileLayout
+
+from qiskit_qso.circuit.size import snapshot
+
+_IDLE = Parameter("qso_idle")
+"""Bound to zero throughout a sweep: Aer runs a circuit without parameters only once."""
+
+
+class _Transpiled(NamedTuple):
+    """A circuit after the pass manager, and the layout and the metadata that this has added."""
+
+    circuit: QuantumCircuit
+    layout: TranspileLayout | None
+    metadata: dict[str, Any]
+
+
+class Runnable:
+    """A circuit that nobody else holds, and what the pass manager has made of it.
+
+    Attributes:
+        circuit: Before the pass manager.
+    """
+
+    def __init__(self, circuit: QuantumCircuit, pass_manager: Any, suffix: str = "") -> None:
+        self.circuit, self._pass_manager, self._suffix = circuit, pass_manager, suffix
+        self._transpiled: dict[bool, _Transpiled] = {}
+
+    def for_run(
+        self, original: QuantumCircuit, values: BindingsArray
+    ) -> tuple[QuantumCircuit, BindingsArray, TranspileLayout | None]:
+        """The transpiled circuit, the values for it, and the layout that observables must follow.
+
+        The circuit has the original's name and metadata. It and the values are copies, since the
+        primitive may read them after `run` returns, or change them.
+        """
+        is_sweep = values.size > 1 and self.circuit.num_qubits > 0
+        found = self._transpile(original, with_idle=is_sweep and not self.circuit.num_parameters)
+        if is_sweep and not found.circuit.num_parameters:
+            found = self._transpile(original, with_idle=True)
+        circuit = snapshot(found.circuit)
+        circuit.name = original.name + self._suffix
+        circuit.metadata = deepcopy(original.metadata | found.metadata)
+        return circuit, _values_for(circuit, values), found.layout
+
+    def _transpile(self, original: QuantumCircuit, *, with_idle: bool) -> _Transpiled:
+        if with_idle not in self._transpiled:
+            given = _with_idle_parameter(self.circuit) if with_idle else snapshot(self.circuit)
+            given.name, given.metadata = original.name, deepcopy(original.metadata)
+            circuit = given if self._pass_manager is None else self._pass_manager.run(given)
+            # A circuit that was transpiled beforehand has a layout that the observables follow.
+            layout = None if circuit.layout is given.layout else circuit.layout
+            added = {k: v for k, v in circuit.metadata.items() if k not in original.metadata}
+            self._transpiled[with_idle] = _Transpiled(circuit, layout, added)
+        return self._transpiled[with_idle]
+
+
+def _with_idle_parameter(circuit: QuantumCircuit) -> QuantumCircuit:
+    """A pass manager may drop the rotation, and IBM's twirling the phase, so there are both."""
+    used = (qubit for instruction in circuit.data for qubit in instruction.qubits)
+    result = circuit.copy_empty_like()
+    result.global_phase += _IDLE
+    result.rz(_IDLE, next(used, circuit.qubits[0]))
+    for instruction in snapshot(circuit).data:
+        result.append(instruction, copy=False)
+    return result
+
+
+def _values_for(circuit: QuantumCircuit, values: BindingsArray) -> BindingsArray:
+    if not circuit.num_parameters:
+        return BindingsArray(shape=values.shape)
+    columns = {
+        name: array[..., index]
+        for names, array in values.data.items()
+        for index, name in enumerate(names)
+    }
+    columns.setdefault(_IDLE.name, np.zeros(values.shape))
+    names = tuple(parameter.name for parameter in circuit.parameters)
+    return BindingsArray({names: np.stack([columns[name] for name in names], -1)}, values.shape)
