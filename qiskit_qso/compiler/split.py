@@ -83,34 +83,35 @@ def split_original(
     program, _ = without_final_misreadings(
         read_program(original.circuit, original.observables, original.noise)
     )
-    most = room = options.max_qubits
-    work = partial(
-        _compile_part, original.noise is not None, replace(options, max_qubits=None), lowering
-    )
+    work = partial(_compile_part, original.noise is not None, lowering)
+    most, unlimited, spare = options.max_qubits or inf, replace(options, max_qubits=None), 0
     # No budget can stop the split itself, since there would be nothing to give instead.
     context = replace(options.context_for(program), budget=Budget(pauli_work=inf))
     while True:
-        try:
-            cones = split_light_cones(program, context, room)
-        except TooLargeError as error:
-            ancillas = (most or 0) - (room or 0)
-            more = f", beside the {ancillas} ancilla(s) of its noise" if ancillas else ""
-            raise TooLargeError(f"{error}{more}") from None
-        parts = []
-        for outcome in run_each([partial(work, part) for part in cones.programs], executor):
+        cones, parts = split_light_cones(program, context, options.max_qubits, spare), []
+        for outcome in run_each(
+            [partial(work, unlimited, each) for each in cones.programs], executor
+        ):
             if isinstance(outcome, Exception):
                 raise outcome
             parts.append(outcome)
         widest = max((part.circuit.num_qubits for part in parts), default=0)
-        if most is None or room is None or widest <= most:
+        if widest <= most or spare >= most:
             break
-        room -= widest - most
+        # Noise has taken ancillas, so the cones are packed again with room for those.
+        spare += max(spare, widest - int(most))
+    for index, (_, term) in enumerate(cones.facts):
+        if parts[index].circuit.num_qubits > most:
+            try:
+                parts[index] = work(options, cones.programs[index])
+            except TooLargeError as error:
+                raise TooLargeError(f"with the ancillas of the noise on {term}, {error}") from None
     for index, part in enumerate(parts):
         part.circuit.name = f"{original.circuit.name} part {index}"
     return Split(tuple(parts), cones.weights, original)
 
 
-def _compile_part(is_noisy: bool, options: Options, lowering: Lowering, part: Program) -> Compiled:
+def _compile_part(is_noisy: bool, lowering: Lowering, options: Options, part: Program) -> Compiled:
     width = max(part.num_qubits, 1)
     if is_noisy or not all(op.clbits for op in part.operations if op.name == "measure"):
         circuit = standard_gates(part.operations, width, SynthesisOptions(native=True), part.clbits)

@@ -39,14 +39,19 @@ class _Part(NamedTuple):
     qubits: int
 
 
-def split_light_cones(program: Program, context: Context, max_qubits: int | None) -> Rewrite:
+def split_light_cones(
+    program: Program, context: Context, max_qubits: int | None, spare: int = 0
+) -> Rewrite:
     """Programs for the terms of some observables, of which no two are equal.
+
+    The rewrite has one fact for each program, which names one of its terms.
 
     Args:
         program: As it was read, with observables.
         context: The budget and the caches.
         max_qubits: None makes each part as narrow as it can be. A number packs the cones into few
             parts of at most that width.
+        spare: How many of those qubits the packing leaves free.
 
     Raises:
         TooLargeError: If a term's cone is wider than that.
@@ -57,19 +62,22 @@ def split_light_cones(program: Program, context: Context, max_qubits: int | None
     splitter = _Splitter(program, form, terms, cones, context)
     parts, stands_for = splitter.distinct_parts()
     if max_qubits is not None:
-        parts = _packed(parts, max_qubits)
+        parts = _packed(parts, max_qubits - spare)
     coefficients = terms.coefficients(stands_for)
     programs, weights = list[Program](), list[tuple[int, int, float]]()
-    first = 0
+    first, facts = 0, []
     for part in with_progress(parts, "light cones"):
-        for narrow, uses in splitter.programs(part, coefficients, max_qubits or inf):
+        for narrow, uses, term in splitter.programs(part, coefficients, max_qubits or inf):
             programs.append(narrow)
+            facts.append(("light cone", terms.name(term)))
             weights += [(row, first + column, weight) for row, column, weight in uses]
             first += len(narrow.observables or ())
     entries = [*weights, *((row, first, value) for row, value in enumerate(terms.constants))]
     rows, columns, values = zip(*entries, strict=True)
-    matrix = sparse.csr_array((np.real_if_close(values, 0), (rows, columns)))
-    return Rewrite(tuple(programs), ("light cones",), weights=matrix)
+    matrix = sparse.csr_array(
+        (values if np.imag(values).any() else np.real(values), (rows, columns))
+    )
+    return Rewrite(tuple(programs), ("light cones",), weights=matrix, facts=tuple(facts))
 
 
 @dataclass(frozen=True)
@@ -152,8 +160,8 @@ class _Splitter:
 
     def programs(
         self, part: _Part, coefficients: Mapping[int, Mapping[int, complex]], most: float
-    ) -> Iterator[tuple[Program, list[tuple[int, int, float]]]]:
-        """A part's program, or several if it is too wide; and the weights of its values."""
+    ) -> Iterator[tuple[Program, list[tuple[int, int, float]], int]]:
+        """A part's program, or several if it is too wide; its values' weights; and a term in it."""
         program, uses = self._program_of(part, coefficients)
         if not uses:
             return
@@ -162,7 +170,7 @@ class _Splitter:
             if program.num_qubits > most and program.is_static:
                 program = pruned(tapered(program, propagator), propagator)
         if program.num_qubits <= most:
-            yield program, uses
+            yield program, uses, part.terms.bit_length() - 1
         elif part.terms.bit_count() > 1:
             for term in bits(part.terms):
                 yield from self.programs(_Part(1 << term, part.qubits), coefficients, most)

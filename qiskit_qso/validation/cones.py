@@ -100,4 +100,4 @@ def _with_rzz_gates(circuit: QuantumCircuit) -> QuantumCircuit:
         for qubit in each.qubits:
             latest[qubit].append(len(data))
         data.append(each)
-    return with_instructions(circuit, filter(None, data))
+    return with_instructions(circuit, (each for each in data if each is not None))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -13,25 +13,21 @@ from qiskit_qso.checks import require_type, whole_number
 from qiskit_qso.errors import QSOError, TooLargeError, UnsupportedError
 from qiskit_qso.limits import FALSE_ALARM_RATE, VALIDATION_ACCURACY
 from qiskit_qso.model.evolution import Evolution
-from qiskit_qso.model.observables import read_observables
 from qiskit_qso.model.outputs import Outputs
 from qiskit_qso.model.pauli_outputs import PauliOutputs
-from qiskit_qso.progress import with_progress
 from qiskit_qso.report import html_table, table
 from qiskit_qso.result.compiled import Compiled
 from qiskit_qso.result.decoder import Decoder
 from qiskit_qso.result.original import Original, Summary
 from qiskit_qso.result.split import Split
-from qiskit_qso.validation.cones import by_light_cone
 from qiskit_qso.validation.experiment import (
-    Experiment,
     experiment_of,
     experiment_of_evolution,
     random_values,
 )
-from qiskit_qso.validation.probes import qubits_read
 from qiskit_qso.validation.sides import LISTED_BITS, Side, side_of_bits, side_of_state
 from qiskit_qso.validation.simulation import MPS
+from qiskit_qso.validation.split_comparison import compare_split
 
 _MOST_DRIFT = 1e-2
 """However loose the tolerance and long the run, a larger error is no pass."""
@@ -41,9 +37,6 @@ _MPS_ACCURACY = 1e-6
 
 _SAMPLES, _SAMPLED_BITS = (2000, 20_000), 10**6
 """Shots of an exact simulation whose outcomes are too many to list: fewer for wide ones."""
-
-_WHOLE_WIDTH = (22, 11)
-"""A split's original is simulated whole up to this width, without noise and with it."""
 
 _RANDOM_PARITIES = 64
 """Each shifts by an outcome's excess weight, so together they expose any frequent one."""
@@ -108,7 +101,7 @@ def validate(compiled: Compiled | Split, *, seed: int = 0) -> Validation:
     rng = np.random.default_rng(whole_number(seed, "seed"))
     try:
         if isinstance(compiled, Split):
-            return _compare_split(compiled, rng)
+            return Validation(*compare_split(compiled, rng, _MPS_ACCURACY))
         original, result = _sides(compiled, rng)
         if compiled.decoder is None:
             return _compare_values(compiled, original, result, rng)
@@ -181,57 +174,6 @@ def _compare_values(compiled: Compiled, original: Side, result: Side, rng: Rng) 
         bounds = np.maximum(bounds, _coefficient_sums(compiled.observables))
     errors = errors / np.where(bounds, bounds, 1)
     return _statistical(original, np.concatenate([errors.real, errors.imag]), shots)
-
-
-def _compare_split(split: Split, rng: Rng) -> Validation:
-    """Both sides are sums over several simulations, each of which is exact or has shots."""
-    original = split.original
-    assert isinstance(original, Original)
-    observables, whole = original.observables or (), experiment_of(original.circuit, original.noise)
-    values = random_values([whole.circuit], rng)
-    whole = whole.bound(values)
-    is_wide = len(whole.reading(qubits_read(observables)).active) > _WHOLE_WIDTH[bool(whole.noise)]
-    pieces = by_light_cone(whole, observables) if is_wide else [(whole, observables)]
-    true = [_estimate(*piece, rng) for piece in pieces]
-    found = [
-        _estimate(experiment_of(part.circuit).bound(values), part.observables, rng)
-        for part in with_progress(split.parts, "parts")
-    ]
-    errors = split.combine([each.values for each in found]) - sum(each.values for each in true)
-    methods = dict.fromkeys(each.method for each in true)
-    how = " and ".join(methods) + ", on the original's gates in each term's light cone" * is_wide
-    spreads = np.hypot(
-        split.combine_errors([each.spreads for each in found]),
-        np.linalg.norm([each.spreads for each in true], axis=0),
-    )
-    if not spreads.any():
-        accuracy = (
-            _MPS_ACCURACY if any(e.method == MPS for e in true + found) else VALIDATION_ACCURACY
-        )
-        return Validation(
-            float(np.max(abs(errors) / _scales(original))), accuracy, f"exact, by {how}", 0.0
-        )
-    bounds = np.where(bounds := _bounds(original), bounds, 1)
-    threshold = np.max(spreads / bounds) * np.sqrt(2 * np.log(4 * len(errors) / FALSE_ALARM_RATE))
-    worst = np.max(np.maximum(abs(errors.real), abs(errors.imag)) / bounds)
-    method = f"statistical, by {how}: false-alarm rate {FALSE_ALARM_RATE:g}"
-    return Validation(float(worst), float(threshold), method, FALSE_ALARM_RATE)
-
-
-class _Estimate(NamedTuple):
-    """Expectation values, a sub-Gaussian bound on each one's spread, and Aer's method."""
-
-    values: Array
-    spreads: Array
-    method: str
-
-
-def _estimate(experiment: Experiment, observables: Sequence[Any], rng: Rng) -> _Estimate:
-    observables = read_observables(list(observables), observables[0].num_qubits)
-    side = side_of_state(experiment, observables)
-    assert side.values
-    spreads = _coefficient_sums(observables) / np.sqrt(side.shots or np.inf)
-    return _Estimate(side.values(rng), spreads, side.method)
 
 
 def _compare_outcomes(

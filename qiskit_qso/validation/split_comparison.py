@@ -1,0 +1,78 @@
+"""A split against its original: each side is a sum over simulations, exact or with shots."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qiskit_qso.algebra.matrices import Array, Rng
+from qiskit_qso.limits import FALSE_ALARM_RATE, VALIDATION_ACCURACY
+from qiskit_qso.model.observables import read_observables
+from qiskit_qso.progress import with_progress
+from qiskit_qso.result.original import Original
+from qiskit_qso.result.split import Split
+from qiskit_qso.validation.cones import by_light_cone
+from qiskit_qso.validation.experiment import Experiment, experiment_of, random_values
+from qiskit_qso.validation.probes import qubits_read
+from qiskit_qso.validation.sides import side_of_state
+from qiskit_qso.validation.simulation import MPS
+
+_WHOLE_WIDTH = (22, 11)
+"""The original is simulated whole up to this width, without noise and with it."""
+
+
+class _Estimate(NamedTuple):
+    """Expectation values, a sub-Gaussian bound on each one's spread, and Aer's method."""
+
+    values: Array
+    spreads: Array
+    method: str
+
+
+def compare_split(split: Split, rng: Rng, mps_accuracy: float) -> tuple[float, float, str, float]:
+    """The fields of a `Validation`. `mps_accuracy` is allowed where Aer truncates a state."""
+    original = split.original
+    assert isinstance(original, Original)
+    observables, whole = original.observables or (), experiment_of(original.circuit, original.noise)
+    values = random_values([whole.circuit], rng)
+    whole = whole.bound(values)
+    is_wide = len(whole.reading(qubits_read(observables)).active) > _WHOLE_WIDTH[bool(whole.noise)]
+    pieces = by_light_cone(whole, observables) if is_wide else [(whole, observables)]
+    true = [_estimate(*piece, rng) for piece in pieces]
+    found = [
+        _estimate(experiment_of(part.circuit).bound(values), part.observables, rng)
+        for part in with_progress(split.parts, "parts")
+    ]
+    errors = split.combine([each.values for each in found]) - sum(each.values for each in true)
+    methods = dict.fromkeys(each.method for each in true)
+    how = " and ".join(methods) + ", on the original's gates in each term's light cone" * is_wide
+    spreads = np.hypot(
+        split.combine_errors([each.spreads for each in found]),
+        np.linalg.norm([each.spreads for each in true], axis=0),
+    )
+    if not spreads.any():
+        is_truncated = any(each.method == MPS for each in true + found)
+        accuracy = mps_accuracy if is_truncated else VALIDATION_ACCURACY
+        worst = np.max(abs(errors) / _norms(observables, 2, or_else=1))
+        return float(worst), accuracy, f"exact, by {how}", 0.0
+    bounds = _norms(observables, 1, or_else=1)
+    threshold = np.max(spreads / bounds) * np.sqrt(2 * np.log(4 * len(errors) / FALSE_ALARM_RATE))
+    worst = np.max(np.maximum(abs(errors.real), abs(errors.imag)) / bounds)
+    method = f"statistical, by {how}: false-alarm rate {FALSE_ALARM_RATE:g}"
+    return float(worst), float(threshold), method, FALSE_ALARM_RATE
+
+
+def _estimate(experiment: Experiment, observables: Sequence[Any], rng: Rng) -> _Estimate:
+    observables = read_observables(list(observables), observables[0].num_qubits)
+    side = side_of_state(experiment, observables)
+    assert side.values
+    spreads = _norms(observables, 1) / np.sqrt(side.shots or np.inf)
+    return _Estimate(side.values(rng), spreads, side.method)
+
+
+def _norms(observables: Sequence[Any], order: int, or_else: float = 0) -> Array:
+    """Of each one's coefficients, with a stand-in for a norm of zero."""
+    norms = (np.linalg.norm(np.asarray(each.coeffs), order) for each in observables)
+    return np.array([norm or or_else for norm in norms], float)
