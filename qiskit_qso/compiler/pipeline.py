@@ -8,6 +8,8 @@ from dataclasses import replace
 from math import inf
 
 from qiskit_qso.errors import TooLargeError, UnboundError, UnsupportedError
+from qiskit_qso.passes.basis_sector import restrict_to_basis_states
+from qiskit_qso.passes.controlled_register import reduce_controlled_register
 from qiskit_qso.passes.deferred_measurement import defer_measurements
 from qiskit_qso.passes.early_measurement import measure_controls_early
 from qiskit_qso.passes.final_cliffords import absorb_final_cliffords
@@ -16,11 +18,15 @@ from qiskit_qso.passes.pruning import prune
 from qiskit_qso.passes.qubit_reuse import reuse_qubits
 from qiskit_qso.passes.repeated_step import reduce_repeated_step
 from qiskit_qso.passes.rewrite import Context, Pass, Rewrite
+from qiskit_qso.passes.symmetric_subspace import restrict_to_invariant_subspace
 from qiskit_qso.passes.tapering import taper
 from qiskit_qso.progress import with_progress
 
 PASSES: list[Pass] = [
     reduce_repeated_step,
+    reduce_controlled_register,
+    restrict_to_invariant_subspace,
+    restrict_to_basis_states,
     prune,
     defer_measurements,
     taper,
@@ -29,13 +35,19 @@ PASSES: list[Pass] = [
     measure_controls_early,
     reuse_qubits,
 ]
-"""In the order in which they run. Each gets the results of those before it."""
+"""In the order in which they run. Each gets the results of those before it.
+
+Those that look for a structure come before pruning, since a gate that goes can break the structure.
+"""
 
 REFUSALS = TooLargeError, UnboundError, UnsupportedError
 """What stops one attempt, and leaves only a reason for the report."""
 
-_LONG, _FAR_BEHIND = 10_000, 10
-"""A program of more operations is given up once another has this many times fewer gates."""
+_FAR_BEHIND = 10
+"""A long program is given up once another has this many times fewer gates."""
+
+_LONG, _LONG_IF_SAMPLED = 500, 10_000
+"""In operations. The transpiler pass may be unable to decode the other, so samples wait longer."""
 
 
 def run_passes(start: Rewrite, context: Context, reasons: list[str]) -> list[Rewrite]:
@@ -70,7 +82,8 @@ def _promising(rewrites: Sequence[Rewrite], context: Context) -> list[Rewrite]:
             front.append(rewrite)
     fitting = (each.program for each in rewrites if each.program.num_qubits <= context.max_qubits)
     fewest = min((program.cx_total for program in fitting), default=inf)
-    is_lost = len(own.program.operations) > _LONG and own.program.cx_total > _FAR_BEHIND * fewest
+    longest = _LONG_IF_SAMPLED if own.program.observables is None else _LONG
+    is_lost = len(own.program.operations) > longest and own.program.cx_total > _FAR_BEHIND * fewest
     return front if own in front or is_lost else [own, *front]
 
 
