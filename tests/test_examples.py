@@ -78,7 +78,7 @@ def test_every_link_leads_somewhere():
 def test_every_export_and_flag_is_documented(capsys):
     api, commands = ((ROOT / "docs" / n).read_text("utf-8") for n in ("api.md", "command-line.md"))
     assert [name for name in qiskit_qso.__all__ if f"`{name}" not in api] == []
-    for command in ("compress", "reduce", "decode"):
+    for command in ("compress", "split", "reduce", "decode", "combine"):
         with pytest.raises(SystemExit):
             build_parser().parse_args([command, "--help"])
     flags = set(re.findall(r"--[a-z][a-z-]*[a-z]\b", capsys.readouterr().out)) - {"--help"}

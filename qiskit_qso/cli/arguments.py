@@ -26,10 +26,14 @@ def build_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True)
     summary = "shrink a whole circuit, and check the result on Aer"
     _add_compress_flags(commands.add_parser("compress", help=summary, description=summary))
+    summary = "split a wide circuit into one for each light cone, and check those on Aer"
+    _add_split_flags(commands.add_parser("split", help=summary, description=summary))
     summary = "reduce a repeated step, turn it into a smaller circuit, and check that on Aer"
     _add_reduce_flags(commands.add_parser("reduce", help=summary, description=summary))
     summary = "turn the counts of a saved result's circuit into those of the original"
     _add_decode_flags(commands.add_parser("decode", help=summary, description=summary))
+    summary = "turn the expectation values of a split's parts into those of the original"
+    _add_combine_flags(commands.add_parser("combine", help=summary, description=summary))
     return parser
 
 
@@ -66,6 +70,12 @@ def _add_shared_flags(parser: argparse.ArgumentParser, outputs: Any) -> None:
         metavar="LABEL[@QUBITS]",
         help="an observable, such as XIZ or ZX@0,2; may be repeated",
     )
+    parser.add_argument("--json", action="store_true", help="print the report as JSON")
+    parser.add_argument("--seed", type=int, default=0, help="fixes every random choice")
+    parser.add_argument("--no-validate", action="store_true", help="skip the check on Aer")
+
+
+def _add_output_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-o",
         "--output",
@@ -76,16 +86,68 @@ def _add_shared_flags(parser: argparse.ArgumentParser, outputs: Any) -> None:
     parser.add_argument(
         "--save", type=Path, metavar="FILE", help="write the whole result here, for decode"
     )
-    parser.add_argument("--json", action="store_true", help="print the report as JSON")
-    parser.add_argument("--seed", type=int, default=0, help="fixes every random choice")
-    parser.add_argument("--no-validate", action="store_true", help="skip the check on Aer")
 
 
-def _add_compress_flags(parser: argparse.ArgumentParser) -> None:
+def _add_circuit_flags(parser: argparse.ArgumentParser, about_width: str) -> None:
     parser.add_argument(
         "circuit", type=Path, metavar="CIRCUIT", help="OpenQASM or QPY; - is standard input"
     )
+    parser.add_argument(
+        "-t",
+        "--terms",
+        action="append",
+        dest="observable",
+        type=Path,
+        metavar="FILE",
+        help="an observable as lines such as 0.5 Z0 Z1, or as JSON; may be repeated",
+    )
+    parser.add_argument("--max-qubits", type=_width, metavar="N", help=about_width)
     _add_shared_flags(parser, parser)
+
+
+def _width(text: str) -> int:
+    if not text.isdecimal() or not int(text):
+        raise argparse.ArgumentTypeError(f"expected a whole number from 1 up, not '{text}'")
+    return int(text)
+
+
+def _add_split_flags(parser: argparse.ArgumentParser) -> None:
+    _add_circuit_flags(parser, "pack the terms into few parts of at most this width")
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="FOLDER",
+        help="write each part's circuit and observables here, and the split for combine",
+    )
+    parser.add_argument(
+        "--format", choices=("qasm", "qasm3", "qpy"), default="qasm", help="of the parts' circuits"
+    )
+    parser.add_argument(
+        "--save", type=Path, metavar="FILE", help="write the split here, for combine"
+    )
+
+
+def _add_combine_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "result", type=Path, metavar="SPLIT", help="what split wrote: file or folder"
+    )
+    parser.add_argument(
+        "values",
+        type=Path,
+        metavar="VALUES",
+        help="a line, or a JSON list, of values for each part; - is standard input",
+    )
+    parser.add_argument(
+        "--errors", type=Path, metavar="FILE", help="their standard errors, likewise"
+    )
+    parser.add_argument("-o", "--output", type=Path, metavar="FILE", help="write the result here")
+
+
+def _add_compress_flags(parser: argparse.ArgumentParser) -> None:
+    _add_circuit_flags(parser, "fit on this many qubits, by using them again")
+    _add_output_flags(parser)
+    parser.add_argument("--dynamic", action="store_true", help="allow conditions on measured bits")
     # Argparse takes any prefix that is unique, and scripts may rely on this one.
     parser.add_argument("--s", dest="seed", type=int, default=0, help=argparse.SUPPRESS)
 
@@ -122,6 +184,7 @@ def _add_reduce_flags(parser: argparse.ArgumentParser) -> None:
     )
     outputs = parser.add_mutually_exclusive_group()
     _add_shared_flags(parser, outputs)
+    _add_output_flags(parser)
     outputs.add_argument(
         "-m", "--measure", metavar="QUBITS", help="qubits to measure, such as 4,0,2 (default: all)"
     )

@@ -1,4 +1,4 @@
-"""The commands `compress` and `reduce`: from flags and files to a compiled circuit."""
+"""The commands `compress`, `split` and `reduce`: from flags and files to a result."""
 
 from __future__ import annotations
 
@@ -18,26 +18,40 @@ from qiskit_qso.circuit.size import unrolled_length
 from qiskit_qso.cli.arguments import full_label, qubit_list
 from qiskit_qso.cli.workspace import Workspace, name_of
 from qiskit_qso.compiler.compress import compress
+from qiskit_qso.compiler.split import split
 from qiskit_qso.compiler.synthesize import synthesize
 from qiskit_qso.errors import QSOError, TooLargeError
+from qiskit_qso.files.observables import parse_observables
 from qiskit_qso.limits import MAX_OPERATIONS
 from qiskit_qso.model.marginals import Probabilities
 from qiskit_qso.model.qso_model import QSOModel
 from qiskit_qso.reduction.entry import reduce_model
 from qiskit_qso.result.compiled import Compiled
+from qiskit_qso.result.split import Split
 
 
 def compress_file(flags: Namespace, workspace: Workspace) -> Compiled:
     """Compress a whole circuit. One that stays past the limits is refused."""
     circuit = workspace.circuit(flags.circuit)
-    labels = [full_label(text, circuit.num_qubits) for text in flags.observable or ()]
+    observables = _observables(flags, workspace, circuit.num_qubits)
+    options = {"max_qubits": flags.max_qubits, "dynamic": flags.dynamic, "seed": flags.seed}
     with _naming(flags.circuit):
-        compiled = compress(circuit, labels or None, seed=flags.seed)
-        if compiled.decoder is None and not labels:
+        compiled = compress(circuit, observables or None, **options)
+        if compiled.decoder is None and not observables:
             raise QSOError("it measures nothing; add measurements, or pass --observable")
         if unrolled_length(compiled.circuit) > MAX_OPERATIONS:
             raise TooLargeError("; ".join(compiled.reasons))
     return compiled
+
+
+def split_file(flags: Namespace, workspace: Workspace) -> Split:
+    """Split a circuit by the light cones of its observables' terms."""
+    if not flags.observable:
+        raise QSOError("split needs observables; pass --observable or --terms")
+    circuit = workspace.circuit(flags.circuit)
+    observables = _observables(flags, workspace, circuit.num_qubits)
+    with _naming(flags.circuit):
+        return split(circuit, observables, max_qubits=flags.max_qubits, seed=flags.seed)
 
 
 def reduce_file(flags: Namespace, workspace: Workspace) -> Compiled:
@@ -60,6 +74,17 @@ def reduce_file(flags: Namespace, workspace: Workspace) -> Compiled:
             reduction, flags.steps, fold=flags.fold, dynamic=flags.dynamic, seed=flags.seed
         )
     return replace(compiled, facts=(("read as", read_as), *compiled.facts)) if read_as else compiled
+
+
+def _observables(flags: Namespace, workspace: Workspace, num_qubits: int) -> list[Any]:
+    """Those of labels and of files, in the order of their flags."""
+    observables: list[Any] = []
+    for given in flags.observable or ():
+        if isinstance(given, Path):
+            observables += parse_observables(workspace.read(given), name_of(given), num_qubits)
+        else:
+            observables.append(full_label(given, num_qubits))
+    return observables
 
 
 def _start(label: str | None, dim: int) -> Any:

@@ -1,4 +1,4 @@
-"""What happens to a compiled circuit: it is reported, validated and written."""
+"""What happens to a result: it is reported, validated and written."""
 
 from __future__ import annotations
 
@@ -13,14 +13,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TextIO
 
-from qiskit_qso.cli.notes import comments
+from qiskit_qso.cli.formats import in_format
+from qiskit_qso.cli.parts import part_files
 from qiskit_qso.cli.workspace import STREAM, Workspace
 from qiskit_qso.errors import QSOError, TooLargeError
-from qiskit_qso.qasm.writing import qasm_text
 from qiskit_qso.report import table
-from qiskit_qso.result.compiled import Compiled, saved_bytes
+from qiskit_qso.result.compiled import Compiled
 from qiskit_qso.result.costs import sizes_of
-from qiskit_qso.result.portable import as_qpy
+from qiskit_qso.result.split import Split
 from qiskit_qso.validation.verdict import validate
 
 
@@ -34,9 +34,9 @@ class Status(IntEnum):
     INTERRUPTED = 130
 
 
-def deliver(compiled: Compiled, flags: Namespace, workspace: Workspace) -> Status:
+def deliver(compiled: Compiled | Split, flags: Namespace, workspace: Workspace) -> Status:
     """Report the result and Aer's verdict, and write the files unless Aer rejects it."""
-    files = _contents(compiled, flags.output, flags.save)
+    files = _contents(compiled, flags)
     screen = sys.stderr if STREAM in files else sys.stdout
     tell = partial(_show, io.StringIO() if flags.json else screen)
     tell(compiled)
@@ -47,15 +47,19 @@ def deliver(compiled: Compiled, flags: Namespace, workspace: Workspace) -> Statu
     if status == Status.REJECTED_BY_AER:
         files = {}
     workspace.write(files)
-    for path in files:
+    for path in filter(None, (flags.output, flags.save) if files else ()):
         tell(table([("written to", str(path))]))
     if flags.json:
         before = sizes_of(compiled.before, compiled.original.num_qubits)
-        after = sizes_of(compiled.after, compiled.circuit.num_qubits)
+        own: dict[str, Any]
+        if isinstance(compiled, Split):
+            width, own = compiled.num_qubits, {"parts": len(compiled.parts)}
+        else:
+            width, own = compiled.circuit.num_qubits, {"facts": dict(compiled.facts)}
         report = {
             "before": before,
-            "after": after,
-            "facts": dict(compiled.facts),
+            "after": sizes_of(compiled.after, width),
+            **own,
             "validation": verdict,
             "written": [str(path) for path in files],
         }
@@ -72,7 +76,7 @@ def _show(screen: TextIO, text: object) -> None:
             os.dup2(nowhere.fileno(), screen.fileno())
 
 
-def _validated(compiled: Compiled, seed: int) -> tuple[Status, dict[str, Any], str]:
+def _validated(compiled: Compiled | Split, seed: int) -> tuple[Status, dict[str, Any], str]:
     """The status, and the verdict for scripts and for people."""
     try:
         verdict = validate(compiled, seed=seed)
@@ -83,22 +87,15 @@ def _validated(compiled: Compiled, seed: int) -> tuple[Status, dict[str, Any], s
     return status, {"passed": verdict.passed, **asdict(verdict)}, str(verdict)
 
 
-def _contents(compiled: Compiled, output: Path | None, save: Path | None) -> dict[Path, bytes]:
+def _contents(result: Compiled | Split, flags: Namespace) -> dict[Path, bytes]:
     """All are made before any is written, so that a refusal leaves no file without the other."""
     files = {}
-    for path, suffix in ((output, None), (save, ".qso")):
-        if path is not None:
-            try:
-                files[path] = _in_format(compiled, suffix or path.suffix.lower())
-            except QSOError as error:
-                raise QSOError(f"cannot write {path}: {error}") from None
+    if flags.output and isinstance(result, Split):
+        files = part_files(result, flags.output, f".{flags.format}")
+    elif flags.output:
+        files[flags.output] = in_format(result, flags.output, flags.output.suffix.lower())
+    if flags.save:
+        if flags.save in files:
+            raise QSOError(f"two outputs are both {flags.save}; choose another name for one")
+        files[flags.save] = in_format(result, flags.save, ".qso")
     return files
-
-
-def _in_format(compiled: Compiled, suffix: str) -> bytes:
-    if suffix == ".qso":
-        return saved_bytes(compiled)
-    if suffix == ".qpy":
-        return as_qpy(compiled.circuit)
-    program = qasm_text(compiled.circuit, version=3 if suffix == ".qasm3" else 2)
-    return (program + comments(compiled)).encode()

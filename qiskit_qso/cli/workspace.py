@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -35,7 +35,7 @@ class Workspace:
 
     def __init__(self, outputs: Sequence[Path | None] = ()) -> None:
         self._outputs = [path for path in outputs if path is not None and path != STREAM]
-        self._has_read_stream = False
+        self._has_read_stream, self._inputs = False, list[os.stat_result]()
         for path in self._outputs:
             require_writable(path)
         places = [path.resolve() for path in outputs if path is not None]
@@ -62,7 +62,7 @@ class Workspace:
         if _holds_arrays(data := self.read(path)):
             raise QSOError(
                 f"{name_of(path)} holds no circuit; a channel goes to reduce, "
-                "and a saved result to decode"
+                "and a saved result to decode or combine"
             )
         return self._parse_circuit(data, path)
 
@@ -87,6 +87,8 @@ class Workspace:
         """Write the outputs."""
         if STREAM in files and sys.stdout is None:
             raise QSOError("standard output is closed")
+        for source in self._inputs:
+            _require_apart(source, (path for path in files if path != STREAM))
         write_atomically({path: data for path, data in files.items() if path != STREAM})
         if STREAM in files:
             sys.stdout.flush()
@@ -107,9 +109,14 @@ class Workspace:
         return circuit_of(program)
 
     def _protect(self, source: os.stat_result) -> None:
-        for output in self._outputs:
-            if output.exists() and os.path.samestat(source, output.stat()):
-                raise QSOError(f"the output {output} is also an input; choose another name")
+        self._inputs.append(source)
+        _require_apart(source, self._outputs)
+
+
+def _require_apart(source: os.stat_result, outputs: Iterable[Path]) -> None:
+    for output in outputs:
+        if output.exists() and os.path.samestat(source, output.stat()):
+            raise QSOError(f"the output {output} is also an input; choose another name")
 
 
 def _holds_arrays(data: bytes) -> bool:

@@ -21,8 +21,8 @@ from qiskit_qso.result.original import Summary
 MANIFEST = "manifest.json"
 
 _KINDS = {
-    "qiskit-qso": ("compiled circuit", "Compiled.load"),
-    "qiskit-qso-split": ("split", "Split.load"),
+    "qiskit-qso": ("compiled circuit", "Compiled.load or qiskit-qso decode"),
+    "qiskit-qso-split": ("split", "Split.load or qiskit-qso combine"),
 }
 """What each format holds, and what reads it."""
 
