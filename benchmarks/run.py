@@ -8,6 +8,7 @@ import circuits
 import hardware
 import reduction
 import sizes
+import wide
 
 TABLES = {
     "stages": reduction.stages,
@@ -15,6 +16,8 @@ TABLES = {
     "channels": hardware.channels,
     "device": hardware.device,
     "overhead": circuits.overhead,
+    "split": wide.against_mps,
+    "split-device": wide.on_a_device,
     "growth": sizes.growth,
     "refusals": sizes.refusals,
 }

@@ -18,6 +18,7 @@ PRINTED = {
     "grover": ["qubits 8 -> 1", "Aer passed", "most frequent: 10110010"],
     "interface_qubit": ["blocks 2, 2 (hybrid)", "Aer passed"],
     "hidden_markov": ["blocks 1, 1, 1 (classical)", "fewer dimensions than 3"],
+    "qaoa": ["mean cut: 113 of 150 edges"],
     "pictures": ["qubits 15 -> 4"],
 }
 

@@ -18,12 +18,15 @@ from qiskit_qso.files.text import decode_text
 _TYPOGRAPHY = str.maketrans("\u2212\u2013\u201c\u201d\u2018\u2019", "--\"\"''")
 """What a word processor makes of minus signs and quotes."""
 
+_FENCE = re.compile(r"^```\w*$", re.MULTILINE)
+"""What is left of Markdown around pasted text."""
+
 _LABEL_KEYS, _COEFFICIENT_KEYS = {"label", "pauli", "term"}, {"coeff", "coefficient", "weight"}
 
 
 def parse_observables(data: bytes, name: str, num_qubits: int) -> list[SparseObservable]:
     """The observables in a file. Only a list of lists, or of dictionaries, holds several."""
-    text = decode_text(data).translate(_TYPOGRAPHY)
+    text = _FENCE.sub("", decode_text(data).translate(_TYPOGRAPHY))
     try:
         if _is_bracketed(text):
             sums = _sums(parse_literals(text), num_qubits)

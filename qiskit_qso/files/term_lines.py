@@ -37,10 +37,12 @@ def terms_in_lines(text: str, width: int) -> Iterator[Term]:
         has_begun = True
         # Only a row of a table has empty cells, and there no coefficient may be missing.
         is_row = bare != line.strip(" ")
-        found = _sum(bare, is_row) or _row(bare)
+        found = (summands := _sum(bare, is_row)) or _row(bare)
         if not found:
             cause = "expected a coefficient and a label, such as 0.5 ZIX or 0.5 Z2 X0, not"
             raise LineError(number, f"{cause} '{line.strip()[:60]}'")
+        if not summands and re.fullmatch(r"\(\s*[0-9.]+\s*\)", found[0][1]):
+            raise LineError(number, f"in a table {found[0][1]} may be negative; write its sign")
         for sign, coefficient, label in found:
             yield read_term(label, sign * read_coefficient(coefficient, number), width, number)
 

@@ -41,7 +41,7 @@ def exactly(observable):
         '[{"label": "III", "coeff": {"real": 1.5, "imag": 0}},\n'
         '{"pauli": "IXZ", "coefficient": -0.25}, {"weight": 1, "term": "Y2"}]',
         "('III', np.float64(1.5)),\n('IXZ', np.complex128(-0.25+0j)),\n('Y', (2,), 1)",
-        str(SUM.to_list()),
+        f"```python\n{SUM.to_list()}\n```",
         str(SUM.to_sparse_list()),
     ],
 )
@@ -81,6 +81,7 @@ def test_several_observables_projectors_and_what_is_written():
         ("Z0 - 0.5", "line 1: expected"),
         ("0.5i ZZZ", "line 1: expected"),
         ("1,250;ZZZ", "line 1: .*thousands"),
+        ("ZZZ,(1.25)", "line 1: .*may be negative"),
         ("nan ZZZ", "line 1: expected"),
         ("1e999 ZZZ", "line 1: the coefficient is too large"),
         ("weight ZZZ", "line 1: expected"),
