@@ -12,4 +12,6 @@ from qiskit_qso.pauli.pruning import pruned
 def prune(program: Program, context: Context) -> Iterator[Rewrite]:
     """The program's own gates and qubits, less those that cannot change its outputs."""
     if (smaller := pruned(program, context.propagator())) is not program:
-        yield Rewrite.of(smaller, "pruning", replaces=True)
+        # Without one of its two CX gates, a rotation no longer commutes, which qubit reuse needs.
+        may_hinder = smaller.num_qubits > context.max_qubits and smaller.cx_total < program.cx_total
+        yield Rewrite.of(smaller, "pruning", replaces=not may_hinder)

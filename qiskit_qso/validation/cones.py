@@ -93,7 +93,8 @@ def _with_rzz_gates(circuit: QuantumCircuit) -> QuantumCircuit:
             control, target = (latest[qubit] for qubit in each.qubits)
             if control and len(target) > 1 and control[-1] == target[-2]:
                 first, middle = data[control[-1]], data[target[-1]]
-                if first == each and middle and middle.name == "rz" and middle.is_standard_gate():
+                assert middle is not None
+                if first == each and middle.name == "rz" and middle.is_standard_gate():
                     data[control[-1]] = CircuitInstruction(RZZGate(*middle.params), each.qubits)
                     data[target.pop()] = None
                     continue
