@@ -18,6 +18,7 @@ PRINTED = {
     "grover": ["qubits 8 -> 1", "Aer passed", "most frequent: 10110010"],
     "interface_qubit": ["blocks 2, 2 (hybrid)", "Aer passed"],
     "hidden_markov": ["blocks 1, 1, 1 (classical)", "fewer dimensions than 3"],
+    "qaoa": ["mean cut: 113 of 150 edges"],
     "pictures": ["qubits 15 -> 4"],
 }
 
@@ -78,7 +79,7 @@ def test_every_link_leads_somewhere():
 def test_every_export_and_flag_is_documented(capsys):
     api, commands = ((ROOT / "docs" / n).read_text("utf-8") for n in ("api.md", "command-line.md"))
     assert [name for name in qiskit_qso.__all__ if f"`{name}" not in api] == []
-    for command in ("compress", "reduce", "decode"):
+    for command in ("compress", "split", "reduce", "decode", "combine"):
         with pytest.raises(SystemExit):
             build_parser().parse_args([command, "--help"])
     flags = set(re.findall(r"--[a-z][a-z-]*[a-z]\b", capsys.readouterr().out)) - {"--help"}
