@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from qiskit_qso.algebra.matrices import (
     LinearMap,
     Rng,
     Sampler,
+    dagger,
     hermitian_part,
     normalized,
     random_combination,
@@ -24,7 +26,7 @@ from qiskit_qso.algebra.matrices import (
     random_weights,
     spectral_norm,
 )
-from qiskit_qso.algebra.orbit import Orbit
+from qiskit_qso.algebra.orbit import Orbit, Step
 from qiskit_qso.algebra.polish import polish_to_invariant
 from qiskit_qso.algebra.refinement import PIVOT_THRESHOLD, refine
 from qiskit_qso.errors import TooLargeError
@@ -104,7 +106,7 @@ def _trajectory_combinations(orbit: Orbit, length: int, rng: Rng) -> list[Array]
         np.zeros_like(element, dtype=complex) for _ in range(min(length, _COMBINATIONS))
     ]
     for _ in range(length):
-        element = hermitian_part(orbit.step(element))
+        element = hermitian_part(orbit.step(rng).apply(element))
         element /= max(1.0, spectral_norm(element))
         for combination, weight in zip(
             combinations, random_weights(len(combinations), rng), strict=True
@@ -152,20 +154,33 @@ def _krylov_space(orbit: Orbit, limit: int, tol: float, rng: Rng) -> Sampler | N
 
     seed = orbit.seed(rng).reshape(1, -1)
     seed = seed / (np.linalg.norm(seed) or 1.0)
-    try:
-        basis = invariant_span(seed, on_rows(orbit.step), on_rows(orbit.adjoint), tol, limit)
-    except TooLargeError:
-        return None
-    return lambda rng: normalized(
-        hermitian_part((random_complex(len(basis), rng) @ basis).reshape(shape))
-    )
+    steps: list[Step] = []
+    while len(steps) < limit:
+        steps += [Step(*map(on_rows, orbit.step(rng))) for _ in range(len(steps) or 1)]
+        try:
+            basis = invariant_span(seed, steps, tol, limit)
+        except TooLargeError:
+            return None
+        if orbit.is_fixed or _leak(basis, on_rows(orbit.step(rng).apply), rng) <= tol:
+            return partial(_random_element, basis, shape)
+    return None
+
+
+def _leak(basis: Array, step: LinearMap, rng: Rng) -> float:
+    """How far a step takes a generic vector out of the span of some rows."""
+    image = step(random_complex((1, len(basis)), rng) @ basis) / np.sqrt(2 * len(basis) or 1)
+    return float(np.linalg.norm(image - image @ dagger(basis) @ basis))
+
+
+def _random_element(basis: Array, shape: tuple[int, ...], rng: Rng) -> Array:
+    return normalized(hermitian_part((random_complex(len(basis), rng) @ basis).reshape(shape)))
 
 
 def _invariant_closure(orbit: Orbit, tol: float, rng: Rng) -> BlockAlgebra:
     """The smallest invariant *-algebra that contains the seeds. It stops at the ambient size."""
     algebra = BlockAlgebra.smallest(orbit.space_dim, unital=not orbit.of_states)
     while algebra.dim < orbit.ambient_dim:
-        element = orbit.seed(rng) + orbit.step(algebra.random_element(rng))
+        element = orbit.seed(rng) + orbit.step(rng).apply(algebra.random_element(rng))
         residual = algebra.residual(algebra.to_frame(element))
         defect = algebra.residual_norm(residual)
         may_be_rounding = algebra.shape and defect <= MAX_CORRECTABLE

@@ -58,7 +58,7 @@ def orbit_is_irreducible(
 
     Args:
         orbit: The orbit.
-        unitary: The matrix U if the orbit's step is X ↦ U X U†. Its powers reach late times.
+        unitary: The matrix U if X ↦ U X U† keeps the orbit. Its powers reach late times.
         max_steps: The most steps, or powers of U, to apply.
         tol: What counts as zero.
         rng: The source of generic coefficients.
@@ -189,7 +189,7 @@ def _time_averages(orbit: Orbit, seed: Array, rng: Rng) -> Iterator[tuple[Array,
     """Yield generic convex combinations of a trajectory up to each time, with that time."""
     element, total, total_weight = seed, seed, 1.0
     for time in count(1):
-        element = hermitian_part(orbit.step(element))
+        element = hermitian_part(orbit.step(rng).apply(element))
         if orbit.of_states:
             element /= max(1.0, spectral_norm(element))
         weight = abs(random_weights(1, rng)[0])

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from functools import reduce
+
 import numpy as np
 
 from qiskit_qso.algebra import least_squares
 from qiskit_qso.algebra.matrices import Array, LinearMap, dagger, nearest_isometry, spectral_norm
+from qiskit_qso.algebra.orbit import Step
 from qiskit_qso.algebra.refinement import PIVOT_THRESHOLD
 from qiskit_qso.errors import TooLargeError
 
@@ -14,9 +18,9 @@ _MAX_POLISH_ATTEMPTS = 2
 
 
 def invariant_span(
-    seeds: Array, step: LinearMap, adjoint: LinearMap, tol: float, limit: int | None = None
+    seeds: Array, steps: Sequence[Step], tol: float, limit: int | None = None
 ) -> Array:
-    """Find an orthonormal basis of the Krylov space span{stepᵗ(seed)}.
+    """Find an orthonormal basis of the Krylov space span{stepᵗ(seed)}, over all products of steps.
 
     Directions with the largest singular values are added first. Arnoldi iteration amplifies
     rounding at each step, and would follow it into directions that the seeds never reach. So before
@@ -24,14 +28,21 @@ def invariant_span(
 
     Args:
         seeds: Vectors of norm at most about one.
-        step: Maps each row of its argument.
-        adjoint: The adjoint of `step`, likewise.
+        steps: Each maps every row of its argument.
         tol: What counts as zero.
         limit: The largest dimension to accept.
 
     Raises:
         TooLargeError: If the space is larger than that.
     """
+
+    def step(rows: Array) -> Array:
+        return np.vstack([each.apply(rows) for each in steps])
+
+    def adjoint(stacked: Array) -> Array:
+        parts = zip(steps, np.split(stacked, len(steps)), strict=True)
+        return reduce(np.add, (each.adjoint(rows) for each, rows in parts))
+
     basis = np.zeros((0, seeds.shape[1]), complex)
     pending = seeds.astype(complex)
     attempts = np.inf if limit is None else _MAX_POLISH_ATTEMPTS
@@ -67,6 +78,7 @@ def _polish(
 
     With H and C the coordinates of step(B) and of the seeds in the basis B, the correction Z solves
     H Z − step(Z) = step(B) and C Z = seeds in the orthogonal complement of B, by least squares.
+    The images under several steps are stacked.
     """
 
     def improve(basis: Array, iterations: int) -> tuple[Array, float]:
@@ -76,11 +88,11 @@ def _polish(
         def forward(correction: Array) -> Array:
             correction = _project_out(correction, basis)
             shifts = coordinates @ correction
-            shifts[: len(basis)] -= _project_out(step(correction), basis)
+            shifts[: -len(seeds)] -= _project_out(step(correction), basis)
             return shifts
 
         def backward(residuals: Array) -> Array:
-            pulled = adjoint(_project_out(residuals[: len(basis)], basis))
+            pulled = adjoint(_project_out(residuals[: -len(seeds)], basis))
             return _project_out(dagger(coordinates) @ residuals - pulled, basis)
 
         target = _project_out(wanted, basis)

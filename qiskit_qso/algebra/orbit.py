@@ -2,9 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
-from qiskit_qso.algebra.matrices import Array, LinearMap, Sampler
+from qiskit_qso.algebra.matrices import Array, LinearMap, Rng, Sampler
+
+
+class Step(NamedTuple):
+    """One time step on operators, and its adjoint."""
+
+    apply: LinearMap
+    adjoint: LinearMap
 
 
 @dataclass(frozen=True)
@@ -12,19 +21,20 @@ class Orbit:
     """The Krylov space span{stepᵗ(seed)} of some operators, over all seeds and times.
 
     For states under the dynamics it is the reachable subspace. For observables under its adjoint
-    it is the orthogonal complement of the non-observable subspace.
+    it is the orthogonal complement of the non-observable subspace. Where there are several
+    steps, it is the span over all their products.
 
     Attributes:
         seed: Draws a generic combination of the operators at time zero.
-        step: One time step.
-        adjoint: The adjoint of `step`.
+        step: Draws a generic mixture of the steps. What a fresh one keeps, they all keep.
+        is_fixed: Whether there is only one step.
         block_dims: The blocks of the model's own (ambient) algebra, which contains the orbit.
         states: The density matrices that `seed` combines; none for an orbit of observables.
     """
 
     seed: Sampler
-    step: LinearMap
-    adjoint: LinearMap
+    step: Callable[[Rng], Step]
+    is_fixed: bool
     block_dims: tuple[int, ...]
     states: tuple[Array, ...] = ()
 

@@ -9,7 +9,7 @@ import numpy as np
 from qiskit_qso.algebra import least_squares
 from qiskit_qso.algebra.block_form import BlockAlgebra
 from qiskit_qso.algebra.matrices import Array, Rng, Sampler, dagger, hermitian_part
-from qiskit_qso.algebra.orbit import Orbit
+from qiskit_qso.algebra.orbit import Orbit, Step
 
 _SAMPLES = 2
 """Two generic elements generate an algebra, and so determine its basis."""
@@ -25,7 +25,7 @@ def polish_to_contain(
 
     def improve(current: BlockAlgebra, iterations: int) -> tuple[BlockAlgebra, float]:
         anchors = [space(rng) for _ in range(_SAMPLES + 1)]
-        return _gauss_newton_step(current, anchors, [], None, iterations)
+        return _gauss_newton_step(current, anchors, [], iterations, of_states=False)
 
     def defect(current: BlockAlgebra) -> float:
         return current.distance(space(rng))
@@ -40,11 +40,13 @@ def polish_to_invariant(
 
     def improve(current: BlockAlgebra, iterations: int) -> tuple[BlockAlgebra, float]:
         anchors = [orbit.seed(rng) for _ in range(_SAMPLES)]
-        probes = [current.random_element(rng) for _ in range(_SAMPLES)]
-        return _gauss_newton_step(current, anchors, probes, orbit, iterations)
+        probes = [(current.random_element(rng), orbit.step(rng)) for _ in range(_SAMPLES)]
+        return _gauss_newton_step(current, anchors, probes, iterations, of_states=orbit.of_states)
 
     def defect(current: BlockAlgebra) -> float:
-        return current.distance(orbit.seed(rng) + orbit.step(current.random_element(rng)))
+        return current.distance(
+            orbit.seed(rng) + orbit.step(rng).apply(current.random_element(rng))
+        )
 
     return least_squares.correct(algebra, improve, defect, tol, 40 * orbit.space_dim**3)
 
@@ -52,9 +54,10 @@ def polish_to_invariant(
 def _gauss_newton_step(
     algebra: BlockAlgebra,
     anchors: Sequence[Array],
-    probes: Sequence[Array],
-    orbit: Orbit | None,
+    probes: Sequence[tuple[Array, Step]],
     iterations: int,
+    *,
+    of_states: bool,
 ) -> tuple[BlockAlgebra, float]:
     """Take one Gauss-Newton step X ↦ X + ZX + XZ† towards containing some operators.
 
@@ -63,18 +66,18 @@ def _gauss_newton_step(
     image Y = step(X) gives Q(ZY + YZ† − step(ZX + XZ†)) = Q(Y). Z generates a rotation, applied by
     the Cayley transform, and for states a rescaling of each factor's eigenvalues.
     """
-    images = [orbit.step(probe) for probe in probes] if orbit else []
+    images = [step.apply(probe) for probe, step in probes]
     wanted = [algebra.to_frame(operator) for operator in (*images, *anchors)]
     target = np.array([algebra.residual(framed) for framed in wanted])
     inside = np.array(wanted) - target
-    moving = [algebra.to_frame(probe) for probe in probes]
-    scale = _preconditioner([*inside, *moving], abs(target).max() / _MAX_ANGLE)
+    moving = [(algebra.to_frame(probe), step) for probe, step in probes]
+    scale = _preconditioner([*inside, *(p for p, _ in moving)], abs(target).max() / _MAX_ANGLE)
     copy = algebra.labels[1]
     diagonal = np.arange(len(copy))
 
     def admissible(matrix: Array) -> Array:
         generator = (matrix - dagger(matrix)) / 2
-        if orbit and orbit.of_states:
+        if of_states:
             mean = np.bincount(copy, matrix[diagonal, diagonal].real) / np.bincount(copy)
             generator[diagonal, diagonal] += mean[copy]
         return generator
@@ -82,18 +85,16 @@ def _gauss_newton_step(
     def forward(unknown: Array) -> Array:
         generator = admissible(unknown * scale)
         shifts = hermitian_part(generator @ inside)
-        if orbit:
-            for shift, probe in zip(shifts, moving, strict=False):
-                moved = algebra.from_frame(hermitian_part(generator @ probe))
-                shift -= algebra.to_frame(orbit.step(moved))
+        for shift, (probe, step) in zip(shifts, moving, strict=False):
+            moved = algebra.from_frame(hermitian_part(generator @ probe))
+            shift -= algebra.to_frame(step.apply(moved))
         return 2 * np.array([algebra.residual(shift) for shift in shifts])
 
     def backward(residuals: Array) -> Array:
         outside = np.array([algebra.residual(r) for r in hermitian_part(residuals)])
         gradient = (outside @ inside).sum(axis=0)
-        if orbit:
-            for residual, probe in zip(outside, moving, strict=False):
-                gradient -= algebra.to_frame(orbit.adjoint(algebra.from_frame(residual))) @ probe
+        for residual, (probe, step) in zip(outside, moving, strict=False):
+            gradient -= algebra.to_frame(step.adjoint(algebra.from_frame(residual))) @ probe
         return 2 * admissible(gradient) * scale
 
     solution, remaining = least_squares.solve(forward, backward, target, scale.shape, iterations)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -30,7 +31,7 @@ from qiskit_qso.synthesis.specification import Specification
 
 def synthesize(
     reduction: Reduction,
-    steps: int = 1,
+    steps: int | Iterable[Any] = 1,
     *,
     state: Any = 0,
     fold: bool | None = None,
@@ -41,7 +42,9 @@ def synthesize(
 
     Args:
         reduction: The result of `reduce_model`.
-        steps: How many steps to run.
+        steps: How many steps to run, or a sequence with an item for each: a step's name, a mapping
+            of parameters to numbers or unbound expressions, or a pair of both. Parameters that get
+            no number stay unbound in the circuit.
         state: An index into the model's initial states or, where the model allows any, a state.
         fold: False repeats the step's circuit, True merges the steps into one, and None takes the
             cheaper.
@@ -58,7 +61,7 @@ def synthesize(
     require_reduction(reduction)
     if fold not in (None, False, True):
         raise QSOError(f"fold must be True, False or None, not {fold!r}")
-    evolutions = evolutions_by_stage(reduction, state, whole_number(steps, "steps"))
+    evolutions = evolutions_by_stage(reduction, state, steps)
     original, planner = evolutions[0], Planner(_options(dynamic, seed))
     as_written, polished = planner.try_gates(original, polish=False), planner.try_gates(original)
     for evolution in evolutions[:0:-1]:
@@ -89,7 +92,7 @@ def synthesize_channel(channel: Any, *, dynamic: bool = False, seed: int = 0) ->
     """Turn a channel into a circuit of standard gates and resets.
 
     Args:
-        channel: Anything that `QSOModel` takes as dynamics. Where its dimension is no power of
+        channel: Anything that `QSOModel` takes as one step. Where its dimension is no power of
             two, it acts on the first levels and leaves the others alone.
         dynamic: Whether to allow mid-circuit measurement and `if_else`.
         seed: Fixes the starts of numerical fitting, and so the circuit.

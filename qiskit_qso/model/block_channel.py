@@ -90,6 +90,16 @@ class BlockChannel(Channel):
             links.append(Link(target, source, from_gram(gram, (target.dim, source.dim), cutoff)))
         return cls(block_dims, links)
 
+    @classmethod
+    def from_unitary(cls, unitary: Array, block_dims: Sequence[int]) -> BlockChannel:
+        """The channel of a unitary that maps each block onto one of its size."""
+        links = []
+        for run in block_runs(block_dims):
+            rows = slice(run.row, run.row + run.count * run.dim)
+            pieces = unitary[rows, rows].reshape(run.count, run.dim, run.count, run.dim)
+            links.append(Link(run, run, pieces.transpose(0, 2, 1, 3)[:, :, None]))
+        return cls(block_dims, links)
+
     @property
     def block_dims(self) -> tuple[int, ...]:
         return self._block_dims

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from math import prod
 
 import numpy as np
@@ -10,6 +11,7 @@ from qiskit.circuit import Parameter
 
 from qiskit_qso.algebra.matrices import Array, dagger
 from qiskit_qso.checks import Flaw
+from qiskit_qso.model.generators import Factorization, Segment
 
 PASS_WORK = 100
 """One pass over an array in memory takes about as long, an entry, as this many multiplications."""
@@ -24,10 +26,12 @@ class Channel(ABC):
     Attributes:
         dims: The sizes of the subsystems, least significant first.
         flaw: The distance from CPTP of the input that it was read from.
+        factorization: For a step with unbound angles, the generators of the circuit behind it.
     """
 
     dims: tuple[int, ...]
     flaw = Flaw()
+    factorization: Factorization
 
     @property
     def dim(self) -> int:
@@ -65,6 +69,10 @@ class Channel(ABC):
     def kraus_at_hand(self) -> Array | None:
         """Operators that give the right diagonal blocks on the algebra, if they come cheaply."""
         return None
+
+    def at(self, segments: Sequence[Segment], angles: Array) -> Channel:
+        """Some segments of a step with unbound angles, given an angle for each generator."""
+        raise NotImplementedError
 
 
 class KrausChannel(Channel):

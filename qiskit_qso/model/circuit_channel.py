@@ -18,6 +18,7 @@ from qiskit_qso.circuit.rotations import without_pauli_rotations
 from qiskit_qso.errors import QSOError, UnsupportedError
 from qiskit_qso.limits import MAX_INPUT_DEFECT
 from qiskit_qso.model.channel import PASS_WORK, Channel
+from qiskit_qso.model.generators import Factorization, Segment, factorize
 from qiskit_qso.simulation import tensors
 
 
@@ -59,6 +60,15 @@ class CircuitChannel(Channel):
     def parameters(self) -> frozenset[Parameter]:
         with_angles = (op for op in self.operations if op.params or op.controlled is not None)
         return frozenset(parameter for op in with_angles for parameter in op.parameters)
+
+    @cached_property
+    def factorization(self) -> Factorization:  # type: ignore[override]
+        """Its generators."""
+        return factorize(self.operations, self.num_qubits)
+
+    def at(self, segments: Sequence[Segment], angles: Array) -> CircuitChannel:
+        operations = [operation for segment in segments for operation in segment.at(angles)]
+        return CircuitChannel(operations, self.num_qubits)
 
     @property
     def work(self) -> float:

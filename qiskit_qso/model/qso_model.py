@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -17,14 +18,15 @@ from qiskit_qso.checks import (
     require_bound,
     require_dense,
     require_entries,
-    whole_number,
 )
 from qiskit_qso.circuit.noise import Noise
 from qiskit_qso.errors import QSOError
-from qiskit_qso.model.circuit_channel import CircuitChannel
-from qiskit_qso.model.dynamics import read_channel
+from qiskit_qso.model.channel import Channel
+from qiskit_qso.model.dynamics import read_dynamics
 from qiskit_qso.model.observables import read_outputs
+from qiskit_qso.model.schedule import Choice, Schedule, read_schedule
 from qiskit_qso.model.states import PreparedState, PureState, State, read_states
+from qiskit_qso.model.steps import BOUND_STEPS_HELD, bound, circuits_of, members
 from qiskit_qso.simulation.vectors import VectorCircuit
 
 _DENSE_DIM = 256
@@ -38,6 +40,8 @@ class QSOModel:
         dynamics: One time step A: a `QuantumCircuit` (gates, resets, channels, and measurements
             whose outcome is averaged over), `Operator`, `Kraus`, `SuperOp`, `Choi`, `PTM`, `Chi`,
             `Stinespring` or Aer `QuantumError`. A matrix may have any dimension.
+            A mapping of names to steps is a set of steps, which may come in any order. A circuit's
+            unbound parameters may take other values at each time.
         initial_states: One or a list of: label, `Statevector`, `DensityMatrix`, array, preparation
             circuit. None allows any state.
         outputs: One or a list of observables (label, `Pauli`, `SparsePauliOp`, `SparseObservable`,
@@ -58,7 +62,7 @@ class QSOModel:
         noise_model: NoiseModel | None = None,
     ) -> None:
         self._noise = None if noise_model is None else Noise(noise_model)
-        self.step = read_channel(dynamics, self._noise, "the dynamics")
+        self.step = read_dynamics(dynamics, self._noise)
         self.states = None if initial_states is None else self.read_states(initial_states)
         self.outputs = read_outputs(outputs, self.step.dims)
         if self._noise and self._noise.disturbs_measurements and self.outputs.is_measured:
@@ -108,49 +112,70 @@ class QSOModel:
             raise QSOError("the model allows any initial state, so pass initial_states")
         return states
 
-    def simulate(self, steps: int, initial_states: Any = None) -> Array:
-        """The outputs at times 0 to `steps`.
+    def simulate(self, steps: int | Iterable[Any], initial_states: Any = None) -> Array:
+        """The outputs at time 0 and after each step.
 
         Args:
-            steps: The last time.
+            steps: How many steps to run, or a sequence with an item for each: a step's name, a
+                mapping of parameters to numbers, or a pair of both.
             initial_states: Where to start, if not from the model's own initial states.
 
         Returns:
             An array (state, time, *output), real where the outputs are Hermitian. The output axis
             runs over observables or outcomes; a reduced state takes two axes.
         """
-        steps = whole_number(steps, "steps")
-        states = self.starting_states(initial_states)
-        require_bound(self.step.parameters.union(*(s.parameters for s in states)), "simulating")
-        require_entries(len(states) * (steps + 1) * self.outputs.count, "the simulation's result")
-        values = np.empty((len(states), steps + 1, self.outputs.count), complex)
+        schedule, states = read_schedule(steps, self.step), self.starting_states(initial_states)
+        unbound = [choice.unbound_in(choice.step_of(self.step)) for choice in schedule.choices]
+        require_bound(frozenset().union(*unbound, *(s.parameters for s in states)), "simulating")
+        times = schedule.length + 1
+        require_entries(len(states) * times * self.outputs.count, "the simulation's result")
+
+        @lru_cache(BOUND_STEPS_HELD)
+        def step_for(choice: Choice) -> Channel:
+            return bound(choice.step_of(self.step), choice.values, "simulating")
+
+        values = np.empty((len(states), times, self.outputs.count), complex)
         for trajectory, state in zip(values, states, strict=True):
-            for row, found in zip(trajectory, self._outputs_over_time(state), strict=False):
+            outputs = self._outputs_over_time(state, schedule, step_for)
+            for row, found in zip(trajectory, outputs, strict=True):
                 row[:] = found
-        values = values.reshape(len(states), steps + 1, *self.outputs.shape)
+        values = values.reshape(len(states), times, *self.outputs.shape)
         return values.real.copy() if self.outputs.is_real else values
 
-    def _outputs_over_time(self, state: State) -> Iterator[Array]:
-        step = self.step
+    def _outputs_over_time(
+        self, state: State, schedule: Schedule, step_for: Callable[[Choice], Channel]
+    ) -> Iterator[Array]:
         is_pure = isinstance(state, PureState) or (
             isinstance(state, PreparedState) and state.preparation.is_unitary
         )
+        circuits = circuits_of(self.step)
         if (
             is_pure
             and self.dim > _DENSE_DIM
-            and isinstance(step, CircuitChannel)
-            and step.is_unitary
+            and circuits
+            and all(circuits[choice.index].is_unitary for choice in schedule.choices)
         ):
-            rows, circuit = state.factor().T, VectorCircuit(step.operations, step.num_qubits)
-            while True:
+
+            @lru_cache(BOUND_STEPS_HELD)
+            def on_vectors(choice: Choice) -> VectorCircuit:
+                (step,) = circuits_of(step_for(choice))
+                return VectorCircuit(step.operations, step.num_qubits)
+
+            rows = state.factor().T
+            yield self.outputs.evaluate_on(rows, np.eye(len(rows)))
+            for choice in schedule:
+                rows = on_vectors(choice).on_rows(rows)
                 yield self.outputs.evaluate_on(rows, np.eye(len(rows)))
-                rows = circuit.on_rows(rows)
+            return
         require_dense(self.dim, "simulating the model")
         density = state.density()
-        while True:
+        yield self.outputs.evaluate(density)
+        for choice in schedule:
+            density = step_for(choice).apply(density)
             yield self.outputs.evaluate(density)
-            density = step.apply(density)
 
     def __repr__(self) -> str:
         states = "any state" if self.states is None else f"{len(self.states)} initial state(s)"
-        return f"<QSOModel: {describe_dim(self.dim)}, {states}>"
+        count = len(members(self.step))
+        steps = f", {count} steps" if count > 1 else ""
+        return f"<QSOModel: {describe_dim(self.dim)}{steps}, {states}>"

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from qiskit_qso.algebra.matrices import Array
-from qiskit_qso.checks import describe_dim, qubits_for, whole_number
+from qiskit_qso.checks import describe_dim, qubits_for
 from qiskit_qso.errors import QSOError
 from qiskit_qso.model.measurements import PauliMeasurement
 from qiskit_qso.model.outputs import Outputs
@@ -31,7 +31,11 @@ _LONGEST_LABEL = 16
 
 
 def plot_outputs(
-    reduction: Reduction, steps: int, *, state: Any = 0, labels: Sequence[str] | None = None
+    reduction: Reduction,
+    steps: int | Iterable[Any],
+    *,
+    state: Any = 0,
+    labels: Sequence[str] | None = None,
 ) -> Figure:
     """Simulate both models, and draw their outputs above the largest difference at each step.
 
@@ -39,7 +43,7 @@ def plot_outputs(
 
     Args:
         reduction: The result of `reduce_model`.
-        steps: The last time.
+        steps: How many steps to run, or their sequence, as in `QSOModel.simulate`.
         state: An index into the model's initial states or, where the model allows any, a state.
         labels: A name for each output.
 
@@ -47,13 +51,15 @@ def plot_outputs(
         QSOError: If the original is too large to simulate.
     """
     require_reduction(reduction)
-    runs = evolutions_by_stage(reduction, state, whole_number(steps, "steps"))
+    runs = evolutions_by_stage(reduction, state, steps)
+    last = runs[0].steps
     outputs = reduction.original.outputs
     is_list = isinstance(labels, Sequence | np.ndarray) and not isinstance(labels, str)
     if labels is not None and not (is_list and len(labels) == outputs.count):
         raise QSOError(f"labels must be a list of {outputs.count}, one for each output")
     original, reduced = (
-        run.model.simulate(steps, run.state).reshape(steps + 1, -1) for run in (runs[0], runs[-1])
+        run.model.simulate(run.schedule, run.state).reshape(last + 1, -1)
+        for run in (runs[0], runs[-1])
     )
     figure, (top, bottom) = new_figure((8, 4.8), nrows=2, sharex=True, height_ratios=(3, 1))
     for index, part in _largest_curves(original):
@@ -61,7 +67,7 @@ def plot_outputs(
         prefix = "" if outputs.is_real else ("Re " if part is np.real else "Im ")
         # A legend leaves out a label that starts with an underscore.
         (line,) = top.plot(part(original[:, index]), lw=1.2, alpha=0.7, label=f" {prefix}{name}")
-        marks = {"color": line.get_color(), "markevery": steps // _MARKS + 1}
+        marks = {"color": line.get_color(), "markevery": last // _MARKS + 1}
         top.plot(part(reduced[:, index]), "o", ms=3.5, **marks)
     before, after = (describe_dim(run.model.dim) for run in (runs[0], runs[-1]))
     top.set_title(f"Original, {before} (lines) and reduced, {after} (dots)")

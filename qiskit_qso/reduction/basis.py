@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial, reduce
 
@@ -12,11 +12,20 @@ from qiskit_qso.algebra.matrices import Array, Rng
 from qiskit_qso.budget import Budget, Meter
 from qiskit_qso.checks import require_dense, require_entries
 from qiskit_qso.errors import TooLargeError
+from qiskit_qso.model.channel import Channel
 from qiskit_qso.model.circuit_channel import CircuitChannel
 from qiskit_qso.model.qso_model import QSOModel
 from qiskit_qso.model.sparse_channel import SparseChannel, apply_layer
 from qiskit_qso.model.states import MixedState, PreparedState, State
-from qiskit_qso.reduction.sparse_walk import local_channels, propagate_support, sparse_matrix
+from qiskit_qso.model.steps import generic_steps, members, with_members
+from qiskit_qso.model.unbound_step import UnboundStep
+from qiskit_qso.reduction.sparse_walk import (
+    LocalChannel,
+    Propagation,
+    local_channels,
+    propagate_support,
+    sparse_matrix,
+)
 from qiskit_qso.reduction.stage import Stage, subspace_state
 
 _MAX_TRACE_ERROR = 100
@@ -36,7 +45,7 @@ _MAX_ENCODED_SUPPORT = 2**16
 
 
 def reduce_to_basis_states(
-    model: QSOModel, step: CircuitChannel, max_states: int, cutoff: float, meter: Meter, rng: Rng
+    model: QSOModel, max_states: int, cutoff: float, meter: Meter, rng: Rng
 ) -> Stage | None:
     """Find the reachable basis states by breadth-first search, and keep only those.
 
@@ -47,40 +56,85 @@ def reduce_to_basis_states(
         TooLargeError: If there are over `max_states`, or the budget runs out.
     """
     assert model.states is not None
-    state_bytes = _TRANSIENT_FACTOR * (_BASIS_STATE_BYTES + step.num_qubits)
+    state_bytes = _TRANSIENT_FACTOR * (_BASIS_STATE_BYTES + model.num_qubits)
     max_states = min(max_states, int(min(meter.memory, 2**60) / state_bytes))
     initial = [_sparse_factor(state, max_states, cutoff, meter, rng) for state in model.states]
     propagate = partial(
         propagate_support,
-        local_channels(step.operations, cutoff),
         max_support=_TRANSIENT_FACTOR * max_states + _TRANSIENT_EXTRA,
         cutoff=cutoff,
         meter=meter,
         rng=rng,
     )
+    steps = members(model.step)
+    fixed = {step: _local_channels(step, cutoff) for step in steps if not step.parameters}
+
+    def walks(support: Sequence[int], *, record: bool) -> dict[Channel, Propagation]:
+        """What each step, at fresh angles, does to some basis states."""
+        return {
+            step: propagate(
+                fixed[step] if step in fixed else _local_channels(step, cutoff),
+                support,
+                record=record,
+            )
+            for step in generic_steps(model.step, rng)
+        }
+
+    def add(found: Iterable[Propagation]) -> list[int]:
+        new = dict.fromkeys(k for walk in found for k in walk.support if k not in reached)
+        reached.update(new)
+        return list(new)
+
     reached = dict.fromkeys(state for support, _ in initial for state in support)
     frontier = list(reached)
     while True:
         while frontier:
             if len(reached) > max_states:
                 raise TooLargeError(f"the step reaches over {max_states:,} basis states")
-            frontier = [k for k in propagate(frontier, record=False).support if k not in reached]
-            reached.update(dict.fromkeys(frontier))
-        if len(reached) == step.dim:
+            frontier = add(walks(frontier, record=False).values())
+        if len(reached) == model.dim:
             return None
-        # A fresh generic vector on the whole set verifies that it is closed, and records the step.
+        # A fresh generic vector on the whole set verifies that it is closed, and records the steps.
         basis = sorted(reached)
-        check = propagate(basis, record=True)
-        if not (frontier := [state for state in check.support if state not in reached]):
+        checks = walks(basis, record=True)
+        if not (frontier := add(checks.values())):
             break
-        reached.update(dict.fromkeys(frontier))
-    reorder = _embedding(check.support, basis)
-    channel = SparseChannel([*check.layers[:-1], [reorder @ kraus for kraus in check.layers[-1]]])
+    recorded = {step: _recorded(check, basis, cutoff) for step, check in checks.items()}
+    when_bound = partial(_restrict, basis, cutoff)
+    dynamics = with_members(
+        model.step,
+        (
+            recorded[step][0] if step in fixed else UnboundStep(step, when_bound, (len(basis),))
+            for step in steps
+        ),
+    )
+    states = [_in_basis(basis, support, factor) for support, factor in initial]
+    reduced = QSOModel(dynamics, states, model.outputs.on_levels(basis))
+    residual = max(defect for _, defect in recorded.values())
+    return Stage("basis", reduced, partial(_encode, basis, cutoff), residual)
+
+
+def _local_channels(step: Channel, cutoff: float) -> list[LocalChannel]:
+    assert isinstance(step, CircuitChannel)
+    return local_channels(step.operations, cutoff)
+
+
+def _recorded(walk: Propagation, basis: Sequence[int], cutoff: float) -> tuple[Channel, float]:
+    """The step that a walk from the whole basis has recorded, and its defect."""
+    reorder = _embedding(walk.support, basis)
+    channel = SparseChannel([*walk.layers[:-1], [reorder @ kraus for kraus in walk.layers[-1]]])
     if (defect := channel.trace_error()) > _MAX_TRACE_ERROR * cutoff:
         raise TooLargeError(f"the basis states lose {defect:.1g} of the state's weight")
-    states = [_in_basis(basis, support, factor) for support, factor in initial]
-    reduced = QSOModel(channel, states, model.outputs.on_levels(basis))
-    return Stage("basis", reduced, partial(_encode, basis, cutoff), max(check.dropped, defect))
+    return channel, max(walk.dropped, defect)
+
+
+def _restrict(basis: Sequence[int], cutoff: float, step: Channel) -> Channel:
+    """A step at given angles, on basis states that it keeps at all angles."""
+    meter, rng = Meter("basis", Budget(basis_work=np.inf)), np.random.default_rng(0)
+    most = max(_MAX_ENCODED_SUPPORT, _TRANSIENT_FACTOR**2 * len(basis))
+    channels = _local_channels(step, cutoff)
+    walk = propagate_support(channels, basis, most, cutoff, meter, rng, record=True)
+    return _recorded(walk, basis, cutoff)[0]
 
 
 def _encode(basis: Sequence[int], cutoff: float, state: State) -> State:

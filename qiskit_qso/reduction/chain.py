@@ -13,10 +13,9 @@ from qiskit_qso.algebra.matrices import Rng
 from qiskit_qso.budget import Budget, Meter
 from qiskit_qso.checks import require_bound
 from qiskit_qso.errors import TooLargeError, UnboundError
-from qiskit_qso.limits import MAX_VECTOR_QUBITS
 from qiskit_qso.model.circuit_channel import CircuitChannel
 from qiskit_qso.model.qso_model import QSOModel
-from qiskit_qso.model.sparse_channel import SparseChannel, SparseVectors
+from qiskit_qso.model.steps import circuits_of
 from qiskit_qso.pauli.decomposition import Decomposer
 from qiskit_qso.pauli.propagation import Propagator
 from qiskit_qso.reduction import dense, subspace
@@ -25,9 +24,8 @@ from qiskit_qso.reduction.basis import reduce_to_basis_states
 from qiskit_qso.reduction.result import Reduction
 from qiskit_qso.reduction.stage import Stage
 from qiskit_qso.reduction.symmetry import reduce_by_symmetry
-from qiskit_qso.simulation.vectors import VectorCircuit
 
-PauliReduction = Callable[[QSOModel, CircuitChannel, Propagator], Stage | None]
+PauliReduction = Callable[[QSOModel, Sequence[CircuitChannel], Propagator], Stage | None]
 
 
 @dataclass(frozen=True)
@@ -62,6 +60,12 @@ sooner on the former, because the subspace stage can still simulate them."""
 def rounding_level(tol: float) -> float:
     """The error allowed in one gate: far below the tolerance, since a step has many gates."""
     return max(tol / 100, 4e-15)
+
+
+def _require_bound_states(model: QSOModel) -> None:
+    """Only the Pauli stage can follow a preparation whose angles are unbound."""
+    parameters = {p for state in model.states or () for p in state.parameters}
+    require_bound(parameters, "the initial state, in each stage after the Pauli stage,")
 
 
 class Chain:
@@ -141,38 +145,29 @@ class Chain:
         """Run the basis stage; on failure, retry before the Clifford that may hide a sector."""
         for count in dict.fromkeys([len(self._stages), in_own_frame]):
             model = self._stages[count - 1].model if count else self._original
-            if not isinstance(model.step, CircuitChannel):
+            if not circuits_of(model.step):
                 return
             with self._attempt("basis") as meter:
-                require_bound(model.parameters, "each stage after the Pauli stage")
+                _require_bound_states(model)
                 affordable = meter.left / _WORK_PER_LEVEL[model.num_qubits > 24]
                 most = int(min(affordable, self.model.dim - 1, 2**40))
                 zero = self._decomposer.zero
-                if stage := reduce_to_basis_states(model, model.step, most, zero, meter, self._rng):
+                if stage := reduce_to_basis_states(model, most, zero, meter, self._rng):
                     self._set_aside = tuple(each.model for each in self._stages[count:])
                     self._stages[count:] = [stage]
                     return
 
     def subspace_stage(self) -> None:
         """Run the subspace stage, if the step is a circuit or sparse and has few Kraus branches."""
-        model, step = self.model, self.model.step
         with self._attempt("subspace") as meter:
-            require_bound(model.parameters, "each stage after the Pauli stage")
-            vectors: VectorCircuit | SparseVectors
-            if isinstance(step, SparseChannel):
-                vectors = step.on_vectors()
-            elif isinstance(step, CircuitChannel) and step.num_qubits <= MAX_VECTOR_QUBITS:
-                vectors = VectorCircuit(step.operations, step.num_qubits)
-            else:
-                return
-            if subspace.count_branches(vectors) <= subspace.MAX_BRANCHES:
-                stage = subspace.reduce_to_subspace(model, vectors, self._tol, meter, self._rng)
+            _require_bound_states(self.model)
+            if stage := subspace.reduce_to_subspace(self.model, self._tol, meter, self._rng):
                 self._stages.append(stage)
 
     def dense_stage(self) -> bool:
         """Run the dense stage, and return whether it finished within its budget."""
         with self._attempt("dense") as meter:
-            require_bound(self.model.parameters, "each stage after the Pauli stage")
+            _require_bound_states(self.model)
             dense.require_affordable(self.model.step, meter)
             for stage in self._method.algorithm(self.model, self._tol, meter, self._rng):
                 self._stages.append(stage)
@@ -186,11 +181,11 @@ class Chain:
         """
         idle = settled
         for reduction in cycle(reductions):
-            if idle == len(reductions) or not isinstance(step := self.model.step, CircuitChannel):
+            if idle == len(reductions) or not (steps := circuits_of(self.model.step)):
                 return
             idle += 1
             with self._attempt(self._pauli_meters[reduction]) as meter:
-                if stage := reduction(self.model, step, Propagator(self._decomposer, meter)):
+                if stage := reduction(self.model, steps, Propagator(self._decomposer, meter)):
                     self._stages.append(stage)
                     idle = 1
 

@@ -1,13 +1,14 @@
 """The dense stage: the paper's Algorithms 1, 2 and 3, on n×n matrices.
 
 Each algorithm yields the stages that it finds, so those before an exhausted budget are kept.
+With several steps or unbound angles, Aᵗ stands for every product of t steps.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
 from itertools import cycle
 
 import numpy as np
@@ -26,15 +27,18 @@ from qiskit_qso.algebra.matrices import (
     dagger,
     normalized,
     random_combination,
+    random_weights,
     spectral_norm,
 )
-from qiskit_qso.algebra.orbit import Orbit
+from qiskit_qso.algebra.orbit import Orbit, Step
 from qiskit_qso.algebra.unitary_orbits import algebra_of_pure_states, long_time_combinations
 from qiskit_qso.budget import Meter
 from qiskit_qso.checks import require_dense
-from qiskit_qso.model.channel import Channel
+from qiskit_qso.model.channel import PASS_WORK, Channel
+from qiskit_qso.model.products import unitary_of
 from qiskit_qso.model.qso_model import QSOModel
-from qiskit_qso.reduction.restriction import encode, restrict
+from qiskit_qso.model.steps import CHECKED_ANGLES, generic_steps, is_fixed, members
+from qiskit_qso.reduction.restriction import RestrictedChannel, encode, restrict
 from qiskit_qso.reduction.stage import Stage
 
 Algorithm = Callable[[QSOModel, float, Meter, Rng], Iterator[Stage]]
@@ -51,6 +55,9 @@ _KRAUS_CUTOFF_SHARE = 0.1
 _MIN_STEPS, _PRODUCTS_PER_STEP, _MATRICES_HELD = 4, 8, 24
 """The cost of a search: its fewest steps, its matrix products for each, and its live matrices."""
 
+_GATE_WORK = 10**6
+"""Setting up one gate with a new angle takes as long as this many multiplications."""
+
 _QUICK_TEST_SHARE = 1 / 4
 """The irreducibility test's steps may cost this share of the remaining budget. They are not
 charged, so that a test that fails never leaves the search short."""
@@ -64,7 +71,8 @@ def reduce_reachable(model: QSOModel, tol: float, meter: Meter, rng: Rng) -> Ite
     if model.states is None:
         return
     reachable = _reachable_space(model)
-    if model.dim > _MAX_DIM_WITHOUT_SPECTRUM and (unitary := _unitary_of(model.step)) is not None:
+    is_large = model.dim > _MAX_DIM_WITHOUT_SPECTRUM and reachable.is_fixed
+    if is_large and (unitary := _generic_unitary(model.step, rng)) is not None:
         yield from _project_by_spectrum(model, reachable, unitary, tol, meter, rng)
     elif not _is_irreducible(model, reachable, tol, meter, rng):
         yield from _project(model, reachable, tol, meter, rng)
@@ -104,13 +112,33 @@ def _reachable_space(model: QSOModel) -> Orbit:
     """The space span{Aᵗ(ρ)} over the initial states ρ."""
     step, states = model.step, [normalized(state.density()) for state in model.states or ()]
     seed = partial(random_combination, states)
-    return Orbit(seed, step.apply, step.adjoint, step.block_dims, tuple(states))
+    return Orbit(seed, partial(_mixture, step), is_fixed(step), step.block_dims, tuple(states))
 
 
 def _observable_space(model: QSOModel) -> Orbit:
     """The space span{A†ᵗ(C)} over the outputs C: the complement of the non-observable subspace."""
     step, seed = model.step, model.outputs.random_element
-    return Orbit(seed, step.adjoint, step.apply, step.block_dims)
+    return Orbit(
+        seed, lambda rng: Step(*_mixture(step, rng)[::-1]), is_fixed(step), step.block_dims
+    )
+
+
+def _mixture(dynamics: Channel, rng: Rng) -> Step:
+    """A random convex combination of the steps, each at random angles."""
+    steps = generic_steps(dynamics, rng)
+    if is_fixed(dynamics):
+        return Step(steps[0].apply, steps[0].adjoint)
+    if len(steps) == 1:
+        # A lone unitary would raise the rank of a trajectory by only one for each step.
+        steps += generic_steps(dynamics, rng)
+    weights = abs(random_weights(len(steps), rng))
+
+    def mixed(maps: Sequence[LinearMap], matrix: Array) -> Array:
+        return np.tensordot(weights / weights.sum(), [apply(matrix) for apply in maps], 1)
+
+    return Step(
+        partial(mixed, [s.apply for s in steps]), partial(mixed, [s.adjoint for s in steps])
+    )
 
 
 def _is_irreducible(model: QSOModel, orbit: Orbit, tol: float, meter: Meter, rng: Rng) -> bool:
@@ -118,13 +146,15 @@ def _is_irreducible(model: QSOModel, orbit: Orbit, tol: float, meter: Meter, rng
     (rng,) = rng.spawn(1)  # The search draws the same elements with or without this test.
     affordable = _QUICK_TEST_SHARE * meter.left / max(model.step.work, model.dim**3)
     max_steps = int(min(affordable, max(longest_trajectory(model.dim), _MIN_QUICK_STEPS)))
-    unitary = _unitary_of(model.step)
-    if unitary is None:
-        return orbit_is_irreducible(orbit, None, max_steps, tol, rng)
-    unitary = unitary if orbit.of_states else dagger(unitary)
-    return orbit_is_irreducible(orbit, unitary, max_steps, tol, rng) or eigenvectors_are_cyclic(
-        unitary, orbit.seed(rng), tol, rng
-    )
+    if (unitary := _generic_unitary(model.step, rng)) is not None:
+        unitary = unitary if orbit.of_states else dagger(unitary)
+        if orbit_is_irreducible(orbit, unitary, max_steps, tol, rng):
+            return True
+        if eigenvectors_are_cyclic(unitary, orbit.seed(rng), tol, rng):
+            return True
+        if orbit.is_fixed:
+            return False
+    return orbit_is_irreducible(orbit, None, max_steps, tol, rng)
 
 
 def _project(model: QSOModel, orbit: Orbit, tol: float, meter: Meter, rng: Rng) -> Iterator[Stage]:
@@ -135,7 +165,7 @@ def _project(model: QSOModel, orbit: Orbit, tol: float, meter: Meter, rng: Rng) 
         if enclosure is None:
             return
         cutoff = _KRAUS_CUTOFF_SHARE * share * tol
-        if stage := _verified_stage(model, orbit, enclosure, tol, cutoff, rng):
+        if stage := _verified_stage(model, orbit, enclosure, tol, cutoff, meter, rng):
             yield stage
             if not enclosure.minimal:
                 again = reduce_reachable if orbit.of_states else reduce_observable
@@ -156,8 +186,8 @@ def _project_by_spectrum(
             if algebra.dim == model.algebra_dim:
                 return
             enclosure = Enclosure(algebra, algebra.random_element, minimal=True)
-            orbit, cutoff = _metered(reachable, model.step, meter), _KRAUS_CUTOFF_SHARE * tol
-            if stage := _verified_stage(model, orbit, enclosure, tol, cutoff, rng):
+            cutoff = _KRAUS_CUTOFF_SHARE * tol
+            if stage := _verified_stage(model, reachable, enclosure, tol, cutoff, meter, rng):
                 yield stage
                 return
     late = long_time_combinations(unitary, factors, rng)
@@ -169,10 +199,16 @@ def _project_by_spectrum(
     yield from _project(model, replace(reachable, seed=seed), tol, meter, rng)
 
 
-def _unitary_of(step: Channel) -> Array | None:
-    """The step's only Kraus operator, if it has just one and that comes cheaply."""
-    kraus = step.kraus_at_hand() if len(step.block_dims) == 1 else None
-    return kraus[0] if kraus is not None and len(kraus) == 1 else None
+def _generic_unitary(dynamics: Channel, rng: Rng) -> Array | None:
+    """The product of all steps at random angles, if they are unitaries that come cheaply."""
+    if len(dynamics.block_dims) > 1:
+        return None
+    unitaries = []
+    for step in generic_steps(dynamics, rng):
+        if (unitary := unitary_of(step)) is None:
+            return None
+        unitaries.append(unitary)
+    return reduce(np.matmul, unitaries)
 
 
 def _step_work(step: Channel) -> float:
@@ -186,34 +222,59 @@ def _metered(orbit: Orbit, step: Channel, meter: Meter) -> Orbit:
         meter.spend(_step_work(step))
         return apply(matrix)
 
-    return replace(
-        orbit, step=partial(charged, orbit.step), adjoint=partial(charged, orbit.adjoint)
-    )
+    def draw(rng: Rng) -> Step:
+        meter.spend(_binding_work(step))
+        return Step(*(partial(charged, apply) for apply in orbit.step(rng)))
+
+    return replace(orbit, step=draw)
+
+
+def _binding_work(dynamics: Channel) -> float:
+    """The work of making the steps anew at other angles: a pass over a matrix for each gate."""
+    runs = [
+        run for step in members(dynamics) if step.parameters for run in step.factorization.segments
+    ]
+    return sum(len(run.operations) for run in runs) * (PASS_WORK * dynamics.dim**2 + _GATE_WORK)
 
 
 def _verified_stage(
-    model: QSOModel, orbit: Orbit, enclosure: Enclosure, tol: float, cutoff: float, rng: Rng
+    model: QSOModel,
+    orbit: Orbit,
+    enclosure: Enclosure,
+    tol: float,
+    cutoff: float,
+    meter: Meter,
+    rng: Rng,
 ) -> Stage | None:
     """The model (R A J, C J, R ρ) on the algebra, or None if its residual exceeds `tol`."""
-    reduced = restrict(model, enclosure.algebra, cutoff)
-    residual = _residual(orbit, enclosure, reduced, rng)
+    reduced, residual = restrict(model, enclosure.algebra, cutoff, tol), 0.0
+    for step, small in zip(members(model.step), members(reduced.step), strict=True):
+        pairs = [(step, small)]
+        if step.parameters:
+            fixed = (each for _ in range(CHECKED_ANGLES) for each in generic_steps(step, rng))
+            pairs = [(each, RestrictedChannel(each, enclosure.algebra)) for each in fixed]
+        for pair in pairs:
+            meter.spend(_step_work(pair[0]))
+            residual = max(residual, _residual(orbit, enclosure, *pair, rng))
     name = "reachable" if orbit.of_states else "observable"
     stage = Stage(name, reduced, partial(encode, algebra=enclosure.algebra), residual)
     return stage if residual <= tol else None
 
 
-def _residual(orbit: Orbit, enclosure: Enclosure, reduced: QSOModel, rng: Rng) -> float:
-    """The reduced model's error on a random seed, and on one step from a random element."""
+def _residual(
+    orbit: Orbit, enclosure: Enclosure, original: Channel, reduced: Channel, rng: Rng
+) -> float:
+    """A reduced step's error on a random seed, and on one step from a random element."""
     algebra = enclosure.algebra
     down: LinearMap
     step: LinearMap
     up: LinearMap
     if orbit.of_states:
-        down, step, up = algebra.reduce, reduced.step.apply, algebra.inject
+        down, step, up = algebra.reduce, reduced.apply, algebra.inject
     else:
-        down, step, up = algebra.reduce_observable, reduced.step.adjoint, algebra.inject_observable
+        down, step, up = algebra.reduce_observable, reduced.adjoint, algebra.inject_observable
     seed, element = orbit.seed(rng), enclosure.invariant_space(rng)
-    image = orbit.step(element)
+    image = original.apply(element) if orbit.of_states else original.adjoint(element)
     return max(
         spectral_norm(up(down(seed)) - seed),
         spectral_norm(up(step(down(element))) - image) / max(1.0, spectral_norm(image)),

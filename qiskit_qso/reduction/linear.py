@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,11 +12,14 @@ from scipy.linalg import null_space
 from qiskit_qso.algebra.block_form import block_mask
 from qiskit_qso.algebra.krylov import invariant_span
 from qiskit_qso.algebra.matrices import Array, dagger
-from qiskit_qso.checks import require_bound, require_entries, whole_number
+from qiskit_qso.algebra.orbit import Step
+from qiskit_qso.checks import require_bound, require_entries
 from qiskit_qso.limits import DEFAULT_TOL
 from qiskit_qso.model.block_channel import transfer_matrix
 from qiskit_qso.model.qso_model import QSOModel
+from qiskit_qso.model.schedule import read_schedule
 from qiskit_qso.model.states import State
+from qiskit_qso.model.steps import StepSet, members
 from qiskit_qso.reduction.entry import reduce_model
 from qiskit_qso.reduction.result import Reduction
 
@@ -27,11 +31,11 @@ class LinearRealization:
     It need not be physical. Its dimension is a lower bound for any reduction's `algebra_dim`.
 
     Attributes:
-        transition: The matrix F.
+        transition: The matrix F; for a set of steps, one for each name.
         readout: H, as an array (*output, dim).
     """
 
-    transition: Array
+    transition: Array | dict[str, Array]
     readout: Array
     _reduction: Reduction = field(repr=False)
     _projection: Array = field(repr=False)
@@ -39,21 +43,22 @@ class LinearRealization:
     @property
     def dim(self) -> int:
         """The length of x."""
-        return len(self.transition)
+        return len(self._projection)
 
     def encode(self, state: Any) -> Array:
         """The vector x for a state of the original model."""
         return self._encode(self._reduction.read_state(state))
 
-    def simulate(self, steps: int, initial_states: Any = None) -> Array:
-        """The outputs at times 0 to `steps`, as `QSOModel.simulate` gives them."""
-        model = self._reduction.original
-        steps, states = whole_number(steps, "steps"), model.starting_states(initial_states)
-        size = len(states) * (steps + 1) * max(self.dim, model.outputs.count)
+    def simulate(self, steps: int | Iterable[Any], initial_states: Any = None) -> Array:
+        """The outputs at time 0 and after each step, as `QSOModel.simulate` gives them."""
+        model, given = self._reduction.original, self.transition
+        schedule, states = read_schedule(steps, model.step), model.starting_states(initial_states)
+        size = len(states) * (schedule.length + 1) * max(self.dim, model.outputs.count)
         require_entries(size, "the simulation's result")
+        transitions = list(given.values()) if isinstance(given, dict) else [given]
         vectors = [np.array([self._encode(state) for state in states])]
-        for _ in range(steps):
-            vectors.append(vectors[-1] @ self.transition.T)
+        for choice in schedule:
+            vectors.append(vectors[-1] @ transitions[choice.index].T)
         values = np.tensordot(np.stack(vectors, axis=1), self.readout, axes=(2, -1))
         return values.real if model.outputs.is_real else values
 
@@ -69,18 +74,23 @@ def linear_realization(model: QSOModel, *, tol: float = DEFAULT_TOL) -> LinearRe
     under about 5,800 dimensions.
 
     Args:
-        model: The model.
+        model: The model. It may have several steps, but no unbound angle that matters.
         tol: What counts as zero, as in `reduce_model`.
     """
     reduction = reduce_model(model, tol=tol)
     reduced = reduction.model
     require_bound(reduced.parameters, "a linear realization")
-    transfer, outputs = transfer_matrix(reduced.step), _output_matrix(reduced)
-    reachable = _reachable(reduced, transfer, tol).T
-    transfer, outputs = dagger(reachable) @ transfer @ reachable, outputs @ reachable
-    effective = _krylov_rows(outputs / reduced.outputs.scales[:, None], transfer, tol)
+    transfers, outputs = _transfer_matrices(reduced), _output_matrix(reduced)
+    reachable = _reachable(reduced, transfers, tol).T
+    transfers, outputs = (
+        [dagger(reachable) @ each @ reachable for each in transfers],
+        outputs @ reachable,
+    )
+    effective = _krylov_rows(outputs / reduced.outputs.scales[:, None], transfers, tol)
+    transitions = [effective @ each @ dagger(effective) for each in transfers]
+    names = model.step.named if isinstance(model.step, StepSet) else None
     return LinearRealization(
-        effective @ transfer @ dagger(effective),
+        dict(zip(names, transitions, strict=True)) if names else transitions[0],
         (outputs @ dagger(effective)).reshape(*model.outputs.shape, len(effective)),
         reduction,
         effective @ dagger(reachable),
@@ -89,31 +99,35 @@ def linear_realization(model: QSOModel, *, tol: float = DEFAULT_TOL) -> LinearRe
 
 def reachable_subspace(model: QSOModel, tol: float = DEFAULT_TOL) -> Array:
     """An orthonormal basis of span{Aᵗ(ρ)}, as matrices."""
-    return _as_matrices(_reachable(model, transfer_matrix(model.step), tol), model)
+    return _as_matrices(_reachable(model, _transfer_matrices(model), tol), model)
 
 
 def non_observable_subspace(model: QSOModel, tol: float = DEFAULT_TOL) -> Array:
     """An orthonormal basis of {X : C Aᵗ(X) = 0 for all t}, as matrices."""
     outputs = _output_matrix(model) / model.outputs.scales[:, None]
-    observable = _krylov_rows(outputs, transfer_matrix(model.step), tol)
+    observable = _krylov_rows(outputs, _transfer_matrices(model), tol)
     non_observable = null_space(observable).T if len(observable) else np.eye(model.algebra_dim)
     return _as_matrices(non_observable, model)
 
 
-def _reachable(model: QSOModel, transfer: Array, tol: float) -> Array:
+def _transfer_matrices(model: QSOModel) -> list[Array]:
+    steps = members(model.step)
+    require_entries(len(steps) * model.algebra_dim**2, "tabulating the step")
+    return [transfer_matrix(step) for step in steps]
+
+
+def _reachable(model: QSOModel, transfers: Sequence[Array], tol: float) -> Array:
     """An orthonormal basis of the reachable subspace, as rows of block entries."""
     if model.states is None:
-        return np.eye(len(transfer))
+        return np.eye(model.algebra_dim)
     mask = block_mask(model.block_dims)
-    return _krylov_rows(
-        np.array([state.density()[mask] for state in model.states]), transfer.T, tol
-    )
+    states = np.array([state.density()[mask] for state in model.states])
+    return _krylov_rows(states, [transfer.T for transfer in transfers], tol)
 
 
-def _krylov_rows(rows: Array, matrix: Array, tol: float) -> Array:
-    """An orthonormal basis of the Krylov space span{row · matrixᵗ}."""
-    adjoint = dagger(matrix)
-    return invariant_span(rows, lambda v: v @ matrix, lambda v: v @ adjoint, tol)
+def _krylov_rows(rows: Array, matrices: Sequence[Array], tol: float) -> Array:
+    """An orthonormal basis of the span of the rows times every product of the matrices."""
+    return invariant_span(rows, [Step(m.__rmatmul__, dagger(m).__rmatmul__) for m in matrices], tol)
 
 
 def _output_matrix(model: QSOModel) -> Array:

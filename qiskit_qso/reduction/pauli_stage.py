@@ -1,4 +1,4 @@
-"""The Pauli stage for a repeated step: four exact reductions, each from gates to gates."""
+"""The Pauli stage for steps that repeat in any order: four exact reductions, gates to gates."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from qiskit_qso.budget import Budget, Meter
 from qiskit_qso.circuit.cancellation import without_inverse_pairs
-from qiskit_qso.circuit.operations import Op, localized
+from qiskit_qso.circuit.operations import Op, is_same, localized
 from qiskit_qso.circuit.program import PauliString, Program
 from qiskit_qso.circuit.rotations import without_pauli_rotations
 from qiskit_qso.model.circuit_channel import CircuitChannel
@@ -18,6 +18,7 @@ from qiskit_qso.model.output_strings import in_paulis, strings_in, with_strings
 from qiskit_qso.model.outputs import Outputs
 from qiskit_qso.model.qso_model import QSOModel
 from qiskit_qso.model.states import FactoredState, PreparedState, State
+from qiskit_qso.model.steps import with_members
 from qiskit_qso.pauli import network
 from qiskit_qso.pauli.decomposition import Decomposer
 from qiskit_qso.pauli.gates import as_operations, clifford_gates
@@ -31,82 +32,91 @@ from qiskit_qso.pauli.tapering import TaperingFrame, tapered
 from qiskit_qso.reduction.stage import Stage
 from qiskit_qso.simulation import tensors
 
+Steps = Sequence[CircuitChannel]
+
 
 def keep_light_cone(
-    model: QSOModel, step: CircuitChannel, propagator: Propagator, *, shrink: bool = True
+    model: QSOModel, steps: Steps, propagator: Propagator, *, shrink: bool = True
 ) -> Stage | None:
     """Keep the gates and qubits in the outputs' backward light cone, over any number of steps."""
     outputs = model.outputs if isinstance(model.outputs, Marginal) else in_paulis(model.outputs)
     if outputs is None:
         return None
-    strings = strings_in(outputs)
-    span, grew = PauliGroup(step.num_qubits, strings), True
+    strings, width = strings_in(outputs), model.num_qubits
+    span, grew = PauliGroup(width, strings), True
     while grew:
-        earlier = span.copy()
-        felt = propagate_backward(step.operations, earlier, propagator, shrink=shrink)
-        grew = sum(span.add(span.image(string)) for string in earlier.generators()) > 0
-        propagator.charge(0, span)
-    kept = used_qubits(felt, strings)
-    if (
-        list(map(id, felt)) == list(map(id, step.operations))
-        and max(len(kept), 1) == step.num_qubits
-    ):
+        felt, grew = [], False
+        for step in steps:
+            earlier = span.copy()
+            felt.append(propagate_backward(step.operations, earlier, propagator, shrink=shrink))
+            grew |= sum(span.add(span.image(string)) for string in earlier.generators()) > 0
+            propagator.charge(0, span)
+    kept = used_qubits([op for gates in felt for op in gates], strings)
+    if _is_unchanged(felt, steps) and max(len(kept), 1) == width:
         return None
     place = {qubit: index for index, qubit in enumerate(kept)}
     outputs = with_strings(outputs, partial(placed, qubits=place), max(len(kept), 1))
-    return _stage(model, [op.on(place) for op in felt], outputs, [], kept, propagator)
+    moved = [[op.on(place) for op in gates] for gates in felt]
+    return _stage(model, moved, outputs, [], kept, propagator)
 
 
-def drop_trivial_gates(
-    model: QSOModel, step: CircuitChannel, propagator: Propagator
-) -> Stage | None:
+def drop_trivial_gates(model: QSOModel, steps: Steps, propagator: Propagator) -> Stage | None:
     """Simplify gates by the stabilizers that the state has at the start of every step."""
-    stabilizers = _initial_stabilizers(model, propagator)
+    stabilizers, width = _initial_stabilizers(model, propagator), model.num_qubits
     while stabilizers is not None:
-        known = PauliGroup(step.num_qubits, stabilizers)
-        acting = propagate_forward(step.operations, known, propagator)
-        lasting = known.stabilizers_among(stabilizers)
-        propagator.charge(0, known)
+        acting, lasting = [], stabilizers
+        for step in steps:
+            known = PauliGroup(width, stabilizers)
+            acting.append(propagate_forward(step.operations, known, propagator))
+            lasting = known.stabilizers_among(lasting)
+            propagator.charge(0, known)
         if len(lasting) < len(stabilizers):
             stabilizers = lasting
-        elif list(map(id, acting)) == list(map(id, step.operations)):
+        elif _is_unchanged(acting, steps):
             break
         else:
-            return _stage(model, acting, model.outputs, [], range(step.num_qubits), propagator)
+            return _stage(model, acting, model.outputs, [], range(width), propagator)
     return None
 
 
 def trace_out_unobserved_qubits(
-    model: QSOModel, step: CircuitChannel, propagator: Propagator
+    model: QSOModel, steps: Steps, propagator: Propagator
 ) -> Stage | None:
     """Change the frame so that the outputs' closed span leaves some qubits alone, and drop them."""
     if (outputs := in_paulis(model.outputs)) is None:
         return None
-    strings, width = strings_in(outputs), step.num_qubits
-    elements, clifford = network.to_network(step.operations, width, propagator)
+    strings, width = strings_in(outputs), model.num_qubits
+    networks = [network.to_network(step.operations, width, propagator) for step in steps]
     span, size = PauliGroup(width, strings), None
     while size != (size := (span.inside, span.central)):
-        for string in span.generators():
-            span.add(span.image(clifford.image(string)))
-        propagator.charge(0, clifford)
-        propagator.charge(0, span)
-        felt = network.in_light_cone(elements, span, propagator)
+        felt = []
+        for elements, clifford in networks:
+            for string in span.generators():
+                span.add(span.image(clifford.image(string)))
+            propagator.charge(0, clifford)
+            propagator.charge(0, span)
+            felt.append(network.in_light_cone(elements, span, propagator))
     if max((span.inside | span.central).bit_count(), 1) == width:
         return None
+    turned = [string for elements in felt for string in network.strings_of(elements)]
     frame = TaperingFrame.of(
-        span.commutant(), network.strings_of(felt) + strings, range(width), propagator, known=False
+        span.commutant(), turned + strings, range(width), propagator, known=False
     )
-    gates = frame.gates_for(felt) + frame.gates_for_clifford(clifford)
+    gates = [
+        frame.gates_for(elements) + frame.gates_for_clifford(clifford)
+        for elements, (_, clifford) in zip(felt, networks, strict=True)
+    ]
     outputs = with_strings(outputs, frame.reduced, max(len(frame.kept), 1))
     return _stage(model, gates, outputs, as_operations(frame.gates), frame.kept, propagator)
 
 
-def taper_symmetries(model: QSOModel, step: CircuitChannel, propagator: Propagator) -> Stage | None:
+def taper_symmetries(model: QSOModel, steps: Steps, propagator: Propagator) -> Stage | None:
     """Drop a qubit for each initial stabilizer that every gate respects."""
-    stabilizers, width = _initial_stabilizers(model, propagator), step.num_qubits
+    stabilizers, width = _initial_stabilizers(model, propagator), model.num_qubits
     if not stabilizers or width == 1 or (outputs := in_paulis(model.outputs)) is None:
         return None
-    elements, clifford = network.to_network(step.operations, width, propagator)
+    networks = [network.to_network(step.operations, width, propagator) for step in steps]
+    elements = [element for own, _ in networks for element in own]
     strings = strings_in(outputs)
     # An observable's term that flips a stabilizer is zero, but such a measured bit is random.
     used = [string for element in elements for string in network.used_strings(element)]
@@ -115,18 +125,23 @@ def taper_symmetries(model: QSOModel, step: CircuitChannel, propagator: Propagat
     )
     count = None
     while count != (count := len(stabilizers)):
-        earlier = PauliGroup(width, [clifford.image(string) for string in stabilizers])
-        stabilizers = earlier.stabilizers_among(stabilizers)
-        propagator.charge(count, earlier)
-        propagator.charge(0, clifford)
+        for _, clifford in networks:
+            earlier = PauliGroup(width, [clifford.image(string) for string in stabilizers])
+            stabilizers = earlier.stabilizers_among(stabilizers)
+            propagator.charge(count, earlier)
+            propagator.charge(0, clifford)
     if not stabilizers:
         return None
     frame = TaperingFrame.of(
         stabilizers, network.strings_of(elements) + strings, range(width), propagator, known=True
     )
-    gates = frame.gates_for(elements) + frame.gates_for_clifford(clifford)
+    gates = [frame.gates_for(own) + frame.gates_for_clifford(last) for own, last in networks]
     outputs = with_strings(outputs, frame.surviving, max(len(frame.kept), 1))
     return _stage(model, gates, outputs, as_operations(frame.gates), frame.kept, propagator)
+
+
+def _is_unchanged(gates: Sequence[Sequence[Op]], steps: Steps) -> bool:
+    return all(is_same(new, step.operations) for new, step in zip(gates, steps, strict=True))
 
 
 def _initial_stabilizers(model: QSOModel, propagator: Propagator) -> list[PauliString] | None:
@@ -148,7 +163,7 @@ def _initial_stabilizers(model: QSOModel, propagator: Propagator) -> list[PauliS
 
 def _stage(
     model: QSOModel,
-    operations: Sequence[Op],
+    gates: Sequence[Sequence[Op]],
     outputs: Outputs,
     frame: Sequence[Op],
     kept: Sequence[int],
@@ -156,9 +171,8 @@ def _stage(
 ) -> Stage:
     """The stage whose map R applies the gates of `frame`, and then keeps some qubits."""
     encode = partial(_encode, frame, kept, model.num_qubits, propagator.decomposer.zero)
-    step = CircuitChannel(
-        without_inverse_pairs(without_pauli_rotations(operations)), max(len(kept), 1)
-    )
+    cleaned = (without_inverse_pairs(without_pauli_rotations(each)) for each in gates)
+    step = with_members(model.step, (CircuitChannel(ops, max(len(kept), 1)) for ops in cleaned))
     states = model.states and [encode(state) for state in model.states]
     return Stage("pauli", QSOModel(step, states, outputs), encode, propagator.decomposer.rounded)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -14,6 +15,8 @@ from qiskit_qso.model.block_channel import BlockChannel, Link, as_block_channel,
 from qiskit_qso.model.channel import Channel
 from qiskit_qso.model.qso_model import QSOModel
 from qiskit_qso.model.states import MixedState, State
+from qiskit_qso.model.steps import members, with_members
+from qiskit_qso.model.unbound_step import UnboundStep
 
 _ALWAYS_TABULATED = 32
 """Up to this dimension the transfer matrix takes no more steps than the next search would."""
@@ -45,11 +48,17 @@ class RestrictedChannel(Channel):
         return self._algebra.reduce_observable(self._step.adjoint(injected))
 
 
-def restrict(model: QSOModel, algebra: BlockAlgebra, cutoff: float) -> QSOModel:
+def restrict(model: QSOModel, algebra: BlockAlgebra, cutoff: float, tol: float) -> QSOModel:
     """Reduce a model to an algebra, dropping Kraus operators of weight up to `cutoff`."""
     states = model.states and [encode(state, algebra) for state in model.states]
-    step = _restrict_step(model.step, algebra, cutoff)
-    return QSOModel(step, states, model.outputs.pull_back(algebra))
+    when_bound = partial(_restrict_bound_step, algebra=algebra, cutoff=cutoff, tol=tol)
+    steps = [
+        UnboundStep(step, when_bound, algebra.block_dims, tol)
+        if step.parameters
+        else _restrict_step(step, algebra, cutoff)
+        for step in members(model.step)
+    ]
+    return QSOModel(with_members(model.step, steps), states, model.outputs.pull_back(algebra))
 
 
 def encode(state: State, algebra: BlockAlgebra) -> State:
@@ -58,17 +67,32 @@ def encode(state: State, algebra: BlockAlgebra) -> State:
 
 
 def _restrict_step(step: Channel, algebra: BlockAlgebra, cutoff: float) -> Channel:
-    if (kraus := step.kraus_at_hand()) is not None:
-        reduced = _reduced_kraus(kraus, algebra, cutoff)
-        # These operators omit any leakage from the support, which R would send to |0⟩.
-        identity = np.eye(reduced.dim)
-        if spectral_norm(reduced.adjoint(identity) - identity) <= MAX_INPUT_DEFECT:
-            return reduced.trace_preserving()
+    if reduced := _by_kraus_operators(step, algebra, cutoff, MAX_INPUT_DEFECT):
+        return reduced
     restricted = RestrictedChannel(step, algebra)
     affordable = min(_TABULATION_WORK // step.dim**3, _MAX_TABULATED)
     if algebra.dim <= max(_ALWAYS_TABULATED, affordable):
         return as_block_channel(restricted, cutoff).trace_preserving()
     return restricted
+
+
+def _restrict_bound_step(
+    step: Channel, algebra: BlockAlgebra, cutoff: float, tol: float
+) -> Channel:
+    """R A J at given angles. No check follows, so nothing over `tol` may be mended."""
+    return _by_kraus_operators(step, algebra, cutoff, tol) or RestrictedChannel(step, algebra)
+
+
+def _by_kraus_operators(
+    step: Channel, algebra: BlockAlgebra, cutoff: float, max_leak: float
+) -> Channel | None:
+    if (kraus := step.kraus_at_hand()) is None:
+        return None
+    reduced = _reduced_kraus(kraus, algebra, cutoff)
+    # These operators omit any leakage from the support, which R would send to |0⟩.
+    identity = np.eye(reduced.dim)
+    leak = spectral_norm(reduced.adjoint(identity) - identity)
+    return reduced.trace_preserving() if leak <= max_leak else None
 
 
 def _reduced_kraus(kraus: Array, algebra: BlockAlgebra, cutoff: float) -> BlockChannel:

@@ -12,9 +12,10 @@ from qiskit.quantum_info import DensityMatrix, Kraus
 from qiskit_qso.checks import qubits_for, require_bound, require_dense
 from qiskit_qso.errors import QSOError
 from qiskit_qso.model.block_channel import as_block_channel
-from qiskit_qso.model.circuit_channel import CircuitChannel
+from qiskit_qso.model.channel import Channel
 from qiskit_qso.model.qso_model import QSOModel
 from qiskit_qso.model.states import State
+from qiskit_qso.model.steps import StepSet, circuits_of
 from qiskit_qso.reduction.stage import Stage
 from qiskit_qso.report import html_table, table
 
@@ -75,11 +76,13 @@ class Reduction:
         return max((stage.residual for stage in self.stages), default=0.0)
 
     @cached_property
-    def channel(self) -> Kraus:
-        """The reduced step R A J, on dimension `sum(block_dims)`."""
-        require_bound(self.model.step.parameters, "listing the Kraus operators")
-        require_dense(self.model.dim, "listing the Kraus operators")
-        return Kraus(list(as_block_channel(self.model.step).trace_preserving().kraus_operators()))
+    def channel(self) -> Kraus | dict[str, Kraus]:
+        """The reduced step R A J, on dimension `sum(block_dims)`; for a set of steps, by name."""
+        require_bound((step := self.model.step).parameters, "listing the Kraus operators")
+        require_dense(step.dim, "listing the Kraus operators")
+        if isinstance(step, StepSet):
+            return {name: _as_kraus(each) for name, each in step.named.items()}
+        return _as_kraus(step)
 
     def encode(self, state: Any) -> DensityMatrix:
         """The map R, from a state of the original model to one of the reduced model.
@@ -108,6 +111,8 @@ class Reduction:
     def facts(self) -> list[tuple[str, str]]:
         """The rows of the printed report that describe the reduced algebra."""
         rows = [("blocks", f"{_describe_blocks(self.block_dims)} ({self.kind})")]
+        if scope := _describe_scope(self.original.step):
+            rows.append(("holds for", scope))
         models = [self.original, *(stage.model for stage in self.stages)]
         for name, group in groupby(zip(self.stages, models, strict=False), lambda p: p[0].name):
             pairs = list(group)
@@ -135,9 +140,23 @@ class Reduction:
         return f"<Reduction to blocks {_describe_blocks(self.block_dims)} ({self.kind})>"
 
 
+def _as_kraus(step: Channel) -> Kraus:
+    return Kraus(list(as_block_channel(step).trace_preserving().kraus_operators()))
+
+
+def _describe_scope(dynamics: Channel) -> str:
+    """What may change from one time to the next."""
+    steps = len(dynamics.named) if isinstance(dynamics, StepSet) else 1
+    parts = [f"any order of {steps} steps"] if steps > 1 else []
+    if count := len(dynamics.parameters):
+        parts.append(f"any values of {count} parameter{'s' * (count > 1)}")
+    return ", and ".join(parts)
+
+
 def _describe_change(before: QSOModel, after: QSOModel) -> str:
-    if isinstance(before.step, CircuitChannel) and isinstance(after.step, CircuitChannel):
-        lengths = f"{len(before.step.operations)} -> {len(after.step.operations)} operations"
+    if all(circuits := [circuits_of(model.step) for model in (before, after)]):
+        old, new = (sum(len(step.operations) for step in steps) for steps in circuits)
+        lengths = f"{old} -> {new} operations"
         return f"{before.num_qubits} -> {after.num_qubits} qubits, {lengths}"
     if len(after.block_dims) == 1 == len(before.block_dims):
         return f"dimension {_change(before.dim, after.dim)}"

@@ -7,6 +7,7 @@ from typing import Any
 
 from qiskit_qso.errors import QSOError
 from qiskit_qso.model.evolution import Evolution
+from qiskit_qso.model.schedule import read_schedule
 from qiskit_qso.reduction.result import Reduction
 
 
@@ -16,8 +17,9 @@ def require_reduction(reduction: Any) -> None:
         raise QSOError(f"expected the result of reduce_model, not {type(reduction).__name__}")
 
 
-def evolutions_by_stage(reduction: Reduction, state: Any, steps: int) -> list[Evolution]:
+def evolutions_by_stage(reduction: Reduction, state: Any, steps: Any) -> list[Evolution]:
     """The run from the chosen state, in the original model and after each stage."""
+    schedule = read_schedule(steps, reduction.original.step)
     models = [reduction.original, *(stage.model for stage in reduction.stages)]
     known = reduction.original.states
     if known is None:
@@ -25,8 +27,10 @@ def evolutions_by_stage(reduction: Reduction, state: Any, steps: int) -> list[Ev
             raise QSOError("the model allows any initial state, so pass one as state")
         states = [reduction.read_state(state)]
         for stage in reduction.stages:
+            if states[-1].parameters and stage.name != "pauli":
+                break  # The other stages need numbers.
             states.append(stage.encode(states[-1]))
-        return [Evolution(*pair, steps) for pair in zip(models, states, strict=True)]
+        return [Evolution(*pair, schedule) for pair in zip(models, states, strict=False)]
     if not (isinstance(state, Integral) and 0 <= int(state) < len(known)):
         found = state if isinstance(state, Integral) else f"a {type(state).__name__}"
         raise QSOError(
@@ -34,4 +38,4 @@ def evolutions_by_stage(reduction: Reduction, state: Any, steps: int) -> list[Ev
             f"an index from 0 to {len(known) - 1}, not {found}"
         )
     models[1:1] = reduction.set_aside
-    return [Evolution(model, model.starting_states(None)[int(state)], steps) for model in models]
+    return [Evolution(model, model.starting_states(None)[int(state)], schedule) for model in models]

@@ -3,13 +3,14 @@
 Arnoldi iteration would amplify rounding at each step, and follow it into directions that the state
 never reaches. So the basis comes from the singular vectors of whole trajectories (proper orthogonal
 decomposition). A branch is a choice of one Kraus operator, or a combination, for each channel.
+Under several steps, or unbound angles, a trajectory takes one at random each time.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 from itertools import product
 from math import prod
 
@@ -22,15 +23,21 @@ from qiskit_qso.algebra.matrices import Array, Rng, dagger, nearest_isometry, ra
 from qiskit_qso.algebra.snapshots import Snapshots, SparseSketch
 from qiskit_qso.budget import Meter
 from qiskit_qso.errors import TooLargeError
-from qiskit_qso.limits import MAX_DENSE_DIM
+from qiskit_qso.limits import MAX_DENSE_DIM, MAX_VECTOR_QUBITS, VALIDATION_ACCURACY
 from qiskit_qso.model.channel import Channel, KrausChannel
+from qiskit_qso.model.circuit_channel import CircuitChannel
+from qiskit_qso.model.products import unitary_of
 from qiskit_qso.model.qso_model import QSOModel
-from qiskit_qso.model.sparse_channel import SparseVectors
+from qiskit_qso.model.sparse_channel import SparseChannel, SparseVectors
 from qiskit_qso.model.states import State
+from qiskit_qso.model.steps import CHECKED_ANGLES, generic_steps, is_fixed, members, with_members
+from qiskit_qso.model.unbound_step import UnboundStep
 from qiskit_qso.reduction.stage import Stage, subspace_state
 from qiskit_qso.simulation.vectors import Branch, VectorCircuit
 
-MAX_BRANCHES = 64
+VectorStep = VectorCircuit | SparseVectors
+
+_MAX_BRANCHES = 64
 """The most branches that a step may have: each is simulated on every basis vector."""
 
 _MAX_DIM = 256
@@ -57,40 +64,108 @@ _PRODUCTS_PER_STEP = 2**22
 _DENSE_TEST_MATRICES = 8
 """The n×n matrices that the dense test holds at once."""
 
+_STEPS_PER_DRAW = 4
+"""A trajectory keeps its random angles for this many steps: setting them up costs about one."""
+
 
 @dataclass(frozen=True)
 class _InvariantSubspace:
-    """The step on the subspace whose orthonormal basis is the rows of the snapshots.
+    """The steps on the subspace whose orthonormal basis is the rows of the snapshots.
 
     Attributes:
-        kraus: Its Kraus operators in that basis.
+        kraus: The Kraus operators in that basis, for each step without unbound angles.
         weights: The state's typical amplitude on each basis vector.
         defect: The largest error that the checks measured.
     """
 
-    kraus: Array
+    kraus: Sequence[Array]
     weights: Array
     defect: float
 
 
-def reduce_to_subspace(
-    model: QSOModel, step: VectorCircuit | SparseVectors, tol: float, meter: Meter, rng: Rng
-) -> Stage:
+def reduce_to_subspace(model: QSOModel, tol: float, meter: Meter, rng: Rng) -> Stage | None:
     """Restrict the model to an invariant subspace of at most half its dimension.
 
+    Returns:
+        The stage, or None unless each step is a circuit or sparse, and has few Kraus branches.
+
     Raises:
-        TooLargeError: If none is found within the budget.
+        TooLargeError: If no subspace is found within the budget.
     """
     assert model.states is not None
-    meter.require(work=4 * step.work, memory=(_WORKING_VECTORS + 3) * 16 * model.dim)
+    steps = members(model.step)
+    samples = [_sample(step, rng) for step in steps]
+    if not all(map(_acts_on_vectors, samples)):
+        return None
+    vectors = [_on_vectors(sample) for sample in samples]
+    if max(map(count_branches, vectors)) > _MAX_BRANCHES:
+        return None
+    work = sum(step.work for step in vectors)
+    meter.require(work=4 * work, memory=(_WORKING_VECTORS + 3) * 16 * model.dim)
     factors = [state.factor() for state in model.states]
-    search = _start_search(step, factors, tol, meter, rng)
-    subspace = search.run(partial(_is_cyclic, model.step, factors, tol, meter, rng.spawn(1)[0]))
-    rows = search.snapshots.rows
-    channel = KrausChannel(subspace.kraus, (len(rows),), Channel.flaw)
+    search = _start_search(model.step, vectors, factors, tol, meter, rng)
+    subspace = search.run(partial(_is_cyclic, samples, factors, tol, meter, rng.spawn(1)[0]))
+    rows, kraus = search.snapshots.rows, iter(subspace.kraus)
+    small = [
+        UnboundStep(step, partial(_restrict, rows, tol), (len(rows),), tol)
+        if step.parameters
+        else KrausChannel(next(kraus), (len(rows),), Channel.flaw)
+        for step in steps
+    ]
     states = [_projected(rows, factor) for factor in factors]
-    reduced = QSOModel(channel, states, model.outputs.on_subspace(rows, subspace.weights))
+    outputs = model.outputs.on_subspace(rows, subspace.weights)
+    reduced = QSOModel(with_members(model.step, small), states, outputs)
     return Stage("subspace", reduced, partial(_encode, rows), subspace.defect)
+
+
+def _sample(step: Channel, rng: Rng) -> Channel:
+    """A whole step, at random angles if it has unbound ones."""
+    if not step.parameters:
+        return step
+    return step.at(step.factorization.segments, step.factorization.generic_angles(rng))
+
+
+def _acts_on_vectors(step: Channel) -> bool:
+    is_circuit = isinstance(step, CircuitChannel) and step.num_qubits <= MAX_VECTOR_QUBITS
+    return is_circuit or isinstance(step, SparseChannel)
+
+
+def _on_vectors(step: Channel) -> VectorStep:
+    if isinstance(step, SparseChannel):
+        return step.on_vectors()
+    assert isinstance(step, CircuitChannel)
+    return VectorCircuit(step.operations, step.num_qubits)
+
+
+def _restrict(rows: Array, tol: float, step: Channel) -> Channel:
+    """A step at given angles, on a subspace that it keeps at all angles."""
+    vectors = _on_vectors(step)
+
+    def image(unit: Array, branch: Branch) -> tuple[Array, float]:
+        (vector,) = vectors.run(unit @ rows, [branch])
+        inside = (rows @ vector.conj()).conj()
+        return inside, float(np.linalg.norm(vector - inside @ rows))
+
+    kraus, leak = _tabulated(vectors, len(rows), image)
+    if leak > max(tol, VALIDATION_ACCURACY):
+        raise TooLargeError(f"at these angles the step leaves the subspace by {leak:.1g}")
+    return KrausChannel(kraus, (len(rows),), Channel.flaw)
+
+
+def _tabulated(
+    step: VectorStep, dim: int, image: Callable[[Array, Branch], tuple[Array, float]]
+) -> tuple[Array, float]:
+    """A step's Kraus operators and largest leak, given both for any vector and any branch."""
+    images = [image(unit, branch) for branch in _branches(step) for unit in np.eye(dim)]
+    stacked = np.array([inside for inside, _ in images]).reshape(-1, dim, dim)
+    kraus = minimal_kraus(stacked.swapaxes(1, 2))
+    if len(kraus):
+        kraus = nearest_isometry(kraus.reshape(-1, dim)).reshape(kraus.shape)
+    return kraus, max(leak for _, leak in images)
+
+
+def _branches(step: VectorStep) -> Iterator[Branch]:
+    return product(*(np.eye(len(kraus)) for kraus in step.channels))
 
 
 def _encode(rows: Array, state: State) -> State:
@@ -102,7 +177,12 @@ def _projected(rows: Array, factor: Array) -> State:
 
 
 def _start_search(
-    step: VectorCircuit | SparseVectors, factors: list[Array], tol: float, meter: Meter, rng: Rng
+    dynamics: Channel,
+    steps: Sequence[VectorStep],
+    factors: list[Array],
+    tol: float,
+    meter: Meter,
+    rng: Rng,
 ) -> _Search:
     """Size the snapshot matrix to the memory budget, and store the initial vectors in it."""
     starts = [column / np.linalg.norm(column) for factor in factors for column in factor.T]
@@ -114,15 +194,20 @@ def _start_search(
     snapshots = Snapshots(dim, min(fitting, max_dim + _SPARE_ROWS), SparseSketch.random(dim, rng))
     for start in starts:
         snapshots.add(start)
-    return _Search(step, starts, snapshots, max_dim, tol, meter, rng)
+    return _Search(dynamics, steps, starts, snapshots, max_dim, tol, meter, rng)
 
 
-def _is_cyclic(step: Channel, factors: list[Array], tol: float, meter: Meter, rng: Rng) -> bool:
-    """Whether a test on the dense unitary shows that the initial vectors reach the whole space."""
-    if step.dim > MAX_DENSE_DIM or _DENSE_TEST_MATRICES * 16 * step.dim**2 > meter.memory:
+def _is_cyclic(
+    steps: Sequence[Channel], factors: list[Array], tol: float, meter: Meter, rng: Rng
+) -> bool:
+    """Whether a test on the steps' product shows that the initial vectors reach the whole space."""
+    dim = steps[0].dim
+    if dim > MAX_DENSE_DIM or _DENSE_TEST_MATRICES * 16 * dim**2 > meter.memory:
         return False
-    kraus = step.kraus_at_hand()
-    return kraus is not None and vectors_are_cyclic(kraus[0], np.hstack(factors), tol, rng)
+    unitaries = [unitary for step in steps if (unitary := unitary_of(step)) is not None]
+    if len(unitaries) < len(steps):
+        return False
+    return vectors_are_cyclic(reduce(np.matmul, unitaries), np.hstack(factors), tol, rng)
 
 
 class _Search:
@@ -130,7 +215,8 @@ class _Search:
 
     def __init__(
         self,
-        step: VectorCircuit | SparseVectors,
+        dynamics: Channel,
+        steps: Sequence[VectorStep],
         starts: list[Array],
         snapshots: Snapshots,
         max_dim: int,
@@ -138,7 +224,11 @@ class _Search:
         meter: Meter,
         rng: Rng,
     ) -> None:
-        self._step, self._starts, self.snapshots, self._max_dim = step, starts, snapshots, max_dim
+        self._fixed = [v for s, v in zip(members(dynamics), steps, strict=True) if not s.parameters]
+        self._unbound = [step for step in members(dynamics) if step.parameters]
+        self._is_noisy = any(step.channels for step in steps)
+        self._is_one_unitary = is_fixed(dynamics) and not self._is_noisy
+        self._starts, self.snapshots, self._max_dim = starts, snapshots, max_dim
         self._tol, self._meter, self._rng = tol, meter, rng
         self._start_sketches = snapshots.sketches
         self._ends = list(zip(starts, snapshots.sketches, strict=True))
@@ -154,7 +244,7 @@ class _Search:
                 would take thousands of steps to show that, so the test is made once the steps have
                 cost as much as it does.
         """
-        length, subspace, tested = 0, None, bool(self._step.channels)
+        length, subspace, tested = 0, None, self._is_noisy
         test_length = max(_MAX_STEPS_PER_DIM, len(self._starts[0]) ** 3 / _PRODUCTS_PER_STEP)
         while subspace is None:
             more = max(2, int((_GROWTH - 1) * length))
@@ -169,7 +259,7 @@ class _Search:
                 raise TooLargeError("the subspace does not close within the tolerance")
             if rank > self._num_snapshots - len(self._starts):
                 continue
-            subspace = self._fit_kraus() if self._step.channels else self._fit_unitary(directions)
+            subspace = self._fit_unitary(directions) if self._is_one_unitary else self._fit_kraus()
             if subspace is None and not tested and length >= test_length:
                 tested = True
                 if is_cyclic():
@@ -180,7 +270,7 @@ class _Search:
         """Add some steps of one initial vector's trajectory to the snapshots."""
         # A noisy trajectory loses its memory of the initial state, so it is restarted each time.
         restart = self._starts[index], self._start_sketches[index]
-        vector, sketch = restart if self._step.channels else self._ends[index]
+        vector, sketch = restart if self._is_noisy else self._ends[index]
         pairs = []
         while steps:
             if not self.snapshots.free_rows:
@@ -188,19 +278,39 @@ class _Search:
             if not self.snapshots.free_rows:
                 raise self._too_large()
             count = min(steps, max(1, _BATCH_BYTES // (16 * len(vector))), self.snapshots.free_rows)
-            images = self._simulate(vector, [self._generic_branch() for _ in range(count)])
+            images = self._trajectory(vector, count)
             for vector in images:
                 # Only a noisy branch is normalised: the rounding would spoil a unitary's fit.
-                if self._step.channels:
+                if self._is_noisy:
                     vector /= np.linalg.norm(vector) or 1.0
                 pairs.append(np.concatenate([sketch, sketch := self.snapshots.add(vector)]))
             steps, self._num_snapshots = steps - count, self._num_snapshots + count
         self._ends[index] = vector, sketch
-        if not self._step.channels:
+        if self._is_one_unitary:
             self._pairs = np.vstack([self._pairs, *pairs])
             if len(self._pairs) > 2 * _MAX_DIM:
                 mixing = np.linalg.svd(self._pairs, full_matrices=False)[0][:, : _MAX_DIM + 1]
                 self._pairs = dagger(mixing) @ self._pairs
+
+    def _generic_steps(self) -> list[VectorStep]:
+        """The fixed steps, and then the others at fresh angles."""
+        drawn = (each for step in self._unbound for each in generic_steps(step, self._rng))
+        return [*self._fixed, *map(_on_vectors, drawn)]
+
+    def _trajectory(self, vector: Array, count: int) -> list[Array]:
+        """The vector after each of some steps, which are drawn at random if there is a choice."""
+        if len(self._fixed) == 1 and not self._unbound:
+            (step,) = self._fixed
+            return self._simulate(step, vector, [self._generic_branch(step) for _ in range(count)])
+        images = []
+        for time in range(count):
+            if time % (1 if self._is_noisy else _STEPS_PER_DRAW) == 0:
+                steps = self._generic_steps()
+            step = steps[self._rng.integers(len(steps))]
+            (vector,) = self._simulate(step, vector, [self._generic_branch(step)])
+            vector = vector / (np.linalg.norm(vector) or 1.0)
+            images.append(vector)
+        return images
 
     def _fit_unitary(self, directions: Array) -> _InvariantSubspace | None:
         """Fit a unitary by dynamic mode decomposition, and test it on a generic later state.
@@ -229,29 +339,32 @@ class _Search:
             weights / np.linalg.norm(weights) * np.exp(2j * np.pi * self._rng.random(len(weights)))
         )
         probe, expected = (np.array([later, later * phases]) @ to_basis) @ self.snapshots.rows
-        defect = float(np.linalg.norm(self._simulate(probe, [()])[0] - expected))
-        return self._accept(np.diag(phases)[None], weights, defect, to_basis)
+        defect = float(np.linalg.norm(self._simulate(self._fixed[0], probe, [()])[0] - expected))
+        return self._accept([np.diag(phases)[None]], weights, defect, to_basis)
 
     def _fit_kraus(self) -> _InvariantSubspace | None:
-        """Tabulate every branch on the span, if a generic branch keeps a generic vector in it."""
+        """Tabulate every branch on the span, if each step keeps a generic vector in it."""
         to_basis, rows = self._orthonormalizer(), self.snapshots.rows
 
-        def image(coordinates: Array, branch: Branch) -> tuple[Array, float]:
-            (vector,) = self._simulate(coordinates @ to_basis @ rows, [branch])
+        def image(step: VectorStep, coordinates: Array, branch: Branch) -> tuple[Array, float]:
+            (vector,) = self._simulate(step, coordinates @ to_basis @ rows, [branch])
             inside = (to_basis @ (rows @ vector.conj())).conj()
             return inside, float(np.linalg.norm(vector - inside @ to_basis @ rows))
 
-        probe = random_complex(len(rows), self._rng)
-        if image(probe / np.linalg.norm(probe), self._generic_branch())[1] > self._tol:
-            return None
-        images = [image(unit, branch) for branch in self._branches() for unit in np.eye(len(rows))]
-        stacked = np.array([inside for inside, _ in images]).reshape(-1, len(rows), len(rows))
-        kraus = minimal_kraus(stacked.swapaxes(1, 2))
-        kraus = nearest_isometry(kraus.reshape(-1, len(rows))).reshape(kraus.shape)
-        return self._accept(kraus, np.ones(len(rows)), max(leak for _, leak in images), to_basis)
+        leaks = []
+        for _ in range(CHECKED_ANGLES if self._unbound else 1):
+            for step in self._generic_steps():
+                probe = random_complex(len(rows), self._rng)
+                branch = self._generic_branch(step)
+                leaks.append(image(step, probe / np.linalg.norm(probe), branch)[1])
+                if leaks[-1] > self._tol:
+                    return None
+        tables = [_tabulated(step, len(rows), partial(image, step)) for step in self._fixed]
+        defect = max([leak for _, leak in tables] + (leaks if self._unbound else []))
+        return self._accept([kraus for kraus, _ in tables], np.ones(len(rows)), defect, to_basis)
 
     def _accept(
-        self, kraus: Array, weights: Array, defect: float, to_basis: Array
+        self, kraus: Sequence[Array], weights: Array, defect: float, to_basis: Array
     ) -> _InvariantSubspace | None:
         """If the defect is within the tolerance, make the snapshots the subspace's basis."""
         inside = self._coordinates_of_starts(to_basis) @ to_basis @ self.snapshots.sketches
@@ -282,21 +395,18 @@ class _Search:
         """Replace the snapshots by their singular vectors above the tolerance."""
         self.snapshots.recombine(dagger(self._truncated_svd()[0]))
 
-    def _simulate(self, vector: Array, branches: list[Branch]) -> list[Array]:
+    def _simulate(self, step: VectorStep, vector: Array, branches: list[Branch]) -> list[Array]:
         handling = len(vector) * len(self.snapshots.sketches) / 8
-        self._meter.spend(len(branches) * (self._step.work + handling))
-        return self._step.run(vector, branches)
+        self._meter.spend(len(branches) * (step.work + handling))
+        return step.run(vector, branches)
 
-    def _generic_branch(self) -> Branch:
-        return [generic_mix(kraus, self._rng) for kraus in self._step.channels]
-
-    def _branches(self) -> Iterator[Branch]:
-        return product(*(np.eye(len(kraus)) for kraus in self._step.channels))
+    def _generic_branch(self, step: VectorStep) -> Branch:
+        return [generic_mix(kraus, self._rng) for kraus in step.channels]
 
     def _too_large(self) -> TooLargeError:
         return TooLargeError(f"the state leaves every subspace of {self._max_dim} dimensions")
 
 
-def count_branches(step: VectorCircuit | SparseVectors) -> int:
+def count_branches(step: VectorStep) -> int:
     """The number of ways to choose one Kraus operator from each channel of a step."""
     return prod(map(len, step.channels))

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+from itertools import chain, islice
+
 import numpy as np
 
 from qiskit_qso.algebra.kraus import ROUNDING_WEIGHT
-from qiskit_qso.algebra.matrices import nearest_isometry
+from qiskit_qso.algebra.matrices import Array, nearest_isometry
 from qiskit_qso.checks import qubits_for, require_bound
 from qiskit_qso.errors import TooLargeError
 from qiskit_qso.model.block_channel import BlockChannel, as_block_channel, transfer_matrix
 from qiskit_qso.model.channel import Channel, KrausChannel
 from qiskit_qso.model.circuit_channel import CircuitChannel
+from qiskit_qso.model.products import unitary_channel
 from qiskit_qso.synthesis.channels.fitting import WIDEST_FIT
 from qiskit_qso.synthesis.shannon import isometry_cx_count
 from qiskit_qso.synthesis.specification import Specification
@@ -39,21 +43,41 @@ def require_worth_dilating(step: Channel, limit: int) -> None:
         )
 
 
-def step_specification(step: Channel, repeats: int = 1) -> Specification:
-    """The step, `repeats` times over, as one specification."""
+def step_specification(step: Channel) -> Specification:
+    """One step as a specification."""
     require_bound(step.parameters, "dilating the step")
-    if repeats > _MOST_REPEATS:
-        raise TooLargeError(f"rounding would swamp a fold of over {_MOST_REPEATS:,} steps")
-    if repeats == 1 and isinstance(step, KrausChannel):
+    if isinstance(step, KrausChannel):
         return Specification.of(step.kraus)
     channel = as_block_channel(step)
-    if repeats == 1:
-        return Specification.of(channel.packed_kraus(), channel.block_dims)
-    if channel.packed_rank == 1:
-        unitary = nearest_isometry(channel.packed_kraus()[0])
-        return Specification.of(np.linalg.matrix_power(unitary, repeats)[None], channel.block_dims)
-    power = np.linalg.matrix_power(transfer_matrix(channel.trace_preserving()), repeats)
+    return Specification.of(channel.packed_kraus(), channel.block_dims)
+
+
+def folded_specification(runs: Iterable[tuple[Channel, int]]) -> Specification:
+    """Fixed steps in the order of time, each some times over, as one specification."""
+    runs = iter(runs)
+    head = list(islice(runs, 2))
+    if len(head) == 1 == head[0][1]:
+        return step_specification(head[0][0])
+    block_dims, total = head[0][0].block_dims, 0
+    # The product so far is a unitary for as long as it can be, and then a transfer matrix.
+    product: Array | None = None
+    is_unitary = True
+    for step, repeats in chain(head, runs):
+        if (total := total + repeats) > _MOST_REPEATS:
+            raise TooLargeError(f"rounding would swamp a fold of over {_MOST_REPEATS:,} steps")
+        channel = as_block_channel(step)
+        if is_unitary and channel.packed_rank == 1:
+            matrix = nearest_isometry(channel.packed_kraus()[0])
+        else:
+            if is_unitary and product is not None:
+                product = transfer_matrix(unitary_channel(product, block_dims))
+            matrix, is_unitary = transfer_matrix(channel.trace_preserving()), False
+        power = np.linalg.matrix_power(matrix, repeats)
+        product = power if product is None else power @ product
+    assert product is not None
+    if is_unitary:
+        return Specification.of(product[None], block_dims)
     # Each step adds its rounding to the weights that should be zero.
-    cutoff = ROUNDING_WEIGHT + repeats * np.finfo(float).eps
-    folded = BlockChannel.from_transfer_matrix(power, channel.block_dims, cutoff)
-    return Specification.of(folded.packed_kraus(), channel.block_dims)
+    cutoff = ROUNDING_WEIGHT + total * np.finfo(float).eps
+    folded = BlockChannel.from_transfer_matrix(product, block_dims, cutoff)
+    return Specification.of(folded.packed_kraus(), block_dims)

@@ -1,7 +1,8 @@
-"""A whole circuit before it is written out: preparation, a repeated step, and read-out."""
+"""A whole circuit before it is written out: preparation, steps, and read-out."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -19,11 +20,16 @@ from qiskit_qso.synthesis.readout import Readout
 
 @dataclass(frozen=True)
 class Plan:
-    """Pieces that all have the system on their first qubits, and share the rest as ancillas."""
+    """Pieces that all have the system on their first qubits, and share the rest as ancillas.
+
+    Attributes:
+        preparation: The first piece.
+        steps: The next pieces in the order of time, each with its repeats.
+        readout: The last piece, and what is measured.
+    """
 
     preparation: QuantumCircuit
-    step: QuantumCircuit
-    repeats: int
+    steps: Sequence[tuple[QuantumCircuit, int]]
     readout: Readout
 
     @property
@@ -70,7 +76,7 @@ class Plan:
 
     @property
     def _parts(self) -> list[tuple[QuantumCircuit, int]]:
-        parts = [(self.preparation, 1), (self.step, self.repeats), (self.readout.circuit, 1)]
+        parts = [(self.preparation, 1), *self.steps, (self.readout.circuit, 1)]
         return [(piece, repeats) for piece, repeats in parts if repeats]
 
     @property
@@ -83,7 +89,9 @@ class Plan:
 
     @cached_property
     def _two_qubit_gates(self) -> int:
-        return sum(two_qubit_gates(piece) * repeats for piece, repeats in self._parts)
+        pieces = {id(piece): piece for piece, _ in self._parts}
+        counts = {key: two_qubit_gates(piece) for key, piece in pieces.items()}
+        return sum(counts[id(piece)] * repeats for piece, repeats in self._parts)
 
     @property
     def _num_qubits(self) -> int:

@@ -2,29 +2,46 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cache, partial
+from itertools import chain
 
 from qiskit import QuantumCircuit
 
-from qiskit_qso.checks import require_bound
+from qiskit_qso.checks import qubits_for, require_bound
 from qiskit_qso.circuit.operations import Op
 from qiskit_qso.cost.gates import two_qubit_gates
 from qiskit_qso.errors import TooLargeError, UnboundError
 from qiskit_qso.limits import SYNTHESIS_ACCURACY, accuracy_per_step
-from qiskit_qso.model.circuit_channel import CircuitChannel
+from qiskit_qso.model.angles import assigned
 from qiskit_qso.model.evolution import Evolution
+from qiskit_qso.model.schedule import Choice
 from qiskit_qso.model.states import PreparedState
+from qiskit_qso.model.steps import circuits_of
+from qiskit_qso.model.unbound_step import UnboundStep
 from qiskit_qso.synthesis.choice import SynthesisOptions
-from qiskit_qso.synthesis.encodings import Encoding, encodings_for
-from qiskit_qso.synthesis.folding import require_worth_dilating, step_specification
+from qiskit_qso.synthesis.composition import joined
+from qiskit_qso.synthesis.encodings import Encoding
+from qiskit_qso.synthesis.folding import require_worth_dilating
 from qiskit_qso.synthesis.gates import standard_gates
 from qiskit_qso.synthesis.peephole import consolidated
 from qiskit_qso.synthesis.pieces import piece_for
 from qiskit_qso.synthesis.plan import Plan
 from qiskit_qso.synthesis.readout import Readout, readout_for
 from qiskit_qso.synthesis.specification import Specification
+from qiskit_qso.synthesis.stretches import Stretch, encodings_of, lowered, stretch_for
+
+_Runs = tuple[tuple[Choice, int], ...]
+"""Choices of a step in the order of time, each with its repeats."""
+
+_Layout = Sequence[tuple[_Runs, int]]
+"""The steps that each piece of a circuit stands for, and how often that piece is repeated."""
+
+_MOST_FITTED_PIECES = 8
+"""Numerical fitting takes seconds for each piece, so it is left out where more of them differ."""
 
 
 class Planner:
@@ -51,15 +68,20 @@ class Planner:
 
     def try_gates(self, evolution: Evolution, *, polish: bool = True) -> Plan | None:
         """The gates of a model that is a circuit, with each channel dilated where it stands."""
-        step = evolution.model.step
-        if isinstance(step, CircuitChannel):
+        if steps := circuits_of(evolution.model.step):
             with self._attempt():
-                gates = step.operations if evolution.steps else []
-                gates = consolidated(gates, evolution.steps) if polish else gates
+                pieces, known = {}, dict[Hashable, QuantumCircuit]()
+                preparation = self._preparation(evolution, polish=polish)
+                for choice in evolution.schedule.choices:
+                    step = steps[choice.index]
+                    gates = assigned(step.operations, choice.values)
+                    gates = consolidated(gates, evolution.steps) if polish else gates
+                    pieces[choice] = standard_gates(
+                        gates, step.num_qubits, self._options, None, known
+                    )
                 plan = Plan(
-                    self._preparation(evolution, polish=polish),
-                    standard_gates(gates, step.num_qubits, self._options),
-                    evolution.steps,
+                    preparation,
+                    [(pieces[choice], repeats) for choice, repeats in evolution.schedule.runs],
                     readout_for(evolution.model.outputs, self._options),
                 )
                 self.offer(plan)
@@ -67,62 +89,96 @@ class Planner:
         return None
 
     def try_matrices(self, evolution: Evolution, fold: bool | None, *, keep_basis: bool) -> None:
-        """The step from its matrices, folded or not, in each encoding.
+        """The steps from their matrices, folded or not, in each encoding.
 
         Args:
             evolution: The model, its state and its steps.
             fold: As in `synthesize`.
             keep_basis: Whether the model's own basis means something, and so is worth a try.
         """
-        model, steps = evolution.model, evolution.steps
-        ways = [(steps, 1)] if fold is not False and steps > 1 else []
-        ways += [(1, steps)] if fold is not True or steps <= 1 else []
+        steps, runs = evolution.steps, evolution.schedule.runs
+        layouts: list[_Layout] = [[(runs, 1)]] if fold is not False and steps > 1 else []
+        if fold is not True or steps <= 1:
+            layouts.append([(((choice, 1),), repeats) for choice, repeats in runs])
         made: dict[Hashable, tuple[QuantumCircuit, Readout]] = {}
-        for merged, repeats in ways:
+        for layout in layouts:
             with self._attempt():
-                require_bound(model.parameters | evolution.state.parameters, "dilating the step")
-                require_worth_dilating(model.step, self._within(repeats).limit)
-                step = step_specification(model.step, merged) if steps else None
-                if keep_basis:
-                    self._try_encoding(evolution, step, repeats, None, made)
-                for encoding in encodings_for(step, model.outputs, model.block_dims):
-                    self._try_encoding(evolution, step, repeats, encoding, made)
+                require_bound(evolution.state.parameters, "dilating the step")
+                uses = Counter[_Runs]()
+                for piece, repeats in layout:
+                    uses[piece] += repeats
+                self._require_worth_dilating(evolution, max(uses.values(), default=0))
+                stretch_of = cache(partial(stretch_for, evolution))
+                commonest = stretch_of(uses.most_common(1)[0][0]) if uses else []
+                encodings = encodings_of(commonest, evolution)
+                for encoding in chain([None] if keep_basis else [], encodings):
+                    with self._attempt():
+                        pieces = self._pieces(evolution, uses, stretch_of, encoding)
+                        spent = sum(two_qubit_gates(pieces[key]) * uses[key] for key in uses)
+                        start, readout = self._ends(evolution, encoding, spent, made)
+                        self.offer(Plan(start, [(pieces[key], n) for key, n in layout], readout))
 
-    def _try_encoding(
+    def _require_worth_dilating(self, evolution: Evolution, repeats: int) -> None:
+        """Each generator that stays unbound needs gates of its own."""
+        dynamics, limit = evolution.model.step, self._within(repeats).limit
+        for choice in evolution.schedule.choices or [Choice()]:
+            step = choice.step_of(dynamics)
+            keeps_angles = (
+                evolution.steps and isinstance(step, UnboundStep) and choice.unbound_in(step)
+            )
+            count = len(step.factorization.generators) if keeps_angles else 1
+            require_worth_dilating(step, limit // max(count, 1))
+
+    def _ends(
         self,
         evolution: Evolution,
-        step: Specification | None,
-        repeats: int,
         encoding: Encoding | None,
+        spent: int,
         made: dict[Hashable, tuple[QuantumCircuit, Readout]],
-    ) -> None:
-        """`made` holds each encoding's preparation and read-out, which folding does not change."""
-        with self._attempt():
-            gates = QuantumCircuit()
-            if step is not None:
-                gates = self._repeatable(encoding.step(step) if encoding else step, repeats)
-            spent = repeats * two_qubit_gates(gates)
-            key = encoding and encoding.matrix.tobytes()
-            if key not in made:
-                options = self._within(1, spent)
-                if encoding is None:
-                    made[key] = (
-                        self._preparation(evolution, polish=True),
-                        readout_for(evolution.model.outputs, options),
-                    )
-                else:
-                    start = piece_for(
-                        encoding.preparation(_state_specification(evolution)), options
-                    )
-                    made[key] = (
-                        start,
-                        readout_for(encoding.outputs(evolution.model.outputs), options),
-                    )
-            self.offer(Plan(made[key][0], gates, repeats, made[key][1]))
+    ) -> tuple[QuantumCircuit, Readout]:
+        """The preparation and the read-out. Folding does not change them, so `made` holds them."""
+        key, outputs = encoding and encoding.matrix.tobytes(), evolution.model.outputs
+        if key not in made:
+            options = self._within(1, spent)
+            if encoding is None:
+                made[key] = self._preparation(evolution, polish=True), readout_for(outputs, options)
+            else:
+                start = piece_for(encoding.preparation(_state_specification(evolution)), options)
+                made[key] = start, readout_for(encoding.outputs(outputs), options)
+        return made[key]
 
-    def _repeatable(self, step: Specification, repeats: int) -> QuantumCircuit:
+    def _pieces(
+        self,
+        evolution: Evolution,
+        uses: Counter[_Runs],
+        stretch_of: Callable[[_Runs], Stretch],
+        encoding: Encoding | None,
+    ) -> dict[_Runs, QuantumCircuit]:
+        """A circuit for each distinct piece, for as long as they could still win together."""
+        levels = evolution.model.dim if encoding is None else len(encoding.matrix)
+        width, known = max(1, qubits_for(levels)), dict[Hashable, QuantumCircuit]()
+        pieces, spent, total = {}, 0, sum(uses.values())
+        for key, repeats in uses.most_common():
+            parts = list(lowered(stretch_of(key), encoding, width))
+            circuits = []
+            for part in parts:
+                if isinstance(part, Specification):
+                    name = part.block_dims, part.kraus.tobytes()
+                    if name not in known:
+                        options = self._within(repeats, spent)
+                        fit = options.fit and max(len(uses), len(known)) <= _MOST_FITTED_PIECES
+                        count = total * len(parts)
+                        known[name] = self._repeatable(part, count, replace(options, fit=fit))
+                circuits.append(known[name] if isinstance(part, Specification) else part)
+                spent += repeats * two_qubit_gates(circuits[-1])
+            pieces[key] = _in_sequence(circuits, width)
+        return pieces
+
+    def _repeatable(
+        self, step: Specification, repeats: int, options: SynthesisOptions
+    ) -> QuantumCircuit:
         """A piece may leave out a coupling that is too weak to matter once, but adds up."""
-        gates = piece_for(step, self._within(repeats))
+        gates = piece_for(step, options)
         accuracy = accuracy_per_step(repeats, SYNTHESIS_ACCURACY)
         is_checked = self._options.native or accuracy == SYNTHESIS_ACCURACY
         if not is_checked and step.error(gates) > accuracy:
@@ -155,6 +211,12 @@ class Planner:
             yield
         except (TooLargeError, UnboundError) as refusal:
             self._refusals.append(str(refusal))
+
+
+def _in_sequence(circuits: Sequence[QuantumCircuit], width: int) -> QuantumCircuit:
+    if len(circuits) > 1:
+        return joined([(circuit, range(width)) for circuit in circuits], width)
+    return circuits[0] if circuits else QuantumCircuit(width)
 
 
 def _state_specification(evolution: Evolution) -> Specification:

@@ -19,11 +19,13 @@ from qiskit_qso.circuit.operations import Op
 from qiskit_qso.circuit.size import require_within_limits
 from qiskit_qso.errors import TooLargeError, UnsupportedError
 from qiskit_qso.limits import MAX_OPERATIONS
+from qiskit_qso.model.angles import value_of
 from qiskit_qso.model.block_channel import as_block_channel
 from qiskit_qso.model.channel import Channel, KrausChannel
 from qiskit_qso.model.circuit_channel import CircuitChannel
 from qiskit_qso.model.evolution import Evolution
 from qiskit_qso.model.states import PreparedState, PureState
+from qiskit_qso.model.steps import bound, circuits_of
 from qiskit_qso.validation.runnable import PASSIVE, noiseless
 
 
@@ -87,29 +89,41 @@ def experiment_of(circuit: QuantumCircuit, noise: Noise | None = None) -> Experi
     return Experiment(circuit, noise)
 
 
-def random_values(circuits: Iterable[QuantumCircuit], rng: Rng) -> dict[Parameter, float]:
-    """A generic value for each unbound parameter of some circuits."""
+def random_values(
+    circuits: Iterable[QuantumCircuit | Evolution], rng: Rng
+) -> dict[Parameter, float]:
+    """A generic value for each unbound parameter of some circuits and evolutions."""
     parameters = {parameter for circuit in circuits for parameter in circuit.parameters}
     return {parameter: rng.uniform(0.2, 1.2) for parameter in sorted(parameters, key=str)}
 
 
-def experiment_of_evolution(run: Evolution) -> Experiment:
-    """The original model. One of another dimension takes the first levels of its qubits."""
-    width, step, state = max(1, run.model.num_qubits), run.model.step, run.state
+def experiment_of_evolution(run: Evolution, values: Mapping[Parameter, float]) -> Experiment:
+    """The original model, with values for what its steps leave unbound.
+
+    A model of another dimension takes the first levels of its qubits.
+    """
+    width, state = max(1, run.model.num_qubits), run.state
     preparation = state.preparation if isinstance(state, PreparedState) else None
-    pieces = [each for each in (preparation, step) if isinstance(each, CircuitChannel)]
+    pieces = [*([preparation] if preparation else []), *circuits_of(run.model.step)]
     noise = next((p.source.noise for p in pieces if p.source and p.source.noise), None)
-    if not isinstance(step, CircuitChannel):
-        step = _on_whole_qubits(step, width)
-    if len(step.operations) * run.steps > MAX_OPERATIONS:
-        raise TooLargeError(f"it has over {MAX_OPERATIONS:,} operations")
+    steps, length = {}, 0
+    for choice, uses in run.schedule.choices.items():
+        step = choice.step_of(run.model.step)
+        angles = {p: value_of(choice.values.get(p, p), values) for p in step.parameters}
+        if not isinstance(step, CircuitChannel):
+            step = _on_whole_qubits(bound(step, angles, "validating"), width)
+        if (length := length + len(step.operations) * uses) > MAX_OPERATIONS:
+            raise TooLargeError(f"it has over {MAX_OPERATIONS:,} operations")
+        if step.operations:
+            piece = _circuit_of(step, noise)
+            steps[choice] = piece.assign_parameters(angles, strict=False) if angles else piece
     width = preparation.num_qubits if preparation else width
     first = _circuit_of(preparation, noise) if preparation else QuantumCircuit()
-    repeated = _circuit_of(step, noise)
-    circuit = QuantumCircuit(width, max(first.num_clbits, repeated.num_clbits))
-    for piece, repeats in ((first, 1), (repeated, run.steps if step.operations else 0)):
-        for _ in range(repeats):
-            circuit.compose(piece, inplace=True, copy=False)
+    circuit = QuantumCircuit(width, max(each.num_clbits for each in (first, *steps.values())))
+    circuit.compose(first, inplace=True, copy=False)
+    for choice, repeats in run.schedule.runs:
+        for _ in range(repeats if choice in steps else 0):
+            circuit.compose(steps[choice], inplace=True, copy=False)
     if preparation:
         return Experiment(circuit, noise)
     start = state.vector if isinstance(state, PureState) else state.density()

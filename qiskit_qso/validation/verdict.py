@@ -10,7 +10,6 @@ import numpy as np
 
 from qiskit_qso.algebra.matrices import Array, Rng
 from qiskit_qso.checks import require_type, whole_number
-from qiskit_qso.circuit.control_flow import has_conditional_stores
 from qiskit_qso.errors import QSOError, TooLargeError, UnsupportedError
 from qiskit_qso.limits import FALSE_ALARM_RATE, VALIDATION_ACCURACY
 from qiskit_qso.model.evolution import Evolution
@@ -134,14 +133,15 @@ def _sides(compiled: Compiled, rng: Rng) -> tuple[Side, Side]:
             f"on its {compiled.circuit.num_qubits} qubit(s)"
         )
     outputs: Outputs | Sequence[Any] | None
+    second = experiment_of(compiled.circuit)
     if isinstance(original, Evolution):
-        first, outputs = experiment_of_evolution(original), original.model.outputs
+        values = random_values([original, second.circuit], rng)
+        first, outputs = experiment_of_evolution(original, values), original.model.outputs
+        # A circuit may list parameters that none of its gates uses, as in its global phase.
+        values = random_values([first.circuit], rng) | values
     else:
         first, outputs = experiment_of(original.circuit, original.noise), original.observables
-    second = experiment_of(compiled.circuit)
-    if any(has_conditional_stores(each.circuit) for each in (first, second)):
-        _require_unchanged(compiled)
-    values = random_values([first.circuit, second.circuit], rng)
+        values = random_values([first.circuit, second.circuit], rng)
     first, second = first.bound(values), second.bound(values)
     return (
         side_of_state(first, outputs) if outputs else side_of_bits(first, first.circuit.num_clbits),

@@ -1,0 +1,97 @@
+"""Dynamics with a choice at each time: a set of named steps, and steps with unbound angles."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+from qiskit.circuit import Parameter
+
+from qiskit_qso.algebra.matrices import Array, Rng
+from qiskit_qso.checks import require_bound
+from qiskit_qso.errors import QSOError
+from qiskit_qso.model.angles import Values, assigned, value_of
+from qiskit_qso.model.channel import Channel
+from qiskit_qso.model.circuit_channel import CircuitChannel
+
+CHECKED_ANGLES = 3
+"""Sets of fresh angles at which a reduction is checked: at one, a defect may be small by chance."""
+
+BOUND_STEPS_HELD = 16
+"""Steps that are kept with their values put in, for a sequence that uses them again."""
+
+
+class StepSet(Channel):
+    """Named steps on one algebra, any of which may come at each time."""
+
+    def __init__(self, named: Mapping[str, Channel]) -> None:
+        self.named = dict(named)
+        self.dims = max((step.dims for step in named.values()), key=len)
+        self.flaw = max(step.flaw for step in named.values())
+
+    @property
+    def block_dims(self) -> tuple[int, ...]:
+        return members(self)[0].block_dims
+
+    @property
+    def parameters(self) -> frozenset[Parameter]:
+        return frozenset().union(*(step.parameters for step in members(self)))
+
+    @property
+    def work(self) -> float:
+        return sum(step.work for step in members(self))
+
+    def apply(self, state: Array) -> Array:
+        raise QSOError("the model has several steps, so one must be chosen")
+
+    def adjoint(self, observable: Array) -> Array:
+        return self.apply(observable)
+
+
+def members(dynamics: Channel) -> list[Channel]:
+    """The steps of a set, or the only step."""
+    return list(dynamics.named.values()) if isinstance(dynamics, StepSet) else [dynamics]
+
+
+def with_members(dynamics: Channel, steps: Iterable[Channel]) -> Channel:
+    """Other steps, under the names that these have."""
+    if isinstance(dynamics, StepSet):
+        return StepSet(dict(zip(dynamics.named, steps, strict=True)))
+    (step,) = steps
+    return step
+
+
+def circuits_of(dynamics: Channel) -> list[CircuitChannel]:
+    """The steps if they are all circuits, and otherwise none."""
+    circuits = [step for step in members(dynamics) if isinstance(step, CircuitChannel)]
+    return circuits if len(circuits) == len(members(dynamics)) else []
+
+
+def is_fixed(dynamics: Channel) -> bool:
+    """Whether the same map acts at every time, as in the paper."""
+    return len(members(dynamics)) == 1 and not dynamics.parameters
+
+
+def bound(step: Channel, values: Values, purpose: str) -> Channel:
+    """A step with numbers for all its parameters."""
+    if not step.parameters:
+        return step
+    if isinstance(step, CircuitChannel):
+        step = CircuitChannel(assigned(step.operations, values), step.num_qubits)
+        require_bound(step.parameters, purpose)
+        return step
+    angles = [value_of(each.variable, values) for each in step.factorization.generators]
+    require_bound({p for angle in angles for p in getattr(angle, "parameters", ())}, purpose)
+    return step.at(step.factorization.segments, np.array(angles))
+
+
+def generic_steps(dynamics: Channel, rng: Rng) -> list[Channel]:
+    """Fixed channels, new at each call: what they keep, every step keeps at every angle."""
+    found = []
+    for step in members(dynamics):
+        if step.parameters:
+            angles = step.factorization.generic_angles(rng)
+            found += [step.at(part, angles) for part in step.factorization.parts]
+        else:
+            found.append(step)
+    return found

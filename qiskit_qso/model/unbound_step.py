@@ -1,0 +1,172 @@
+"""A reduced step with unbound angles, and its form as fixed layers and rotations exp(−i t H)."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+from qiskit.circuit import Parameter
+from scipy.linalg import block_diag, schur
+
+from qiskit_qso.algebra.block_form import random_block_diagonal
+from qiskit_qso.algebra.matrices import Array, dagger, hermitian_part, spectral_norm
+from qiskit_qso.errors import TooLargeError, UnboundError
+from qiskit_qso.model.block_channel import as_block_channel
+from qiskit_qso.model.channel import Channel
+from qiskit_qso.model.generators import Segment
+from qiskit_qso.model.products import product_of, unitary_of
+
+_ARC = 2.5
+"""A generator is read off a rotation whose phases span this angle: under π, so none wraps."""
+
+_MAX_TABULATED_DIM, _MAX_TABULATED_GENERATORS = 256, 32
+"""Within these sizes, finding the layers costs no more than simulating a few dozen steps."""
+
+_CHECKS = 2
+"""Sets of random angles at which layers are compared with the step: one may agree by chance."""
+
+
+@dataclass(frozen=True, eq=False)
+class ReducedGenerator:
+    """H = V diag(λ) V† on a reduced model, for the generator of the circuit with this index."""
+
+    index: int
+    values: Array
+    vectors: Array
+
+    @cached_property
+    def matrix(self) -> Array:
+        """H."""
+        return hermitian_part((self.vectors * self.values) @ dagger(self.vectors))
+
+    def rotation(self, angle: float) -> Array:
+        """exp(−i angle H)."""
+        return (self.vectors * np.exp(-1j * angle * self.values)) @ dagger(self.vectors)
+
+
+Layer = Channel | Array | ReducedGenerator
+"""A fixed channel, a fixed unitary, or a rotation."""
+
+
+@dataclass(frozen=True)
+class Layers:
+    """A reduced step as a product.
+
+    Attributes:
+        by_segment: The layers of each segment in the order of time, by the segment's `id`.
+        error: The largest difference from the step that was measured.
+    """
+
+    by_segment: dict[int, list[Layer]]
+    error: float
+
+    def of(self, segments: Sequence[Segment]) -> list[Layer]:
+        """The layers of some segments."""
+        return [layer for segment in segments for layer in self.by_segment[id(segment)]]
+
+
+class UnboundStep(Channel):
+    """The reduction of a step with unbound angles: bind the larger step, and then restrict it.
+
+    That is right at all angles, whether or not each generator keeps the reduced space.
+    """
+
+    def __init__(
+        self,
+        larger: Channel,
+        restrict: Callable[[Channel], Channel],
+        block_dims: tuple[int, ...],
+        tol: float | None = None,
+    ) -> None:
+        """With a `tol`, binding goes through the `layers` if they are that exact, for speed."""
+        self._larger, self._restrict, self._tol = larger, restrict, tol
+        self._block_dims, self.dims = block_dims, (sum(block_dims),)
+        self.factorization = larger.factorization
+
+    @property
+    def block_dims(self) -> tuple[int, ...]:
+        return self._block_dims
+
+    @property
+    def parameters(self) -> frozenset[Parameter]:
+        return self._larger.parameters
+
+    @property
+    def work(self) -> float:
+        return 2 * (len(self.factorization.generators) + 1) * self.dim**3
+
+    def apply(self, state: Array) -> Array:
+        raise UnboundError("applying the step needs values for its unbound parameters")
+
+    def adjoint(self, observable: Array) -> Array:
+        return self.apply(observable)
+
+    def at(self, segments: Sequence[Segment], angles: Array) -> Channel:
+        is_small = (
+            self.dim <= _MAX_TABULATED_DIM
+            and len(self.factorization.generators) <= _MAX_TABULATED_GENERATORS
+        )
+        if self._tol and is_small and self.layers and self.layers.error <= self._tol:
+            return self._product(self.layers.of(segments), angles)
+        return self._restricted(segments, angles)
+
+    @cached_property
+    def layers(self) -> Layers | None:
+        """The step as a product, if each segment and each generator reduces by itself.
+
+        Nothing says that they do, so the product is compared with the step at random angles: each
+        segment alone, where noise cannot hide a difference, and then the whole.
+        """
+        segments, rng = self.factorization.segments, np.random.default_rng(0)
+        with suppress(TooLargeError):
+            layers = Layers({id(each): list(self._layers_of(each)) for each in segments}, 0.0)
+            parts = [[each] for each in segments if each.generators and len(segments) > 1]
+            errors = []
+            for part in [*parts, segments] * _CHECKS:
+                angles = self.factorization.generic_angles(rng)
+                probe = random_block_diagonal(self.block_dims, rng)
+                found = self._product(layers.of(part), angles).apply(probe)
+                errors.append(spectral_norm(found - self._restricted(part, angles).apply(probe)))
+            return Layers(layers.by_segment, max(errors))
+        return None
+
+    def _restricted(self, segments: Sequence[Segment], angles: Array) -> Channel:
+        return self._restrict(self._larger.at(segments, angles))
+
+    def _product(self, layers: Sequence[Layer], angles: Array) -> Channel:
+        bound = [
+            layer.rotation(angles[layer.index]) if isinstance(layer, ReducedGenerator) else layer
+            for layer in layers
+        ]
+        return product_of(bound, self.block_dims)
+
+    def _layers_of(self, segment: Segment) -> Iterator[Layer]:
+        """With only one t nonzero the segment is C exp(−i t H), so a logarithm gives H."""
+        count = len(self.factorization.generators)
+        fixed = as_block_channel(self._restricted([segment], np.zeros(count)))
+        for index, generator in enumerate(segment.generators, segment.first):
+            angle = _ARC / generator.spread
+            turned = self._restricted([segment], angle * np.eye(1, count, index)[0])
+            phases, vectors = self._logarithm(dagger(_unitary(fixed)) @ _unitary(turned))
+            yield ReducedGenerator(index, -phases / angle, vectors)
+        unitary = unitary_of(fixed)
+        yield fixed if unitary is None else unitary
+
+    def _logarithm(self, unitary: Array) -> tuple[Array, Array]:
+        """Eigenphases and eigenvectors, block by block. Each block's own phase means nothing."""
+        phases, vectors = [], []
+        for start, end in pairwise(np.cumsum([0, *self.block_dims])):
+            triangle, basis = schur(unitary[start:end, start:end], output="complex")
+            phases.append(np.angle(np.diagonal(triangle) * np.trace(triangle).conj()))
+            vectors.append(basis)
+        return np.concatenate(phases), block_diag(*vectors)
+
+
+def _unitary(channel: Channel) -> Array:
+    if (unitary := unitary_of(as_block_channel(channel))) is None:
+        raise TooLargeError("a rotation leaves the reduced space")
+    return unitary
