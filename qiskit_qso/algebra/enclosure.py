@@ -38,6 +38,12 @@ _TRAJECTORY_LENGTHS = (1, 4, 16, 64, 256, 1024)
 _TRAJECTORY_WORK = 2**31
 """Beyond 16 steps, a trajectory is followed only while steps × n³ stays under this."""
 
+_LONGEST_MIXED_TRAJECTORY = 64
+"""Mixtures of several steps forget their seed, so a longer trajectory would show little more."""
+
+_MOST_MIXTURES = 16
+"""A Krylov space that this many mixtures of the steps do not close is given up."""
+
 _COMBINATIONS = 3
 """Random linear combinations that are kept in place of a whole trajectory."""
 
@@ -96,6 +102,8 @@ def longest_trajectory(space_dim: int) -> int:
 
 def _trajectory_lengths(orbit: Orbit) -> Iterator[int]:
     longest = longest_trajectory(orbit.space_dim)
+    if not orbit.is_fixed:
+        longest = min(longest, _LONGEST_MIXED_TRAJECTORY)
     return (length for length in _TRAJECTORY_LENGTHS if length <= longest)
 
 
@@ -155,7 +163,7 @@ def _krylov_space(orbit: Orbit, limit: int, tol: float, rng: Rng) -> Sampler | N
     seed = orbit.seed(rng).reshape(1, -1)
     seed = seed / (np.linalg.norm(seed) or 1.0)
     steps: list[Step] = []
-    while len(steps) < limit:
+    while len(steps) < _MOST_MIXTURES:
         steps += [Step(*map(on_rows, orbit.step(rng))) for _ in range(len(steps) or 1)]
         try:
             basis = invariant_span(seed, steps, tol, limit)

@@ -53,6 +53,9 @@ class QSOModel:
         QSOError: If the step is not a channel, a state is not a state, or the sizes disagree.
     """
 
+    in_gates: tuple[QSOModel, ...] = ()
+    """For a reduced model with unbound angles, larger ones that synthesis can fall back on."""
+
     def __init__(
         self,
         dynamics: Any,

@@ -77,7 +77,7 @@ class Chain:
         self._original, self._method, self._tol = model, method, tol
         self._budget, self._rng, self._progress = budget, rng, progress
         self._stages: list[Stage] = []
-        self._set_aside: tuple[QSOModel, ...] = ()
+        self._set_aside = model.in_gates
         self._stop_reasons: list[str] = []
         self._decomposer = Decomposer(rounding_level(tol))
         self._pauli_meters = defaultdict[PauliReduction, Meter](partial(Meter, "pauli", budget))
@@ -102,6 +102,9 @@ class Chain:
     def result(self, *, converged: bool) -> Reduction:
         """The reduction so far."""
         reason = None if converged else "; ".join(dict.fromkeys(self._stop_reasons))
+        if self._stages and self.model.parameters and not circuits_of(self.model.step):
+            models = [*self._set_aside, self._original, *(stage.model for stage in self._stages)]
+            self.model.in_gates = tuple(each for each in models if circuits_of(each.step))
         return Reduction(self._original, tuple(self._stages), self._tol, reason, self._set_aside)
 
     def pauli_stage(self) -> int:

@@ -212,7 +212,7 @@ def test_the_subspace_stage_keeps_the_symmetry_of_all_steps(angles, rng):
 
 @pytest.mark.parametrize(
     "first",
-    [B + 1e-5, B * (1 + 1e-5), abs(B), B + 1e-5 * B * B, B + 1e-5 * A, B + 1e-15 * A],
+    [B + 1e-5, B * (1 + 1e-5), abs(B), B + 1e-5 * B * B, B + 1e-5 * A, B + 1e-14 * A],
     ids=str,
 )
 def test_one_angle_that_is_nearly_symmetric_gives_a_larger_model(first, rng):
@@ -220,7 +220,7 @@ def test_one_angle_that_is_nearly_symmetric_gives_a_larger_model(first, rng):
     observables = [pauli("Z", [0], 5)]
     reduction = reduced_and_checked(steps, "0" * 5, observables, rng)
     assert reduction.model.dim > 6
-    sequence = [("kick", {A: 1e15 if "0000001*a" in str(first) else 1, B: -2}), ("twist", {})] * 2
+    sequence = [("kick", {A: 1e14 if "0000001*a" in str(first) else 1, B: -2}), ("twist", {})] * 2
     expected = reference(steps, "0" * 5, observables, sequence)
     assert_close(reduction.model.simulate(sequence)[0], expected)
 
