@@ -7,7 +7,6 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache, partial
-from itertools import chain
 
 from qiskit import QuantumCircuit
 
@@ -41,7 +40,7 @@ _Layout = Sequence[tuple[_Runs, int]]
 """The steps that each piece of a circuit stands for, and how often that piece is repeated."""
 
 _MOST_FITTED_PIECES = 8
-"""Numerical fitting takes seconds for each piece, so it is left out where more of them differ."""
+"""Numerical fitting takes seconds for each piece, so only this many get it: all of one step's."""
 
 
 class Planner:
@@ -101,6 +100,7 @@ class Planner:
         if fold is not True or steps <= 1:
             layouts.append([(((choice, 1),), repeats) for choice, repeats in runs])
         made: dict[Hashable, tuple[QuantumCircuit, Readout]] = {}
+        known: dict[Hashable, QuantumCircuit] = {}
         for layout in layouts:
             with self._attempt():
                 require_bound(evolution.state.parameters, "dilating the step")
@@ -110,10 +110,9 @@ class Planner:
                 self._require_worth_dilating(evolution, max(uses.values(), default=0))
                 stretch_of = cache(partial(stretch_for, evolution))
                 commonest = stretch_of(uses.most_common(1)[0][0]) if uses else []
-                encodings = encodings_of(commonest, evolution)
-                for encoding in chain([None] if keep_basis else [], encodings):
+                for encoding in encodings_of(commonest, evolution, keep_basis=keep_basis):
                     with self._attempt():
-                        pieces = self._pieces(evolution, uses, stretch_of, encoding)
+                        pieces = self._pieces(evolution, uses, stretch_of, encoding, known)
                         spent = sum(two_qubit_gates(pieces[key]) * uses[key] for key in uses)
                         start, readout = self._ends(evolution, encoding, spent, made)
                         self.offer(Plan(start, [(pieces[key], n) for key, n in layout], readout))
@@ -153,21 +152,23 @@ class Planner:
         uses: Counter[_Runs],
         stretch_of: Callable[[_Runs], Stretch],
         encoding: Encoding | None,
+        known: dict[Hashable, QuantumCircuit],
     ) -> dict[_Runs, QuantumCircuit]:
         """A circuit for each distinct piece, for as long as they could still win together."""
         levels = evolution.model.dim if encoding is None else len(encoding.matrix)
-        width, known = max(1, qubits_for(levels)), dict[Hashable, QuantumCircuit]()
+        width = max(1, qubits_for(levels))
         pieces, spent, total = {}, 0, sum(uses.values())
         for key, repeats in uses.most_common():
             parts = list(lowered(stretch_of(key), encoding, width))
             circuits = []
             for part in parts:
                 if isinstance(part, Specification):
-                    name = part.block_dims, part.kraus.tobytes()
+                    count = total * len(parts)
+                    accuracy = accuracy_per_step(count, SYNTHESIS_ACCURACY)
+                    name = part.block_dims, part.kraus.tobytes(), accuracy
                     if name not in known:
                         options = self._within(repeats, spent)
-                        fit = options.fit and max(len(uses), len(known)) <= _MOST_FITTED_PIECES
-                        count = total * len(parts)
+                        fit = options.fit and len(known) < _MOST_FITTED_PIECES
                         known[name] = self._repeatable(part, count, replace(options, fit=fit))
                 circuits.append(known[name] if isinstance(part, Specification) else part)
                 spent += repeats * two_qubit_gates(circuits[-1])

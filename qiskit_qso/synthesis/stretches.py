@@ -57,13 +57,17 @@ def stretch_for(evolution: Evolution, runs: Iterable[tuple[Choice, int]]) -> Str
     return stretch
 
 
-def encodings_of(stretch: Stretch, evolution: Evolution) -> Iterator[Encoding]:
-    """Those of a fixed step; for unbound angles, the bases of the first and last generator too."""
+def encodings_of(
+    stretch: Stretch, evolution: Evolution, *, keep_basis: bool
+) -> Iterator[Encoding | None]:
+    """The bases of the first and last generator, the model's own (None), and a fixed step's."""
     rotations = [part for part in stretch if isinstance(part, Rotation)]
     for generator in {
         id(r.generator): r.generator for r in rotations[:1] + rotations[-1:]
     }.values():
         yield Encoding(dagger(np.linalg.eigh(generator)[1]), (len(generator),))
+    if keep_basis:
+        yield None
     step = stretch[0] if len(stretch) == 1 and isinstance(stretch[0], Specification) else None
     yield from encodings_for(step, evolution.model.outputs, evolution.model.block_dims)
 
