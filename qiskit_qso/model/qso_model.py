@@ -26,7 +26,7 @@ from qiskit_qso.model.dynamics import read_dynamics
 from qiskit_qso.model.observables import read_outputs
 from qiskit_qso.model.schedule import Choice, Schedule, read_schedule
 from qiskit_qso.model.states import PreparedState, PureState, State, read_states
-from qiskit_qso.model.steps import BOUND_STEPS_HELD, bound, circuits_of, members
+from qiskit_qso.model.steps import bound, circuits_of, members, steps_held
 from qiskit_qso.simulation.vectors import VectorCircuit
 
 _DENSE_DIM = 256
@@ -133,7 +133,7 @@ class QSOModel:
         times = schedule.length + 1
         require_entries(len(states) * times * self.outputs.count, "the simulation's result")
 
-        @lru_cache(BOUND_STEPS_HELD)
+        @lru_cache(steps_held(self.dim))
         def step_for(choice: Choice) -> Channel:
             return bound(choice.step_of(self.step), choice.values, "simulating")
 
@@ -159,7 +159,7 @@ class QSOModel:
             and all(circuits[choice.index].is_unitary for choice in schedule.choices)
         ):
 
-            @lru_cache(BOUND_STEPS_HELD)
+            @lru_cache(steps_held(1))
             def on_vectors(choice: Choice) -> VectorCircuit:
                 (step,) = circuits_of(step_for(choice))
                 return VectorCircuit(step.operations, step.num_qubits)

@@ -10,6 +10,7 @@ from qiskit.circuit import Parameter
 from qiskit_qso.algebra.matrices import Array, Rng
 from qiskit_qso.checks import require_bound
 from qiskit_qso.errors import QSOError
+from qiskit_qso.limits import MAX_ENTRIES
 from qiskit_qso.model.angles import Values, assigned, value_of
 from qiskit_qso.model.channel import Channel
 from qiskit_qso.model.circuit_channel import CircuitChannel
@@ -17,7 +18,7 @@ from qiskit_qso.model.circuit_channel import CircuitChannel
 CHECKED_ANGLES = 3
 """Sets of fresh angles at which a reduction is checked: at one, a defect may be small by chance."""
 
-BOUND_STEPS_HELD = 16
+_BOUND_STEPS_HELD = 16
 """Steps that are kept with their values put in, for a sequence that uses them again."""
 
 
@@ -70,6 +71,11 @@ def circuits_of(dynamics: Channel) -> list[CircuitChannel]:
 def is_fixed(dynamics: Channel) -> bool:
     """Whether the same map acts at every time, as in the paper."""
     return len(members(dynamics)) == 1 and not dynamics.parameters
+
+
+def steps_held(dim: int) -> int:
+    """How many bound steps to keep, each of which may come to hold a matrix of this size."""
+    return max(1, min(_BOUND_STEPS_HELD, MAX_ENTRIES // dim**2))
 
 
 def bound(step: Channel, values: Values, purpose: str) -> Channel:

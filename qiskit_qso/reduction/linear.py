@@ -13,6 +13,7 @@ from qiskit_qso.algebra.block_form import block_mask
 from qiskit_qso.algebra.krylov import invariant_span
 from qiskit_qso.algebra.matrices import Array, dagger
 from qiskit_qso.algebra.orbit import Step
+from qiskit_qso.budget import Budget
 from qiskit_qso.checks import require_bound, require_entries
 from qiskit_qso.limits import DEFAULT_TOL
 from qiskit_qso.model.block_channel import transfer_matrix
@@ -22,6 +23,8 @@ from qiskit_qso.model.states import State
 from qiskit_qso.model.steps import StepSet, members
 from qiskit_qso.reduction.entry import reduce_model
 from qiskit_qso.reduction.result import Reduction
+
+_PAULI_STAGE_ONLY = Budget(basis_work=0, subspace_work=0, dense_work=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,12 +77,15 @@ def linear_realization(model: QSOModel, *, tol: float = DEFAULT_TOL) -> LinearRe
     under about 5,800 dimensions.
 
     Args:
-        model: The model. It may have several steps, but no unbound angle that matters.
+        model: The model. It may have several steps, but no unbound angles.
         tol: What counts as zero, as in `reduce_model`.
     """
+    if isinstance(model, QSOModel) and model.parameters:
+        # Only the Pauli stage drops parameters, and it is quick.
+        in_gates = reduce_model(model, tol=tol, budget=_PAULI_STAGE_ONLY).model
+        require_bound(in_gates.parameters, "a linear realization")
     reduction = reduce_model(model, tol=tol)
     reduced = reduction.model
-    require_bound(reduced.parameters, "a linear realization")
     transfers, outputs = _transfer_matrices(reduced), _output_matrix(reduced)
     reachable = _reachable(reduced, transfers, tol).T
     transfers, outputs = (

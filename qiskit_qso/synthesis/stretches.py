@@ -20,7 +20,7 @@ from qiskit_qso.model.channel import Channel
 from qiskit_qso.model.evolution import Evolution
 from qiskit_qso.model.products import unitary_channel
 from qiskit_qso.model.schedule import Choice
-from qiskit_qso.model.steps import BOUND_STEPS_HELD, bound
+from qiskit_qso.model.steps import bound, steps_held
 from qiskit_qso.model.unbound_step import ReducedGenerator, UnboundStep
 from qiskit_qso.synthesis.encodings import Encoding, encodings_for
 from qiskit_qso.synthesis.folding import folded_specification
@@ -43,7 +43,7 @@ _OFF_DIAGONAL_ROUNDING = 1e-14
 def stretch_for(evolution: Evolution, runs: Iterable[tuple[Choice, int]]) -> Stretch:
     """Some of an evolution's steps, folded as far as their unbound angles allow."""
 
-    @lru_cache(BOUND_STEPS_HELD)
+    @lru_cache(steps_held(evolution.model.dim))
     def factors_of(choice: Choice) -> list[_Factor]:
         return list(_factors(choice.step_of(evolution.model.step), choice, evolution.steps))
 

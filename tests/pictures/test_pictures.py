@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from matplotlib import pyplot
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
+from qiskit.circuit import Parameter
 
 from qiskit_qso import (
     Probabilities,
@@ -120,3 +121,16 @@ def test_a_notebook_gets_tables_in_which_names_are_only_text():
     assert all(page.tags == {"table", "caption", "tr", "th", "td"} for page in pages)
     assert pages[0].cells[:3] == [f"Compiled: {name}", "qubits", "2 -> 1"]
     assert "<img src=x>[1]" in pages[0].cells
+
+
+def test_outputs_are_drawn_for_a_sequence_of_steps():
+    steps = {"x": QuantumCircuit(2), "y": QuantumCircuit(2)}
+    steps["x"].rx(Parameter("angle"), 0)
+    steps["y"].h(range(2))
+    reduction = reduce_model(QSOModel(steps, "00", "IZ"))
+    top, _ = plot_outputs(reduction, [("x", {"angle": 0.5}), "y", "y"]).axes
+    for line in top.lines:
+        assert_close(line.get_ydata(), [1, np.cos(0.5), 0, np.cos(0.5)])
+    plot_blocks(reduction)
+    with pytest.raises(QSOError, match="unbound"):
+        plot_outputs(reduction, ["x"])

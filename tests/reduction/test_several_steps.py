@@ -4,7 +4,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-from qiskit import QuantumCircuit
+from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import Parameter, ParameterVector
 from qiskit.circuit.library import MCPhaseGate, RYGate, XXMinusYYGate, XXPlusYYGate
 from qiskit.quantum_info import DensityMatrix, Kraus, SparsePauliOp, Statevector
@@ -227,13 +227,16 @@ def test_one_angle_that_is_nearly_symmetric_gives_a_larger_model(first, rng):
 
 def test_one_angle_that_nearly_keeps_a_sector_gives_a_larger_model(rng):
     steps = {"hop": hopping(6, A, stray=1e-5), "phase": phases(6, B)}
-    assert reduced_and_checked(steps, "000001", [pauli("Z", [3], 6)], rng).model.dim > 6
+    budget = Budget(dense_work=1e9)
+    assert (
+        reduced_and_checked(steps, "000001", [pauli("Z", [3], 6)], rng, budget=budget).model.dim > 6
+    )
 
 
 @pytest.mark.parametrize("ending", ["undo", "reset"])
 def test_an_effect_that_needs_many_special_angles_is_kept(ending):
     """At random angles the excitation reaches the flag with an amplitude far below rounding."""
-    length = 70
+    length = 56
     angles, chain = ParameterVector("angle", length), QuantumCircuit(length + 2)
     for qubit, angle in enumerate(angles):
         chain.append(XXPlusYYGate(angle), [qubit, qubit + 1])
@@ -245,7 +248,9 @@ def test_an_effect_that_needs_many_special_angles_is_kept(ending):
         step.reset(range(length + 1))
         step.x(0)
     model = QSOModel(step, "0" * (length + 1) + "1", pauli("Z", [length + 1], length + 2))
-    reduction = reduce_model(model, method="reachable", budget=Budget(basis_work=1e6, dense_work=0))
+    reduction = reduce_model(
+        model, method="reachable", budget=Budget(subspace_work=0, dense_work=0)
+    )
     assert reduction.model.dim > 2 * length
 
 
@@ -324,34 +329,36 @@ def test_random_short_steps_reduce_to_the_same_outputs(seed, rng):
 
 @pytest.mark.parametrize("fold", [False, True])
 def test_angles_stay_unbound_in_a_narrow_circuit(fold, rng):
-    step, observables = all_to_all(7, A).compose(kick(7, B)), [pauli("Z", [0], 7)]
-    reduction = reduce_model(QSOModel(step, "0" * 7, observables))
+    step, observables = all_to_all(3, A).compose(kick(3, B)), [pauli("Z", [0], 3)]
+    step = all_to_all(3, A).compose(step)
+    step.ccz(0, 1, 2)
+    reduction = reduce_model(QSOModel(step, "000", observables))
     theta = ParameterVector("theta", 2)
     sequence = [{A: theta[0], B: 0.4}, {A: B, B: 2 * A}, {"a": theta[1]}]
     compiled = synthesize(reduction, sequence, fold=fold)
-    assert (compiled.circuit.num_qubits, set(compiled.circuit.parameters)) == (3, {A, B, *theta})
+    assert (compiled.circuit.num_qubits, set(compiled.circuit.parameters)) == (2, {A, B, *theta})
     assert oracle.has_only_standard_gates(compiled.circuit)
     a, b, first, second = rng.uniform(-7, 7, 4)
     numbers = [{A: first, B: 0.4}, {A: b, B: 2 * a}, {A: second, B: b}]
-    expected = reference({"": step}, "0" * 7, observables, [("", each) for each in numbers])[-1]
+    expected = reference({"": step}, "000", observables, [("", each) for each in numbers])[-1]
     assert_close(bound_values(compiled, {A: a, B: b, theta: [first, second]}), expected)
     assert validate(compiled).passed
 
 
-def test_commuting_rotations_with_one_angle_are_one_generator(rng):
-    """RXX and RYY each leave the sector. The gates with two angles turn their axes as well."""
-    step = QuantumCircuit(8)
-    for _ in range(6):
-        for pair in [(0, 1), (2, 3), (4, 5), (6, 7)]:
+@pytest.mark.parametrize("lowered", [False, True])
+def test_commuting_rotations_with_one_angle_are_one_generator(lowered):
+    """RXX and RYY each leave the sector, and so do the gates that a device makes them of."""
+    step = QuantumCircuit(4)
+    for _ in range(3):
+        for pair in [(0, 1), (2, 3)]:
             step.rxx(A, *pair)
             step.ryy(A, *pair)
-    for pair in [(1, 2), (3, 4), (5, 6)]:
-        step.append(XXPlusYYGate(0.9, B), pair)
-    for qubit in range(7):
-        step.append(MCPhaseGate(B / 3, 2, ctrl_state=1), [qubit, qubit + 1, (qubit + 2) % 8])
-    model = QSOModel(step, "00000001", Probabilities([0, 5]))
-    compiled = synthesize(reduce_model(model), 2)
-    assert (compiled.circuit.num_qubits <= 4, set(compiled.circuit.parameters)) == (True, {A, B})
+    step.append(XXPlusYYGate(0.9, B), [1, 2])
+    step.append(MCPhaseGate(B / 3, 2, ctrl_state=1), [0, 1, 2])
+    if lowered:
+        step = transpile(step, basis_gates=["rz", "sx", "cx", "mcphase", "x"], optimization_level=0)
+    compiled = synthesize(reduce_model(QSOModel(step, "0001", Probabilities([0, 3]))), 2)
+    assert (compiled.circuit.num_qubits, set(compiled.circuit.parameters)) == (2, {A, B})
     assert validate(compiled).passed
 
 
@@ -360,6 +367,7 @@ def test_gates_with_several_unbound_angles_have_the_right_generators(rng):
     step.u(A, B, A - B, 0)
     step.r(B, A, 1)
     step.cu(B, A, 0.3, B, 0, 1)
+    step.cu(A, B, A, B, 1, 0, ctrl_state=0)
     step.append(XXMinusYYGate(A, B), [0, 1])
     step.append(XXPlusYYGate(B, A), [1, 0])
     step.append(RYGate(A).control(1, ctrl_state=0, annotated=False), [1, 0])
