@@ -11,6 +11,7 @@ from typing import Any
 from qiskit_qso.circuit.operations import Op
 from qiskit_qso.circuit.program import PauliString
 from qiskit_qso.pauli.gates import phase_gates
+from qiskit_qso.pauli.lifting import with_rotations_lifted
 from qiskit_qso.pauli.local_form import NO_AXIS, LocalForm, LocalGate, local_form
 from qiskit_qso.pauli.observables import AXIS_OF
 from qiskit_qso.pauli.propagation import Propagator
@@ -30,9 +31,7 @@ _PROJECTORS = {"X": "-+", "Y": "lr", "Z": "10"}
 """Onto the eigenvalues −1 and +1."""
 
 
-def elementary_form(
-    operations: Sequence[Op], num_qubits: int, propagator: Propagator, **options: bool
-) -> LocalForm:
+def elementary_form(operations: Sequence[Op], num_qubits: int, propagator: Propagator) -> LocalForm:
     """The local form, once each gate with several entangling phases has been taken apart."""
     gates: list[Op] = []
     for operation in operations:
@@ -41,7 +40,8 @@ def elementary_form(
             gates += [gate.on(operation.qubits) for phase in phases for gate in phase_gates(phase)]
         else:
             gates.append(operation)
-    return local_form(gates, num_qubits, propagator, **options)
+    lifted = with_rotations_lifted(gates, propagator, at_any_cost=True)
+    return local_form(lifted, num_qubits, propagator)
 
 
 def earliest_layers(gates: Iterable[tuple[Sequence[int], str]]) -> Iterator[int]:
