@@ -236,7 +236,7 @@ def test_one_angle_that_nearly_keeps_a_sector_gives_a_larger_model(rng):
 @pytest.mark.parametrize("ending", ["undo", "reset"])
 def test_an_effect_that_needs_many_special_angles_is_kept(ending):
     """At random angles the excitation reaches the flag with an amplitude far below rounding."""
-    length = 56
+    length = 80
     angles, chain = ParameterVector("angle", length), QuantumCircuit(length + 2)
     for qubit, angle in enumerate(angles):
         chain.append(XXPlusYYGate(angle), [qubit, qubit + 1])
@@ -354,9 +354,9 @@ def test_commuting_rotations_with_one_angle_are_one_generator(lowered):
             step.rxx(A, *pair)
             step.ryy(A, *pair)
     step.append(XXPlusYYGate(0.9, B), [1, 2])
-    step.append(MCPhaseGate(B / 3, 2, ctrl_state=1), [0, 1, 2])
     if lowered:
-        step = transpile(step, basis_gates=["rz", "sx", "cx", "mcphase", "x"], optimization_level=0)
+        step = transpile(step, basis_gates=["rz", "sx", "cx"], optimization_level=0)
+    step.append(MCPhaseGate(B / 3, 2, ctrl_state=1), [0, 1, 2])
     compiled = synthesize(reduce_model(QSOModel(step, "0001", Probabilities([0, 3]))), 2)
     assert (compiled.circuit.num_qubits, set(compiled.circuit.parameters)) == (2, {A, B})
     assert validate(compiled).passed
