@@ -11,6 +11,7 @@ from qiskit_qso.errors import TooLargeError, UnboundError, UnsupportedError
 from qiskit_qso.passes.deferred_measurement import defer_measurements
 from qiskit_qso.passes.early_measurement import measure_controls_early
 from qiskit_qso.passes.final_cliffords import absorb_final_cliffords
+from qiskit_qso.passes.free_fermions import compress_free_fermions
 from qiskit_qso.passes.pauli_network import resynthesize_pauli_network
 from qiskit_qso.passes.pruning import prune
 from qiskit_qso.passes.qubit_reuse import reuse_qubits
@@ -20,6 +21,7 @@ from qiskit_qso.passes.tapering import taper
 from qiskit_qso.progress import with_progress
 
 PASSES: list[Pass] = [
+    compress_free_fermions,
     reduce_repeated_step,
     prune,
     defer_measurements,
@@ -41,10 +43,14 @@ _LONG, _FAR_BEHIND = 10_000, 10
 def run_passes(start: Rewrite, context: Context, reasons: list[str]) -> list[Rewrite]:
     """Every rewrite that the passes make of one. `reasons` gains why any stopped short."""
     rewrites = [replace(start, replaces=True)]
+    ruled_out: set[tuple[Rewrite, Pass]] = set()
     for run in with_progress(PASSES, "passes"):
         for parent in _promising(rewrites, context):
+            if (parent, run) in ruled_out:
+                continue
             with noting_refusals(reasons):
                 for child in run(parent.program, context):
+                    ruled_out.update((parent, later) for later in child.rules_out)
                     if child.replaces:
                         rewrites[rewrites.index(parent)] = parent.then(child)
                         break

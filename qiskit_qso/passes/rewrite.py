@@ -33,6 +33,7 @@ class Rewrite:
             to the other's. None if one program has the other's observables, in their order.
         facts: Further rows of the report.
         replaces: Whether it is never worse than the other program, which is then forgotten.
+        rules_out: Passes that it shows to be of no use on the other program, which skips them.
     """
 
     programs: tuple[Program, ...]
@@ -41,6 +42,7 @@ class Rewrite:
     weights: Any = None
     facts: tuple[tuple[str, str], ...] = ()
     replaces: bool = False
+    rules_out: tuple[Pass, ...] = ()
 
     @classmethod
     def of(cls, program: Program, *methods: str, **fields: Any) -> Rewrite:

@@ -1,0 +1,1 @@
+"""Free fermions: circuits whose rotations are quadratic in some Majorana modes."""

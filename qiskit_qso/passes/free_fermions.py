@@ -1,0 +1,179 @@
+"""Prepare the state of a circuit's free fermions directly, or keep only their covariance."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from qiskit_qso.algebra.matrices import Array
+from qiskit_qso.budget import Meter
+from qiskit_qso.checks import qubits_for
+from qiskit_qso.circuit.deferral import deferred
+from qiskit_qso.circuit.operations import cx_total
+from qiskit_qso.circuit.program import PauliString, Program
+from qiskit_qso.fermions.covariance import covariance_after
+from qiskit_qso.fermions.gaussian_state import conserved_stabilizers
+from qiskit_qso.fermions.head import Head, gaussian_head, without_opening_cliffords
+from qiskit_qso.fermions.jordan_wigner import Layout, layouts
+from qiskit_qso.fermions.line_graph import Edge
+from qiskit_qso.fermions.mode_register import (
+    paired_state_gates,
+    register_gates,
+    register_observable,
+)
+from qiskit_qso.fermions.modes import Modes, modes_on_zeros
+from qiskit_qso.fermions.preparation import prepare_gaussian_state
+from qiskit_qso.passes.final_cliffords import is_clifford, without_final_gates
+from qiskit_qso.passes.repeated_step import reduce_repeated_step
+from qiskit_qso.passes.rewrite import Context, Rewrite
+from qiskit_qso.pauli.observables import expanded, factored, projector_terms, terms_of
+from qiskit_qso.pauli.pruning import without_idle_qubits
+from qiskit_qso.pauli.strings import hermitian, is_negative
+from qiskit_qso.pauli.tableau import Tableau
+
+_METHOD = "free fermions"
+_EASY = (("classically easy", "yes: free fermions"),)
+
+_WORK_PER_CUBE = 10
+"""Multiplications to take a state of N modes apart, over N³."""
+
+_MANY_MODES, _MANY_PAIRS, _ENTANGLED = 28, 5, 1e-6
+"""A state with more modes, and more pairs entangled by this much, lies in no small sector."""
+
+
+def compress_free_fermions(program: Program, context: Context) -> Iterator[Rewrite]:
+    """The program with its Gaussian head as matchgates on a line, or on log₂ of its modes."""
+    if program.has_long_loop:
+        return
+    has_register = context.wants_fewest_qubits and program.observables is not None
+    head = gaussian_head(
+        program.operations, program.num_qubits, context.propagator(), unbound=has_register
+    )
+    if head is None or not head.rotations:
+        return
+    if has_register and not head.tail:
+        yield from _on_mode_register(program, head, context)
+    if head.modes is not None and all(isinstance(angle, float) for _, angle in head.rotations):
+        yield from _as_matchgates(program, head, head.modes, context)
+
+
+def _as_matchgates(
+    program: Program, head: Head, modes: Modes, context: Context
+) -> Iterator[Rewrite]:
+    gates = cx_total(head.operations)
+    if gates <= len(modes) // 2:
+        return
+    Meter("dense", context.budget).require(_WORK_PER_CUBE * len(modes) ** 3, 64 * len(modes) ** 2)
+    planes = modes.planes()
+    rotations = [(*planes[string], angle) for string, angle in head.rotations]
+    covariance = covariance_after(rotations, modes.pairs(), len(modes))
+    is_whole = all(op.name == "measure" for op in head.tail)
+    head, choices = _closest_layouts(head, modes, context)
+    for layout in choices:
+        rest = replace(program, operations=[*layout.clifford, *head.tail])
+        if is_whole and cx_total(rest.operations):
+            rest = _without_cliffords(rest, context)
+        most = gates + cx_total(head.tail) - cx_total(rest.operations) - 1
+        if (prepared := prepare_gaussian_state(covariance, layout, most)) is None:
+            continue
+        result = replace(rest, operations=[*prepared, *rest.operations])
+        yield Rewrite.of(
+            without_idle_qubits(result) if result.is_static else result,
+            _METHOD,
+            facts=_EASY if is_whole else (),
+            rules_out=(reduce_repeated_step,)
+            if is_whole and _is_spread(covariance, layout)
+            else (),
+        )
+
+
+def _closest_layouts(head: Head, modes: Modes, context: Context) -> tuple[Head, list[Layout]]:
+    """The layouts after the head's Clifford, or after less of it if that saves CX gates."""
+
+    def cost(option: tuple[Head, list[Layout]]) -> int:
+        return min(cx_total(each.clifford) for each in option[1]) + cx_total(option[0].tail)
+
+    whole = head, list(layouts(modes, head.frame))
+    if cost(whole) == cx_total(head.tail):
+        return whole
+    shorter = without_opening_cliffords(head, context.propagator())
+    return min(whole, (shorter, list(layouts(modes, shorter.frame))), key=cost)
+
+
+def _without_cliffords(rest: Program, context: Context) -> Program:
+    """Cliffords and measurements as the strings that they read, where nothing else is left."""
+    static = deferred(rest)
+    if static is None or static.num_qubits > rest.num_qubits:
+        return rest
+    return without_final_gates(is_clifford, static, context.decomposer)
+
+
+def _is_spread(covariance: Array, layout: Layout) -> bool:
+    """Whether the state is too entangled across the middle of a line to lie in a small sector."""
+    order = [
+        mode for mode in max((each.modes for each in layout.lines), key=len) if mode is not None
+    ]
+    if len(order) <= _MANY_MODES:
+        return False
+    across = covariance[np.ix_(order[: len(order) // 2], order[len(order) // 2 :])]
+    return bool(np.linalg.matrix_rank(across, _ENTANGLED) > 2 * _MANY_PAIRS)
+
+
+def _on_mode_register(program: Program, head: Head, context: Context) -> Iterator[Rewrite]:
+    """For quadratic observables the state need not be Gaussian: its covariance is all they see."""
+    if projector_terms(program) > context.budget.pauli_work:
+        return
+    turning = list({string: None for string, _ in head.rotations})
+    sums = _sums_at_start(program, head, turning)
+    observed = list({string: None for terms in sums for string, _ in terms if string})
+    if not (observed and (found := modes_on_zeros(list(dict.fromkeys([*turning, *observed]))))):
+        return
+    modes = min(found, key=len)
+    levels, planes = _levels(modes, observed), modes.planes()
+    width = qubits_for(max(levels.values()) // 2 * 2 + 2)
+    if width >= program.num_qubits:
+        return
+    Meter("dense", context.budget).require(memory=64 * 4**width)
+
+    def plane(string: PauliString) -> Edge:
+        return levels[planes[string][0]], levels[planes[string][1]]
+
+    rotations = [(*plane(s), angle) for s, angle in head.rotations if planes[s][0] in levels]
+    identity = np.eye(2**width)
+    gates = [*paired_state_gates(width), *register_gates(rotations, width, identity, identity)]
+    strings, observables = factored(
+        [register_observable([(s and plane(s), c) for s, c in terms], width) for terms in sums]
+    )
+    yield Rewrite.of(Program(gates, width, strings, observables), _METHOD, facts=_EASY)
+
+
+def _sums_at_start(
+    program: Program, head: Head, turning: Sequence[PauliString]
+) -> list[list[tuple[PauliString | None, complex]]]:
+    """The observables before the head's Clifford, with None for a term that is constant.
+
+    A term that flips a conserved stabilizer is zero, and is left out.
+    """
+    symmetries = Tableau(conserved_stabilizers(turning, program.num_qubits))
+    rotations, sums = Tableau(turning), []
+    for observable in expanded(program, program.num_qubits):
+        terms: list[tuple[PauliString | None, complex]] = []
+        for string, coefficient in terms_of(observable):
+            x, z, _ = image = head.frame.image(string)
+            if rotations.anticommuting(image) and not symmetries.anticommuting(image):
+                terms.append((hermitian(x, z), -coefficient if is_negative(image) else coefficient))
+            elif not (x or rotations.anticommuting(image)):
+                terms.append((None, -coefficient if is_negative(image) else coefficient))
+        sums.append(terms)
+    return sums
+
+
+def _levels(modes: Modes, observed: Sequence[PauliString]) -> dict[int, int]:
+    """A level for each mode of an observed component: 2k and 2k + 1 for a pair, or 2k alone."""
+    roots = {modes.roots[modes.edges[string][0]] for string in observed}
+    paired = [mode for pair in modes.pairs() for mode in pair if modes.roots[mode] in roots]
+    levels = {mode: level for level, mode in enumerate(paired)}
+    lone = [m for m, root in enumerate(modes.roots) if root in roots and m not in levels]
+    return levels | {mode: len(paired) + 2 * index for index, mode in enumerate(lone)}
