@@ -5,9 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
+from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.circuit.operations import Op, cx_total
 from qiskit_qso.circuit.program import PauliString
+from qiskit_qso.fermions.covariance import covariance_after
 from qiskit_qso.fermions.gaussian_state import gaussian_modes
 from qiskit_qso.fermions.line_graph import root_graphs
 from qiskit_qso.fermions.modes import Modes
@@ -41,6 +44,17 @@ class Head:
     frame: CliffordFrame
     tail: Sequence[Op]
     modes: Modes | None
+
+    @cached_property
+    def strings(self) -> list[PauliString]:
+        """The distinct strings of the rotations."""
+        return list({string: None for string, _ in self.rotations})
+
+    def covariance(self, modes: Modes) -> Array:
+        """Γ after the rotations, for any modes that have their strings as edges."""
+        planes = modes.planes()
+        rotations = [(*planes[string], angle) for string, angle in self.rotations]
+        return covariance_after(rotations, modes.pairs(), len(modes))
 
 
 @dataclass
@@ -79,7 +93,7 @@ class _Cut:
 
 
 def gaussian_head(
-    operations: Sequence[Op], num_qubits: int, propagator: Propagator, *, unbound: bool
+    operations: Sequence[Op], num_qubits: int, propagator: Propagator, *, unbound: bool = False
 ) -> Head | None:
     """A circuit's head; None if it is too short to matter.
 
@@ -120,7 +134,7 @@ def without_opening_cliffords(head: Head, propagator: Propagator) -> Head:
 
     In a device's gates, the first CX of an interaction comes before the rotation that betrays it.
     """
-    table, frame = Tableau(list({string: None for string, _ in head.rotations})), copy(head.frame)
+    table, frame = Tableau(head.strings), copy(head.frame)
     frame.xs, frame.zs = list(frame.xs), list(frame.zs)
 
     def spread(qubits: Sequence[int]) -> int:

@@ -74,7 +74,7 @@ def layouts(modes: Modes, frame: CliffordFrame) -> Iterator[Layout]:
     forward = _forward(frame)
     conserved = conserved_stabilizers(modes.edges, len(frame.qubits))
     symmetries = lightened(list(map(forward, conserved)))
-    moved = Modes({}, modes.roots, list(map(forward, modes.paths)))
+    moved = modes.mapped(forward)
     paths = [_lightest_path(moved, members, symmetries) for members in modes.components]
     tapered = list(map(_without_one_end, paths))
     lines = list(tapered)

@@ -33,14 +33,14 @@ def paired_state_gates(num_qubits: int) -> list[Op]:
 
 
 def register_gates(
-    rotations: Iterable[ModeRotation], num_qubits: int, before: Array, after: Array
+    rotations: Iterable[ModeRotation], num_qubits: int, after: Array | None = None
 ) -> list[Op]:
-    """Rotations between two orthogonal matrices. All that is bound is multiplied out.
+    """Rotations, and perhaps an orthogonal matrix after them. All that is bound is multiplied out.
 
-    A layer with unbound angles is moved onto the levels 2k and 2k + 1, where it is a multiplexed RY.
+    A layer with unbound angles is moved onto levels 2k and 2k + 1, where it is a multiplexed RY.
     """
     size, qubits = 2**num_qubits, tuple(range(num_qubits))
-    pending, operations, entries = np.array(before), list[Op](), 0
+    pending, operations, entries = np.eye(size), list[Op](), 0
 
     def emit(matrix: Array) -> None:
         operations.append(Op.from_kraus(matrix.astype(complex)[None], qubits))
@@ -55,7 +55,7 @@ def register_gates(
             emit(pending[order])
             operations += _multiplexed_ry([angle for _, _, angle in unbound], num_qubits)
             pending = np.eye(size)[:, order]
-    emit(after @ pending)
+    emit(pending if after is None else after @ pending)
     return operations
 
 

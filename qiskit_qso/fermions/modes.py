@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
+from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.circuit.program import IDENTITY, PauliString
 from qiskit_qso.fermions.line_graph import Edge, root_graphs
 from qiskit_qso.pauli.strings import multiply
@@ -59,6 +62,10 @@ class Modes:
             members[root].append(mode)
         return list(members.values())
 
+    def mapped(self, clifford: Callable[[PauliString], PauliString]) -> Modes:
+        """The modes, without their edges, after a Clifford has been applied to each bilinear."""
+        return Modes({}, self.roots, list(map(clifford, self.paths)))
+
     def bilinear(self, first: int, second: int) -> PauliString:
         """B(first, second), for two modes of one component."""
         root = self.roots[first]
@@ -90,3 +97,29 @@ def modes_on_zeros(strings: Sequence[PauliString]) -> list[Modes]:
     """The ways to make strings quadratic, where all cycles must stabilize the state of zeros."""
     graphs = root_graphs(strings, [x for x, _, _ in strings])
     return [Modes.of(dict(zip(strings, edges, strict=True))) for edges in graphs]
+
+
+def signed_selection(modes: Modes, others: Modes) -> Array | None:
+    """The matrix that picks each mode from among others, with its sign; None if there is none."""
+    places = zip(others.roots, others.paths, strict=True)
+    by_path = {(root, x, z): mode for mode, (root, (x, z, _)) in enumerate(places)}
+    matrix = np.zeros((len(modes), len(others)))
+
+    def picks(members: Sequence[int], centre: int) -> dict[int, int] | None:
+        """The other mode for each of a component's, if `centre` is that for its root."""
+        (x, z, _), found = others.paths[centre], {}
+        for mode in members:
+            key = others.roots[centre], x ^ modes.paths[mode][0], z ^ modes.paths[mode][1]
+            if key not in by_path:
+                return None
+            found[mode] = by_path[key]
+        return found
+
+    for members in modes.components:
+        if not (found := next(filter(None, (picks(members, c) for c in range(len(others)))), None)):
+            return None
+        centre = found[members[0]]
+        for mode, other in found.items():
+            is_same = other == centre or others.bilinear(centre, other) == modes.paths[mode]
+            matrix[mode, other] = 1 if is_same else -1
+    return matrix

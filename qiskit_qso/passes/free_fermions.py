@@ -13,7 +13,6 @@ from qiskit_qso.checks import qubits_for
 from qiskit_qso.circuit.deferral import deferred
 from qiskit_qso.circuit.operations import cx_total
 from qiskit_qso.circuit.program import PauliString, Program
-from qiskit_qso.fermions.covariance import covariance_after
 from qiskit_qso.fermions.gaussian_state import conserved_stabilizers
 from qiskit_qso.fermions.head import Head, gaussian_head, without_opening_cliffords
 from qiskit_qso.fermions.jordan_wigner import Layout, layouts
@@ -32,9 +31,10 @@ from qiskit_qso.pauli.observables import expanded, factored, projector_terms, te
 from qiskit_qso.pauli.pruning import without_idle_qubits
 from qiskit_qso.pauli.strings import hermitian, is_negative
 from qiskit_qso.pauli.tableau import Tableau
+from qiskit_qso.reduction.fermion_stage import CLASSICALLY_EASY
 
 _METHOD = "free fermions"
-_EASY = (("classically easy", "yes: free fermions"),)
+_EASY = (CLASSICALLY_EASY,)
 
 _WORK_PER_CUBE = 10
 """Multiplications to take a state of N modes apart, over N³."""
@@ -66,9 +66,7 @@ def _as_matchgates(
     if gates <= len(modes) // 2:
         return
     Meter("dense", context.budget).require(_WORK_PER_CUBE * len(modes) ** 3, 64 * len(modes) ** 2)
-    planes = modes.planes()
-    rotations = [(*planes[string], angle) for string, angle in head.rotations]
-    covariance = covariance_after(rotations, modes.pairs(), len(modes))
+    covariance = head.covariance(modes)
     is_whole = all(op.name == "measure" for op in head.tail)
     head, choices = _closest_layouts(head, modes, context)
     for layout in choices:
@@ -125,10 +123,11 @@ def _on_mode_register(program: Program, head: Head, context: Context) -> Iterato
     """For quadratic observables the state need not be Gaussian: its covariance is all they see."""
     if projector_terms(program) > context.budget.pauli_work:
         return
-    turning = list({string: None for string, _ in head.rotations})
-    sums = _sums_at_start(program, head, turning)
+    sums = _sums_at_start(program, head)
     observed = list({string: None for terms in sums for string, _ in terms if string})
-    if not (observed and (found := modes_on_zeros(list(dict.fromkeys([*turning, *observed]))))):
+    if not (
+        observed and (found := modes_on_zeros(list(dict.fromkeys([*head.strings, *observed]))))
+    ):
         return
     modes = min(found, key=len)
     levels, planes = _levels(modes, observed), modes.planes()
@@ -141,23 +140,20 @@ def _on_mode_register(program: Program, head: Head, context: Context) -> Iterato
         return levels[planes[string][0]], levels[planes[string][1]]
 
     rotations = [(*plane(s), angle) for s, angle in head.rotations if planes[s][0] in levels]
-    identity = np.eye(2**width)
-    gates = [*paired_state_gates(width), *register_gates(rotations, width, identity, identity)]
+    gates = [*paired_state_gates(width), *register_gates(rotations, width)]
     strings, observables = factored(
         [register_observable([(s and plane(s), c) for s, c in terms], width) for terms in sums]
     )
     yield Rewrite.of(Program(gates, width, strings, observables), _METHOD, facts=_EASY)
 
 
-def _sums_at_start(
-    program: Program, head: Head, turning: Sequence[PauliString]
-) -> list[list[tuple[PauliString | None, complex]]]:
+def _sums_at_start(program: Program, head: Head) -> list[list[tuple[PauliString | None, complex]]]:
     """The observables before the head's Clifford, with None for a term that is constant.
 
     A term that flips a conserved stabilizer is zero, and is left out.
     """
-    symmetries = Tableau(conserved_stabilizers(turning, program.num_qubits))
-    rotations, sums = Tableau(turning), []
+    symmetries = Tableau(conserved_stabilizers(head.strings, program.num_qubits))
+    rotations, sums = Tableau(head.strings), []
     for observable in expanded(program, program.num_qubits):
         terms: list[tuple[PauliString | None, complex]] = []
         for string, coefficient in terms_of(observable):

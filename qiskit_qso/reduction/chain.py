@@ -22,6 +22,7 @@ from qiskit_qso.pauli.propagation import Propagator
 from qiskit_qso.reduction import dense, subspace
 from qiskit_qso.reduction import pauli_stage as pauli
 from qiskit_qso.reduction.basis import reduce_to_basis_states
+from qiskit_qso.reduction.fermion_stage import reduce_to_modes
 from qiskit_qso.reduction.result import Reduction
 from qiskit_qso.reduction.stage import Stage
 from qiskit_qso.simulation.vectors import VectorCircuit
@@ -77,12 +78,16 @@ class Chain:
     def run(self) -> Reduction:
         """Run every stage that applies, in order."""
         in_own_frame = self.pauli_stage()
+        as_circuit = list(self._stages)
         if self._method.uses_states and self.model.states is not None:
             if self.model.dim > _DENSE_ONLY_DIM:
                 self.basis_stage(in_own_frame)
             if self.model.dim > _DENSE_ONLY_DIM:
                 self.subspace_stage()
-        return self.result(converged=self.dense_stage())
+        converged = self.dense_stage()
+        return self.result(
+            converged=self.dense_stage() if self.fermion_stage(as_circuit) else converged
+        )
 
     @property
     def model(self) -> QSOModel:
@@ -156,6 +161,17 @@ class Chain:
             for stage in self._method.algorithm(self.model, self._tol, meter, self._rng):
                 self._stages.append(stage)
             return True
+        return False
+
+    def fermion_stage(self, as_circuit: list[Stage]) -> bool:
+        """Start again from the Pauli stage's model, if its free fermions beat all found since."""
+        if self._method.uses_outputs and self.model.dim > _DENSE_ONLY_DIM:
+            with self._attempt("pauli") as meter:
+                model = as_circuit[-1].model if as_circuit else self._original
+                stage = reduce_to_modes(model, self.model, Propagator(self._decomposer, meter))
+                if stage:
+                    self._stages, self._set_aside, self._stop_reasons = [*as_circuit, stage], (), []
+                    return True
         return False
 
     def _repeat(self, reductions: Sequence[PauliReduction], settled: int = 0) -> None:

@@ -112,6 +112,7 @@ class Reduction:
         for name, group in groupby(zip(self.stages, models, strict=False), lambda p: p[0].name):
             pairs = list(group)
             rows.append((f"{name} stage", _describe_change(pairs[0][1], pairs[-1][0].model)))
+        rows += (fact for stage in self.stages for fact in stage.facts)
         rows.append(("residual", f"{self.residual:.1e}"))
         if self.reason:
             rows.append(("not converged", self.reason))

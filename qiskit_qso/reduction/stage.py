@@ -22,12 +22,14 @@ class Stage:
         model: The smaller model.
         encode: The map R from the larger model's states to its own.
         residual: The largest defect that its check measured.
+        facts: Further rows of the report.
     """
 
     name: str
     model: QSOModel
     encode: Callable[[State], State]
     residual: float
+    facts: tuple[tuple[str, str], ...] = ()
 
 
 def subspace_state(inside: Array, whole: Array) -> State:

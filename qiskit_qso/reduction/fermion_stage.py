@@ -1,0 +1,141 @@
+"""The fermion stage: a Gaussian step with quadratic outputs, on one level for each mode."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from qiskit_qso.algebra.matrices import Array
+from qiskit_qso.budget import Budget, Meter
+from qiskit_qso.checks import qubits_for, require_bound, require_dense, require_entries
+from qiskit_qso.circuit.program import PauliString
+from qiskit_qso.fermions.covariance import covariance_after
+from qiskit_qso.fermions.head import gaussian_head
+from qiskit_qso.fermions.line_graph import root_graphs
+from qiskit_qso.fermions.mode_register import register_gates, register_observable
+from qiskit_qso.fermions.modes import Modes, modes_on_zeros, signed_selection
+from qiskit_qso.fermions.rotations import RotationWalk, is_rotations
+from qiskit_qso.model.circuit_channel import CircuitChannel
+from qiskit_qso.model.output_strings import in_paulis, strings_in
+from qiskit_qso.model.pauli_outputs import PauliOutputs
+from qiskit_qso.model.qso_model import QSOModel
+from qiskit_qso.model.states import MixedState, PreparedState, State
+from qiskit_qso.pauli.decomposition import Decomposer
+from qiskit_qso.pauli.frame import CliffordFrame
+from qiskit_qso.pauli.propagation import Propagator
+from qiskit_qso.pauli.strings import hermitian
+from qiskit_qso.reduction.stage import Stage
+
+CLASSICALLY_EASY = "classically easy", "yes: free fermions"
+"""The row of the report."""
+
+
+def reduce_to_modes(model: QSOModel, rival: QSOModel, propagator: Propagator) -> Stage | None:
+    """The model of the covariance matrix, if it is smaller than a rival in every way.
+
+    It holds for every initial state, since quadratic outputs see nothing else of a state.
+    """
+    step, outputs = model.step, in_paulis(model.outputs)
+    if not (isinstance(step, CircuitChannel) and isinstance(outputs, PauliOutputs)):
+        return None
+    gates = list(map(propagator.decomposer.of, step.operations))
+    if not all(map(is_rotations, gates)):
+        return None
+    walk = RotationWalk(propagator.frame(step.num_qubits), propagator.decomposer)
+    propagator.meter.spend(len(gates))
+    for gate, operation in zip(gates, step.operations, strict=True):
+        walk.apply(gate, operation.qubits)
+    observed = [string for string in strings_in(outputs) if any(string[:2])]
+    found = _invariant_modes([*walk.strings, *observed], walk.frame, propagator.meter)
+    if found is None:
+        return None
+    width = qubits_for(len(found[0]))
+    if not (0 < width <= rival.num_qubits and 4**width < rival.algebra_dim):
+        return None
+    require_dense(2**width, "the fermions' covariance")
+    (modes, clifford), planes = found, found[0].planes()
+    rotations = [(*planes[string], angle) for string, angle in walk.rotations]
+    padded = block_diag(clifford, np.eye(2**width - len(modes)))
+    reduced = CircuitChannel(register_gates(rotations, width, padded), width)
+    sums = ([(planes.get(string), c) for string, c in terms] for terms in outputs.terms)
+    outputs = PauliOutputs([register_observable(terms, width) for terms in sums], like=outputs)
+    encode = partial(_encode, modes, 2**width, propagator.decomposer.zero)
+    states = model.states and list(map(encode, model.states))
+    smaller, residual = QSOModel(reduced, states, outputs), propagator.decomposer.rounded
+    return Stage("fermion", smaller, encode, residual, (CLASSICALLY_EASY,))
+
+
+def _invariant_modes(
+    strings: Sequence[PauliString], clifford: CliffordFrame, meter: Meter
+) -> tuple[Modes, Array] | None:
+    """Modes in which some strings are quadratic and which a Clifford permutes, and its matrix.
+
+    No cycle may depend on the state. Tapering has turned those of a ring into the identity.
+    """
+
+    def graphs() -> list[Modes]:
+        syndromes = [x | z << len(clifford.qubits) for x, z, _ in closed]
+        edges = root_graphs(list(closed), syndromes)
+        return [Modes.of(dict(zip(closed, each, strict=True))) for each in edges]
+
+    closed = dict.fromkeys(strings)
+    latest, checked = list(closed), 0
+    while latest:
+        meter.spend(len(latest))
+        if len(closed) > 2 * checked:
+            if not graphs():
+                return None
+            checked = len(closed)
+        images = (hermitian(*clifford.image(string)[:2]) for string in latest)
+        latest = [image for image in images if image not in closed]
+        closed.update(dict.fromkeys(latest))
+    for modes in sorted(graphs(), key=len):
+        matrix = signed_selection(modes.mapped(clifford.image), modes)
+        if matrix is not None and matrix.any(axis=0).all():
+            return modes, matrix
+    return None
+
+
+def _encode(modes: Modes, size: int, zero: float, state: State) -> State:
+    require_bound(state.parameters, "the fermion stage")
+    covariance = _prepared_covariance(modes, state, zero)
+    if covariance is None:
+        covariance = _dense_covariance(modes, state.factor())
+    # Modes of two components have no bilinear, so no output sees their entry.
+    covariance *= np.equal.outer(modes.roots, modes.roots)
+    return MixedState((np.eye(size) - 1j * np.pad(covariance, (0, size - len(modes)))) / size)
+
+
+def _prepared_covariance(modes: Modes, state: State, zero: float) -> Array | None:
+    """The covariance at any width, if the state's preparation is Cliffords and Gaussian gates."""
+    if not isinstance(state, PreparedState):
+        return None
+    propagator = Propagator(Decomposer(zero), Meter("pauli", Budget(pauli_work=float("inf"))))
+    circuit = state.preparation
+    head = gaussian_head(circuit.operations, circuit.num_qubits, propagator)
+    if head is None or head.tail:
+        return None
+    modes = modes.mapped(head.frame.image)
+    if not head.rotations:
+        return covariance_after([], modes.pairs(), len(modes))
+    paths = (hermitian(x, z) for x, z, _ in modes.paths if x or z)
+    for wider in modes_on_zeros(list(dict.fromkeys([*head.strings, *paths]))):
+        if (selection := signed_selection(modes, wider)) is not None:
+            return selection @ head.covariance(wider) @ selection.T
+    return None
+
+
+def _dense_covariance(modes: Modes, factor: Array) -> Array:
+    """The covariance of F F†, from the overlaps of the vectors B(root, a) F."""
+    require_entries(len(modes) * factor.size, "the initial state's covariance")
+    levels, images = np.arange(len(factor)), []
+    for x, z, turns in modes.paths:
+        signs = 1.0 - 2 * (np.bitwise_count(levels & z) % 2)
+        # B(a, b) = −i B(root, a) B(root, b) holds for the root too, if its own string is −i.
+        phase = 1j**turns if x or z else -1j
+        images.append((phase * signs[:, None] * factor)[levels ^ x].ravel())
+    vectors = np.array(images)
+    return (vectors.conj() @ vectors.T).imag

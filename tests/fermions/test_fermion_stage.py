@@ -1,0 +1,77 @@
+import os
+
+import numpy as np
+import pytest
+from qiskit import QuantumCircuit
+from qiskit.circuit import Parameter
+from qiskit.quantum_info import Statevector, random_statevector
+
+from chains import KINDS, bonds, by_covariance, chain, disguised, quadratics
+from oracle import assert_close, values
+from qiskit_qso import Budget, QSOModel, reduce_model, synthesize, validate
+
+SEEDS = range(int(os.environ.get("FUZZ", 1)))
+SYMBOLS_ONLY = Budget(basis_work=0, subspace_work=0, dense_work=0)
+
+
+def trajectory(step, start, observables, steps):
+    states = [Statevector(start)]
+    for _ in range(steps):
+        states.append(states[-1].evolve(step))
+    return np.array([[state.expectation_value(o) for o in observables] for state in states])
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "ordered"])
+def test_a_gaussian_step_takes_a_level_for_each_mode(kind, seed):
+    rng = np.random.default_rng([seed, KINDS.index(kind)])
+    step, observables = chain(kind, 7, 1, rng, ones=[]), quadratics(7)
+    starts = [chain("anisotropic", 7, steps, rng, ones=[1, 4]) for steps in (0, 1)]
+    if "ring" not in kind:
+        starts.append(random_statevector(2**7, rng))
+    reduction = reduce_model(QSOModel(step, starts, observables), budget=SYMBOLS_ONLY)
+    assert reduction.num_qubits == 4 and "yes: free fermions" in str(reduction)
+    expected = [trajectory(step, start, observables, 4) for start in starts]
+    assert_close(reduction.model.simulate(4), np.real(expected))
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_an_interaction_or_a_last_clifford_is_not_overlooked(seed):
+    rng = np.random.default_rng([seed, 1])
+    for damage in ("rzz", "cz", "swap", "axes"):
+        step, observables = chain("ising", 6, 1, rng), quadratics(6)
+        if damage == "axes":
+            step = disguised(step, rng)[0]
+        else:
+            getattr(step, damage)(*[1e-5] * (damage == "rzz"), 2, 3)
+        reduction = reduce_model(QSOModel(step, "0" * 6, observables), budget=SYMBOLS_ONLY)
+        expected = trajectory(step, QuantumCircuit(6), observables, 5)
+        assert_close(reduction.model.simulate(5)[0], expected.real)
+
+
+def test_any_state_can_be_encoded_and_synthesized():
+    rng = np.random.default_rng(0)
+    step, observables = chain("ising", 6, 1, rng), quadratics(6)[2:5]
+    reduction, start = reduce_model(QSOModel(step, None, observables)), random_statevector(64, rng)
+    assert reduction.converged and reduction.model.dim <= 16
+    expected = trajectory(step, start, observables, 3).real
+    assert_close(reduction.model.simulate(3, reduction.encode(start))[0], expected)
+    assert validate(reduction, steps=3, initial_states=start)
+    assert_close(values(synthesize(reduction, 3, state=start)).real, expected[-1])
+
+
+def test_a_wide_step_from_a_gaussian_state():
+    rng = np.random.default_rng(0)
+    start, step = chain("hopping", 24, 2, rng), chain("anisotropic", 24, 1, rng, ones=[])
+    reduction = reduce_model(QSOModel(step, start, quadratics(24)), budget=SYMBOLS_ONLY)
+    expected = by_covariance(start.compose(step).compose(step))
+    assert_close(reduction.model.simulate(2)[0, -1], expected)
+
+
+def test_a_step_keeps_its_angles_unbound():
+    step, angle = QuantumCircuit(12), Parameter("t")
+    for pair in bonds(12):
+        step.rxx(angle, *pair)
+    step.rz(0.3, range(12))
+    reduction = reduce_model(QSOModel(step, "0" * 12, quadratics(12)))
+    assert reduction.num_qubits == 5 and reduction.model.parameters == {angle}
