@@ -73,7 +73,9 @@ def disguised(circuit, rng, idle=0):
     for turn, place in zip(turns, places, strict=True):
         result.compose(turn.to_circuit(), [place], inplace=True)
     if basis := BASES[rng.integers(len(BASES))]:
-        result = transpile(result, basis_gates=basis, optimization_level=int(rng.integers(2)))
+        result = transpile(
+            result, basis_gates=basis, optimization_level=int(rng.integers(4)), seed_transpiler=0
+        )
 
     def moved(observable):
         paulis = observable.apply_layout(places, width).paulis

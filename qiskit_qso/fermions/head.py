@@ -10,11 +10,12 @@ from functools import cached_property
 from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.circuit.operations import Op, cx_total
 from qiskit_qso.circuit.program import PauliString
+from qiskit_qso.fermions.canonical_blocks import in_canonical_blocks
 from qiskit_qso.fermions.covariance import covariance_after
 from qiskit_qso.fermions.gaussian_state import gaussian_modes
 from qiskit_qso.fermions.line_graph import root_graphs
 from qiskit_qso.fermions.modes import Modes
-from qiskit_qso.fermions.rotations import Rotation, RotationWalk, is_rotations
+from qiskit_qso.fermions.rotations import MAX_TOTAL_ROUNDING, Rotation, RotationWalk, is_rotations
 from qiskit_qso.pauli.decomposition import Decomposition
 from qiskit_qso.pauli.frame import CliffordFrame
 from qiskit_qso.pauli.propagation import Propagator
@@ -22,6 +23,9 @@ from qiskit_qso.pauli.tableau import Tableau
 
 _FIRST_LOOK = 64
 """Operations before the rotations are first looked at. Each later look is twice as far in."""
+
+_BLOCKS_LOOK = 400
+"""Operations in which blocks are looked at: a few dozen blocks, and a few milliseconds."""
 
 _LEAST_DEPTH = 2
 """CX gates for each qubit that a head must be known to have, for its end to be searched for."""
@@ -98,15 +102,43 @@ def gaussian_head(
     """A circuit's head; None if it is too short to matter.
 
     Most circuits are given up within their first few layers. With `unbound`, rotations whose
-    angles are unbound may be in the head.
+    angles are unbound may be in the head. Its operations may be rewritten, and so may its tail's.
     """
+    head = _head_as_written(operations, num_qubits, propagator, unbound)
+    if head and head.modes is not None and all(op.name == "measure" for op in head.tail):
+        return head
+    if not _is_resynthesized_gaussian(operations, num_qubits, propagator):
+        return head
+    if (canonical := in_canonical_blocks(operations)) is None:
+        return head
+    other = _head_as_written(canonical, num_qubits, propagator, unbound)
+    heads = [each for each in (head, other) if each and each.modes is not None]
+    return min(heads, key=lambda each: (cx_total(each.tail), len(each.tail)), default=head)
+
+
+def _is_resynthesized_gaussian(
+    operations: Sequence[Op], num_qubits: int, propagator: Propagator
+) -> bool:
+    """Whether a long circuit begins with Gaussian blocks."""
+    if len(operations) < max(_BLOCKS_LOOK, num_qubits**2):
+        return False
+    walk = RotationWalk(propagator.frame(num_qubits), propagator.decomposer, MAX_TOTAL_ROUNDING)
+    for operation in in_canonical_blocks(operations[:_BLOCKS_LOOK], is_cut=True) or ():
+        walk.apply(propagator.decomposer.of(operation), operation.qubits)
+    return bool(walk.settled_strings) and _is_line_graph(walk.settled_strings)
+
+
+def _head_as_written(
+    operations: Sequence[Op], num_qubits: int, propagator: Propagator, unbound: bool
+) -> Head | None:
+    """Look at ever longer parts. If one does not fit, go through again and admit gate by gate."""
 
     def is_allowed(gate: Decomposition, _: Sequence[int]) -> bool:
         angles = (phase.angle for phase in gate.phases or ())
         return is_rotations(gate) and (unbound or all(isinstance(a, float) for a in angles))
 
     def new_walk() -> RotationWalk:
-        return RotationWalk(propagator.frame(num_qubits), propagator.decomposer)
+        return RotationWalk(propagator.frame(num_qubits), propagator.decomposer, MAX_TOTAL_ROUNDING)
 
     cut = _Cut(new_walk(), propagator, is_allowed)
     start, stop, fitting, length = 0, _FIRST_LOOK, list[PauliString](), 0

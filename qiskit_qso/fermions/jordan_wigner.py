@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from itertools import accumulate, pairwise
@@ -65,17 +65,22 @@ class Layout:
     clifford: Sequence[Op]
 
 
-def layouts(modes: Modes, frame: CliffordFrame) -> Iterator[Layout]:
+def layouts(modes: Modes, frame: CliffordFrame, couplings: Container[int]) -> Iterator[Layout]:
     """Encodings of a pure state that is followed by a Clifford.
 
     2n modes have a parity, so they fit on n − 1 qubits. That is the last layout. One before it
     keeps the n qubits, where these are the circuit's own.
+
+    Args:
+        modes: In which the state is pure.
+        frame: The Clifford.
+        couplings: The masks of the qubits that the circuit's gates act on together.
     """
     forward = _forward(frame)
     conserved = conserved_stabilizers(modes.edges, len(frame.qubits))
     symmetries = lightened(list(map(forward, conserved)))
     moved = modes.mapped(forward)
-    paths = [_lightest_path(moved, members, symmetries) for members in modes.components]
+    paths = [_lightest_path(moved, members, symmetries, couplings) for members in modes.components]
     tapered = list(map(_without_one_end, paths))
     lines = list(tapered)
     for index, path in enumerate(paths):
@@ -98,8 +103,16 @@ def _forward(frame: CliffordFrame) -> Callable[[PauliString], PauliString]:
     return forward
 
 
-def _lightest_path(modes: Modes, members: Sequence[int], symmetries: Sequence[PauliString]) -> Line:
-    """All modes of a component in a row, grown at either end by the lightest bilinear."""
+def _lightest_path(
+    modes: Modes,
+    members: Sequence[int],
+    symmetries: Sequence[PauliString],
+    couplings: Container[int],
+) -> Line:
+    """All modes of a component in a row, grown at either end by the lightest bilinear.
+
+    Times the parity, the bilinear of a chain's two ends is light too, so couplings break ties.
+    """
     reach = support(modes.paths[mode] for mode in members)
     near = [each for each in symmetries if support([each]) & reach]
     factors = sorted(near, key=weight)[-_MOST_SYMMETRIES:]
@@ -111,19 +124,16 @@ def _lightest_path(modes: Modes, members: Sequence[int], symmetries: Sequence[Pa
             modes.bilinear(first, second),
         )
 
-    def nearest(end: int) -> tuple[int, int]:
+    def nearest(end: int) -> tuple[int, bool, int]:
         x, z, _ = modes.paths[end]
         shifts = [(x, z), *((x ^ factor[0], z ^ factor[1]) for factor in factors)]
-        return min(
-            (((path[0] ^ x) | (path[1] ^ z)).bit_count(), mode)
-            for x, z in shifts
-            for mode, path in left.items()
-        )
+        masks = (((p[0] ^ x) | (p[1] ^ z), mode) for x, z in shifts for mode, p in left.items())
+        return min((mask.bit_count(), mask not in couplings, mode) for mask, mode in masks)
 
     order, left = deque(members[:1]), {mode: modes.paths[mode] for mode in members[1:]}
     while left:
         front, back = nearest(order[0]), nearest(order[-1])
-        mode = min(front, back)[1]
+        mode = min(front, back)[-1]
         (order.appendleft if front < back else order.append)(mode)
         del left[mode]
     return Line(list(order), [link(*pair) for pair in pairwise(order)])

@@ -4,15 +4,23 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from math import pi, ulp
 from typing import Any
 
 from qiskit_qso.circuit.program import PauliString
+from qiskit_qso.limits import SYNTHESIS_ACCURACY, VALIDATION_ACCURACY
 from qiskit_qso.pauli.decomposition import Decomposer, Decomposition, PauliPhase
 from qiskit_qso.pauli.frame import CliffordFrame
 from qiskit_qso.pauli.strings import anticommute, bits, hermitian, is_negative, multiply
 
 Rotation = tuple[PauliString, Any]
 """exp(−i angle P / 2), as the string P and the angle."""
+
+MAX_ROUNDING = SYNTHESIS_ACCURACY
+"""How far a transpiler's arithmetic may have moved an angle off a quarter turn."""
+
+MAX_TOTAL_ROUNDING = VALIDATION_ACCURACY / 10
+"""What such errors may add up to in a whole circuit. Past that, they count as rotations."""
 
 
 def is_rotations(gate: Decomposition) -> bool:
@@ -28,10 +36,11 @@ class RotationWalk:
 
     Attributes:
         frame: The Clifford.
+        allowance: By how much more, in all, angles may be moved onto quarter turns.
     """
 
-    def __init__(self, frame: CliffordFrame, decomposer: Decomposer) -> None:
-        self.frame, self._decomposer = frame, decomposer
+    def __init__(self, frame: CliffordFrame, decomposer: Decomposer, allowance: float = 0) -> None:
+        self.frame, self._decomposer, self.allowance = frame, decomposer, allowance
         self._numbers: dict[tuple[int, int], int] = {}
         self._strings: list[PauliString] = []
         self._columns = defaultdict[int, int](int), defaultdict[int, int](int)
@@ -66,21 +75,31 @@ class RotationWalk:
 
     def peek(self, gate: Decomposition, qubits: Sequence[int]) -> list[PauliString]:
         """The strings about which such a gate would rotate."""
-        frame = self.frame
+        frame, allowance = self.frame, self.allowance
         images = [(qubit, frame.xs[qubit], frame.zs[qubit]) for qubit in qubits]
         strings = [hermitian(x, z) for (x, z, _), _ in self._parts(gate, qubits)]
         for qubit, x_image, z_image in images:
             frame.xs[qubit], frame.zs[qubit] = x_image, z_image
+        self.allowance = allowance
         return strings
 
     def _parts(self, gate: Decomposition, qubits: Sequence[int]) -> Iterator[Rotation]:
         """A gate's rotations. Its Cliffords move the frame on meanwhile."""
-        for phase in gate.phases or ():
+        for phase in map(self._rounded, gate.phases or ()):
             if phase.is_clifford:
                 phase.move(self.frame, qubits)
             else:
                 for string, angle in _as_rotations(phase):
                     yield self.frame.image(string, qubits), angle
+
+    def _rounded(self, phase: PauliPhase) -> PauliPhase:
+        if phase.quarters is None and len(phase.strings) == 1 and isinstance(phase.angle, float):
+            quarters = round(phase.angle / (pi / 2))
+            error = abs(phase.angle - quarters * pi / 2) + ulp(phase.angle)
+            if error <= MAX_ROUNDING and error <= self.allowance:
+                self.allowance -= error
+                return PauliPhase(phase.strings, quarters % 4 * pi / 2, quarters % 4)
+        return phase
 
     def _add(self, string: PauliString, angle: Any) -> None:
         if (number := self._numbers.get(string[:2])) is None:
@@ -96,7 +115,7 @@ class RotationWalk:
         at = self._latest[number]
         earlier = self._rotations[at]
         assert earlier
-        total = self._decomposer.phase((string,), earlier[1] + angle)
+        total = self._rounded(self._decomposer.phase((string,), earlier[1] + angle))
         self._rotations[at] = (string, total.angle) if total.quarters is None else None
         if total.quarters is not None:
             self._open ^= 1 << number

@@ -29,7 +29,7 @@ from qiskit_qso.passes.repeated_step import reduce_repeated_step
 from qiskit_qso.passes.rewrite import Context, Rewrite
 from qiskit_qso.pauli.observables import expanded, factored, projector_terms, terms_of
 from qiskit_qso.pauli.pruning import without_idle_qubits
-from qiskit_qso.pauli.strings import hermitian, is_negative
+from qiskit_qso.pauli.strings import hermitian, is_negative, mask_of
 from qiskit_qso.pauli.tableau import Tableau
 from qiskit_qso.reduction.fermion_stage import CLASSICALLY_EASY
 
@@ -62,8 +62,7 @@ def compress_free_fermions(program: Program, context: Context) -> Iterator[Rewri
 def _as_matchgates(
     program: Program, head: Head, modes: Modes, context: Context
 ) -> Iterator[Rewrite]:
-    gates = cx_total(head.operations)
-    if gates <= len(modes) // 2:
+    if cx_total(head.operations) <= len(modes) // 2:
         return
     Meter("dense", context.budget).require(_WORK_PER_CUBE * len(modes) ** 3, 64 * len(modes) ** 2)
     covariance = head.covariance(modes)
@@ -73,7 +72,7 @@ def _as_matchgates(
         rest = replace(program, operations=[*layout.clifford, *head.tail])
         if is_whole and cx_total(rest.operations):
             rest = _without_cliffords(rest, context)
-        most = gates + cx_total(head.tail) - cx_total(rest.operations) - 1
+        most = program.cx_total - cx_total(rest.operations) - 1
         if (prepared := prepare_gaussian_state(covariance, layout, most)) is None:
             continue
         result = replace(rest, operations=[*prepared, *rest.operations])
@@ -93,11 +92,12 @@ def _closest_layouts(head: Head, modes: Modes, context: Context) -> tuple[Head, 
     def cost(option: tuple[Head, list[Layout]]) -> int:
         return min(cx_total(each.clifford) for each in option[1]) + cx_total(option[0].tail)
 
-    whole = head, list(layouts(modes, head.frame))
+    couplings = set(map(mask_of, {op.qubits for op in head.operations}))
+    whole = head, list(layouts(modes, head.frame, couplings))
     if cost(whole) == cx_total(head.tail):
         return whole
     shorter = without_opening_cliffords(head, context.propagator())
-    return min(whole, (shorter, list(layouts(modes, shorter.frame))), key=cost)
+    return min(whole, (shorter, list(layouts(modes, shorter.frame, couplings))), key=cost)
 
 
 def _without_cliffords(rest: Program, context: Context) -> Program:

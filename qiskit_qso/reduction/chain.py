@@ -85,9 +85,9 @@ class Chain:
             if self.model.dim > _DENSE_ONLY_DIM:
                 self.subspace_stage()
         converged = self.dense_stage()
-        return self.result(
-            converged=self.dense_stage() if self.fermion_stage(as_circuit) else converged
-        )
+        if self.fermion_stage(as_circuit):
+            converged = self.dense_stage()
+        return self.result(converged=converged)
 
     @property
     def model(self) -> QSOModel:

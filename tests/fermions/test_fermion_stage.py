@@ -2,13 +2,14 @@ import os
 
 import numpy as np
 import pytest
+from chains import KINDS, bonds, by_covariance, chain, disguised, quadratics
 from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
 from qiskit.quantum_info import Statevector, random_statevector
 
-from chains import KINDS, bonds, by_covariance, chain, disguised, quadratics
-from oracle import assert_close, values
 from qiskit_qso import Budget, QSOModel, reduce_model, synthesize, validate
+
+from oracle import assert_close, values
 
 SEEDS = range(int(os.environ.get("FUZZ", 1)))
 SYMBOLS_ONLY = Budget(basis_work=0, subspace_work=0, dense_work=0)
@@ -56,8 +57,9 @@ def test_any_state_can_be_encoded_and_synthesized():
     assert reduction.converged and reduction.model.dim <= 16
     expected = trajectory(step, start, observables, 3).real
     assert_close(reduction.model.simulate(3, reduction.encode(start))[0], expected)
-    assert validate(reduction, steps=3, initial_states=start)
-    assert_close(values(synthesize(reduction, 3, state=start)).real, expected[-1])
+    compiled = synthesize(reduction, 3, state=start)
+    assert validate(compiled).passed
+    assert_close(values(compiled).real, expected[-1])
 
 
 def test_a_wide_step_from_a_gaussian_state():

@@ -2,19 +2,30 @@ import os
 
 import numpy as np
 import pytest
+from chains import KINDS, bonds, by_covariance, chain, disguised, pauli, quadratics
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import CircuitInstruction, ParameterVector
-from qiskit.circuit.library import CCXGate, CXGate, HGate, RXGate, RZZGate, SwapGate, TGate, XGate
+from qiskit.circuit.library import (
+    CCXGate,
+    CXGate,
+    HGate,
+    PauliEvolutionGate,
+    RXGate,
+    RZZGate,
+    SwapGate,
+    TGate,
+    XGate,
+)
 from qiskit.quantum_info import SparsePauliOp, Statevector, random_clifford, random_pauli_list
 
-from chains import KINDS, bonds, by_covariance, chain, disguised, pauli, quadratics
-from oracle import assert_close, decoded_distribution, values
 from qiskit_qso import compress
 from qiskit_qso.compiler.compilation import compiled_from, read_original
 from qiskit_qso.compiler.lowering import lower
 from qiskit_qso.compiler.options import read_options
 from qiskit_qso.passes.free_fermions import compress_free_fermions
 from qiskit_qso.passes.reading import read_program
+
+from oracle import assert_close, decoded_distribution, values
 
 SEEDS = range(int(os.environ.get("FUZZ", 1)))
 EASY = ("classically easy", "yes: free fermions")
