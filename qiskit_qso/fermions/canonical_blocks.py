@@ -7,7 +7,7 @@ between two blocks are Euler rotations about Z, Y and Z.
 
 from __future__ import annotations
 
-from cmath import phase
+from cmath import phase, rect
 from collections.abc import Sequence
 from math import atan2, pi, remainder
 
@@ -42,8 +42,6 @@ def in_canonical_blocks(operations: Sequence[Op], *, is_cut: bool = False) -> li
     gates = [block.gates(operations) for block in blocks]
     kinds = list(dict.fromkeys(gates))
     forms = dict(zip(kinds, map(_canonical, block_unitaries(kinds)), strict=True))
-    if sum(forms[each][3] for each in gates) > MAX_TOTAL_ROUNDING:
-        return None
     starts = {block.positions[0]: forms[each] for block, each in zip(blocks, gates, strict=True)}
     inside = {position for block in blocks for position in block.positions}
     wires, blocked = _Wires(), set[int]()
@@ -67,7 +65,8 @@ def in_canonical_blocks(operations: Sequence[Op], *, is_cut: bool = False) -> li
             wires.operations.append(operation)
     if not is_cut:
         wires.finish(list(wires.pending))
-    return wires.operations
+    error = wires.error + sum(forms[each][3] for each in gates)
+    return wires.operations if error <= MAX_TOTAL_ROUNDING else None
 
 
 def _canonical(unitary: Array) -> tuple[Sequence[Array], list[Op], Sequence[Array], float]:
@@ -98,9 +97,16 @@ _AXES = {"rxx": _pair(_X, _X), "ryy": _pair(_Y, _Y), "rzz": _pair(_Z, _Z)}
 
 
 class _Wires:
-    """Collects the one-qubit gates between two blocks into one U gate."""
+    """Collects the one-qubit gates between two blocks into one U gate.
+
+    Attributes:
+        operations: What has been written.
+        pending: Each qubit's gates since then.
+        error: The sum of the angles that were taken for rounding.
+    """
 
     def __init__(self) -> None:
+        self.error = 0.0
         self.operations, self.pending, self._started = list[Op](), dict[int, Array](), set[int]()
 
     def turn(self, qubit: int, matrix: Array) -> None:
@@ -117,7 +123,9 @@ class _Wires:
         """Apply a block in canonical form."""
         for qubit, first, last in zip(qubits, before, after, strict=True):
             self.turn(qubit, first)
-            if middle:
+            if [rotation.name for rotation in middle] == ["rzz"]:
+                self._write_all_but_last_turn(qubit)
+            elif middle:
                 self._write(qubit, _euler_angles(self.pending.pop(qubit)))
             self.turn(qubit, last)
         self.operations += (rotation.on(qubits) for rotation in middle)
@@ -130,6 +138,15 @@ class _Wires:
             names, rest = min(ways, key=lambda way: _last_turn(_euler_angles(way[1])))
             self._write(qubit, _euler_angles(rest))
             self.operations += (Op(name, (qubit,)) for name in names)
+
+    def _write_all_but_last_turn(self, qubit: int) -> None:
+        """A last rotation about Z passes an RZZ gate, and meets the one that cancels it."""
+        theta, phi, lam = _euler_angles(self.pending[qubit])
+        if (tilt := abs(remainder(theta, pi))) <= MAX_ROUNDING:
+            theta, phi = (0.0, phi + lam) if theta < pi / 2 else (pi, phi - lam)
+            lam, self.error = 0.0, self.error + tilt
+        self._write(qubit, (theta, 0.0, lam))
+        self.pending[qubit] = np.array([[1, 0], [0, rect(1, phi)]])
 
     def _write(self, qubit: int, angles: tuple[float, float, float]) -> None:
         """A qubit's first rotation about Z does nothing."""

@@ -24,11 +24,11 @@ from qiskit_qso.pauli.tableau import Tableau
 _FIRST_LOOK = 64
 """Operations before the rotations are first looked at. Each later look is twice as far in."""
 
-_BLOCKS_LOOK = 400
-"""Operations in which blocks are looked at: a few dozen blocks, and a few milliseconds."""
+_BLOCK_LOOKS = 128, 512
+"""Operations in which blocks are looked at, before all are. That takes a few milliseconds."""
 
 _LEAST_DEPTH = 2
-"""CX gates for each qubit that a head must be known to have, for its end to be searched for."""
+"""Layers of rotations, and of CX gates, that a head must have for its end to be searched for."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,13 +119,20 @@ def gaussian_head(
 def _is_resynthesized_gaussian(
     operations: Sequence[Op], num_qubits: int, propagator: Propagator
 ) -> bool:
-    """Whether a long circuit begins with Gaussian blocks."""
-    if len(operations) < max(_BLOCKS_LOOK, num_qubits**2):
+    """Whether a circuit is long enough to gain, and its first blocks are Gaussian."""
+    if len(operations) < num_qubits**2:
         return False
-    walk = RotationWalk(propagator.frame(num_qubits), propagator.decomposer, MAX_TOTAL_ROUNDING)
-    for operation in in_canonical_blocks(operations[:_BLOCKS_LOOK], is_cut=True) or ():
-        walk.apply(propagator.decomposer.of(operation), operation.qubits)
-    return bool(walk.settled_strings) and _is_line_graph(walk.settled_strings)
+    for stop in _BLOCK_LOOKS:
+        walk = _new_walk(num_qubits, propagator)
+        for operation in in_canonical_blocks(operations[:stop], is_cut=True) or ():
+            walk.apply(propagator.decomposer.of(operation), operation.qubits)
+        if not _is_line_graph(walk.settled_strings):
+            return False
+    return bool(walk.num_settled)
+
+
+def _new_walk(num_qubits: int, propagator: Propagator) -> RotationWalk:
+    return RotationWalk(propagator.frame(num_qubits), propagator.decomposer, MAX_TOTAL_ROUNDING)
 
 
 def _head_as_written(
@@ -137,24 +144,23 @@ def _head_as_written(
         angles = (phase.angle for phase in gate.phases or ())
         return is_rotations(gate) and (unbound or all(isinstance(a, float) for a in angles))
 
-    def new_walk() -> RotationWalk:
-        return RotationWalk(propagator.frame(num_qubits), propagator.decomposer, MAX_TOTAL_ROUNDING)
-
-    cut = _Cut(new_walk(), propagator, is_allowed)
-    start, stop, fitting, length = 0, _FIRST_LOOK, list[PauliString](), 0
+    cut = _Cut(_new_walk(num_qubits, propagator), propagator, is_allowed)
+    start, stop, fitting, length, settled = 0, _FIRST_LOOK, list[PauliString](), 0, 0
     while start < len(operations):
         cut.extend(operations[start:stop])
         strings = cut.walk.settled_strings
         if strings != fitting and not _is_line_graph(strings):
             break
-        start, stop, fitting, length = stop, 2 * stop, strings, len(cut.head)
+        start, stop, fitting = stop, 2 * stop, strings
+        length, settled = len(cut.head), cut.walk.num_settled
     whole = cut.result() if start >= len(operations) else None
     if whole and whole.modes is not None:
         return whole
     known = cut.head[:length]
-    if cx_total(known) <= _LEAST_DEPTH * len({qubit for op in known for qubit in op.qubits}):
+    width = len({qubit for op in known for qubit in op.qubits})
+    if min(settled, cx_total(known)) <= _LEAST_DEPTH * width:
         return whole
-    walk = new_walk()
+    walk = _new_walk(num_qubits, propagator)
     fits = _Admission([] if whole else fitting)
     cut = _Cut(walk, propagator, lambda *gate: is_allowed(*gate) and fits(walk.peek(*gate)))
     cut.extend(operations)

@@ -112,6 +112,7 @@ def _lightest_path(
     """All modes of a component in a row, grown at either end by the lightest bilinear.
 
     Times the parity, the bilinear of a chain's two ends is light too, so couplings break ties.
+    The circuit's own rotations break further ones, which keeps each qubit in its own axes.
     """
     reach = support(modes.paths[mode] for mode in members)
     near = [each for each in symmetries if support([each]) & reach]
@@ -124,11 +125,14 @@ def _lightest_path(
             modes.bilinear(first, second),
         )
 
-    def nearest(end: int) -> tuple[int, bool, int]:
+    def nearest(end: int) -> tuple[int, bool, bool, int]:
         x, z, _ = modes.paths[end]
         shifts = [(x, z), *((x ^ factor[0], z ^ factor[1]) for factor in factors)]
         masks = (((p[0] ^ x) | (p[1] ^ z), mode) for x, z in shifts for mode, p in left.items())
-        return min((mask.bit_count(), mask not in couplings, mode) for mask, mode in masks)
+        return min(
+            (mask.bit_count(), mask not in couplings, mode not in modes.neighbours[end], mode)
+            for mask, mode in masks
+        )
 
     order, left = deque(members[:1]), {mode: modes.paths[mode] for mode in members[1:]}
     while left:

@@ -62,9 +62,19 @@ class Modes:
             members[root].append(mode)
         return list(members.values())
 
+    @cached_property
+    def neighbours(self) -> list[set[int]]:
+        """For each mode, those that an edge joins it to."""
+        found: list[set[int]] = [set() for _ in self.roots]
+        for first, second in self.edges.values():
+            found[first].add(second)
+            found[second].add(first)
+        return found
+
     def mapped(self, clifford: Callable[[PauliString], PauliString]) -> Modes:
-        """The modes, without their edges, after a Clifford has been applied to each bilinear."""
-        return Modes({}, self.roots, list(map(clifford, self.paths)))
+        """The modes after a Clifford has been applied to each bilinear."""
+        edges = {clifford(string): edge for string, edge in self.edges.items()}
+        return Modes(edges, self.roots, list(map(clifford, self.paths)))
 
     def bilinear(self, first: int, second: int) -> PauliString:
         """B(first, second), for two modes of one component."""

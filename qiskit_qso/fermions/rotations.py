@@ -49,6 +49,7 @@ class RotationWalk:
         self._latest: dict[int, int] = {}
         # Masks of the strings whose last rotation can still change, and of those with a final one.
         self._open = self._settled = 0
+        self._num_cancelled = 0
 
     @property
     def rotations(self) -> list[Rotation]:
@@ -64,6 +65,11 @@ class RotationWalk:
     def settled_strings(self) -> list[PauliString]:
         """Those that no later gate can cancel."""
         return [self._strings[number] for number in bits(self._settled)]
+
+    @property
+    def num_settled(self) -> int:
+        """About how many rotations are followed by one that does not commute with them."""
+        return len(self._rotations) - self._num_cancelled - self._open.bit_count()
 
     def apply(self, gate: Decomposition, qubits: Sequence[int]) -> None:
         """Take in a gate for which `is_rotations` holds."""
@@ -119,6 +125,7 @@ class RotationWalk:
         self._rotations[at] = (string, total.angle) if total.quarters is None else None
         if total.quarters is not None:
             self._open ^= 1 << number
+            self._num_cancelled += 1
             self._precede_frame(string, total.quarters)
 
     def _register(self, string: PauliString) -> int:

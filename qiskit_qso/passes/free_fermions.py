@@ -32,9 +32,13 @@ from qiskit_qso.pauli.pruning import without_idle_qubits
 from qiskit_qso.pauli.strings import hermitian, is_negative, mask_of
 from qiskit_qso.pauli.tableau import Tableau
 from qiskit_qso.reduction.fermion_stage import CLASSICALLY_EASY
+from qiskit_qso.synthesis.peephole import consolidated_cx_count
 
 _METHOD = "free fermions"
 _EASY = (CLASSICALLY_EASY,)
+
+_CLEARLY_MORE = 0.5
+"""CX gates over N², for N modes, from which a head surely loses to the N²/8 of its matchgates."""
 
 _WORK_PER_CUBE = 10
 """Multiplications to take a state of N modes apart, over N³."""
@@ -62,17 +66,21 @@ def compress_free_fermions(program: Program, context: Context) -> Iterator[Rewri
 def _as_matchgates(
     program: Program, head: Head, modes: Modes, context: Context
 ) -> Iterator[Rewrite]:
-    if cx_total(head.operations) <= len(modes) // 2:
+    gates = cx_total(head.operations)
+    if gates < _CLEARLY_MORE * len(modes) ** 2:
+        gates = consolidated_cx_count(head.operations)
+    if gates <= len(modes) // 2:
         return
     Meter("dense", context.budget).require(_WORK_PER_CUBE * len(modes) ** 3, 64 * len(modes) ** 2)
     covariance = head.covariance(modes)
     is_whole = all(op.name == "measure" for op in head.tail)
+    gates += cx_total(head.tail)
     head, choices = _closest_layouts(head, modes, context)
     for layout in choices:
         rest = replace(program, operations=[*layout.clifford, *head.tail])
         if is_whole and cx_total(rest.operations):
             rest = _without_cliffords(rest, context)
-        most = program.cx_total - cx_total(rest.operations) - 1
+        most = gates - cx_total(rest.operations) - 1
         if (prepared := prepare_gaussian_state(covariance, layout, most)) is None:
             continue
         result = replace(rest, operations=[*prepared, *rest.operations])
