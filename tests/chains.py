@@ -2,8 +2,8 @@
 
 import numpy as np
 from qiskit import QuantumCircuit, transpile
-from qiskit.circuit.library import PauliEvolutionGate, XXMinusYYGate, XXPlusYYGate
-from qiskit.quantum_info import SparsePauliOp, random_clifford
+from qiskit.circuit.library import PauliEvolutionGate, RXXGate, XXMinusYYGate, XXPlusYYGate
+from qiskit.quantum_info import Operator, SparsePauliOp, random_clifford
 
 BASES = [None, ["cx", "rz", "sx", "x"], ["cz", "rz", "sx", "x"], ["ecr", "rz", "sx", "x"]]
 
@@ -46,6 +46,8 @@ def _couple(circuit, kind, pair, rng):
         circuit.cp(-2 * first, *pair)
         circuit.p(first, pair)
         circuit.h(pair)
+    elif kind == "matrices":
+        circuit.unitary(Operator(XXPlusYYGate(first, second)) @ Operator(RXXGate(second)), pair)
     elif kind == "evolution":
         circuit.append(PauliEvolutionGate(SparsePauliOp(["XY", "YX"], [first, second])), pair)
     else:
@@ -56,7 +58,7 @@ def _couple(circuit, kind, pair, rng):
 
 KINDS = [
     *("ising", "ordered", "kicked", "driven end", "hopping", "no fields", "anisotropic"),
-    *("phases", "evolution", "mixed", "ising ring", "hopping ring"),
+    *("phases", "evolution", "matrices", "mixed", "ising ring", "hopping ring"),
 ]
 
 

@@ -10,6 +10,7 @@ from __future__ import annotations
 from cmath import phase, rect
 from collections.abc import Sequence
 from math import atan2, pi, remainder
+from typing import NamedTuple
 
 import numpy as np
 from qiskit.synthesis import TwoQubitWeylDecomposition
@@ -47,17 +48,17 @@ def in_canonical_blocks(operations: Sequence[Op], *, is_cut: bool = False) -> li
     wires, blocked = _Wires(), set[int]()
     for position, operation in enumerate(operations):
         qubits = operation.qubits
-        is_single = len(qubits) == 1 and operation.kraus is None and operation.name in STANDARD
-        is_single = is_single and operation.verbatim is None and not operation.parameters
         if not blocked.isdisjoint(qubits):
             blocked.update(qubits)
         elif position in starts:
-            wires.add_block(qubits, *starts[position][:3])
+            wires.add_block(qubits, starts[position])
         elif position in inside:
             continue
-        elif is_single:
-            matrix = standard_instruction(operation.name).replace(params=operation.params).matrix
-            wires.turn(qubits[0], matrix)
+        elif (matrix := _small_unitary(operation)) is not None:
+            if len(qubits) == 1:
+                wires.turn(qubits[0], matrix)
+            else:
+                wires.add_block(qubits, _canonical(matrix))
         elif is_cut:
             blocked.update(qubits)
         else:
@@ -65,13 +66,30 @@ def in_canonical_blocks(operations: Sequence[Op], *, is_cut: bool = False) -> li
             wires.operations.append(operation)
     if not is_cut:
         wires.finish(list(wires.pending))
-    error = wires.error + sum(forms[each][3] for each in gates)
-    return wires.operations if error <= MAX_TOTAL_ROUNDING else None
+    return wires.operations if wires.error <= MAX_TOTAL_ROUNDING else None
 
 
-def _canonical(unitary: Array) -> tuple[Sequence[Array], list[Op], Sequence[Array], float]:
-    """A block as one-qubit gates, rotations and one-qubit gates; and how far that is from it."""
-    form = TwoQubitWeylDecomposition(unitary, fidelity=None)
+def _small_unitary(operation: Op) -> Array | None:
+    """The matrix of a bound one-qubit gate, or of a `unitary` on one or two qubits."""
+    if operation.kraus is not None:
+        return operation.kraus[0] if operation.is_unitary and len(operation.qubits) <= 2 else None
+    is_gate = operation.name in STANDARD and operation.verbatim is None
+    if not is_gate or len(operation.qubits) != 1 or operation.parameters:
+        return None
+    return standard_instruction(operation.name).replace(params=operation.params).matrix
+
+
+class _Canonical(NamedTuple):
+    """A block as a gate on each qubit, rotations, and a gate on each; and how far off that is."""
+
+    before: Sequence[Array]
+    rotations: Sequence[Op]
+    after: Sequence[Array]
+    error: float
+
+
+def _canonical(unitary: Array) -> _Canonical:
+    form = TwoQubitWeylDecomposition(np.ascontiguousarray(unitary, complex), fidelity=None)
     before, after = [form.K2r, form.K2l], [form.K1r, form.K1l]
     angles = {"rxx": form.a, "ryy": form.b, "rzz": form.c}
     angles = {name: angle for name, angle in angles.items() if abs(angle) > MAX_ROUNDING}
@@ -85,7 +103,7 @@ def _canonical(unitary: Array) -> tuple[Sequence[Array], list[Op], Sequence[Arra
     overlap = np.vdot(product, unitary)
     error = np.linalg.norm(product * (overlap / abs(overlap)) - unitary) / 2
     rotations = [Op(name, (0, 1), (-2 * angle,)) for name, angle in angles.items()]
-    return before, rotations, after, float(error)
+    return _Canonical(before, rotations, after, float(error))
 
 
 def _pair(high: Array, low: Array) -> Array:
@@ -102,7 +120,7 @@ class _Wires:
     Attributes:
         operations: What has been written.
         pending: Each qubit's gates since then.
-        error: The sum of the angles that were taken for rounding.
+        error: The sum of all that was taken for rounding.
     """
 
     def __init__(self) -> None:
@@ -113,14 +131,10 @@ class _Wires:
         """Apply a one-qubit gate."""
         self.pending[qubit] = matrix @ self.pending.get(qubit, _IDENTITY)
 
-    def add_block(
-        self,
-        qubits: Sequence[int],
-        before: Sequence[Array],
-        middle: list[Op],
-        after: Sequence[Array],
-    ) -> None:
-        """Apply a block in canonical form."""
+    def add_block(self, qubits: Sequence[int], block: _Canonical) -> None:
+        """Apply a block."""
+        before, middle, after, error = block
+        self.error += error
         for qubit, first, last in zip(qubits, before, after, strict=True):
             self.turn(qubit, first)
             if [rotation.name for rotation in middle] == ["rzz"]:

@@ -7,7 +7,7 @@ B(k, k + 1) are X₀, Z₀, X₀X₁, Z₁, X₁X₂ and so on. A state of one p
 from __future__ import annotations
 
 from cmath import phase
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import atan2, cos, hypot, pi, sin
 from typing import NamedTuple
@@ -59,7 +59,7 @@ class Disentangler:
         occupied: For each qubit, whether it ends as 1.
     """
 
-    gates: list[Matchgate | Turn]
+    gates: Sequence[Matchgate | Turn]
     occupied: list[bool]
 
     @property
@@ -76,7 +76,7 @@ def disentangler(covariance: Array, most: float) -> Disentangler | None:
     for negligible in (_NEGLIGIBLE, 0.0):
         best, is_inexact = None, False
         for method in (_slater_gates, _gaussian_gates):
-            if (gates := _at_most(method(covariance, negligible), most)) is None:
+            if (gates := method(covariance, negligible, most)) is None:
                 continue
             if (found := _checked(gates, covariance)) is None:
                 is_inexact = True
@@ -87,19 +87,7 @@ def disentangler(covariance: Array, most: float) -> Disentangler | None:
     return best
 
 
-def _at_most(
-    gates: Iterator[Matchgate | Turn | None], most: float
-) -> list[Matchgate | Turn] | None:
-    found = []
-    for gate in gates:
-        most -= isinstance(gate, Matchgate)
-        if gate is None or most < 0:
-            return None
-        found.append(gate)
-    return found if most >= 0 else None
-
-
-def _checked(gates: list[Matchgate | Turn], covariance: Array) -> Disentangler | None:
+def _checked(gates: Sequence[Matchgate | Turn], covariance: Array) -> Disentangler | None:
     size, rotations = len(covariance), [each for gate in gates for each in gate.rotations()]
     matrix = orthogonal_matrix(rotations, size)
     occupied = (np.einsum("qa,qa->q", matrix[1::2] @ covariance, matrix[2::2]) < 0).tolist()
@@ -109,37 +97,46 @@ def _checked(gates: list[Matchgate | Turn], covariance: Array) -> Disentangler |
     return Disentangler(gates, occupied) if is_exact else None
 
 
-def _gaussian_gates(covariance: Array, negligible: float) -> Iterator[Matchgate | Turn]:
+def _gaussian_gates(
+    covariance: Array, negligible: float, most: float
+) -> Sequence[Matchgate | Turn] | None:
     """Push the shortest annihilator onto the first qubit, which is then in a basis state; go on."""
     count = len(covariance) // 2
     rows, ends = _staircase(np.linalg.eigh(1j * covariance)[1][:, :count].T, negligible)
-    for qubit, end in enumerate(ends):
-        for site in reversed(range(qubit, (end - 1) // 2)):
+    sweeps = [range(qubit, (end - 1) // 2) for qubit, end in enumerate(ends)]
+    if sum(map(len, sweeps)) > most:
+        return None
+    gates: list[Matchgate | Turn] = []
+    for qubit, sweep in enumerate(sweeps):
+        for site in reversed(sweep):
             block = rows[qubit:, 2 * site + 1 : 2 * site + 5]
             if hypot(abs(block[0, 2]), abs(block[0, 3])) > negligible:
                 gate = _matchgate_onto_first(site, block[0])
                 block[:] = block @ _local_matrix(gate).T
-                yield gate
+                gates.append(gate)
         modes = [0, 2 * qubit + 1, 2 * qubit + 2]
         if abs(rows[qubit, 0]) > negligible:
             spare, x, y = np.cross(rows[qubit, modes].real, rows[qubit, modes].imag).tolist()
             turn = Turn(qubit, -atan2(y, x), -atan2(hypot(x, y), spare))
             rows[:, modes] = rows[:, modes] @ _local_matrix(turn).T
-            yield turn
+            gates.append(turn)
+    return gates
 
 
-def _slater_gates(covariance: Array, negligible: float) -> Iterator[Matchgate | None]:
-    """Givens rotations that push each orbital onto one qubit; None if no number is conserved."""
+def _slater_gates(covariance: Array, negligible: float, most: float) -> Sequence[Matchgate] | None:
+    """Givens rotations that push each orbital onto one qubit, if the particle number is fixed."""
     signs = _particle_signs(covariance[1:, 1:])
     flips = np.stack([np.ones(len(signs)), signs], axis=1).ravel()
     aligned = covariance[1:, 1:] * np.outer(flips, flips)
     hopping, pairing = _hopping_and_pairing(aligned)
     if max(abs(pairing).max(), abs(covariance[0]).max()) > DEFAULT_TOL:
-        yield None
-        return
+        return None
     values, vectors = np.linalg.eigh(1j * hopping)
     fewer = min(values > 0, values < 0, key=np.count_nonzero)
     rows, ends = _staircase(vectors[:, fewer].T, negligible)
+    if sum(end - qubit for qubit, end in enumerate(ends)) > most:
+        return None
+    gates = []
     for qubit, end in enumerate(ends):
         for site in reversed(range(qubit, end)):
             block = rows[qubit:, site : site + 2]
@@ -149,7 +146,8 @@ def _slater_gates(covariance: Array, negligible: float) -> Iterator[Matchgate | 
                 block[:, 0] *= complex(cos(shift), sin(shift))
                 block[:] = cos(angle) * block - 1j * sin(angle) * block[:, ::-1]
                 own, other = signs[site : site + 2].tolist()
-                yield Matchgate(site, own * shift, 0.0, own * angle, -other * angle)
+                gates.append(Matchgate(site, own * shift, 0.0, own * angle, -other * angle))
+    return gates
 
 
 def _hopping_and_pairing(covariance: Array) -> tuple[Array, Array]:

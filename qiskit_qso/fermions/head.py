@@ -27,6 +27,9 @@ _FIRST_LOOK = 64
 _BLOCK_LOOKS = 128, 512
 """Operations in which blocks are looked at, before all are. That takes a few milliseconds."""
 
+_SYNTHESIZED = frozenset(("cx", "cz", "ecr", "sx", "u", "channel"))
+"""Without any of these, a circuit's blocks are rotations as they stand."""
+
 _LEAST_DEPTH = 2
 """Layers of rotations, and of CX gates, that a head must have for its end to be searched for."""
 
@@ -53,6 +56,11 @@ class Head:
     def strings(self) -> list[PauliString]:
         """The distinct strings of the rotations."""
         return list({string: None for string, _ in self.rotations})
+
+    @property
+    def is_bound(self) -> bool:
+        """Whether every angle is a number."""
+        return all(isinstance(angle, float) for _, angle in self.rotations)
 
     def covariance(self, modes: Modes) -> Array:
         """Γ after the rotations, for any modes that have their strings as edges."""
@@ -120,7 +128,8 @@ def _is_resynthesized_gaussian(
     operations: Sequence[Op], num_qubits: int, propagator: Propagator
 ) -> bool:
     """Whether a circuit is long enough to gain, and its first blocks are Gaussian."""
-    if len(operations) < num_qubits**2:
+    names = (operation.name for operation in operations[: _BLOCK_LOOKS[-1]])
+    if len(operations) < num_qubits**2 / 4 or _SYNTHESIZED.isdisjoint(names):
         return False
     for stop in _BLOCK_LOOKS:
         walk = _new_walk(num_qubits, propagator)
@@ -132,7 +141,9 @@ def _is_resynthesized_gaussian(
 
 
 def _new_walk(num_qubits: int, propagator: Propagator) -> RotationWalk:
-    return RotationWalk(propagator.frame(num_qubits), propagator.decomposer, MAX_TOTAL_ROUNDING)
+    return RotationWalk(
+        propagator.frame(num_qubits), propagator.decomposer, MAX_TOTAL_ROUNDING, is_zeros=True
+    )
 
 
 def _head_as_written(

@@ -68,7 +68,7 @@ class Layout:
 def layouts(modes: Modes, frame: CliffordFrame, couplings: Container[int]) -> Iterator[Layout]:
     """Encodings of a pure state that is followed by a Clifford.
 
-    2n modes have a parity, so they fit on n − 1 qubits. That is the last layout. One before it
+    2n modes have a parity, so they fit on n − 1 qubits. That is the first layout. A second
     keeps the n qubits, where these are the circuit's own.
 
     Args:
@@ -86,9 +86,9 @@ def layouts(modes: Modes, frame: CliffordFrame, couplings: Container[int]) -> It
     for index, path in enumerate(paths):
         others = [link for at, line in enumerate(lines) if at != index for link in line.links]
         lines[index] = _with_spare_mode(path, others) or lines[index]
+    yield _layout(tapered, symmetries, len(frame.qubits))
     if lines != tapered:
         yield _layout(lines, symmetries, len(frame.qubits))
-    yield _layout(tapered, symmetries, len(frame.qubits))
 
 
 def _forward(frame: CliffordFrame) -> Callable[[PauliString], PauliString]:

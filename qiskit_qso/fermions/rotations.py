@@ -37,10 +37,19 @@ class RotationWalk:
     Attributes:
         frame: The Clifford.
         allowance: By how much more, in all, angles may be moved onto quarter turns.
+        is_zeros: Whether the state starts as all zeros, so that rotations of Z do nothing at first.
     """
 
-    def __init__(self, frame: CliffordFrame, decomposer: Decomposer, allowance: float = 0) -> None:
+    def __init__(
+        self,
+        frame: CliffordFrame,
+        decomposer: Decomposer,
+        allowance: float = 0,
+        *,
+        is_zeros: bool = False,
+    ) -> None:
         self.frame, self._decomposer, self.allowance = frame, decomposer, allowance
+        self.is_zeros, self._flipped = is_zeros, 0
         self._numbers: dict[tuple[int, int], int] = {}
         self._strings: list[PauliString] = []
         self._columns = defaultdict[int, int](int), defaultdict[int, int](int)
@@ -81,12 +90,12 @@ class RotationWalk:
 
     def peek(self, gate: Decomposition, qubits: Sequence[int]) -> list[PauliString]:
         """The strings about which such a gate would rotate."""
-        frame, allowance = self.frame, self.allowance
+        frame, allowance, flipped = self.frame, self.allowance, self._flipped
         images = [(qubit, frame.xs[qubit], frame.zs[qubit]) for qubit in qubits]
         strings = [hermitian(x, z) for (x, z, _), _ in self._parts(gate, qubits)]
         for qubit, x_image, z_image in images:
             frame.xs[qubit], frame.zs[qubit] = x_image, z_image
-        self.allowance = allowance
+        self.allowance, self._flipped = allowance, flipped
         return strings
 
     def _parts(self, gate: Decomposition, qubits: Sequence[int]) -> Iterator[Rotation]:
@@ -96,7 +105,10 @@ class RotationWalk:
                 phase.move(self.frame, qubits)
             else:
                 for string, angle in _as_rotations(phase):
-                    yield self.frame.image(string, qubits), angle
+                    x, z, _ = image = self.frame.image(string, qubits)
+                    self._flipped |= x
+                    if x or z & self._flipped or not self.is_zeros:
+                        yield image, angle
 
     def _rounded(self, phase: PauliPhase) -> PauliPhase:
         if phase.quarters is None and len(phase.strings) == 1 and isinstance(phase.angle, float):

@@ -25,8 +25,9 @@ from qiskit_qso.fermions.mode_register import (
 from qiskit_qso.fermions.modes import Modes, modes_on_zeros
 from qiskit_qso.fermions.preparation import prepare_gaussian_state
 from qiskit_qso.passes.final_cliffords import is_clifford, without_final_gates
+from qiskit_qso.passes.measurement import with_measurements
 from qiskit_qso.passes.repeated_step import reduce_repeated_step
-from qiskit_qso.passes.rewrite import Context, Rewrite
+from qiskit_qso.passes.rewrite import Context, Pass, Rewrite
 from qiskit_qso.pauli.observables import expanded, factored, projector_terms, terms_of
 from qiskit_qso.pauli.pruning import without_idle_qubits
 from qiskit_qso.pauli.strings import hermitian, is_negative, mask_of
@@ -43,8 +44,8 @@ _CLEARLY_MORE = 0.5
 _WORK_PER_CUBE = 10
 """Multiplications to take a state of N modes apart, over N³."""
 
-_MANY_MODES, _MANY_PAIRS, _ENTANGLED = 28, 5, 1e-6
-"""A state with more modes, and more pairs entangled by this much, lies in no small sector."""
+_MANY_MODES, _MANY_PAIRS, _EXCITED = 28, 4, 1e-6
+"""A state with more modes, and more pairs excited by this much, lies in no small sector."""
 
 
 def compress_free_fermions(program: Program, context: Context) -> Iterator[Rewrite]:
@@ -57,9 +58,9 @@ def compress_free_fermions(program: Program, context: Context) -> Iterator[Rewri
     )
     if head is None or not head.rotations:
         return
-    if has_register and not head.tail:
-        yield from _on_mode_register(program, head, context)
-    if head.modes is not None and all(isinstance(angle, float) for _, angle in head.rotations):
+    if has_register and not head.tail and (narrow := _on_mode_register(program, head, context)):
+        yield narrow
+    elif head.modes is not None and head.is_bound:
         yield from _as_matchgates(program, head, head.modes, context)
 
 
@@ -76,22 +77,19 @@ def _as_matchgates(
     is_whole = all(op.name == "measure" for op in head.tail)
     gates += cx_total(head.tail)
     head, choices = _closest_layouts(head, modes, context)
-    for layout in choices:
-        rest = replace(program, operations=[*layout.clifford, *head.tail])
-        if is_whole and cx_total(rest.operations):
-            rest = _without_cliffords(rest, context)
-        most = gates - cx_total(rest.operations) - 1
-        if (prepared := prepare_gaussian_state(covariance, layout, most)) is None:
+    ends = [(layout, _after_preparation(program, head, layout, context)) for layout in choices]
+    for layout, rest in sorted(ends, key=lambda end: _cx_count(end[1])):
+        prepared = prepare_gaussian_state(covariance, layout, gates - _cx_count(rest) - 1)
+        if prepared is None:
             continue
         result = replace(rest, operations=[*prepared, *rest.operations])
         yield Rewrite.of(
             without_idle_qubits(result) if result.is_static else result,
             _METHOD,
             facts=_EASY if is_whole else (),
-            rules_out=(reduce_repeated_step,)
-            if is_whole and _is_spread(covariance, layout)
-            else (),
+            rules_out=_ruled_out(modes, covariance) if is_whole else (),
         )
+        gates = cx_total(prepared) + _cx_count(rest)
 
 
 def _closest_layouts(head: Head, modes: Modes, context: Context) -> tuple[Head, list[Layout]]:
@@ -108,40 +106,52 @@ def _closest_layouts(head: Head, modes: Modes, context: Context) -> tuple[Head, 
     return min(whole, (shorter, list(layouts(modes, shorter.frame, couplings))), key=cost)
 
 
-def _without_cliffords(rest: Program, context: Context) -> Program:
-    """Cliffords and measurements as the strings that they read, where nothing else is left."""
-    static = deferred(rest)
-    if static is None or static.num_qubits > rest.num_qubits:
-        return rest
-    return without_final_gates(is_clifford, static, context.decomposer)
+def _after_preparation(program: Program, head: Head, layout: Layout, context: Context) -> Program:
+    """The layout's Clifford and the tail. Where the outputs can absorb its CX gates, they do."""
+    rest = replace(program, operations=[*layout.clifford, *head.tail])
+    cliffords = (op.name == "measure" or is_clifford(context.decomposer.of(op)) for op in head.tail)
+    if rest.cx_total and all(cliffords):
+        static = deferred(rest)
+        if static and static.is_unitary and static.num_qubits == rest.num_qubits:
+            return without_final_gates(is_clifford, static, context.decomposer)
+    return rest
 
 
-def _is_spread(covariance: Array, layout: Layout) -> bool:
-    """Whether the state is too entangled across the middle of a line to lie in a small sector."""
-    order = [
-        mode for mode in max((each.modes for each in layout.lines), key=len) if mode is not None
-    ]
-    if len(order) <= _MANY_MODES:
-        return False
-    across = covariance[np.ix_(order[: len(order) // 2], order[len(order) // 2 :])]
-    return bool(np.linalg.matrix_rank(across, _ENTANGLED) > 2 * _MANY_PAIRS)
+def _cx_count(program: Program) -> int:
+    """Its CX gates, with those that it takes to sample its strings."""
+    return with_measurements(program).program.cx_total
 
 
-def _on_mode_register(program: Program, head: Head, context: Context) -> Iterator[Rewrite]:
+def _ruled_out(modes: Modes, covariance: Array) -> tuple[Pass, ...]:
+    """A repeated step reduces further only in a small sector, such as that of a few particles.
+
+    The state is far from one if many of the pairs of modes that it starts with have been excited.
+    """
+    if len(modes) <= _MANY_MODES:
+        return ()
+    first, second = np.array(modes.pairs(), int).reshape(-1, 2).T
+    # These are the amplitudes with which two of the initial state's quasiparticles were made.
+    rows = covariance[first] + 1j * covariance[second]
+    excited = rows[:, first] + 1j * rows[:, second]
+    is_far = excited.size and np.linalg.matrix_rank(excited, _EXCITED) > 2 * _MANY_PAIRS
+    return (reduce_repeated_step,) if is_far else ()
+
+
+def _on_mode_register(program: Program, head: Head, context: Context) -> Rewrite | None:
     """For quadratic observables the state need not be Gaussian: its covariance is all they see."""
     if projector_terms(program) > context.budget.pauli_work:
-        return
+        return None
     sums = _sums_at_start(program, head)
     observed = list({string: None for terms in sums for string, _ in terms if string})
     if not (
         observed and (found := modes_on_zeros(list(dict.fromkeys([*head.strings, *observed]))))
     ):
-        return
+        return None
     modes = min(found, key=len)
     levels, planes = _levels(modes, observed), modes.planes()
     width = qubits_for(max(levels.values()) // 2 * 2 + 2)
     if width >= program.num_qubits:
-        return
+        return None
     Meter("dense", context.budget).require(memory=64 * 4**width)
 
     def plane(string: PauliString) -> Edge:
@@ -152,7 +162,9 @@ def _on_mode_register(program: Program, head: Head, context: Context) -> Iterato
     strings, observables = factored(
         [register_observable([(s and plane(s), c) for s, c in terms], width) for terms in sums]
     )
-    yield Rewrite.of(Program(gates, width, strings, observables), _METHOD, facts=_EASY)
+    narrow = Program(gates, width, strings, observables)
+    ruled_out = _ruled_out(modes, head.covariance(modes)) if head.is_bound else ()
+    return Rewrite.of(narrow, _METHOD, facts=_EASY, rules_out=ruled_out)
 
 
 def _sums_at_start(program: Program, head: Head) -> list[list[tuple[PauliString | None, complex]]]:
