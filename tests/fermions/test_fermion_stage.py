@@ -2,7 +2,7 @@ import os
 
 import numpy as np
 import pytest
-from chains import KINDS, bonds, by_covariance, chain, disguised, quadratics
+from chains import KINDS, bonds, by_covariance, chain, disguised, pauli, quadratics
 from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
 from qiskit.quantum_info import Statevector, random_statevector
@@ -53,14 +53,14 @@ def test_an_interaction_or_a_last_clifford_is_not_overlooked(seed):
 
 def test_any_state_can_be_encoded_and_synthesized():
     rng = np.random.default_rng(0)
-    step, observables = chain("ising", 6, 1, rng), quadratics(6)[2:5]
+    step, observables = chain("no fields", 6, 1, rng, ones=[]), [pauli("XX", [2, 3], 6)]
     reduction, start = reduce_model(QSOModel(step, None, observables)), random_statevector(64, rng)
     assert reduction.converged
-    assert reduction.model.dim <= 16
+    assert reduction.model.dim <= 8
     expected = trajectory(step, start, observables, 3).real
     assert_close(reduction.model.simulate(3, reduction.encode(start))[0], expected)
     compiled = synthesize(reduction, 30, state=start)
-    assert compiled.circuit.count_ops()["cx"] < 300
+    assert compiled.circuit.count_ops()["cx"] < 100
     assert validate(compiled).passed
 
 

@@ -19,6 +19,7 @@ from qiskit.circuit.library import (
 from qiskit.quantum_info import SparsePauliOp, Statevector, random_clifford, random_pauli_list
 
 from qiskit_qso import compress
+from qiskit_qso.circuit.writer import write_circuit
 from qiskit_qso.compiler.compilation import compiled_from, read_original
 from qiskit_qso.compiler.lowering import lower
 from qiskit_qso.compiler.options import read_options
@@ -195,19 +196,30 @@ def test_a_ring_needs_a_known_parity():
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.parametrize("kind", ["ising", "anisotropic"])
+@pytest.mark.parametrize("kind", ["ising", "no fields"])
 def test_a_wide_chain_agrees_with_its_covariance(kind, seed):
     rng = np.random.default_rng([seed, 7])
     plain = chain(kind, 30, 18, rng)
     circuit, _, moved = disguised(plain, rng, idle=2)
-    observables, expected = list(map(moved, quadratics(30)[2:-2])), by_covariance(plain)[2:-2]
+    observables, expected = list(map(moved, quadratics(30))), by_covariance(plain)
     narrow = rewrites(circuit, observables, "qubits")[1][0]
     assert narrow.circuit.num_qubits == 6
     assert_close(outputs(narrow), expected)
-    # No state vector holds the matchgates, but the register of their modes does.
-    short = rewrites(circuit, observables)[1][0]
-    assert short.circuit.count_ops()["cx"] <= 450
-    assert_close(outputs(rewrites(short.circuit, short.observables, "qubits")[1][0]), expected)
+    assert rewrites(circuit, observables)[1][-1].circuit.count_ops()["cx"] <= 450
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_wide_matchgates_agree_with_the_covariance(seed):
+    """A last interaction keeps all the qubits, and the gates before it are Gaussian as written."""
+    plain = chain("anisotropic", 30, 18, np.random.default_rng([seed, 8]))
+    circuit = plain.copy()
+    circuit.ccx(0, 1, 2)
+    program = rewrites(circuit, quadratics(30))[0][0].program
+    assert program.operations[-1].name == "ccx"
+    assert program.cx_total <= 450 + 6
+    matchgates = write_circuit(program.operations[:-1], 30)
+    (narrow,) = rewrites(matchgates, quadratics(30), "qubits")[1]
+    assert_close(outputs(narrow), by_covariance(plain))
 
 
 def test_unbound_angles_stay_unbound():
