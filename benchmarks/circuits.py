@@ -8,20 +8,21 @@ from qiskit.circuit.library import efficient_su2, quantum_volume
 
 from qiskit_qso import compress
 from qiskit_qso.cli.workspace import Workspace
-from qiskit_qso.compiler.ranking import Ranking
+from qiskit_qso.cost.device import Device
 
 
 def files(folder):
     """Two-qubit gates after level 3, with all-to-all coupling."""
-    yield "Circuit", "Qubits", "Compressed", "Gates", "Compressed"
+    yield "Circuit", "Qubits before", "Qubits after", "Gates before", "Gates after", "Methods"
     ratios = []
     for path in sorted(folder.glob("*.qasm")):
         circuit = Workspace().circuit(path)
-        result = compress(circuit).circuit
-        before, after = map(Ranking().transpiled_gates, (circuit, result))
+        compiled = compress(circuit)
+        result, methods = compiled.circuit, dict(compiled.facts)["circuit"].partition(":")[0]
+        before, after = map(Device().two_qubit_gates, (circuit, result))
         ratios.append((after + 1) / (before + 1))
-        yield path.stem, circuit.num_qubits, result.num_qubits, before, after
-    yield "Geometric mean of (gates + 1)", "", "", 1, f"{geometric_mean(ratios):.3f}"
+        yield path.stem, circuit.num_qubits, result.num_qubits, before, after, methods
+    yield "Geometric mean of (gates + 1)", "", "", 1, f"{geometric_mean(ratios):.3f}", ""
 
 
 def overhead():
@@ -41,7 +42,7 @@ def overhead():
             circuit = efficient_su2(width, reps=depth, entanglement="pairwise")
             circuit.assign_parameters(rng.uniform(0, 6, circuit.num_parameters), inplace=True)
         circuit.measure_all()
-        theirs, ours = (_seconds(work, circuit) for work in (Ranking().transpiled_gates, compress))
+        theirs, ours = (_seconds(work, circuit) for work in (Device().two_qubit_gates, compress))
         yield name, width, circuit.size(), f"{theirs:.2f}", f"{ours:.2f}", f"{ours / theirs:.1f}"
 
 

@@ -5,12 +5,17 @@ from functools import partial
 from pathlib import Path
 
 import circuits
+import everyday
 import hardware
+import molecules
 import reduction
 import sizes
 import wide
 
 TABLES = {
+    "quantum": everyday.staying_quantum,
+    "easy": everyday.classically_easy,
+    "chain-device": everyday.chain_on_a_device,
     "stages": reduction.stages,
     "simulation": reduction.simulation,
     "channels": hardware.channels,
@@ -28,9 +33,12 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", help=f"any of: {', '.join(TABLES)}")
     parser.add_argument("--folder", type=Path, help='OpenQASM files, for the table "files"')
+    parser.add_argument("--molecules", type=Path, help='Symmer\'s files, for the table "molecules"')
     flags = parser.parse_args()
     if flags.folder:
         TABLES["files"] = partial(circuits.files, flags.folder)
+    if flags.molecules:
+        TABLES["molecules"] = partial(molecules.against_peers, flags.molecules)
     names = flags.tables or TABLES
     if unknown := set(names) - set(TABLES):
         parser.error(f"there is no table {', '.join(unknown)}")

@@ -5,6 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from html import escape
 
+CLASSICALLY_EASY = "classically easy"
+"""The row of a report for a reduction that shows the outputs to need no quantum computer."""
+
 _LABEL_WIDTH = 19
 """Fixed, so that reports printed one after another line up."""
 

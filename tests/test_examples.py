@@ -5,10 +5,17 @@ import shutil
 from pathlib import Path
 
 import pytest
+from qiskit import qasm2, transpile
+from qiskit.primitives import StatevectorSampler
 
 import qiskit_qso
+from qiskit_qso import CompressingSampler
 from qiskit_qso.cli.arguments import build_parser
 from qiskit_qso.cli.main import main
+from qiskit_qso.compiler import pipeline
+
+import oracle
+from oracle import assert_close
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -32,6 +39,8 @@ def pages_with(pattern):
 def elsewhere(tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
+    # The example in docs/architecture.md adds a pass.
+    monkeypatch.setattr(pipeline, "PASSES", list(pipeline.PASSES))
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
@@ -48,6 +57,22 @@ def test_the_code_in_a_page_runs(page, capsys):
     printed = capsys.readouterr().out
     assert printed
     assert "failed" not in printed.lower()
+
+
+def test_the_example_pass_serves_every_way_in(capsys):
+    page = {}
+    exec("\n".join(CODE.findall((ROOT / "docs/architecture.md").read_text("utf-8"))), page)
+    circuit, calls = page["circuit"], []
+    pipeline.PASSES.insert(0, lambda program, _: calls.append(program) or ())
+    assert "relative-phase Toffoli" in capsys.readouterr().out
+    assert_close(oracle.decoded_distribution(page["compiled"]), oracle.distribution(circuit))
+    plugged = transpile(circuit, basis_gates=["cx", "u"], init_method="qso", optimization_level=1)
+    assert plugged.count_ops()["cx"] <= 3
+    CompressingSampler(StatevectorSampler()).run([circuit]).result()
+    Path("toffoli.qasm").write_text(qasm2.dumps(circuit))
+    assert main(["compress", "toffoli.qasm"]) == 0
+    assert "relative-phase Toffoli" in capsys.readouterr().out
+    assert len(calls) == 3
 
 
 @pages_with(COMMAND)

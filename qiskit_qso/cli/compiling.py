@@ -24,6 +24,7 @@ from qiskit_qso.errors import QSOError, TooLargeError
 from qiskit_qso.files.observables import parse_observables
 from qiskit_qso.limits import MAX_OPERATIONS
 from qiskit_qso.model.marginals import Probabilities
+from qiskit_qso.model.observables import as_pauli_sums
 from qiskit_qso.model.qso_model import QSOModel
 from qiskit_qso.reduction.entry import reduce_model
 from qiskit_qso.result.compiled import Compiled
@@ -39,6 +40,7 @@ def compress_file(flags: Namespace, workspace: Workspace) -> Compiled:
         compiled = compress(circuit, observables or None, **options)
         if compiled.decoder is None and not observables:
             raise QSOError("it measures nothing; add measurements, or pass --observable")
+        compiled = replace(compiled, observables=as_pauli_sums(compiled.observables))
         if unrolled_length(compiled.circuit) > MAX_OPERATIONS:
             raise TooLargeError("; ".join(compiled.reasons))
     return compiled

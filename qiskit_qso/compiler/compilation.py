@@ -7,6 +7,7 @@ from math import inf
 from typing import Any
 
 from qiskit import QuantumCircuit
+from qiskit.quantum_info import SparseObservable
 
 from qiskit_qso.checks import require_type
 from qiskit_qso.circuit.classical_maps import ClassicalMap
@@ -23,7 +24,7 @@ from qiskit_qso.limits import DEFAULT_TOL
 from qiskit_qso.model.observables import as_pauli_sums, read_observables
 from qiskit_qso.passes.reading import read_program
 from qiskit_qso.passes.rewrite import Rewrite
-from qiskit_qso.pauli.observables import expanded
+from qiskit_qso.pauli.observables import for_the_user
 from qiskit_qso.result.compiled import Compiled
 from qiskit_qso.result.decoder import Decoder
 from qiskit_qso.result.original import Original
@@ -102,7 +103,7 @@ def compiled_from(best: Lowered, original: Original, reasons: Sequence[str] = ()
     methods = ", ".join(rewrite.methods) or f"{_kept(original)}: {'; '.join(reasons)}"
     return Compiled(
         circuit,
-        expanded(rewrite.program, circuit.num_qubits),
+        for_the_user(rewrite.program, circuit.num_qubits),
         _decoder(original, best.num_bits, rewrite.maps),
         original,
         DEFAULT_TOL,
@@ -114,13 +115,21 @@ def _unchanged(original: Original, reasons: Sequence[str]) -> Compiled:
     circuit = snapshot(original.circuit)
     return Compiled(
         circuit,
-        as_pauli_sums(original.observables or ()),
+        _own_observables(original),
         _decoder(original, circuit.num_clbits, ()),
         original,
         DEFAULT_TOL,
         (("circuit", f"{_kept(original)}: {'; '.join(reasons)}"),),
         reasons=tuple(reasons),
     )
+
+
+def _own_observables(original: Original) -> list[Any]:
+    observables = original.observables or ()
+    try:
+        return as_pauli_sums(observables)
+    except TooLargeError:
+        return [SparseObservable(observable) for observable in observables]
 
 
 def _kept(original: Original) -> str:

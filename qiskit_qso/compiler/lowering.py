@@ -15,7 +15,7 @@ from qiskit_qso.circuit.program import Program
 from qiskit_qso.cost.gates import two_qubit_gates
 from qiskit_qso.passes.measurement import with_measurements
 from qiskit_qso.passes.rewrite import Context, Rewrite
-from qiskit_qso.pauli.observables import require_expandable
+from qiskit_qso.pauli.observables import require_expandable, sparse_term
 from qiskit_qso.pauli.pruning import on_qubits
 from qiskit_qso.synthesis.gates import standard_gates
 from qiskit_qso.synthesis.peephole import consolidated
@@ -68,7 +68,11 @@ def measured(rewrite: Rewrite) -> Rewrite:
 def written(rewrite: Rewrite, context: Context) -> Lowered:
     """The circuit of a rewrite whose measurements are among its operations."""
     program = rewrite.program
-    require_expandable(program)
+    if any(
+        None in [sparse_term(t, program.strings) for t in terms if t.projectors]
+        for terms in program.observables or ()
+    ):
+        require_expandable(program)
     options = context.synthesis
     if any(operation.verbatim for operation in program.operations):
         options = replace(options, dynamic=False)

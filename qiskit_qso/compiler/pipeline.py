@@ -30,6 +30,9 @@ PASSES: list[Pass] = [
     restrict_to_invariant_subspace,
     restrict_to_basis_states,
     prune,
+    compress_free_fermions,
+    restrict_to_invariant_subspace,
+    restrict_to_basis_states,
     defer_measurements,
     taper,
     resynthesize_pauli_network,
@@ -40,6 +43,7 @@ PASSES: list[Pass] = [
 """In the order in which they run. Each gets the results of those before it.
 
 Those that look for a structure come before pruning, since a gate that goes can break the structure.
+Where a pass stands again, it runs only at the widths that it has not seen.
 """
 
 REFUSALS = TooLargeError, UnboundError, UnsupportedError
@@ -55,11 +59,12 @@ _LONG, _LONG_IF_SAMPLED = 500, 10_000
 def run_passes(start: Rewrite, context: Context, reasons: list[str]) -> list[Rewrite]:
     """Every rewrite that the passes make of one. `reasons` gains why any stopped short."""
     rewrites = [replace(start, replaces=True)]
-    ruled_out: set[tuple[Rewrite, Pass]] = set()
+    ruled_out, seen = set[tuple[Rewrite, Pass]](), set[tuple[int, Pass]]()
     for run in with_progress(PASSES, "passes"):
-        for parent in _promising(rewrites, context):
-            if (parent, run) in ruled_out:
-                continue
+        parents = [each for each in _promising(rewrites, context) if (each, run) not in ruled_out]
+        parents = [each for each in parents if (each.program.num_qubits, run) not in seen]
+        for parent in parents:
+            seen.add((parent.program.num_qubits, run))
             with noting_refusals(reasons):
                 for child in run(parent.program, context):
                     ruled_out.update((parent, later) for later in child.rules_out)

@@ -22,9 +22,9 @@ from qiskit_qso.circuit.program import Program, origins_of
 from qiskit_qso.circuit.repetition import Repetition, find_repetition, operation_key
 from qiskit_qso.circuit.rotations import without_pauli_rotations
 from qiskit_qso.passes.rewrite import Context, Rewrite
-from qiskit_qso.passes.small_space import CLASSICALLY_EASY
 from qiskit_qso.pauli.pruning import without_idle_qubits
 from qiskit_qso.pauli.strings import bits, placed, support
+from qiskit_qso.report import CLASSICALLY_EASY
 from qiskit_qso.simulation.vectors import VectorCircuit
 
 _WIDEST_REGISTER = 20

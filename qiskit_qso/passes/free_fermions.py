@@ -32,11 +32,11 @@ from qiskit_qso.pauli.observables import expanded, factored, projector_terms, te
 from qiskit_qso.pauli.pruning import without_idle_qubits
 from qiskit_qso.pauli.strings import hermitian, is_negative, mask_of
 from qiskit_qso.pauli.tableau import Tableau
-from qiskit_qso.reduction.fermion_stage import CLASSICALLY_EASY
+from qiskit_qso.reduction.fermion_stage import FREE_FERMIONS
 from qiskit_qso.synthesis.peephole import consolidated_cx_count
 
 _METHOD = "free fermions"
-_EASY = (CLASSICALLY_EASY,)
+_EASY = (FREE_FERMIONS,)
 
 _CLEARLY_MORE = 0.5
 """CX gates over N², for N modes, from which a head surely loses to the N²/8 of its matchgates."""

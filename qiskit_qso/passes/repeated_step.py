@@ -31,11 +31,11 @@ from qiskit_qso.model.tails import after_tail
 from qiskit_qso.passes.final_cliffords import is_clifford, without_final_gates
 from qiskit_qso.passes.reading import read_program
 from qiskit_qso.passes.rewrite import Context, Rewrite
-from qiskit_qso.passes.small_space import CLASSICALLY_EASY
 from qiskit_qso.pauli.observables import expanded, projector_terms
 from qiskit_qso.reduction.chain import METHODS, Chain
 from qiskit_qso.reduction.result import Reduction
 from qiskit_qso.reduction.runs import evolutions_by_stage
+from qiskit_qso.report import CLASSICALLY_EASY
 from qiskit_qso.synthesis.choice import SynthesisOptions
 from qiskit_qso.synthesis.plan import Plan
 from qiskit_qso.synthesis.planning import Planner

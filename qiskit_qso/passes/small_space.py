@@ -20,14 +20,12 @@ from qiskit_qso.model.outputs import Outputs, TabulatedOutputs
 from qiskit_qso.passes.rewrite import Context, Rewrite
 from qiskit_qso.pauli.observables import factored
 from qiskit_qso.pauli.pruning import all_zeros
+from qiskit_qso.report import CLASSICALLY_EASY
 from qiskit_qso.synthesis.encodings import encodings_for
 from qiskit_qso.synthesis.pieces import piece_for
 from qiskit_qso.synthesis.readout import readout_for
 from qiskit_qso.synthesis.specification import Specification
 from qiskit_qso.synthesis.unbound import Rotation, layered_gates
-
-CLASSICALLY_EASY = "classically easy"
-"""The row of the report for a compression that shows the outputs to need no quantum computer."""
 
 _MOST_LEVELS = 256
 """A larger space has observables of too many Pauli terms, and matrices of too many gates."""

@@ -11,6 +11,7 @@ from qiskit.quantum_info import PauliList, SparseObservable, SparsePauliOp
 from qiskit_qso.checks import require_entries
 from qiskit_qso.circuit.program import IDENTITY, Observable, PauliString, Program, Term
 from qiskit_qso.cost.settings import qubit_wise_groups
+from qiskit_qso.limits import MAX_ENTRIES
 from qiskit_qso.pauli.strings import (
     bits,
     dependencies,
@@ -104,13 +105,23 @@ def sparse_term(term: Term, strings: Sequence[PauliString]) -> SparseTerm | None
     return "".join(found[qubit] for qubit in qubits), qubits, coefficient
 
 
-def unexpanded(program: Program) -> list[SparsePauliOp | SparseObservable]:
+def unexpanded(program: Program, num_qubits: int = 1) -> list[SparsePauliOp | SparseObservable]:
     """A program's observables, with their projectors expanded only if they must be."""
-    width, sums = max(program.num_qubits, 1), program.observables or ()
+    width, sums = max(program.num_qubits, num_qubits), program.observables or ()
     terms = [[sparse_term(term, program.strings) for term in each] for each in sums]
     if not projector_terms(program) or any(None in each for each in terms):
         return expanded(program, width)
     return [SparseObservable.from_sparse_list(each, width) for each in terms]
+
+
+def for_the_user(program: Program, num_qubits: int) -> list[SparsePauliOp | SparseObservable]:
+    """A program's observables as Pauli sums or, if those would be too long, with their projectors.
+
+    Raises:
+        TooLargeError: If neither form can hold them.
+    """
+    is_short = projector_terms(program) * program.num_qubits <= MAX_ENTRIES
+    return expanded(program, num_qubits) if is_short else unexpanded(program, num_qubits)
 
 
 def expanded(program: Program, num_qubits: int) -> list[SparsePauliOp]:

@@ -28,8 +28,9 @@ from qiskit_qso.pauli.frame import CliffordFrame
 from qiskit_qso.pauli.propagation import Propagator
 from qiskit_qso.pauli.strings import hermitian
 from qiskit_qso.reduction.stage import Stage
+from qiskit_qso.report import CLASSICALLY_EASY
 
-CLASSICALLY_EASY = "classically easy", "yes: free fermions"
+FREE_FERMIONS = CLASSICALLY_EASY, "yes: free fermions"
 """The row of the report."""
 
 
@@ -65,7 +66,7 @@ def reduce_to_modes(model: QSOModel, rival: QSOModel, propagator: Propagator) ->
     encode = partial(_encode, modes, 2**width, propagator.decomposer.zero)
     states = model.states and list(map(encode, model.states))
     smaller, residual = QSOModel(reduced, states, outputs), propagator.decomposer.rounded
-    return Stage("fermion", smaller, encode, residual, (CLASSICALLY_EASY,))
+    return Stage("fermion", smaller, encode, residual, (FREE_FERMIONS,))
 
 
 def _invariant_modes(

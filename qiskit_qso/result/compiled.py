@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.quantum_info import SparsePauliOp
+from qiskit.quantum_info import SparseObservable, SparsePauliOp
 
 from qiskit_qso.checks import whole_number
 from qiskit_qso.cost.totals import Cost
@@ -31,7 +31,8 @@ class Compiled:
     Attributes:
         circuit: Runs from all zeros, preparation included.
         observables: On its full width, in the order given; none if the outputs are measured. For
-            a reduced state there is one for each entry, row by row.
+            a reduced state there is one for each entry, row by row. They are `SparseObservable`s
+            only where projectors would expand to too many Pauli strings.
         decoder: The classical part of a measurement; None for observables.
         original: What it stands for, which `validate` runs. Of a loaded one only the size is known.
         tol: What counted as zero in the reduction.
@@ -41,7 +42,7 @@ class Compiled:
     """
 
     circuit: QuantumCircuit
-    observables: list[SparsePauliOp]
+    observables: list[SparsePauliOp | SparseObservable]
     decoder: Decoder | None
     original: Evolution | Original | Summary
     tol: float

@@ -6,12 +6,13 @@ still be read.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.quantum_info import PauliList, SparsePauliOp
+from qiskit.quantum_info import PauliList, SparseObservable, SparsePauliOp
 
 from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.checks import finite_array
@@ -37,7 +38,7 @@ from qiskit_qso.result.original import Summary
 from qiskit_qso.result.portable import as_qpy
 
 FORMAT, VERSION = "qiskit-qso", 2
-"""Version 2 adds the map "weights". A file without one is written as version 1."""
+"""Version 2 adds the map "weights", and projectors. A file with neither is written as version 1."""
 
 _CIRCUIT = "circuit.qpy"
 
@@ -50,6 +51,11 @@ _MAPS: dict[str, tuple[type[Any], dict[str, str]]] = {
 """For each kind of classical map its class, and the type of each of its arrays."""
 
 _TERMS = {"starts": "<i8", "x": "|b1", "z": "|b1", "coefficients": "<c16"}
+
+_SIGNS, _SIGNS_MEMBER = {"signs": "|i1"}, "observables/signs.npy"
+
+_LETTERS = np.array([list("IXZY"), list("I+0r"), list("I-1l")])
+"""By the sign of a projector, or 0 for a Pauli matrix, and by x + 2z."""
 
 
 class Saved(NamedTuple):
@@ -67,7 +73,10 @@ def pack_saved(saved: Saved) -> bytes:
     """The file, unless it would be one that `parse_saved` refuses for its size."""
     decoder, members = saved.decoder, dict[str, bytes]()
     if saved.observables:
-        members |= array_members("observables", _term_arrays(saved.observables), _TERMS)
+        arrays = _term_arrays(saved.observables)
+        members |= array_members(
+            "observables", arrays, _TERMS | _SIGNS if "signs" in arrays else _TERMS
+        )
     maps = []
     for index, classical in enumerate(decoder.maps if decoder else ()):
         kind = next(kind for kind, (cls, _) in _MAPS.items() if isinstance(classical, cls))
@@ -75,7 +84,9 @@ def pack_saved(saved: Saved) -> bytes:
         members |= array_members(f"decoder/{index}", vars(classical), _MAPS[kind][1])
     manifest = {
         "format": FORMAT,
-        "version": 2 if any(each["kind"] == "weights" for each in maps) else 1,
+        "version": 2
+        if _SIGNS_MEMBER in members or any(m["kind"] == "weights" for m in maps)
+        else 1,
         "observables": len(saved.observables),
         "decoder": decoder
         and {"num_bits": decoder.num_bits, "maps": maps, "registers": decoder.registers},
@@ -86,15 +97,22 @@ def pack_saved(saved: Saved) -> bytes:
     return pack_result(manifest, {_CIRCUIT: as_qpy(saved.circuit), **members})
 
 
-def _term_arrays(observables: list[SparsePauliOp]) -> dict[str, Array]:
-    return {
-        "starts": np.cumsum([0, *(observable.size for observable in observables)]),
-        "x": np.vstack([observable.paulis.x for observable in observables]),
-        "z": np.vstack([observable.paulis.z for observable in observables]),
-        "coefficients": finite_array(
-            np.concatenate([observable.coeffs for observable in observables]), "an observable"
-        ),
+def _term_arrays(observables: Sequence[Any]) -> dict[str, Array]:
+    has_projectors = isinstance(observables[0], SparseObservable)
+    bases = [each.pauli_bases() if has_projectors else each.paulis for each in observables]
+    coefficients = np.concatenate([observable.coeffs for observable in observables])
+    arrays = {
+        "starts": np.cumsum([0, *map(len, bases)]),
+        "x": np.vstack([each.x for each in bases]),
+        "z": np.vstack([each.z for each in bases]),
+        "coefficients": finite_array(coefficients, "an observable"),
     }
+    if has_projectors:
+        arrays["signs"] = np.zeros(arrays["x"].shape, np.int8)
+        terms = (term for observable in observables for term in observable.to_sparse_list())
+        for row, (letters, qubits, _) in zip(arrays["signs"], terms, strict=True):
+            row[qubits] = [(letter in "0+r") - (letter in "1-l") for letter in letters]
+    return arrays
 
 
 def parse_saved(data: bytes, name: str) -> Saved:
@@ -118,11 +136,20 @@ def _observables(reader: ResultReader, num_qubits: int) -> list[SparsePauliOp]:
     require(
         starts.shape == (count + 1,)
         and starts[0] == 0
-        and np.all(np.diff(starts) > 0)
+        and np.all(np.diff(starts) >= (_SIGNS_MEMBER not in reader.members))
         and coefficients.shape == (starts[-1],)
         and x.shape == z.shape == (starts[-1], num_qubits),
         "the observables do not fit the circuit",
     )
+    if _SIGNS_MEMBER in reader.members:
+        (signs,) = reader.arrays("observables", _SIGNS).values()
+        require(signs.shape == x.shape and np.all(abs(signs) <= (x | z)), "the signs do not fit")
+        letters = _LETTERS[signs, x + 2 * z]
+        terms = [("".join(row[::-1]), c) for row, c in zip(letters, coefficients, strict=True)]
+        return [
+            SparseObservable.from_list(terms[i:j], num_qubits=num_qubits)
+            for i, j in pairwise(starts)
+        ]
     return [
         SparsePauliOp(PauliList.from_symplectic(z[i:j], x[i:j]), coefficients[i:j])
         for i, j in pairwise(starts)

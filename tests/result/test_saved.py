@@ -6,7 +6,7 @@ import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
 from qiskit.circuit.library import DiagonalGate, Isometry, UCGate
-from qiskit.quantum_info import random_unitary
+from qiskit.quantum_info import SparseObservable, random_unitary
 from qiskit_aer.noise import depolarizing_error
 
 from qiskit_qso import (
@@ -27,7 +27,7 @@ import oracle
 import planted
 from oracle import assert_close
 
-VERSION_1 = Path(__file__).parent / "version-1"
+VERSION_1, VERSION_2 = (Path(__file__).parent / f"version-{number}" for number in (1, 2))
 
 
 @pytest.fixture
@@ -67,6 +67,37 @@ def test_the_version_1_observables_open():
     loaded = Compiled.load(VERSION_1 / "observables.qso")
     loaded.circuit.assign_parameters({"angle": 0.8}, inplace=True)
     assert_close(oracle.values(loaded), [np.sin(0.8), 2 * np.cos(0.8) + 1j])
+
+
+def test_the_version_2_twist_opens():
+    """Eight qubits along X, each pair turned by rzz(0.3), and measured along X."""
+    distribution = oracle.decoded_distribution(Compiled.load(VERSION_2 / "twist.qso"))
+    signs = 1 - 2 * (np.arange(256)[:, None] >> np.arange(8) & 1)
+    assert_close(distribution @ signs, np.full(8, np.cos(0.3) ** 7))
+
+
+def test_the_version_2_projectors_open():
+    """ry(0.2) on 30 qubits, with the projector onto all zeros, and a term of every letter."""
+    loaded = Compiled.load(VERSION_2 / "projectors.qso")
+    labels = "0" * 30, "I" * 21 + "XYZ01+-rl"
+    assert loaded.observables == [SparseObservable(label) for label in labels]
+    assert loaded.circuit.count_ops() == {"ry": 30}
+
+
+def test_a_projector_that_stays_wide_is_not_expanded(path, rng):
+    circuit = QuantumCircuit(32)
+    circuit.ry(0.2, range(32))
+    circuit.crx(0.5, 30, 31)
+    observable = SparseObservable("II" + "0" * 29 + "X")
+    loaded = reloaded(compiled := compress(circuit, observable), path)
+    assert loaded.circuit.num_qubits == 30
+    assert loaded.observables[0].num_terms == 1
+    assert validate(compiled).passed
+
+
+def test_a_file_that_needs_nothing_newer_is_written_as_version_1(path):
+    Compiled.load(VERSION_1 / "search.qso").save(path)
+    assert json.loads(unpack(path.read_bytes(), "")["manifest.json"])["version"] == 1
 
 
 @pytest.mark.parametrize("seed", range(25))
