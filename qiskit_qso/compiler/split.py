@@ -23,6 +23,7 @@ from qiskit_qso.compiler.compilation import compile_original, read_original
 from qiskit_qso.compiler.lowering import Lowering, lower
 from qiskit_qso.compiler.options import Options, read_options
 from qiskit_qso.errors import QSOError, TooLargeError
+from qiskit_qso.model.observables import as_pauli_sums
 from qiskit_qso.passes.light_cones import split_light_cones
 from qiskit_qso.passes.reading import read_program
 from qiskit_qso.pauli.observables import unexpanded
@@ -120,4 +121,5 @@ def _compile_part(is_noisy: bool, lowering: Lowering, options: Options, part: Pr
     observables = [each.apply_layout(None, circuit.num_qubits) for each in unexpanded(part)]
     # With a model, even an empty one, the channels that stand in the circuit are dilated.
     noise = Noise(NoiseModel()) if is_noisy else None
-    return compile_original(Original(circuit, observables, noise), options, lowering)
+    compiled = compile_original(Original(circuit, observables, noise), options, lowering)
+    return replace(compiled, observables=as_pauli_sums(compiled.observables))
