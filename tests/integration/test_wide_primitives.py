@@ -190,6 +190,37 @@ def test_the_estimator_writes_the_noise_in(most, optimize):
     assert_close(wrapped.run([pub]).result()[0].data.evs, true)
 
 
+@pytest.mark.parametrize("most", [None, 3])
+@pytest.mark.parametrize("name", ["cp", "crx", "cry", "crz", "cu", "mcp"])
+def test_aer_gets_the_angles_of_controlled_gates(name, most, rng):
+    """By itself it takes them for zero, with no error."""
+    circuit, angle = QuantumCircuit(3), Parameter("angle")
+    circuit.u(0.3, 0.5, 0.7, range(3))
+    arguments = {"cu": (angle, 0, 0, angle, 0, 1), "mcp": (angle, [0, 2], 1)}
+    getattr(circuit, name)(*arguments.get(name, (angle, 0, 1)))
+    circuit.u(1, 2, 3, range(3))
+    pub = circuit, "ZZZ", rng.normal(size=(2, 1))
+    estimators = (
+        CompressingEstimator(primitives.EstimatorV2(), max_qubits=most),
+        StatevectorEstimator(),
+    )
+    assert_close(*(each.run([pub]).result()[0].data.evs for each in estimators))
+
+
+def test_aer_gets_the_angle_of_a_controlled_gate_under_a_condition():
+    circuit = QuantumCircuit(3, 2)
+    circuit.h(0)
+    circuit.x(1)
+    circuit.measure(0, 0)
+    circuit.h(2)
+    with circuit.if_test((0, 1)):
+        circuit.cp(Parameter("angle"), 1, 2)
+    circuit.h(2)
+    circuit.measure(2, 1)
+    (result,) = CompressingSampler(primitives.SamplerV2(seed=1)).run([(circuit, [np.pi])]).result()
+    assert set(result.data.c.get_counts()) == {"00", "11"}
+
+
 def staircase(width=6):
     circuit = QuantumCircuit(width, width)
     for qubit in range(width):

@@ -134,10 +134,10 @@ class CompressingEstimator(PrimitiveWrapper, BaseEstimatorV2):  # type: ignore[m
             if result := self._compressor.split(pub.circuit, given):
                 return self._plan_of(result)
         elif pub.size and (compiled := self._compressor.compress(pub.circuit, given)):
-            runnable = Runnable(compiled.circuit, self._pass_manager)
+            runnable = self._runnable(compiled.circuit)
             return _Plan([_Part(runnable, *_scaled_up(compiled.observables))])
         observables = pub.observables.sparse_observables_array(copy=True).ravel()
-        runnable = Runnable(snapshot(pub.circuit), self._pass_manager)
+        runnable = self._runnable(snapshot(pub.circuit))
         return _Plan([_Part(runnable, observables, np.ones(len(given)))])
 
     def _plan_of(self, result: Split) -> _Plan:
@@ -149,7 +149,7 @@ class CompressingEstimator(PrimitiveWrapper, BaseEstimatorV2):  # type: ignore[m
             unused = sparse.csr_array((np.zeros(count), np.zeros(count, int), range(count + 1)))
             weights = sparse.hstack([unused, weights], "csr")
         parts = [
-            _Part(Runnable(circuit, self._pass_manager, f" part {index}"), *_scaled_up(observables))
+            _Part(self._runnable(circuit, f" part {index}"), *_scaled_up(observables))
             for index, (circuit, observables) in enumerate(pairs)
         ]
         weights = sparse.csr_array(weights, copy=True)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import Parameter
+from qiskit.circuit import CircuitInstruction, Parameter
 from qiskit.primitives import BindingsArray
 from qiskit.transpiler import TranspileLayout
 
@@ -28,12 +28,17 @@ class _Transpiled(NamedTuple):
 class Runnable:
     """A circuit that nobody else holds, and what the pass manager has made of it.
 
+    With `opens_controls`, controlled gates with unbound angles are then replaced by their parts.
+
     Attributes:
         circuit: Before the pass manager.
     """
 
-    def __init__(self, circuit: QuantumCircuit, pass_manager: Any, suffix: str = "") -> None:
+    def __init__(
+        self, circuit: QuantumCircuit, pass_manager: Any, opens_controls: bool, suffix: str = ""
+    ) -> None:
         self.circuit, self._pass_manager, self._suffix = circuit, pass_manager, suffix
+        self._opens_controls = opens_controls
         self._transpiled: dict[bool, _Transpiled] = {}
 
     def for_run(
@@ -61,8 +66,32 @@ class Runnable:
             # A circuit that was transpiled beforehand has a layout that the observables follow.
             layout = None if circuit.layout is given.layout else circuit.layout
             added = {k: v for k, v in circuit.metadata.items() if k not in original.metadata}
+            if self._opens_controls:
+                circuit = _with_controls_opened(circuit)
             self._transpiled[with_idle] = _Transpiled(circuit, layout, added)
         return self._transpiled[with_idle]
+
+
+def _with_controls_opened(circuit: QuantumCircuit) -> QuantumCircuit:
+    """The circuit with each gate decomposed whose `is_parameterized` overlooks an unbound angle."""
+    if not circuit.num_parameters or not any(map(_may_hide_an_angle, circuit.data)):
+        return circuit
+    result = circuit.copy_empty_like()
+    for each in circuit.data:
+        operation = each.operation
+        if each.is_control_flow():
+            operation = operation.replace_blocks(map(_with_controls_opened, operation.blocks))
+        elif _may_hide_an_angle(each) and operation.definition is not None:
+            result.compose(_with_controls_opened(operation.definition), each.qubits, inplace=True)
+            continue
+        result.append(operation, each.qubits, each.clbits, copy=False)
+    return result
+
+
+def _may_hide_an_angle(instruction: CircuitInstruction) -> bool:
+    return instruction.is_control_flow() or (
+        instruction.is_parameterized() and not instruction.operation.is_parameterized()
+    )
 
 
 def _with_idle_parameter(circuit: QuantumCircuit) -> QuantumCircuit:

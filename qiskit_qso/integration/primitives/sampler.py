@@ -79,8 +79,8 @@ class CompressingSampler(PrimitiveWrapper, BaseSamplerV2):  # type: ignore[misc]
         if pub.size and obstacle:
             self._compressor.require_fit_as_it_is(pub.circuit, obstacle)
         elif pub.size and (compiled := self._compressor.compress(pub.circuit)):
-            return Runnable(compiled.circuit, self._pass_manager), compiled.decoder
-        return Runnable(snapshot(pub.circuit), self._pass_manager), None
+            return self._runnable(compiled.circuit), compiled.decoder
+        return self._runnable(snapshot(pub.circuit)), None
 
     def _obstacle(self, circuit: QuantumCircuit) -> str | None:
         """Why its shots could not be decoded, if so."""

@@ -36,7 +36,12 @@ def chosen_precision(estimator: Any) -> float | None:
 
 def takes_one_precision(estimator: Any) -> bool:
     """Whether it refuses a job whose pubs differ in their precision, as IBM's do."""
-    return any(kind.__module__.startswith("qiskit_ibm_runtime") for kind in type(estimator).__mro__)
+    return _comes_from(estimator, "qiskit_ibm_runtime")
+
+
+def misses_controlled_angles(primitive: Any) -> bool:
+    """Whether it takes the unbound angle of a controlled gate for zero, as Aer's do."""
+    return _comes_from(primitive, "qiskit_aer")
 
 
 def repeats_its_errors(estimator: Any) -> bool:
@@ -46,6 +51,10 @@ def repeats_its_errors(estimator: Any) -> bool:
         _option(estimator, "options", "run_options", "seed_simulator"),
     )
     return any(isinstance(seed, Integral) for seed in seeds)
+
+
+def _comes_from(primitive: Any, package: str) -> bool:
+    return any(kind.__module__.partition(".")[0] == package for kind in type(primitive).__mro__)
 
 
 def _option(holder: Any, *path: str) -> Any:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from qiskit import QuantumCircuit
 from qiskit.primitives import BasePrimitiveJob
 from qiskit_aer.noise import NoiseModel
 
@@ -12,7 +13,8 @@ from qiskit_qso.circuit.noise import Noise
 from qiskit_qso.compiler.options import read_options
 from qiskit_qso.integration.primitives.compression import Compressor
 from qiskit_qso.integration.primitives.jobs import FailedJob, TranslatedJob, Translation
-from qiskit_qso.integration.primitives.traits import follows_one_branch
+from qiskit_qso.integration.primitives.runnable import Runnable
+from qiskit_qso.integration.primitives.traits import follows_one_branch, misses_controlled_angles
 
 
 class PrimitiveWrapper:
@@ -37,6 +39,10 @@ class PrimitiveWrapper:
         if name.startswith("_"):
             raise AttributeError(name)
         return getattr(self._primitive, name)
+
+    def _runnable(self, circuit: QuantumCircuit, suffix: str = "") -> Runnable:
+        opens_controls = misses_controlled_angles(self._primitive)
+        return Runnable(circuit, self._pass_manager, opens_controls, suffix)
 
     def _submit(
         self, translate: Callable[[], Sequence[Translation]], **options: Any
