@@ -13,8 +13,10 @@ from qiskit import QuantumCircuit
 from qiskit_qso.budget import Budget, Meter
 from qiskit_qso.circuit.classical_maps import ClassicalMap
 from qiskit_qso.circuit.program import Program
+from qiskit_qso.cost.device import Device
 from qiskit_qso.limits import DEFAULT_TOL
 from qiskit_qso.pauli.decomposition import Decomposer
+from qiskit_qso.pauli.observables import settings_of
 from qiskit_qso.pauli.propagation import Propagator
 from qiskit_qso.reduction.chain import rounding_level
 from qiskit_qso.synthesis.choice import SynthesisOptions
@@ -33,6 +35,7 @@ class Rewrite:
             to the other's. None if one program has the other's observables, in their order.
         facts: Further rows of the report.
         replaces: Whether it is never worse than the other program, which is then forgotten.
+        rules_out: Passes that it shows to be of no use on the other program, which skips them.
     """
 
     programs: tuple[Program, ...]
@@ -41,6 +44,7 @@ class Rewrite:
     weights: Any = None
     facts: tuple[tuple[str, str], ...] = ()
     replaces: bool = False
+    rules_out: tuple[Pass, ...] = ()
 
     @classmethod
     def of(cls, program: Program, *methods: str, **fields: Any) -> Rewrite:
@@ -79,6 +83,8 @@ class Context:
         effort: The budget over the default one. It scales how much a pass tries on a long shot.
         max_qubits: The width that the result must not exceed.
         wants_conditions: Whether conditions are welcome even where that width does not need them.
+        device: Where the result will run.
+        settings: The measurement settings of the user's own observables.
         decomposer: Caches each gate's decomposition into Cliffords and rotations.
         pieces: Caches the circuit of each channel and matrix.
     """
@@ -88,6 +94,8 @@ class Context:
     effort: float = 1.0
     max_qubits: float = inf
     wants_conditions: bool = False
+    device: Device = field(default_factory=Device)
+    settings: int = 1
     decomposer: Decomposer = field(default_factory=lambda: Decomposer(rounding_level(DEFAULT_TOL)))
     pieces: dict[Hashable, QuantumCircuit] = field(default_factory=dict)
 
@@ -95,6 +103,13 @@ class Context:
     def wants_fewest_qubits(self) -> bool:
         """Whether the result is for a simulator, and not for a device."""
         return self.synthesis.native
+
+    def shots_factor(self, program: Program) -> float:
+        """How many times as many circuits as the user's a program takes to measure, at least one.
+
+        Gates are weighed by it, so that none are saved at the price of more shots.
+        """
+        return max(1.0, settings_of(program) / self.settings)
 
     def propagator(self) -> Propagator:
         """For propagating Pauli strings, with the whole of the budget for that."""
