@@ -5,24 +5,22 @@ from qiskit import QuantumCircuit
 from qiskit.circuit.library import efficient_su2
 from qiskit.quantum_info import SparsePauliOp
 from qiskit.transpiler import CouplingMap
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 
 def kicked_ising(distance, steps):
     """The mean magnetisation on a heavy-hex lattice. A distance of 7 has 115 qubits."""
     lattice = CouplingMap.from_heavy_hex(distance, bidirectional=False)
-    circuit, edges = QuantumCircuit(width := lattice.size()), _banded(lattice.get_edges())
+    circuit = QuantumCircuit(width := lattice.size())
     for _ in range(steps):
         circuit.rx(0.7, circuit.qubits)
-        for edge in edges:
+        for edge in lattice.get_edges():
             circuit.rzz(-np.pi / 2, *edge)
     return circuit, _mean([("Z", [qubit]) for qubit in range(width)], width)
 
 
 def maxcut(nodes, layers):
     """QAOA on a random 3-regular graph, and the mean of ZZ over its edges."""
-    edges, circuit = _banded(_regular_graph(nodes)), QuantumCircuit(nodes)
+    edges, circuit = _regular_graph(nodes), QuantumCircuit(nodes)
     circuit.h(circuit.qubits)
     for time in (np.arange(layers) + 0.5) / layers:
         for edge in edges:
@@ -47,13 +45,6 @@ def _regular_graph(nodes):
         pairs = np.sort(rng.permutation(3 * nodes).reshape(-1, 2) // 3).tolist()
         if len({(low, high) for low, high in pairs if low != high}) == len(pairs):
             return sorted(pairs)
-
-
-def _banded(edges):
-    """The graph with neighbours numbered closely, which is fair to a matrix product state."""
-    ends = np.transpose(list(edges))
-    graph = csr_array((np.ones(ends.shape[1]), tuple(ends)), shape=(ends.max() + 1,) * 2)
-    return sorted(np.argsort(reverse_cuthill_mckee(graph))[ends.T].tolist())
 
 
 def _mean(terms, width):
