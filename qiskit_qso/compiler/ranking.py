@@ -9,6 +9,7 @@ from math import inf
 
 from qiskit import QuantumCircuit
 
+from qiskit_qso.circuit.classical_maps import Parities, ReadoutErrors
 from qiskit_qso.circuit.size import unrolled_length
 from qiskit_qso.compiler.lowering import Lowered, Lowering
 from qiskit_qso.compiler.pipeline import noting_refusals
@@ -99,7 +100,7 @@ class Ranking:
             most = min(most, self.original.num_qubits)
         close = _CLOSE if self.device.target is None else _CLOSE_IF_ROUTED
         found: dict[tuple[float, int], Lowered] = {}
-        for rewrite in sorted(rewrites, key=lambda each: (each.gates, each.program.num_qubits)):
+        for rewrite in sorted(rewrites, key=_promise):
             cheapest, narrowest = min(found, default=(inf, inf))
             if not cheapest and rewrite.program.num_qubits >= narrowest:
                 continue
@@ -166,6 +167,12 @@ class Ranking:
             if not rewrite.program.has_long_loop:
                 return self.lower(rewrite, self.context)
         return None
+
+
+def _promise(rewrite: Rewrite) -> tuple[int, int, bool]:
+    """Of equal rewrites, the first is one whose decoding needs no table."""
+    has_table = not all(isinstance(each, Parities | ReadoutErrors) for each in rewrite.maps)
+    return rewrite.gates, rewrite.program.num_qubits, has_table
 
 
 def _is_exact(rewrite: Rewrite) -> bool:

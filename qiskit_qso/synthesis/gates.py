@@ -10,6 +10,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit.library import MCPhaseGate, MCXGate
 
 from qiskit_qso.circuit.deferral import misread_on_ancilla
+from qiskit_qso.circuit.definitions import definition_of
 from qiskit_qso.circuit.operations import Op
 from qiskit_qso.circuit.program import ClassicalBits
 from qiskit_qso.circuit.reader import read_operations
@@ -19,6 +20,9 @@ from qiskit_qso.synthesis.composition import append_piece
 from qiskit_qso.synthesis.controlled import controlled_circuit, qiskits_gates
 from qiskit_qso.synthesis.pieces import WIDEST_NATIVE_CHANNEL, piece_for
 from qiskit_qso.synthesis.specification import Specification
+
+_CONTROLLED_ROTATIONS = frozenset(("cp", "crx", "cry", "crz", "cu1"))
+"""Aer's primitives silently take their unbound angles for zero, so they are written in CX gates."""
 
 
 def standard_gates(
@@ -117,6 +121,9 @@ class _Lowering:
                 gates += self._measurement(operation)
             elif operation.name == "controlled" and _is_left_to_qiskit(operation):
                 gates += self._multi_controlled(operation, qubits or range(self._num_qubits))
+            elif operation.name in _CONTROLLED_ROTATIONS and operation.parameters:
+                body = definition_of(operation.instruction)
+                gates += [gate.on(operation.qubits) for gate in read_operations(body)]
             elif operation.verbatim and operation.verbatim.is_edited:
                 gates += self._control_flow(operation)
             elif (key := _matrix_key(operation, self._options)) is not None:
@@ -138,7 +145,7 @@ class _Lowering:
         angles = id(gate) if operation.parameters else tuple(gate.params)
         key: Any = type(gate), len(own), gate.ctrl_state, angles, len(wires)
         if key not in self._controlled:
-            self._controlled[key] = qiskits_gates(gate, len(wires))
+            self._controlled[key] = self.of(qiskits_gates(gate, len(wires)))
         return [each.on(wires) for each in self._controlled[key]]
 
     def _control_flow(self, operation: Op) -> list[Op]:
