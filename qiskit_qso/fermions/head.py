@@ -24,8 +24,8 @@ from qiskit_qso.pauli.tableau import Tableau
 _FIRST_LOOK = 64
 """Operations before the rotations are first looked at. Each later look is twice as far in."""
 
-_BLOCK_LOOKS = 128, 512
-"""Operations in which blocks are looked at, before all are. That takes a few milliseconds."""
+_BLOCK_LOOKS, _PER_LAYER = (128, 512), 16
+"""Operations in which blocks are looked at before all are, and the least for each qubit."""
 
 _SYNTHESIZED = frozenset(("cx", "cz", "ecr", "sx", "u", "channel"))
 """Without any of these, a circuit's blocks are rotations as they stand."""
@@ -128,10 +128,11 @@ def _is_resynthesized_gaussian(
     operations: Sequence[Op], num_qubits: int, propagator: Propagator
 ) -> bool:
     """Whether a circuit is long enough to gain, and its first blocks are Gaussian."""
-    names = (operation.name for operation in operations[: _BLOCK_LOOKS[-1]])
+    looks = _BLOCK_LOOKS[0], max(_BLOCK_LOOKS[1], _PER_LAYER * num_qubits)
+    names = (operation.name for operation in operations[: looks[1]])
     if len(operations) < num_qubits**2 / 4 or _SYNTHESIZED.isdisjoint(names):
         return False
-    for stop in _BLOCK_LOOKS:
+    for stop in looks:
         walk = _new_walk(num_qubits, propagator)
         for operation in in_canonical_blocks(operations[:stop], is_cut=True) or ():
             walk.apply(propagator.decomposer.of(operation), operation.qubits)

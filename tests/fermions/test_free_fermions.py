@@ -1,5 +1,3 @@
-import os
-
 import numpy as np
 import pytest
 from chains import KINDS, bonds, by_covariance, chain, disguised, pauli, quadratics
@@ -18,7 +16,7 @@ from qiskit.circuit.library import (
 )
 from qiskit.quantum_info import SparsePauliOp, Statevector, random_clifford, random_pauli_list
 
-from qiskit_qso import compress
+from qiskit_qso import Budget, compress
 from qiskit_qso.circuit.writer import write_circuit
 from qiskit_qso.compiler.compilation import compiled_from, read_original
 from qiskit_qso.compiler.lowering import lower
@@ -28,7 +26,8 @@ from qiskit_qso.passes.reading import read_program
 
 from oracle import assert_close, decoded_distribution, values
 
-SEEDS = range(int(os.environ.get("FUZZ", 1)))
+SEEDS = range(1)
+"""More seeds make a longer search for a wrong result."""
 EASY = ("classically easy", "yes: free fermions")
 
 
@@ -42,7 +41,7 @@ def rewrites(circuit, observables=None, optimize="gates"):
 
 
 def exact(circuit, observables):
-    state = Statevector(circuit)
+    state = Statevector(circuit.decompose("PauliEvolution"))
     return np.array([state.expectation_value(observable) for observable in observables])
 
 
@@ -185,6 +184,34 @@ def test_small_sets_of_any_strings_after_any_clifford(seed):
                 assert_close(outputs(result), exact(circuit, observables))
                 count += 1
     assert count > 3
+
+
+def test_weak_interactions_do_not_add_up_unseen():
+    rng, circuit = np.random.default_rng(0), QuantumCircuit(5)
+    for _ in range(150):
+        circuit.compose(chain("ising", 5, 1, rng, ones=[]), inplace=True)
+        circuit.rzz(9e-12, 1, 2)
+    assert not any(EASY in each.facts for each in rewrites(circuit, quadratics(5))[0])
+
+
+def test_first_rotations_that_do_nothing_are_no_interactions():
+    rng, circuit = np.random.default_rng(0), QuantumCircuit(5)
+    circuit.rzz(0.3, 1, 2)
+    circuit.compose(chain("ising", 5, 8, rng), inplace=True)
+    found, results = rewrites(circuit, observables := any_observables(5, rng))
+    assert EASY in found[0].facts
+    assert_close(outputs(results[0]), exact(circuit, observables))
+
+
+def test_other_circuits_are_given_up_early():
+    rng, circuit = np.random.default_rng(0), QuantumCircuit(8)
+    for pair in bonds(8) * 200:
+        circuit.u(*rng.normal(size=3), pair[0])
+        circuit.cx(*pair)
+    context = read_options(budget=Budget(pauli_work=300)).context_for(
+        program := read_program(circuit)
+    )
+    assert not list(compress_free_fermions(program, context))
 
 
 def test_a_ring_needs_a_known_parity():
