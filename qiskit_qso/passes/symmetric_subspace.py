@@ -49,6 +49,12 @@ _SAMPLE, _MOST_DISTINCT = 2000, 0.5
 _ACCURACY = 1e-11
 """How far the reduced run may end from the full one."""
 
+_TRIAL_ANGLES = 1.0, 1e3, 1e6
+"""The sizes at which unbound angles are tried. Only a large one tells close eigenvalues apart."""
+
+_PHASE_ROUNDING = 2e-15
+"""What rounding adds to that distance, for each radian of phase at a large angle."""
+
 _METHOD = "invariant subspace"
 
 
@@ -116,15 +122,19 @@ def _reduced_run(
     restricted = cache(partial(space.restricted, rows))
     spectrum = cache(lambda generator: np.linalg.eigh(restricted(generator)))
     rng = np.random.default_rng([context.synthesis.seed, 1])
-    values = cache(lambda parameter: 1.0 if parameter is None else rng.uniform(1, 2))
-    full, reduced = np.eye(1, space.dim, dtype=complex), rows[:, 0].conj()
-    for pulse in pulses:
-        angle, (levels, vectors) = pulse.factor * values(pulse.parameter), spectrum(pulse.generator)
-        full = space.evolve(full, pulse.generator, angle)
-        reduced = vectors @ (np.exp(-1j * angle * levels) * (reduced.conj() @ vectors).conj())
-    if np.linalg.norm(reduced @ rows - full) > _ACCURACY:
-        return None
-    if all(pulse.parameter is None for pulse in pulses):
+    is_bound = all(pulse.parameter is None for pulse in pulses)
+    for size in _TRIAL_ANGLES[: 1 if is_bound or len(rows) == space.dim else None]:
+        full, reduced, allowed = np.eye(1, space.dim, dtype=complex), rows[:, 0].conj(), _ACCURACY
+        for generator, factor, parameter in pulses:
+            angle = factor if parameter is None else size * rng.uniform(1, 2)
+            levels, vectors = spectrum(generator)
+            full = space.evolve(full, generator, angle)
+            reduced = vectors @ (np.exp(-1j * angle * levels) * (reduced.conj() @ vectors).conj())
+            if parameter is not None and size > 1:
+                allowed += _PHASE_ROUNDING * angle * abs(generator.values).max()
+        if np.linalg.norm(reduced @ rows - full) > allowed:
+            return None
+    if is_bound:
         return [reduced[:, None]]
     return [rows[:, :1].conj(), *(Rotation(restricted(p.generator), p.angle) for p in pulses)]
 

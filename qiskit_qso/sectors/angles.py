@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import lru_cache
-from math import isclose
+from math import atan2, cos, isclose, sin
 from typing import Any
 
 from qiskit.circuit import ParameterExpression
@@ -15,10 +15,22 @@ Multiple = tuple[ParameterExpression | None, float]
 _PROBE = 0.7390851332
 """A value at which an expression that only looks linear, such as a sign, shows that it is not."""
 
+_MANY_TURNS = 100.0
+"""A larger angle loses its whole turns, since sums and multiples of it would lose digits."""
+
 
 def multiples_of(angle: Any) -> Sequence[Multiple]:
-    """The terms of an angle that is linear in its parameters. Any other is one term."""
-    return _multiples(angle) if isinstance(angle, ParameterExpression) else [(None, angle)]
+    """The terms of an angle that is linear in its parameters, up to whole turns.
+
+    Any other angle is one term.
+    """
+    if isinstance(angle, ParameterExpression):
+        return _multiples(angle)
+    return [(None, _without_whole_turns(angle))]
+
+
+def _without_whole_turns(angle: float) -> float:
+    return angle if abs(angle) <= _MANY_TURNS else atan2(sin(angle), cos(angle))
 
 
 @lru_cache(4096)
@@ -33,5 +45,8 @@ def _multiples(angle: ParameterExpression) -> Sequence[Multiple]:
         return [(angle, 1.0)]
     if not isclose(probed, offset + _PROBE * sum(slopes), rel_tol=1e-14, abs_tol=1e-15):
         return [(angle, 1.0)]
-    terms: list[Multiple] = [(None, offset), *zip(parameters, slopes, strict=True)]
+    terms: list[Multiple] = [
+        (None, _without_whole_turns(offset)),
+        *zip(parameters, slopes, strict=True),
+    ]
     return [term for term in terms if term[1]]

@@ -41,24 +41,36 @@ def symmetric_layers(
     Args:
         layers: The circuit.
         num_qubits: Its width.
-        zero: Angles that differ by no more, relative to their size, count as equal.
+        zero: Angles that differ by no more count as equal. An unbound parameter may be in any
+            unit, so its coefficients are compared with the largest of them.
         most: The largest product of Dicke spaces that is of use.
     """
     colours: list[Any] = [0] * num_qubits
+    units = _units(layers)
     for number, layer in enumerate(layers):
         for (parameter, monomial), coefficient in layer.items():
-            kind = hash((number, parameter, round(coefficient, _SORTED_DIGITS), len(monomial)))
-            for qubit, letter in monomial if abs(coefficient) > zero else ():
+            size = coefficient / units[parameter]
+            kind = hash((number, parameter, round(size, _SORTED_DIGITS), len(monomial)))
+            for qubit, letter in monomial if abs(size) > zero else ():
                 colours[qubit] += hash((kind, letter))
     while True:
         numbers: dict[Any, int] = {}
         classes = [numbers.setdefault(colour, len(numbers)) for colour in colours]
         if prod(size + 1 for size in Counter(classes).values()) > most:
             return None
-        found = [by_orbits(layer, classes, zero) for layer in layers]
+        found = [by_orbits(layer, classes, zero, units) for layer in layers]
         if not (broken := set().union(*(each for _, each in found))):
             return classes, [orbits for orbits, _ in found]
         colours = [(qubit,) if own in broken else own for qubit, own in enumerate(classes)]
+
+
+def _units(layers: Iterable[Layer]) -> dict[Any, float]:
+    """The largest coefficient of each unbound parameter; and one radian for bound angles."""
+    largest: dict[Any, float] = defaultdict(float)
+    for layer in layers:
+        for (parameter, _), coefficient in layer.items():
+            largest[parameter] = max(largest[parameter], abs(coefficient))
+    return {parameter: size or 1.0 for parameter, size in largest.items()} | {None: 1.0}
 
 
 def _orbit_size(orbit: Orbit, sizes: Mapping[int, int]) -> int:
@@ -70,16 +82,19 @@ def _orbit_size(orbit: Orbit, sizes: Mapping[int, int]) -> int:
     return count
 
 
-def by_orbits(layer: Layer, classes: Sequence[int], zero: float) -> tuple[SymmetricLayer, set[int]]:
+def by_orbits(
+    layer: Layer, classes: Sequence[int], zero: float, units: Mapping[Any, float] | None = None
+) -> tuple[SymmetricLayer, set[int]]:
     """A layer by its orbits, and the classes of those that are incomplete or uneven."""
+    units = units or _units([layer])
     members: dict[tuple[Any, Orbit], list[float]] = defaultdict(list)
     for (parameter, monomial), coefficient in layer.items():
-        if abs(coefficient) > zero:
+        if abs(coefficient) > zero * units[parameter]:
             orbit = tuple(sorted([(classes[qubit], letter) for qubit, letter in monomial]))
             members[parameter, orbit].append(coefficient)
     sizes, broken = Counter(classes), set[int]()
-    for (_, orbit), values in members.items():
-        is_even = max(values) - min(values) <= zero * max(1.0, abs(values[0]))
+    for (parameter, orbit), values in members.items():
+        is_even = max(values) - min(values) <= zero * max(units[parameter], abs(values[0]))
         if not is_even or len(values) != _orbit_size(orbit, sizes):
             broken.update(owner for owner, _ in orbit)
     return {key: values[0] for key, values in members.items()}, broken

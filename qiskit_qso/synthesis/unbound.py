@@ -16,9 +16,16 @@ from scipy.linalg import block_diag
 from qiskit_qso.algebra.matrices import Array, completed, dagger
 from qiskit_qso.checks import qubits_for
 from qiskit_qso.circuit.operations import Op
+from qiskit_qso.errors import UnboundError
 from qiskit_qso.pauli.strings import bits
 from qiskit_qso.synthesis.gate_writer import NEGLIGIBLE_ANGLE
 from qiskit_qso.synthesis.multiplexers import walsh_transform
+
+_LEAST_FACTOR = 2e-15
+"""Qiskit takes a parameter with a smaller factor for zero, whatever value it is given later."""
+
+_FAINT = 1e-11
+"""A term below this share of its layer may be lost in that way."""
 
 
 class Rotation(NamedTuple):
@@ -69,10 +76,25 @@ def _spectrum(generator: Array, levels: int) -> tuple[Array, Array]:
     return np.pad(values, (0, levels - len(values))), _padded(vectors, levels)
 
 
+def _require_factor(angle: ParameterExpression, factor: float) -> None:
+    for parameter in angle.parameters:
+        try:
+            slope = abs(float(angle.gradient(parameter)))
+        except (ArithmeticError, RuntimeError, TypeError):
+            continue
+        if slope and slope * factor < _LEAST_FACTOR:
+            raise UnboundError(
+                f"the parameter {parameter} would get a factor of {slope * factor:.1e}, which "
+                "Qiskit takes for zero; bind it, or give it in a larger unit"
+            )
+
+
 def _diagonal_gates(values: Array, angle: ParameterExpression) -> list[Op]:
     """One RZ for each parity, which is gathered on its highest qubit in Gray-code order."""
     terms, gates = walsh_transform(values), list[Op]()
     rounding = 4 * np.finfo(float).eps * abs(values).max()
+    sizes = abs(terms[1:])
+    _require_factor(angle, 2 * sizes[sizes > _FAINT * abs(values).max()].min(initial=np.inf))
     for target in range(qubits_for(len(values))):
         gathered = 0
         for index in range(2**target):

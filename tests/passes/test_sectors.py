@@ -129,3 +129,57 @@ def test_validate_and_the_transpiler_pass_take_these_results(rng):
     assert "invariant subspace" in str(compiled)
     assert validate(compiled).passed
     assert_close(oracle.distribution(QSOReduction()(circuit)), oracle.distribution(circuit))
+
+
+def assert_exact_at(circuit, bindings, rng):
+    """Gives the result's width."""
+    observables = observables_on(circuit.num_qubits, rng)[:1]
+    compiled = compress(circuit, observables, optimize="qubits")
+    assert_close(
+        layered.values(compiled.circuit, compiled.observables, bindings),
+        layered.values(circuit, observables, bindings),
+    )
+    return compiled.circuit.num_qubits
+
+
+def kicked_top(coupling, width=6):
+    circuit = QuantumCircuit(width)
+    circuit.h(range(width))
+    for _ in range(3):
+        for pair in combinations(range(width), 2):
+            circuit.rzz(coupling(*pair), *pair)
+        circuit.rx(0.4, range(width))
+    return circuit
+
+
+@pytest.mark.parametrize(("detuning", "left"), [(0, 3), (1e-5, 4)])
+def test_a_parameter_may_be_in_a_small_unit(detuning, left, rng):
+    hertz = Parameter("hertz")
+    circuit = kicked_top(lambda first, _: 1e-9 * (1 + detuning * (first == 0)) * hertz)
+    assert assert_exact_at(circuit, {hertz: 1e9}, rng) <= left
+
+
+def test_no_factor_gets_so_small_that_qiskit_drops_it(rng):
+    circuit, hertz = layered.hopping(6, rng, unbound=True, steps=2), Parameter("hertz")
+    circuit.assign_parameters([1e-14 * hertz, 0.7], inplace=True)
+    assert_exact_at(circuit, {hertz: 1e14}, rng)
+
+
+@pytest.mark.parametrize("detuning", [0, 3e-7])
+def test_a_huge_angle_loses_no_digits(detuning, rng):
+    circuit = kicked_top(lambda first, second: 1e8 + detuning * (second - first in (1, 5)))
+    assert assert_exact_at(circuit, {}, rng) <= 4
+
+
+def test_close_frequencies_are_told_apart_at_long_times(rng):
+    circuit, time, phase = QuantumCircuit(7), Parameter("time"), Parameter("phase")
+    for _ in range(3):
+        circuit.h(range(7))
+        for qubit in range(7):
+            circuit.rz((1 + 1e-7 * qubit**2) * time, qubit)
+        circuit.h(range(7))
+        circuit.x(range(7))
+        circuit.mcp(phase, list(range(1, 7)), 0)
+        circuit.x(range(7))
+    circuit.h(range(7))
+    assert_exact_at(circuit, {time: 1e5, phase: 1}, rng)
