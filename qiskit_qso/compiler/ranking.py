@@ -93,12 +93,16 @@ class Ranking:
         return best if self._beats_original(best, counts[best]) else None
 
     def _finalists(self, rewrites: Sequence[Rewrite]) -> list[Lowered]:
-        """Lower the rewrites in the order of their estimates, while they could be close."""
+        """Lower the rewrites in the order of their estimates, while they could be close.
+
+        The best one that needs no routing is always a finalist, since the others will gain gates.
+        """
         most = self._max_qubits
         if self.original is not None:
             most = min(most, self.original.num_qubits)
         close = _CLOSE if self.device.target is None else _CLOSE_IF_ROUTED
         found: dict[tuple[float, int], Lowered] = {}
+        routed: dict[tuple[float, int], Lowered] = {}
         for rewrite in sorted(rewrites, key=lambda each: (each.gates, each.program.num_qubits)):
             cheapest, narrowest = min(found, default=(inf, inf))
             if not cheapest and rewrite.program.num_qubits >= narrowest:
@@ -115,8 +119,11 @@ class Ranking:
             if (lowered := self._lowered(rewrite)) and lowered.circuit.num_qubits <= most:
                 size = self._cost(lowered, lowered.gates), lowered.circuit.num_qubits
                 found.setdefault(size, lowered)
+                if rewrite.fits_coupling:
+                    routed.setdefault(size, lowered)
         sizes = [size for size in sorted(found) if size[0] <= close * min(found)[0]]
-        return [found[size] for size in sizes[:_FINALISTS]]
+        finalists = [found[size] for size in sizes[:_FINALISTS]]
+        return list(dict.fromkeys([*finalists, *(routed[size] for size in sorted(routed)[:1])]))
 
     def _could_win(self, rewrite: Rewrite) -> bool:
         start, width = self.start, self.start.program.num_qubits

@@ -79,7 +79,7 @@ def resynthesize_pauli_network(program: Program, context: Context) -> Iterator[R
                 )
                 if laid_out.num_qubits == width <= MAX_SEARCH_QUBITS:
                     laid_out = _with_fewer_settings(laid_out, moves, context)
-                yield Rewrite.of(laid_out, "Pauli network")
+                yield Rewrite.of(laid_out, "Pauli network", fits_coupling=coupling is not None)
                 break
 
 

@@ -35,6 +35,7 @@ class Rewrite:
             to the other's. None if one program has the other's observables, in their order.
         facts: Further rows of the report.
         replaces: Whether it is never worse than the other program, which is then forgotten.
+        fits_coupling: Whether its gates were laid out for the device's coupling, to need no swaps.
     """
 
     programs: tuple[Program, ...]
@@ -43,6 +44,7 @@ class Rewrite:
     weights: Any = None
     facts: tuple[tuple[str, str], ...] = ()
     replaces: bool = False
+    fits_coupling: bool = False
 
     @classmethod
     def of(cls, program: Program, *methods: str, **fields: Any) -> Rewrite:
