@@ -13,6 +13,7 @@ from qiskit_qso.passes.controlled_register import reduce_controlled_register
 from qiskit_qso.passes.deferred_measurement import defer_measurements
 from qiskit_qso.passes.early_measurement import measure_controls_early
 from qiskit_qso.passes.final_cliffords import absorb_final_cliffords
+from qiskit_qso.passes.free_fermions import compress_free_fermions
 from qiskit_qso.passes.pauli_network import resynthesize_pauli_network
 from qiskit_qso.passes.pruning import prune
 from qiskit_qso.passes.qubit_reuse import reuse_qubits
@@ -23,11 +24,15 @@ from qiskit_qso.passes.tapering import taper
 from qiskit_qso.progress import with_progress
 
 PASSES: list[Pass] = [
+    compress_free_fermions,
     reduce_repeated_step,
     reduce_controlled_register,
     restrict_to_invariant_subspace,
     restrict_to_basis_states,
     prune,
+    compress_free_fermions,
+    restrict_to_invariant_subspace,
+    restrict_to_basis_states,
     defer_measurements,
     taper,
     resynthesize_pauli_network,
@@ -38,6 +43,7 @@ PASSES: list[Pass] = [
 """In the order in which they run. Each gets the results of those before it.
 
 Those that look for a structure come before pruning, since a gate that goes can break the structure.
+Where a pass stands again, it runs only at the widths that it has not seen.
 """
 
 REFUSALS = TooLargeError, UnboundError, UnsupportedError
@@ -53,10 +59,15 @@ _LONG, _LONG_IF_SAMPLED = 500, 10_000
 def run_passes(start: Rewrite, context: Context, reasons: list[str]) -> list[Rewrite]:
     """Every rewrite that the passes make of one. `reasons` gains why any stopped short."""
     rewrites = [replace(start, replaces=True)]
+    ruled_out, seen = set[tuple[Rewrite, Pass]](), set[tuple[int, Pass]]()
     for run in with_progress(PASSES, "passes"):
-        for parent in _promising(rewrites, context):
+        parents = [each for each in _promising(rewrites, context) if (each, run) not in ruled_out]
+        parents = [each for each in parents if (each.program.num_qubits, run) not in seen]
+        for parent in parents:
+            seen.add((parent.program.num_qubits, run))
             with noting_refusals(reasons):
                 for child in run(parent.program, context):
+                    ruled_out.update((parent, later) for later in child.rules_out)
                     if child.replaces:
                         rewrites[rewrites.index(parent)] = parent.then(child)
                         break

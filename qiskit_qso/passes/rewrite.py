@@ -36,6 +36,7 @@ class Rewrite:
         facts: Further rows of the report.
         replaces: Whether it is never worse than the other program, which is then forgotten.
         fits_coupling: Whether its gates were laid out for the device's coupling, to need no swaps.
+        rules_out: Passes that it shows to be of no use on the other program, which skips them.
     """
 
     programs: tuple[Program, ...]
@@ -45,6 +46,7 @@ class Rewrite:
     facts: tuple[tuple[str, str], ...] = ()
     replaces: bool = False
     fits_coupling: bool = False
+    rules_out: tuple[Pass, ...] = ()
 
     @classmethod
     def of(cls, program: Program, *methods: str, **fields: Any) -> Rewrite:
