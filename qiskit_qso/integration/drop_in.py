@@ -24,6 +24,10 @@ from qiskit_qso.pauli.strings import bits, dependencies, hermitian, mask_of
 from qiskit_qso.pauli.tableau import Tableau
 from qiskit_qso.synthesis.choice import SynthesisOptions
 from qiskit_qso.synthesis.matrix_products import staircase
+from qiskit_qso.synthesis.peephole import consolidated_cx_count
+
+_FITTED_SHARE = 0.5
+"""Of a decoder's gates, about the fewest that numerical fitting leaves."""
 
 
 class _Decoding(NamedTuple):
@@ -49,7 +53,7 @@ def lower_as_drop_in(
     rewrite = measured(rewrite)
     program, clbits = rewrite.program, ClassicalBits.of(original, original.num_clbits)
     if rewrite.maps or program.clbits.bits != clbits.bits:
-        program = _relabelled(rewrite, clbits) or _decoded(rewrite, clbits, context)
+        program = _relabelled(rewrite, clbits) or _decoded(rewrite, clbits, original, context)
         rewrite = replace(rewrite, programs=(program,), maps=())
     circuit = written(rewrite, context).circuit
     if circuit.num_clbits > original.num_clbits or circuit.num_qubits > original.num_qubits:
@@ -74,14 +78,27 @@ def _relabelled(rewrite: Rewrite, clbits: ClassicalBits) -> Program | None:
     return replace(program, operations=operations, clbits=clbits)
 
 
-def _decoded(rewrite: Rewrite, clbits: ClassicalBits, context: Context) -> Program:
+def _decoded(
+    rewrite: Rewrite, clbits: ClassicalBits, original: QuantumCircuit, context: Context
+) -> Program:
+    """Numerical fitting takes seconds, so it is tried only where the result could then win."""
+    plain = _with_decoding(rewrite, clbits, replace(context.synthesis, fit=False))
+    if all(isinstance(classical, Parities) for classical in rewrite.maps):
+        return plain
+    least = rewrite.gates + _FITTED_SHARE * (plain.cx_total - rewrite.program.cx_total)
+    if least >= consolidated_cx_count(read_operations(original)):
+        return plain
+    return _with_decoding(rewrite, clbits, context.synthesis)
+
+
+def _with_decoding(rewrite: Rewrite, clbits: ClassicalBits, options: SynthesisOptions) -> Program:
     """The rewrite's program, then gates for its maps, and one measurement for each bit."""
     if (program := deferred(rewrite.program)) is None:
         raise UnsupportedError("the circuit needs classical bits of its own")
     holders = [z.bit_length() - 1 if z else None for _, z, _ in program.strings]
     operations, width = list(program.operations), program.num_qubits
     for classical in rewrite.maps:
-        decoding, fresh = _gates_for(classical, len(holders), context.synthesis), count(width)
+        decoding, fresh = _gates_for(classical, len(holders), options), count(width)
         wires = [*holders, *[None] * (decoding.num_qubits - len(holders))]
         qubits = [next(fresh) if wire is None else wire for wire in wires]
         operations += [gate.on(qubits) for gate in decoding.gates]

@@ -39,16 +39,16 @@ from qiskit_qso.sectors.unframing import unframed
 from qiskit_qso.synthesis.unbound import Rotation
 
 _SWELLING, _SPARE_STATES = 2, 16
-"""Between the gates of one layer, the state may spread over this factor and this number more."""
+"""Within a layer, the support may exceed the largest sector by this factor plus this number."""
 
 _MOST_STRINGS = 4
-"""Of an unbound phase, which is expanded in all their products."""
+"""The most Pauli strings in an unbound phase, which is expanded in all their products."""
 
 _ALLOWED_LOSS = 1e-11
 """The weight that the amplitudes which were taken for zero may have cost in all."""
 
 _LONG = 20_000
-"""A program of more operations is followed in only one way."""
+"""For a program of more operations, only the first of its layerings is tried."""
 
 _LONGEST_UNBOUND = 60_000
 """Sorting gates into layers takes time and memory that grow with the square of their number."""
@@ -74,19 +74,19 @@ def restrict_to_basis_states(program: Program, context: Context) -> Iterator[Rew
         return
     if program.is_parameterized and len(program.operations) > _LONGEST_UNBOUND:
         return
-    for layers, strings in _readings(program, context):
+    for layers, strings in _layerings(program, context):
         if program.observables is not None or not any(x for x, _, _ in strings):
-            # As a rule a circuit has no small sector, which needs no telling.
+            # Most circuits have no small sector, so that is not reported as a reason.
             with suppress(TooLargeError):
-                states, run = _followed(layers, most, context)
+                states, run = _propagated(layers, most, context)
                 yield _in_sector(replace(program, strings=strings), states, run, context)
                 return
 
 
-def _readings(
+def _layerings(
     program: Program, context: Context
 ) -> Iterator[tuple[list[_Layer], Sequence[PauliString]]]:
-    """Ways to follow a program, each with the strings of its outputs."""
+    """The program as layers in each Clifford frame to try, with its output strings there."""
     rotations = unframed(program, context.decomposer)
     for each in filter(None, [rotations, program if program.is_parameterized else None]):
         form = form_in_natural_axes(each.operations, each.num_qubits, context.propagator())
@@ -147,7 +147,7 @@ def _rotations(gate: LocalGate) -> Iterator[tuple[PauliString, Any, float]]:
             yield string, phase.angle, -((-1) ** size) / 2 ** len(phase.strings)
 
 
-def _followed(
+def _propagated(
     layers: Sequence[_Layer], most: int, context: Context
 ) -> tuple[list[int], list[Array | Rotation]]:
     """The basis states at the end, and the matrices that lead there from those of each time.

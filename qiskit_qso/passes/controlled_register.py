@@ -1,4 +1,4 @@
-"""Reduce a register that other qubits only steer, one at a time, as in amplitude estimation.
+"""Reduce a register that other qubits control, one at a time, as in amplitude estimation.
 
 Controlled powers of one operator keep the register in the span of its state's eigenvectors. That
 span is followed numerically, so it does not matter which gates the powers are written in.

@@ -90,7 +90,7 @@ def _cx_count(schedule: Schedule) -> int:
 
 
 def _with_fewer_settings(program: Program, moves: Moves, context: Context) -> Program:
-    """The last frame is free in gates, but may take more shots. Undo as much of it as pays."""
+    """The program with last Cliffords added, if they lower its gates times its settings."""
     best, factor = program, context.shots_factor(program)
     least = program.cx_total * factor
     if factor == 1 or context.wants_fewest_qubits:

@@ -38,7 +38,7 @@ from qiskit_qso.sectors.weights import weight_measurement
 from qiskit_qso.synthesis.unbound import Rotation
 
 _MOST_DIM = 4096
-"""Of the space in which the search starts."""
+"""The largest dimension of the space in which the search starts."""
 
 _MOST_GENERATORS, _LEAST_REPEATS = 16, 2
 """A subspace is looked for under so few generators, if each acts so often on average."""
@@ -89,7 +89,10 @@ def restrict_to_invariant_subspace(program: Program, context: Context) -> Iterat
 
 
 def _repeats_its_angles(program: Program) -> bool:
-    """A short and narrow program is tried anyway, since its symmetry may be of another kind."""
+    """Whether the first gates share their angles, as permutation symmetry demands.
+
+    A short and narrow program always passes, since its symmetry may be of another kind.
+    """
     sample = program.operations[:_SAMPLE]
     if 2**program.num_qubits <= _MOST_DIM and len(program.operations) <= 4 * _SAMPLE:
         return True

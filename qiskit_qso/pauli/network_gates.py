@@ -26,7 +26,7 @@ Schedule = Iterable[CliffordGate | int]
 """Clifford gates, and between them the numbers of the rotations that then act on one qubit."""
 
 MOST_STRINGS = 3
-"""Of a phase that is expanded: one on k strings is 2ᵏ − 1 rotations."""
+"""The most Pauli strings in a phase that is expanded: k of them make 2ᵏ − 1 rotations."""
 
 
 def as_rotations(phases: Iterable[PauliPhase], decomposer: Decomposer) -> list[PauliPhase]:
@@ -58,7 +58,7 @@ def schedule_of(layout: Layout) -> Schedule:
 
 
 def rustiq_schedule(strings: Sequence[PauliString], num_qubits: int) -> Schedule:
-    """That of Qiskit's Rustiq synthesis, whose time grows with the cube of the rotations."""
+    """The schedule by Qiskit's Rustiq synthesis, in time cubic in the number of rotations."""
     # Each angle is its rotation's number, by which it is known again.
     terms = [(letters(s), list(bits(s[0] | s[1])), number) for number, s in enumerate(strings, 1)]
     circuit = synth_pauli_network_rustiq(num_qubits, terms, upto_clifford=True, upto_phase=True)

@@ -79,7 +79,7 @@ def reduce_by_symmetry(
 
 
 def _layers(circuit: CircuitChannel, propagator: Propagator) -> list[Layer] | None:
-    """With the last one-qubit Cliffords as gates again, since another step may follow."""
+    """A circuit's layers, with its last one-qubit Cliffords, since another step may follow."""
     if not circuit.is_unitary or circuit.parameters:
         return None
     form = elementary_form(circuit.operations, circuit.num_qubits, propagator)

@@ -33,7 +33,10 @@ def form_in_natural_axes(
 
 
 def _natural_axes(form: LocalForm) -> list[str]:
-    """Equal turns about XX and YY keep the sum of Z. A qubit that only controls keeps its axis."""
+    """For each qubit, the Pauli axis that its two-qubit rotations are likeliest to conserve.
+
+    Equal rotations about XX and YY conserve the sum of Z. A control conserves its own axis.
+    """
     votes = [Counter(Z=0) for _ in range(form.num_qubits)]
     used, latest = [set[str]() for _ in votes], dict[int, LocalGate]()
     for gate in (gate for gate in form.gates if len(gate.qubits) > 1):

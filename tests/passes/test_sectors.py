@@ -4,12 +4,13 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-from qiskit import QuantumCircuit
+from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import Parameter
 from qiskit.quantum_info import SparseObservable, SparsePauliOp, Statevector
 from qiskit_aer import AerSimulator
 
 from qiskit_qso import Compiled, QSOReduction, compress, validate
+from qiskit_qso.synthesis.channels import fitting
 
 import layered
 import oracle
@@ -183,3 +184,28 @@ def test_close_frequencies_are_told_apart_at_long_times(rng):
         circuit.x(range(7))
     circuit.h(range(7))
     assert_exact_at(circuit, {time: 1e5, phase: 1}, rng)
+
+
+def test_the_transpiler_pass_fits_no_decoder_that_cannot_win(monkeypatch, rng):
+    widths, fit_of = [], fitting.fit_of
+
+    def recording(goal, *rest):
+        widths.append(goal.width)
+        return fit_of(goal, *rest)
+
+    monkeypatch.setattr(fitting, "fit_of", recording)
+    circuit = layered.measured(layered.hopping(5, rng, steps=2), range(3))
+    assert_close(oracle.distribution(QSOReduction()(circuit)), oracle.distribution(circuit))
+    assert max(widths, default=0) < 4
+
+
+@pytest.mark.parametrize("build", [layered.collective, layered.hopping])
+def test_multiples_of_a_parameter_may_cancel_up_to_rounding(build, rng):
+    circuit, angle = build(7, rng, steps=2), Parameter("angle")
+    for factor in (0.1, 0.2, -0.3):
+        circuit.rxx(factor * angle, 1, 2)
+        circuit.rx(factor * angle, 1)
+    circuit.compose(build(7, rng, steps=1), inplace=True)
+    compiled = compress(layered.measured(circuit, range(7)), optimize="qubits")
+    transpile(compiled.circuit, basis_gates=["cz", "rz", "sx"], optimization_level=0)
+    assert_exact_at(circuit, {angle: 1.3}, rng)
