@@ -79,7 +79,7 @@ def resynthesize_pauli_network(program: Program, context: Context) -> Iterator[R
                 )
                 if laid_out.num_qubits == width <= MAX_SEARCH_QUBITS:
                     laid_out = _with_fewer_settings(laid_out, moves, context)
-                yield Rewrite.of(laid_out, "Pauli network")
+                yield Rewrite.of(laid_out, "Pauli network", fits_coupling=coupling is not None)
                 # For samples, the gates that diagonalise the last frame may change the order.
                 if program.observables is not None:
                     break
@@ -90,7 +90,7 @@ def _cx_count(schedule: Schedule) -> int:
 
 
 def _with_fewer_settings(program: Program, moves: Moves, context: Context) -> Program:
-    """The last frame is free in gates, but may take more shots. Undo as much of it as pays."""
+    """The program with last Cliffords added, if they lower its gates times its settings."""
     best, factor = program, context.shots_factor(program)
     least = program.cx_total * factor
     if factor == 1 or context.wants_fewest_qubits:

@@ -35,6 +35,7 @@ class Rewrite:
             to the other's. None if one program has the other's observables, in their order.
         facts: Further rows of the report.
         replaces: Whether it is never worse than the other program, which is then forgotten.
+        fits_coupling: Whether its gates were laid out for the device's coupling, to need no swaps.
         rules_out: Passes that it shows to be of no use on the other program, which skips them.
     """
 
@@ -44,6 +45,7 @@ class Rewrite:
     weights: Any = None
     facts: tuple[tuple[str, str], ...] = ()
     replaces: bool = False
+    fits_coupling: bool = False
     rules_out: tuple[Pass, ...] = ()
 
     @classmethod
