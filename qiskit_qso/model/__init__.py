@@ -1,1 +1,1 @@
-"""Users' input, checked once and held behind three small interfaces: channel, state, outputs."""
+"""`QSOModel`, with its input checked once and held as a channel, states and outputs."""

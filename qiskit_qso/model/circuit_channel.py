@@ -63,7 +63,7 @@ class CircuitChannel(Channel):
 
     @cached_property
     def factorization(self) -> Factorization:  # type: ignore[override]
-        """Its generators."""
+        """The step as fixed gates and the generators of its unbound rotations."""
         return factorize(self.operations, self.num_qubits)
 
     def at(self, segments: Sequence[Segment], angles: Array) -> CircuitChannel:

@@ -33,5 +33,5 @@ class Evolution:
 
     @property
     def num_qubits(self) -> int:
-        """The model's."""
+        """The width of the model."""
         return self.model.num_qubits

@@ -17,9 +17,9 @@ import numpy as np
 from qiskit.circuit import ParameterExpression
 
 from qiskit_qso.algebra.matrices import Array, Rng
+from qiskit_qso.circuit.angles import angles_of, is_unbound, linear_form, with_angles
 from qiskit_qso.circuit.operations import Op
 from qiskit_qso.circuit.program import PauliString
-from qiskit_qso.model.angles import angles_of, is_unbound, linear_form, with_angles
 from qiskit_qso.pauli.decomposition import Decomposer
 from qiskit_qso.pauli.frame import CliffordFrame
 from qiskit_qso.pauli.strings import anticommute
@@ -102,7 +102,7 @@ class Factorization:
 
     @property
     def generators(self) -> list[Generator]:
-        """Those of all segments."""
+        """The generators of all its segments."""
         return [generator for segment in self.segments for generator in segment.generators]
 
     @property

@@ -179,15 +179,15 @@ class Processed(Outputs):
         return self.inner.random_element(rng)
 
     def pull_back(self, algebra: BlockAlgebra) -> Outputs:
-        return self.around(self.inner.pull_back(algebra))
+        return self.after(self.inner.pull_back(algebra))
 
     def on_levels(self, levels: Sequence[int]) -> Outputs:
-        return self.around(self.inner.on_levels(levels))
+        return self.after(self.inner.on_levels(levels))
 
     def on_subspace(self, rows: Array, weights: Array) -> Outputs:
-        return self.around(self.inner.on_subspace(rows, weights))
+        return self.after(self.inner.on_subspace(rows, weights))
 
-    def around(self, inner: Outputs) -> Processed:
+    def after(self, inner: Outputs) -> Processed:
         """The same map after another measurement."""
         return Processed(inner, self.classical, self.count)
 

@@ -22,7 +22,7 @@ def in_paulis(outputs: Outputs) -> Outputs | None:
         return outputs
     if isinstance(outputs, Processed):
         inner = in_paulis(outputs.inner)
-        return inner and outputs.around(inner)
+        return inner and outputs.after(inner)
     each = outputs.shape[0] if isinstance(outputs, Marginal) else outputs.dim**2
     if outputs.is_measured or outputs.count * each > _EXPANDED_TERMS:
         return None
@@ -46,7 +46,7 @@ def with_strings(
 ) -> Outputs:
     """Such outputs with new strings. An observable's may vanish, and a marginal's only move."""
     if isinstance(outputs, Processed):
-        return outputs.around(with_strings(outputs.inner, change, width))
+        return outputs.after(with_strings(outputs.inner, change, width))
     if isinstance(outputs, PauliOutputs):
         sums = [[(new, c) for s, c in terms if (new := change(s))] for terms in outputs.terms]
         return PauliOutputs([to_sum(terms, width) for terms in sums], like=outputs)

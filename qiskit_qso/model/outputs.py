@@ -64,7 +64,7 @@ class Outputs(ABC):
 
     @abstractmethod
     def evaluate(self, state: Array) -> Array:
-        """Each tr(C ρ), flat."""
+        """The value tr(C ρ) of each output, as a flat array."""
 
     @abstractmethod
     def combine(self, weights: Array) -> Array:
@@ -77,11 +77,11 @@ class Outputs(ABC):
         return element / max(1.0, spectral_norm(element))
 
     def matrix(self, index: int) -> Array:
-        """One C."""
+        """The matrix C of one output."""
         return self.combine(np.eye(1, self.count, index)[0])
 
     def matrices(self) -> Array:
-        """Every C."""
+        """The matrix C of every output."""
         require_dense(self.dim, "listing the outputs")
         require_entries(self.count * self.dim**2, "listing the outputs")
         return np.array([self.matrix(index) for index in range(self.count)])
@@ -129,7 +129,7 @@ class Outputs(ABC):
         """The matrix elements of each C in the basis of a subspace."""
         return np.array([rows.conj() @ self.matrix(index) @ rows.T for index in range(self.count)])
 
-    def _stand_for(self, outputs: Outputs) -> None:
+    def _take_shape_of(self, outputs: Outputs) -> None:
         self.shape, self.is_real = outputs.shape, outputs.is_real
         self.is_measured = outputs.is_measured
         if "scales" in vars(outputs):
@@ -140,11 +140,11 @@ class TabulatedOutputs(Outputs):
     """Outputs held as their matrices."""
 
     def __init__(self, matrices: Array, like: Outputs | None = None) -> None:
-        """Hold a user's observables or, given the outputs that they stand for, reduced ones."""
+        """Reduced outputs take their shape and scales from the original ones, `like`."""
         self._table = matrices.reshape(len(matrices), -1)
         self.dim = isqrt(self._table.shape[1])
         if like:
-            self._stand_for(like)
+            self._take_shape_of(like)
         else:
             self.shape, self.is_measured = (len(matrices),), False
             self.scales = np.array([spectral_norm(matrix) or 1.0 for matrix in matrices])
@@ -169,7 +169,7 @@ class SparseOutputs(Outputs):
 
     def __init__(self, table: Any, like: Outputs) -> None:
         self._table, self.dim = sparse.csr_array(table), isqrt(table.shape[1])
-        self._stand_for(like)
+        self._take_shape_of(like)
 
     def evaluate(self, state: Array) -> Array:
         return self._table @ state.T.ravel()
@@ -193,7 +193,7 @@ class InjectedOutputs(Outputs):
     def __init__(self, outputs: Outputs, algebra: BlockAlgebra) -> None:
         self._outputs, self._algebra = outputs, algebra
         self.dim = sum(algebra.block_dims)
-        self._stand_for(outputs)
+        self._take_shape_of(outputs)
 
     def evaluate(self, state: Array) -> Array:
         return self._outputs.evaluate(self._algebra.inject(state))
@@ -213,7 +213,7 @@ class UnlistedOutputs(Outputs):
 
     def __init__(self, like: Outputs, dim: int) -> None:
         self.dim = dim
-        self._stand_for(like)
+        self._take_shape_of(like)
 
     def evaluate(self, state: Array) -> Array:
         raise self._refusal()

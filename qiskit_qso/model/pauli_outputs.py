@@ -23,12 +23,12 @@ class PauliOutputs(Outputs):
     """Observables on any number of qubits."""
 
     def __init__(self, observables: Sequence[SparsePauliOp], like: Outputs | None = None) -> None:
-        """Hold a user's observables or, given the outputs that they stand for, reduced ones."""
+        """Reduced outputs take their shape and scales from the original ones, `like`."""
         self.observables = list(observables)
         self.num_qubits: int = observables[0].num_qubits
         self.dim = 2**self.num_qubits
         if like:
-            self._stand_for(like)
+            self._take_shape_of(like)
         else:
             self.shape, self.is_measured = (len(observables),), False
             self.is_real = not any(observable.coeffs.imag.any() for observable in observables)

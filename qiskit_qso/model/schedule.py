@@ -14,9 +14,9 @@ import numpy as np
 from qiskit.circuit import Parameter, ParameterExpression, ParameterVector
 
 from qiskit_qso.checks import whole_number
+from qiskit_qso.circuit.angles import Values, is_unbound
 from qiskit_qso.errors import QSOError, TooLargeError
 from qiskit_qso.limits import MAX_OPERATIONS
-from qiskit_qso.model.angles import Values, is_unbound
 from qiskit_qso.model.channel import Channel
 from qiskit_qso.model.steps import StepSet, members
 

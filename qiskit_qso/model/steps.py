@@ -9,9 +9,9 @@ from qiskit.circuit import Parameter
 
 from qiskit_qso.algebra.matrices import Array, Rng
 from qiskit_qso.checks import require_bound
+from qiskit_qso.circuit.angles import Values, assigned, value_of
 from qiskit_qso.errors import QSOError
 from qiskit_qso.limits import MAX_ENTRIES
-from qiskit_qso.model.angles import Values, assigned, value_of
 from qiskit_qso.model.channel import Channel
 from qiskit_qso.model.circuit_channel import CircuitChannel
 

@@ -15,7 +15,7 @@ from qiskit_qso.simulation.vectors import VectorCircuit
 def after_tail(outputs: Outputs, tail: CircuitChannel) -> Outputs:
     """The outputs of the state that a circuit makes of the model's."""
     if isinstance(outputs, Processed):
-        return outputs.around(after_tail(outputs.inner, tail))
+        return outputs.after(after_tail(outputs.inner, tail))
     return AfterTail(outputs, tail) if tail.operations else outputs
 
 
@@ -24,7 +24,7 @@ class AfterTail(Outputs):
 
     def __init__(self, outputs: Outputs, tail: CircuitChannel) -> None:
         self._outputs, self._tail, self.dim = outputs, tail, outputs.dim
-        self._stand_for(outputs)
+        self._take_shape_of(outputs)
 
     def evaluate(self, state: Array) -> Array:
         return self._outputs.evaluate(self._tail.apply(state))

@@ -40,7 +40,7 @@ class ReducedGenerator:
 
     @cached_property
     def matrix(self) -> Array:
-        """H."""
+        """The Hermitian matrix H."""
         return hermitian_part((self.vectors * self.values) @ dagger(self.vectors))
 
     def rotation(self, angle: float) -> Array:

@@ -197,9 +197,9 @@ class Decomposer:
         if definition is None:
             return []
         terms: list[_Term] = []
-        for step in definition.data:
-            qubits = [definition.find_bit(qubit).index for qubit in step.qubits]
-            terms += _placed(self._terms(step.name, step.params), qubits)
+        for instruction in definition.data:
+            qubits = [definition.find_bit(qubit).index for qubit in instruction.qubits]
+            terms += _placed(self._terms(instruction.name, instruction.params), qubits)
         return [*terms, ((), definition.global_phase)]
 
     def _euler_terms(self, theta: Any, phi: Any, lam: Any) -> list[_Term]:

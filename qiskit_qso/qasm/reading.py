@@ -51,7 +51,12 @@ def _loader(program: SourceText, outline: Outline) -> _Loader:
 
 def _evaluated(circuit: QuantumCircuit) -> QuantumCircuit:
     """Check the angles in definitions, which Qiskit's loader evaluates only on demand."""
-    if not all(isfinite(a) for step in circuit.data for a in step.params if isinstance(a, float)):
+    if not all(
+        isfinite(a)
+        for instruction in circuit.data
+        for a in instruction.params
+        if isinstance(a, float)
+    ):
         raise ParseError(None, "an angle is not finite")
     try:
         unrolled_length(circuit)

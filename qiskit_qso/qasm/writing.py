@@ -48,13 +48,15 @@ def qasm_text(circuit: QuantumCircuit, *, version: int = 2) -> str:
 def _instruction_names(circuit: QuantumCircuit) -> set[str]:
     """An opaque gate may have a standard one's name, and then gets another here."""
     names: set[str] = set()
-    for step in circuit.data:
-        if step.is_control_flow():
-            names.update(*map(_instruction_names, step.operation.blocks))
-        elif step.is_standard_gate() or step.name in ("measure", "reset", "delay"):
-            names.add(step.name)
+    for instruction in circuit.data:
+        if instruction.is_control_flow():
+            names.update(*map(_instruction_names, instruction.operation.blocks))
+        elif instruction.is_standard_gate() or instruction.name in ("measure", "reset", "delay"):
+            names.add(instruction.name)
         else:
-            names.add(f"own {step.name}" if step.name in STANDARD else step.name)
+            names.add(
+                f"own {instruction.name}" if instruction.name in STANDARD else instruction.name
+            )
     return names
 
 
@@ -70,11 +72,13 @@ def _version_2(circuit: QuantumCircuit) -> str:
         for name, bits in registers.items():
             lines.append(f"{keyword} {name}[{len(bits)}];")
             names.update({bit: f"{name}[{index}]" for index, bit in enumerate(bits)})
-    for step in circuit.data:
-        angles = ",".join(np.format_float_positional(float(a), trim="0") for a in step.params)
-        wires = ",".join(names[qubit] for qubit in step.qubits)
-        result = "".join(f" -> {names[clbit]}" for clbit in step.clbits)
-        lines.append(f"{step.name}{f'({angles})' if angles else ''} {wires}{result};")
+    for instruction in circuit.data:
+        angles = ",".join(
+            np.format_float_positional(float(a), trim="0") for a in instruction.params
+        )
+        wires = ",".join(names[qubit] for qubit in instruction.qubits)
+        result = "".join(f" -> {names[clbit]}" for clbit in instruction.clbits)
+        lines.append(f"{instruction.name}{f'({angles})' if angles else ''} {wires}{result};")
     return "\n".join(lines) + "\n"
 
 
@@ -135,7 +139,7 @@ def _in_order_of_parameters(circuit: QuantumCircuit) -> str:
 def _on_one_register(circuit: QuantumCircuit) -> QuantumCircuit:
     """So the exporter keeps the qubits' order, and those that a layout leaves idle."""
     plain = write_circuit([], circuit.num_qubits, ClassicalBits.of(circuit, 0))
-    for step in circuit.data:
-        qubits = [circuit.find_bit(qubit).index for qubit in step.qubits]
-        plain.append(step.operation, qubits, step.clbits, copy=False)
+    for instruction in circuit.data:
+        qubits = [circuit.find_bit(qubit).index for qubit in instruction.qubits]
+        plain.append(instruction.operation, qubits, instruction.clbits, copy=False)
     return plain

@@ -105,7 +105,7 @@ def _evolved(rows: Array, layers: Iterable[SymmetricLayer], space: DickeSpace) -
 def _restricted(outputs: Outputs, space: DickeSpace) -> Outputs | None:
     if isinstance(outputs, Processed):
         inner = _restricted(outputs.inner, space)
-        return inner and outputs.around(inner)
+        return inner and outputs.after(inner)
     if isinstance(outputs, PauliMeasurement):
         found = weight_measurement(outputs.strings, space.classes)
         if found is None or any(axis != "Z" for _, axis in found[0]):

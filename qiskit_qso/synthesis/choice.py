@@ -1,4 +1,4 @@
-"""Candidate and check: the cheapest circuit that is shown to do what it must."""
+"""Choosing among synthesised circuits: the cheapest one that passes its check."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Where a reduced model's levels go among the circuit's: each choice suits another method."""
+"""Encodings of a reduced model's basis states into qubits. Each suits another synthesis."""
 
 from __future__ import annotations
 
@@ -53,7 +53,7 @@ class Encoding:
     def outputs(self, outputs: Outputs) -> Outputs:
         """Outputs in this encoding. A spare level counts as the first outcome."""
         if isinstance(outputs, Processed):
-            return outputs.around(self.outputs(outputs.inner))
+            return outputs.after(self.outputs(outputs.inner))
         matrices = self.matrix @ outputs.matrices() @ dagger(self.matrix)
         if outputs.is_measured:
             matrices[0] += np.eye(len(self.matrix)) - self.matrix @ dagger(self.matrix)

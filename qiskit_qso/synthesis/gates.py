@@ -67,7 +67,7 @@ def _lowerable(operations: Iterable[Op]) -> Iterator[Op]:
 
 
 def _matrix_key(operation: Op, options: SynthesisOptions) -> Hashable | None:
-    """What tells an operation that is synthesised from its matrices from others; else None."""
+    """A cache key for an operation that is synthesised from its matrices; None for others."""
     if operation.name == "channel":
         is_native = operation.is_unitary or len(operation.qubits) <= WIDEST_NATIVE_CHANNEL
         if options.native and is_native:

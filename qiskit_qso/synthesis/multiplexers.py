@@ -1,4 +1,4 @@
-"""Rotations whose angle depends on other qubits, and diagonal unitaries."""
+"""Uniformly controlled rotations (multiplexers), and diagonal unitaries."""
 
 from __future__ import annotations
 

@@ -30,7 +30,7 @@ def piece_for(spec: Specification, options: SynthesisOptions) -> QuantumCircuit:
 
 
 def _as_instruction(spec: Specification) -> QuantumCircuit:
-    """One `unitary` or `kraus` instruction, which does anything physical on the other inputs."""
+    """One `unitary` or `kraus` instruction, completed at will on the unused basis states."""
     width, levels = spec.num_qubits, 2**spec.num_qubits
     if width > WIDEST_NATIVE_CHANNEL and spec.num_ancillas:
         raise TooLargeError(f"a channel on {width} qubits is too wide for a simulator")

@@ -11,11 +11,11 @@ from functools import cache, partial
 from qiskit import QuantumCircuit
 
 from qiskit_qso.checks import qubits_for, require_bound
+from qiskit_qso.circuit.angles import assigned
 from qiskit_qso.circuit.operations import Op
 from qiskit_qso.cost.gates import two_qubit_gates
 from qiskit_qso.errors import TooLargeError, UnboundError
 from qiskit_qso.limits import SYNTHESIS_ACCURACY, accuracy_per_step
-from qiskit_qso.model.angles import assigned
 from qiskit_qso.model.evolution import Evolution
 from qiskit_qso.model.schedule import Choice
 from qiskit_qso.model.states import PreparedState

@@ -25,7 +25,7 @@ from qiskit_qso.synthesis.specification import Specification
 
 @dataclass(frozen=True)
 class Readout:
-    """Last gates, and then either observables or measurements.
+    """A final change of basis, and then either observables or measurements.
 
     Attributes:
         circuit: The gates.
@@ -63,7 +63,7 @@ def readout_for(outputs: Outputs, options: SynthesisOptions) -> Readout:
 
 
 def _in_common_basis(outputs: Outputs, effects: Array) -> tuple[Specification, Array] | None:
-    """Where the effects commute: the turn to their eigenbasis, and each one's eigenvalues."""
+    """For commuting POVM elements: the unitary to their eigenbasis, and their eigenvalues."""
     basis = np.eye(outputs.dim)
     if not _are_diagonal(effects):
         rng = np.random.default_rng(0)
@@ -84,7 +84,7 @@ def _are_diagonal(effects: Array) -> bool:
 
 
 def _dilated(effects: Array) -> tuple[Specification, Array]:
-    """Naimark's dilation, with one level for each eigenvector of an effect, and whose each is."""
+    """Naimark's dilation, with a level for each eigenvector, and the outcome of each level."""
     values, vectors = np.linalg.eigh(effects)
     outcomes, columns = np.nonzero(values > ROUNDING_WEIGHT)
     rows = np.sqrt(values[outcomes, columns])[:, None] * vectors[outcomes, :, columns].conj()

@@ -1,4 +1,4 @@
-"""What a piece of circuit must do, and how far a circuit is from doing it."""
+"""The channel that a synthesised circuit must implement, and a circuit's distance from it."""
 
 from __future__ import annotations
 

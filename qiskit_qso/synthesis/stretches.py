@@ -12,10 +12,10 @@ from qiskit import QuantumCircuit
 from qiskit_qso.algebra.block_form import random_block_diagonal
 from qiskit_qso.algebra.matrices import Array, dagger, hermitian_part
 from qiskit_qso.checks import require_bound
+from qiskit_qso.circuit.angles import is_unbound, value_of
 from qiskit_qso.circuit.writer import write_circuit
 from qiskit_qso.errors import TooLargeError
 from qiskit_qso.limits import DEFAULT_TOL, SYNTHESIS_ACCURACY, accuracy_per_step
-from qiskit_qso.model.angles import is_unbound, value_of
 from qiskit_qso.model.channel import Channel
 from qiskit_qso.model.evolution import Evolution
 from qiskit_qso.model.products import unitary_channel

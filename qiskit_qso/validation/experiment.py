@@ -12,6 +12,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Barrier, CircuitError, CircuitInstruction, Delay, Parameter
 
 from qiskit_qso.algebra.matrices import Array, Rng
+from qiskit_qso.circuit.angles import value_of
 from qiskit_qso.circuit.control_flow import with_each_instruction, with_listed_bits
 from qiskit_qso.circuit.definitions import with_instructions
 from qiskit_qso.circuit.noise import Noise
@@ -19,7 +20,6 @@ from qiskit_qso.circuit.operations import Op
 from qiskit_qso.circuit.size import require_within_limits
 from qiskit_qso.errors import TooLargeError, UnsupportedError
 from qiskit_qso.limits import MAX_OPERATIONS
-from qiskit_qso.model.angles import value_of
 from qiskit_qso.model.block_channel import as_block_channel
 from qiskit_qso.model.channel import Channel, KrausChannel
 from qiskit_qso.model.circuit_channel import CircuitChannel

@@ -45,12 +45,16 @@ def _controlled(gate: Gate, states: Sequence[bool], known: dict[int, tuple[Gate,
         controls = range(len(states))
         if parts.global_phase != 0:
             body.append(_phase_on(states, parts.global_phase), controls)
-        for step in parts.data:
-            targets = [len(states) + parts.find_bit(qubit).index for qubit in step.qubits]
-            if isinstance(step.operation, Gate):
-                body.append(_controlled(step.operation, states, known), [*controls, *targets])
-            elif step.name != "barrier":
-                raise QSOError(f"controlling a gate that holds a {step.name} is not supported")
+        for instruction in parts.data:
+            targets = [len(states) + parts.find_bit(qubit).index for qubit in instruction.qubits]
+            if isinstance(instruction.operation, Gate):
+                body.append(
+                    _controlled(instruction.operation, states, known), [*controls, *targets]
+                )
+            elif instruction.name != "barrier":
+                raise QSOError(
+                    f"controlling a gate that holds a {instruction.name} is not supported"
+                )
         # The gate is held, so that no other object can take its id.
         known[id(gate)] = gate, composite(f"controlled_{gate.name}", body, gate.params)
     return known[id(gate)][1]

@@ -1,4 +1,4 @@
-"""A channel as equations on the first columns of a circuit."""
+"""The objective of a numerical fit: a channel as equations on a circuit's first columns."""
 
 from __future__ import annotations
 

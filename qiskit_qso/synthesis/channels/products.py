@@ -1,4 +1,4 @@
-"""Specifications that fall apart: tensor products, and channels that forget their input."""
+"""Tensor products of channels, and replacement channels, which discard their input."""
 
 from __future__ import annotations
 

@@ -107,7 +107,7 @@ def _append_selected(
 
 
 def _halved(isometry: Array, data: range) -> tuple[QuantumCircuit, Array]:
-    """Gates that put the choice of half on an ancilla, and what is left to do for each outcome."""
+    """One cosine-sine step onto an ancilla, and the isometry that is left for each outcome."""
     first, angles, halves = split(isometry)
     writer = GateWriter(len(data) + 1)
     halves = halves * write_multiplexer(writer, first[None], data, up_to_diagonal=True)
