@@ -50,6 +50,9 @@ METHODS = {
 _DENSE_ONLY_DIM = 16
 """Up to this size the dense stage is quick, and finds all that the two before it would."""
 
+_QUICK_DENSE_DIM = 256
+"""Up to this size the dense stage takes seconds."""
+
 _VECTOR_QUBITS = 12
 """Up to this width state vectors are quick, and show all that the symmetry stage would."""
 
@@ -94,8 +97,10 @@ class Chain:
                 self.basis_stage(min(in_own_frame, len(self._stages)))
             if self.model.dim > _DENSE_ONLY_DIM:
                 self.subspace_stage()
+        # On a large model the dense stage takes minutes, so there the fermions are tried first.
+        is_fermionic = self.model.dim > _QUICK_DENSE_DIM and self.fermion_stage(as_circuit)
         converged = self.dense_stage()
-        if self.fermion_stage(as_circuit):
+        if not is_fermionic and self.fermion_stage(as_circuit):
             converged = self.dense_stage()
         return self.result(converged=converged)
 
