@@ -1,6 +1,6 @@
 """Pauli networks, against state vectors and stabilizer states."""
 
-from itertools import combinations, product
+from itertools import combinations, pairwise, product
 
 import numpy as np
 import pytest
@@ -28,7 +28,7 @@ def rotate(circuit, pauli, angle):
     for qubit in qubits:
         if pauli.x[qubit]:
             (ladder.sx if pauli.z[qubit] else ladder.h)(qubit)
-    for pair in zip(qubits, qubits[1:], strict=False):
+    for pair in pairwise(qubits):
         ladder.cx(*pair)
     circuit.compose(ladder, inplace=True)
     circuit.rz(angle, qubits[-1])
