@@ -13,8 +13,8 @@ from isolated import measured
 WIDTHS = [
     ("Pauli", models.interface, (200, 2000, 10_000)),
     ("basis", models.lossy_chain, (15, 63, 127)),
-    ("subspace", models.grover, (18, 22, 24)),
-    ("subspace", models.kicked_top, (16, 20)),
+    ("symmetry", models.grover, (22, 40)),
+    ("symmetry", models.kicked_top, (31, 127)),
     ("dense", models.hidden_subsystem, (8, 9, 10)),
 ]
 RACES = [

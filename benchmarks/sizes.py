@@ -20,7 +20,7 @@ LENGTHS = (10**4, 10**5)
 
 
 def scrambler(length, width=30, rng=None):
-    """Random rotations and CX gates between neighbours, of which nothing can go."""
+    """Random rotations and CX gates between neighbours."""
     circuit, rng = QuantumCircuit(width), rng or np.random.default_rng(0)
     for first in rng.integers(width - 1, size=length // 3).tolist():
         circuit.rz(rng.uniform(0, 6), first)

@@ -16,7 +16,7 @@ from qiskit_qso.compiler.pipeline import noting_refusals
 from qiskit_qso.cost.device import Device
 from qiskit_qso.passes.rewrite import Context, Rewrite
 
-_FINALISTS, _CLOSE = 3, 1.25
+_FINALISTS, _CLOSE = 3, 1.15
 """Transpiling can reorder close circuits, so this many, within this factor, are transpiled."""
 
 _CLOSE_IF_ROUTED = 5

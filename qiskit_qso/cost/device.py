@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, lru_cache
 from math import comb, inf
+from threading import get_ident
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,7 @@ from qiskit.circuit import (
 )
 from qiskit.circuit.library import UnitaryGate
 from qiskit.exceptions import QiskitError
-from qiskit.transpiler import Target, generate_preset_pass_manager
+from qiskit.transpiler import PassManager, Target, generate_preset_pass_manager
 from qiskit.transpiler.passes.synthesis.plugin import HighLevelSynthesisPluginManager
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, shortest_path
@@ -37,6 +38,13 @@ from qiskit_qso.circuit.size import unrolled_length
 from qiskit_qso.cost.gates import two_qubit_gates
 from qiskit_qso.cost.lowering import lowered
 from qiskit_qso.limits import MAX_OPERATIONS
+
+_LEVEL_3: dict[str, Any] = {"optimization_level": 3, "seed_transpiler": 1}
+
+_GATES = ("cz", "rz", "sx", "x")
+"""Those in which a circuit is counted if there is no device."""
+
+_PLAIN_INSTRUCTIONS = {*_GATES, "measure", "reset", "delay", *get_control_flow_name_mapping()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,18 +94,29 @@ class Device:
             return inf
         if self.target is None and circuit.num_nonlocal_gates() == 0:
             return 0
-        settings = {"optimization_level": 3, "seed_transpiler": 1, **self.settings}
         try:
             if (target := self.target) is None:
                 circuit = _without_local_branchings(circuit)
             circuit = without_for_loops(_transpilable(circuit))
             if target is None:
-                target = all_to_all(circuit, ("cz", "rz", "sx", "x"))
-            transpiled = generate_preset_pass_manager(target=target, **settings).run(circuit)
+                target = all_to_all(circuit, _GATES)
+            transpiled = self._pass_manager(target).run(circuit)
         except (QiskitError, TypeError):
             # With no device, the cause is an opaque gate, or an angle whose parameters cancel.
             return two_qubit_gates(lowered(circuit)) if self.target is None else inf
         return two_qubit_gates(lowered(transpiled), target.operation_names)
+
+    def _pass_manager(self, target: Target) -> PassManager:
+        if self.target is None and not self.settings and set(target) == _PLAIN_INSTRUCTIONS:
+            return _plain_pass_manager(target.num_qubits, get_ident())
+        return generate_preset_pass_manager(target=target, **{**_LEVEL_3, **self.settings})
+
+
+@lru_cache(maxsize=32)
+def _plain_pass_manager(num_qubits: int, _thread: int) -> PassManager:
+    """Building one takes longer than running it on a small circuit. Threads cannot share one."""
+    target = all_to_all(QuantumCircuit(num_qubits), _GATES)
+    return generate_preset_pass_manager(target=target, **_LEVEL_3)
 
 
 def all_to_all(circuit: QuantumCircuit, gates: Sequence[str]) -> Target:

@@ -130,9 +130,12 @@ def _schedules(
 ) -> Iterator[Schedule]:
     width, gates = program.num_qubits, program.cx_total
     if width <= MAX_SEARCH_QUBITS:
-        beam = _BEAM if gates > _MANY_GATES * len(strings) else _LONG_SHOT_BEAM
-        beam, most = round(beam * min(context.effort, 100)), gates * (_ROUTED if coupling else 1)
-        if layout := search_layout(strings, moves, beam, most):
+        is_long_shot = gates <= _MANY_GATES * len(strings)
+        beam = round((_LONG_SHOT_BEAM if is_long_shot else _BEAM) * min(context.effort, 100))
+        if layout := search_layout(strings, moves, beam, gates * (_ROUTED if coupling else 1)):
             yield schedule_of(layout)
+            # On a long shot a second search seldom does better, so it waits for a larger budget.
+            if is_long_shot and program.observables is not None and context.effort <= 1:
+                return
     if coupling is None and len(strings) ** 3 <= _RUSTIQ_ROTATIONS**3 * context.effort:
         yield rustiq_schedule(strings, width)

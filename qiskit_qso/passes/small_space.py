@@ -33,6 +33,9 @@ _MOST_LEVELS = 256
 _LEAST_SAVING = 4
 """A space must be this many times smaller than the whole, or it would only be a simulation."""
 
+_FEWEST_UNBOUND_GATES = 64
+"""With fewer, a space that could win has so few levels that tapering finds it too, as a rule."""
+
 _ROUNDING = 1e-14
 """An entry of a restricted observable under this share of its norm."""
 
@@ -46,7 +49,9 @@ def most_levels(program: Program, context: Context) -> int:
         return most
     # A state takes about one CX gate for each level, and an unbound layer one for each pair.
     gates = program.cx_total + 2
-    return min(most, isqrt(gates) if program.is_parameterized else gates)
+    if program.is_parameterized:
+        return min(most, isqrt(gates)) if gates * context.effort >= _FEWEST_UNBOUND_GATES else 0
+    return min(most, gates)
 
 
 def observed_in_space(

@@ -28,11 +28,14 @@ def taper(program: Program, context: Context) -> Iterator[Rewrite]:
         return
     size = None
     for _ in range(_ROUNDS):
-        program = pruned(tapered(program, propagator), propagator)
+        program = pruned(unpruned := tapered(program, propagator), propagator)
         if size is not None and size <= (program.num_qubits, program.cx_total):
             return
         size = program.num_qubits, program.cx_total
         yield Rewrite.of(program, "tapering")
+        parts = map(context.decomposer.of, program.operations)
+        if program is unpruned and all(each.phases and not each.clifford for each in parts):
+            return
 
 
 def _is_worth_tapering(program: Program, context: Context, propagator: Propagator) -> bool:
