@@ -1,3 +1,4 @@
+from concurrent.futures import ThreadPoolExecutor
 from itertools import combinations
 
 import numpy as np
@@ -5,8 +6,10 @@ import pytest
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit.classical import expr
 from qiskit.circuit.library import PauliEvolutionGate, QFTGate
+from qiskit.circuit.random import random_circuit
 from qiskit.quantum_info import PauliList, SparsePauliOp, random_unitary
 
+from qiskit_qso.cost.device import Device
 from qiskit_qso.cost.lowering import STANDARD_GATES, lowered
 from qiskit_qso.cost.settings import qubit_wise_groups, settings
 from qiskit_qso.cost.totals import Cost
@@ -123,3 +126,11 @@ def test_lowering_caches_no_definition():
     lowered(circuit)
     gate.time = 0.9
     assert gate.definition.data[0].params == [1.8]
+
+
+def test_a_count_does_not_depend_on_what_was_counted_before_or_beside_it():
+    circuits = [random_circuit(4, 6, seed=seed, measure=seed % 2) for seed in range(8)]
+    options = {"basis_gates": ["cz", "rz", "sx", "x"], "optimization_level": 3}
+    expected = [transpile(c, seed_transpiler=1, **options).count_ops()["cz"] for c in circuits]
+    with ThreadPoolExecutor(2) as pool:
+        assert list(pool.map(Device().two_qubit_gates, 2 * circuits)) == 2 * expected
