@@ -10,6 +10,7 @@ import numpy as np
 
 from qiskit_qso.algebra.matrices import Array, Rng
 from qiskit_qso.checks import require_type, whole_number
+from qiskit_qso.circuit.control_flow import has_conditional_stores
 from qiskit_qso.errors import QSOError, TooLargeError, UnsupportedError
 from qiskit_qso.limits import FALSE_ALARM_RATE, VALIDATION_ACCURACY
 from qiskit_qso.model.evolution import Evolution
@@ -136,6 +137,8 @@ def _sides(compiled: Compiled, rng: Rng) -> tuple[Side, Side]:
     else:
         first, outputs = experiment_of(original.circuit, original.noise), original.observables
         values = random_values([first.circuit, second.circuit], rng)
+    if has_conditional_stores(first.circuit) or has_conditional_stores(second.circuit):
+        _require_unchanged(compiled)
     first, second = first.bound(values), second.bound(values)
     return (
         side_of_state(first, outputs) if outputs else side_of_bits(first, first.circuit.num_clbits),
