@@ -16,8 +16,10 @@ from qiskit_qso.circuit.deferral import deferred
 from qiskit_qso.circuit.operations import Op
 from qiskit_qso.circuit.program import ClassicalBits, Program
 from qiskit_qso.circuit.reader import read_operations
+from qiskit_qso.circuit.size import unrolled_length
 from qiskit_qso.compiler.lowering import Lowered, measured, written
 from qiskit_qso.errors import UnsupportedError
+from qiskit_qso.limits import MAX_OPERATIONS
 from qiskit_qso.passes.rewrite import Context, Rewrite
 from qiskit_qso.pauli.gates import as_operations
 from qiskit_qso.pauli.strings import bits, dependencies, hermitian, mask_of
@@ -86,7 +88,8 @@ def _decoded(
     if all(isinstance(classical, Parities) for classical in rewrite.maps):
         return plain
     least = rewrite.gates + _FITTED_SHARE * (plain.cx_total - rewrite.program.cx_total)
-    if least >= consolidated_cx_count(read_operations(original)):
+    can_unroll = unrolled_length(original) <= MAX_OPERATIONS
+    if can_unroll and least >= consolidated_cx_count(read_operations(original)):
         return plain
     return _with_decoding(rewrite, clbits, context.synthesis)
 

@@ -122,6 +122,7 @@ def test_a_generic_loop_is_folded_by_the_pass_too(rng):
     circuit = looped(step, 10**6)
     circuit.measure_all()
     result = transpile(circuit, init_method="qso", optimization_level=0)
+    assert "for_loop" not in result.count_ops()
     expected = Statevector(np.linalg.matrix_power(Operator(step).data, 10**6)[:, 0])
     assert_close(oracle.distribution(result), expected.probabilities(), 1e-8)
 
