@@ -52,7 +52,10 @@ class Split:
         return _applied(self.weights, np.concatenate([stacked, np.ones((1, *stacked.shape[1:]))]))
 
     def combine_errors(self, errors: Sequence[Any]) -> Array:
-        """The standard errors of `combine`, from those of the values, if the parts ran apart."""
+        """The standard errors of `combine`, from independent ones of the values.
+
+        A simulator that restarts from one seed for each part gives errors that are not independent.
+        """
         variances = abs(self._stacked(errors, "errors")) ** 2
         return np.sqrt(_applied(abs(self.weights[:, :-1]).power(2), variances))
 

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import pickle
-from collections.abc import Callable, Hashable, Iterable
-from contextlib import suppress
-from typing import Any, Generic, TypeVar
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any, TypeVar
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -20,24 +20,36 @@ MOST_ENTRIES, MOST_INSTRUCTIONS = 128, 200_000
 """What a cache holds: circuits, and their instructions in all. The latest always stays."""
 
 
-class PubCache(Generic[T]):
+class PubCache:
     """What was made of the circuits that came last. The least recently used one goes first."""
 
     def __init__(self) -> None:
-        self._entries: dict[Hashable, tuple[int, T]] = {}
+        self._entries: dict[Hashable, tuple[int, Any]] = {}
+        self._pinned: dict[Hashable, tuple[int, Any]] = {}
+        self._is_pinning = False
 
     def get(self, circuit: QuantumCircuit, context: Hashable, make: Callable[[], T]) -> T:
         """What `make` gave for an equal circuit and context, or else what it gives now."""
         if (key := circuit_key(circuit)) is None:
             return make()
-        if (entry := self._entries.pop((key, context), None)) is None:
+        entry = self._entries.pop((key, context), None) or self._pinned.get((key, context))
+        if entry is None:
             entry = len(circuit.data), make()
             # Reading a gate may leave its definition in it, which changes the key.
             if (key := circuit_key(circuit)) is None:
                 return entry[1]
-        self._entries[key, context] = entry
+        (self._pinned if self._is_pinning else self._entries)[key, context] = entry
         self._evict()
         return entry[1]
+
+    @contextmanager
+    def pinning(self) -> Iterator[None]:
+        """Keep for good every entry that is used inside this block."""
+        self._is_pinning = True
+        try:
+            yield
+        finally:
+            self._is_pinning = False
 
     def _evict(self) -> None:
         total = 0

@@ -24,15 +24,18 @@ from scipy import sparse
 
 from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.circuit.size import snapshot
+from qiskit_qso.integration.primitives.arguments import ESTIMATOR
 from qiskit_qso.integration.primitives.broadcasting import ERROR_FIELDS, VALUE_FIELDS, Combination
-from qiskit_qso.integration.primitives.cache import PubCache, observables_key
-from qiskit_qso.integration.primitives.jobs import Translation, with_contents
+from qiskit_qso.integration.primitives.cache import observables_key
+from qiskit_qso.integration.primitives.jobs import Translation, submitted_pubs, with_contents
 from qiskit_qso.integration.primitives.precision import part_precisions
 from qiskit_qso.integration.primitives.runnable import Runnable
 from qiskit_qso.integration.primitives.traits import (
+    STOCK_PRECISION,
     chosen_precision,
+    default_precision,
+    is_from_ibm,
     repeats_its_errors,
-    takes_one_precision,
 )
 from qiskit_qso.integration.primitives.wrapper import PrimitiveWrapper
 from qiskit_qso.progress import with_progress
@@ -71,6 +74,8 @@ class CompressingEstimator(PrimitiveWrapper, BaseEstimatorV2):  # type: ignore[m
         QSOError: If an argument is invalid.
     """
 
+    _INTERFACE = ESTIMATOR
+
     def __init__(
         self,
         estimator: BaseEstimatorV2,
@@ -81,17 +86,21 @@ class CompressingEstimator(PrimitiveWrapper, BaseEstimatorV2):  # type: ignore[m
         noise_model: NoiseModel | None = None,
     ) -> None:
         super().__init__(estimator, pass_manager, max_qubits, optimize, noise_model)
-        self._cache = PubCache[_Plan]()
 
-    def run(self, pubs: Iterable[Any], *, precision: float | None = None) -> BasePrimitiveJob:
-        """Compress and submit the pubs. The job's results have the original pubs' shapes."""
-        coerced = [EstimatorPub.coerce(pub, precision) for pub in pubs]
-        return self._submit(partial(self._translate_all, coerced), precision=precision)
+    def run(
+        self, pubs: Iterable[Any], *, precision: float | None = None, **options: Any
+    ) -> BasePrimitiveJob:
+        """Compress and submit the pubs. The job's results have the original pubs' shapes.
+
+        Further `options`, such as IBM's `dry_run`, go to the wrapped estimator's `run`.
+        """
+        return self._submit(pubs, precision=precision, **options)
 
     def _translate_all(self, pubs: Sequence[EstimatorPub]) -> list[Translation]:
         translations = list(map(self._translate, pubs))
-        if self._compressor.options.max_qubits and takes_one_precision(self._primitive):
-            return _at_the_finest_precision(translations)
+        if self._compressor.options.max_qubits and is_from_ibm(self._primitive):
+            default = default_precision(self._primitive) or STOCK_PRECISION
+            return _at_the_finest_precision(translations, default)
         return translations
 
     def _translate(self, pub: EstimatorPub) -> Translation:
@@ -118,7 +127,7 @@ class CompressingEstimator(PrimitiveWrapper, BaseEstimatorV2):  # type: ignore[m
                 wanted,
                 plan.weights[:, :-1],
                 starts,
-                is_uniform=takes_one_precision(self._primitive),
+                is_uniform=is_from_ibm(self._primitive),
                 is_correlated=is_correlated,
             ).tolist()
         pubs, values = [], pub.parameter_values.ravel()
@@ -170,14 +179,16 @@ def _pub(
     return EstimatorPub(circuit, array.apply_layout(layout, circuit.num_qubits), values, precision)
 
 
-def _at_the_finest_precision(translations: list[Translation]) -> list[Translation]:
-    precisions = {pub.precision for each in translations for pub in each.pubs}
-    if None in precisions or len(precisions) < 2:
+def _at_the_finest_precision(translations: list[Translation], default: float) -> list[Translation]:
+    """Give all pubs of a job one precision. A pub that has none counts as asking for `default`."""
+    precisions = {pub.precision for pub in submitted_pubs(translations)}
+    if len(precisions) < 2:
         return translations
+    finest = min(default if precision is None else precision for precision in precisions)
     return [
         each._replace(
             pubs=[
-                EstimatorPub(pub.circuit, pub.observables, pub.parameter_values, min(precisions))
+                EstimatorPub(pub.circuit, pub.observables, pub.parameter_values, finest)
                 for pub in each.pubs
             ]
         )

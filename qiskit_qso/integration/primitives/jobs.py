@@ -1,4 +1,4 @@
-"""The jobs that a wrapper returns."""
+"""The job that a wrapper returns, and the way from its results back to the user's pubs."""
 
 from __future__ import annotations
 
@@ -7,10 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
 from threading import Lock
 from typing import Any, NamedTuple
-from uuid import uuid4
 
 from qiskit.primitives import BasePrimitiveJob, PrimitiveResult, PubResult
-from qiskit.providers import JobStatus
 
 from qiskit_qso.errors import QSOError
 
@@ -26,6 +24,11 @@ class Translation(NamedTuple):
 
     pubs: Sequence[Any]
     restore: Callable[..., PubResult] | None = None
+
+
+def submitted_pubs(translations: Sequence[Translation]) -> list[Any]:
+    """List the pubs of one job, in the order in which `TranslatedJob` expects their results."""
+    return [pub for translation in translations for pub in translation.pubs]
 
 
 class TranslatedJob(BasePrimitiveJob):  # type: ignore[misc]
@@ -103,39 +106,6 @@ class TranslatedJob(BasePrimitiveJob):  # type: ignore[misc]
             for restore, count in zip(self._restorers, self._counts, strict=True)
         ]
         return with_contents(results, restored, PrimitiveResult)
-
-
-class FailedJob(BasePrimitiveJob):  # type: ignore[misc]
-    """A job that could not be submitted. `result` raises the cause.
-
-    Attributes:
-        inner: None, as the wrapped primitive has no job.
-    """
-
-    def __init__(self, error: Exception) -> None:
-        super().__init__(str(uuid4()))
-        self.inner, self._error = None, error
-
-    def result(self, timeout: float | None = None, **options: Any) -> PrimitiveResult:
-        raise self._error
-
-    def status(self) -> JobStatus:
-        return JobStatus.ERROR
-
-    def done(self) -> bool:
-        return False
-
-    def running(self) -> bool:
-        return False
-
-    def cancelled(self) -> bool:
-        return False
-
-    def in_final_state(self) -> bool:
-        return True
-
-    def cancel(self) -> bool:
-        return False
 
 
 def with_contents(result: Any, contents: Any, base: type[Any], metadata: Any = None) -> Any:

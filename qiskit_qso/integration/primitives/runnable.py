@@ -14,7 +14,10 @@ from qiskit.transpiler import TranspileLayout
 from qiskit_qso.circuit.size import snapshot
 
 _IDLE = Parameter("qso_idle")
-"""Bound to zero throughout a sweep: Aer runs a circuit without parameters only once."""
+"""Stands in for parameters that have vanished, and is always bound to zero.
+
+Without any, Aer runs a sweep only once, and IBM's sampler forgets the pub's shape.
+"""
 
 
 class _Transpiled(NamedTuple):
@@ -49,9 +52,9 @@ class Runnable:
         The circuit has the original's name and metadata. It and the values are copies, since the
         primitive may read them after `run` returns, or change them.
         """
-        is_sweep = values.size > 1 and self.circuit.num_qubits > 0
-        found = self._transpile(original, with_idle=is_sweep and not self.circuit.num_parameters)
-        if is_sweep and not found.circuit.num_parameters:
+        needs_one = bool(original.num_parameters or values.size > 1) and self.circuit.num_qubits > 0
+        found = self._transpile(original, with_idle=needs_one and not self.circuit.num_parameters)
+        if needs_one and not _has_unbound_gate(found.circuit):
             found = self._transpile(original, with_idle=True)
         circuit = snapshot(found.circuit)
         circuit.name = original.name + self._suffix
@@ -94,12 +97,24 @@ def _may_hide_an_angle(instruction: CircuitInstruction) -> bool:
     )
 
 
+def _has_unbound_gate(circuit: QuantumCircuit) -> bool:
+    """Whether a parameter is left outside the global phase, which IBM's twirling drops."""
+    in_phase = getattr(circuit.global_phase, "parameters", ())
+    return circuit.num_parameters > len(in_phase) or (
+        bool(in_phase) and any(instruction.is_parameterized() for instruction in circuit.data)
+    )
+
+
 def _with_idle_parameter(circuit: QuantumCircuit) -> QuantumCircuit:
-    """A pass manager may drop the rotation, and IBM's twirling the phase, so there are both."""
+    """Put a rotation by `_IDLE` first. A barrier keeps the pass manager from dropping it.
+
+    The global phase holds the parameter too, for a pass manager that takes barriers out.
+    """
     used = (qubit for instruction in circuit.data for qubit in instruction.qubits)
-    result = circuit.copy_empty_like()
+    result, qubit = circuit.copy_empty_like(), next(used, circuit.qubits[0])
     result.global_phase += _IDLE
-    result.rz(_IDLE, next(used, circuit.qubits[0]))
+    result.rz(_IDLE, qubit)
+    result.barrier(qubit)
     for instruction in snapshot(circuit).data:
         result.append(instruction, copy=False)
     return result

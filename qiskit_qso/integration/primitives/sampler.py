@@ -22,7 +22,7 @@ from qiskit_aer.noise import NoiseModel
 from qiskit_qso.algebra.matrices import Rng
 from qiskit_qso.circuit.size import snapshot
 from qiskit_qso.errors import QSOError
-from qiskit_qso.integration.primitives.cache import PubCache
+from qiskit_qso.integration.primitives.arguments import SAMPLER
 from qiskit_qso.integration.primitives.jobs import Translation, with_contents
 from qiskit_qso.integration.primitives.runnable import Runnable
 from qiskit_qso.integration.primitives.traits import returns_bits
@@ -45,6 +45,8 @@ class CompressingSampler(PrimitiveWrapper, BaseSamplerV2):  # type: ignore[misc]
         QSOError: If an argument is invalid.
     """
 
+    _INTERFACE = SAMPLER
+
     def __init__(
         self,
         sampler: BaseSamplerV2,
@@ -57,13 +59,18 @@ class CompressingSampler(PrimitiveWrapper, BaseSamplerV2):  # type: ignore[misc]
     ) -> None:
         super().__init__(sampler, pass_manager, max_qubits, optimize, noise_model)
         self._rng = np.random.default_rng(seed)
-        self._cache = PubCache[tuple[Runnable, Decoder | None]]()
 
-    def run(self, pubs: Iterable[Any], *, shots: int | None = None) -> BasePrimitiveJob:
-        """Compress and submit the pubs. The job's results have the original circuits' registers."""
-        coerced = [SamplerPub.coerce(pub, shots) for pub in pubs]
-        rngs = self._rng.spawn(len(coerced))
-        return self._submit(lambda: list(map(self._translate, coerced, rngs)), shots=shots)
+    def run(
+        self, pubs: Iterable[Any], *, shots: int | None = None, **options: Any
+    ) -> BasePrimitiveJob:
+        """Compress and submit the pubs. The job's results have the original circuits' registers.
+
+        Further `options`, such as IBM's `dry_run`, go to the wrapped sampler's `run`.
+        """
+        return self._submit(pubs, shots=shots, **options)
+
+    def _translate_all(self, pubs: Sequence[SamplerPub]) -> list[Translation]:
+        return list(map(self._translate, pubs, self._rng.spawn(len(pubs))))
 
     def _translate(self, pub: SamplerPub, rng: Rng) -> Translation:
         obstacle = self._obstacle(pub.circuit)

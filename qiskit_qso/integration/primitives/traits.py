@@ -6,10 +6,23 @@ from collections.abc import Mapping
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
 from qiskit.primitives import StatevectorEstimator, StatevectorSampler
 
-_STOCK_PRECISION = 1 / 64
+STOCK_PRECISION = 1 / 64
 """The default of Qiskit's and IBM's estimators for devices, which stands for 4,096 shots."""
+
+_SEED_PATHS = (
+    ("seed",),  # StatevectorEstimator
+    ("options", "seed_simulator"),  # BackendEstimatorV2
+    ("backend", "options", "seed_simulator"),  # the backend of that
+    ("options", "run_options", "seed_simulator"),  # Aer's
+    ("options", "simulator", "seed_simulator"),  # IBM's, in local mode
+)
+"""The attributes under which an estimator holds the seed of its draws."""
+
+_FIXED_SEED = Integral, np.random.SeedSequence, np.ndarray, list, tuple
+"""The seeds that NumPy starts afresh from. A generator moves on from pub to pub."""
 
 
 def follows_one_branch(primitive: Any) -> bool:
@@ -24,19 +37,32 @@ def returns_bits(sampler: Any) -> bool:
     return meas_type not in ("kerneled", "avg_kerneled") and meas_level not in (0, 1)
 
 
-def chosen_precision(estimator: Any) -> float | None:
-    """Its default precision, if the user has set one, and no number of shots overrides that."""
-    if isinstance(_option(estimator, "options", "default_shots"), Integral):
-        return None
+def is_from_ibm(primitive: Any) -> bool:
+    """Whether it is one of IBM's, which take one precision for a job, and have their own jobs."""
+    return _comes_from(primitive, "qiskit_ibm_runtime")
+
+
+def backend_of(primitive: Any) -> Any:
+    """Its backend, which is a method of IBM's primitives and a property of Qiskit's; or None."""
+    backend = _option(primitive, "backend")
+    return backend() if callable(backend) else backend
+
+
+def default_precision(estimator: Any) -> float | None:
+    """The precision that it gives a pub without one; None if it does not say."""
+    if isinstance(shots := _option(estimator, "options", "default_shots"), Integral):
+        return int(shots) ** -0.5
     for path in ("default_precision",), ("options", "default_precision"):
-        if isinstance(found := _option(estimator, *path), Real) and found != _STOCK_PRECISION:
+        if isinstance(found := _option(estimator, *path), Real):
             return float(found)
     return None
 
 
-def takes_one_precision(estimator: Any) -> bool:
-    """Whether it refuses a job whose pubs differ in their precision, as IBM's do."""
-    return _comes_from(estimator, "qiskit_ibm_runtime")
+def chosen_precision(estimator: Any) -> float | None:
+    """Its default precision, if the user has set one, and no number of shots overrides that."""
+    has_shots = isinstance(_option(estimator, "options", "default_shots"), Integral)
+    found = default_precision(estimator)
+    return None if has_shots or found == STOCK_PRECISION else found
 
 
 def misses_controlled_angles(primitive: Any) -> bool:
@@ -45,12 +71,8 @@ def misses_controlled_angles(primitive: Any) -> bool:
 
 
 def repeats_its_errors(estimator: Any) -> bool:
-    """Whether it draws the same errors for every pub, as the exact simulators do with a seed."""
-    seeds = (
-        _option(estimator, "seed"),
-        _option(estimator, "options", "run_options", "seed_simulator"),
-    )
-    return any(isinstance(seed, Integral) for seed in seeds)
+    """Whether it is a simulator that may start each pub's draws from the same fixed seed."""
+    return any(isinstance(_option(estimator, *path), _FIXED_SEED) for path in _SEED_PATHS)
 
 
 def _comes_from(primitive: Any, package: str) -> bool:
