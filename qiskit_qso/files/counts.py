@@ -9,7 +9,13 @@ from contextlib import suppress
 from typing import Any
 
 from qiskit_qso.errors import QSOError
-from qiskit_qso.files.text import NotJSONError, decode_text, parse_json, unique_keys
+from qiskit_qso.files.text import (
+    NotJSONError,
+    decode_text,
+    parse_json,
+    unique_keys,
+    without_comments,
+)
 
 _MAPPINGS = ("Counter", "Counts", "OrderedDict", "defaultdict", "dict")
 _SCALARS = re.compile(r"u?int(8|16|32|64)|float(32|64)|str_|array|tensor")
@@ -26,10 +32,9 @@ def parse_counts(data: bytes, name: str) -> Any:
     """One dictionary of counts, or a list of them. Several that follow each other are a list."""
     with suppress(NotJSONError):
         return parse_json(data, name)
-    text = _INDENT.sub("", _DEFAULT_FACTORY.sub("", decode_text(data)))
-    if '"' not in text:
-        with suppress(NotJSONError):
-            return parse_json(text.replace("'", '"').encode(), name)
+    text = _INDENT.sub("", _DEFAULT_FACTORY.sub("", without_comments(decode_text(data))))
+    with suppress(NotJSONError):
+        return parse_json((text if '"' in text else text.replace("'", '"')).encode(), name)
     if len(text) > _MAX_PYTHON_CHARACTERS:
         raise _refusal(name, 1, "at this size it must be a plain dictionary, or a list of them")
     try:

@@ -10,13 +10,14 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from qiskit_qso.errors import QSOError
+from qiskit_qso.files.text import STRING, without_comments
 
 _REAL = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 NUMBER = rf"[+-]?{_REAL}(?:j|[+-]{_REAL}j)?"
 """A real or complex number, as `complex` reads it."""
 
 _TOKEN = re.compile(
-    rf"""(?P<blank>\s+|(?:#|//).*)|(?P<string>"[^"\n]*"|'[^'\n]*')|(?P<number>{NUMBER}(?![\w.+-]))
+    rf"""(?P<blank>\s+)|(?P<string>{STRING})|(?P<number>{NUMBER}(?![\w.+-]))
     |(?P<open>[\[{{]|(?:(?:np\.)?(?:array|str_|(?:u?int|float|complex)\d+))?\()
     |(?P<mark>[\]}}),:])|(?P<other>[^\s,]+)""".replace("\n    ", "")
 )
@@ -46,7 +47,7 @@ class _Token(NamedTuple):
 
 def parse_literals(text: str) -> list[Literal]:
     """The literals that follow each other in a text, with or without commas between them."""
-    tokens = _tokens(text)
+    tokens = _tokens(without_comments(text))
     return [_literal(token, tokens, 0) for token in tokens if token.text not in (",", "")]
 
 

@@ -28,6 +28,11 @@ _ZEROS: dict[tuple[bool, ...], str] = {
 _BLANKS = re.compile("[\u00a0\u200b\u202f\ufeff]")
 """What a web page leaves in pasted text, and the byte-order marks of joined files."""
 
+STRING = r'"[^"\n]*"' + r"|'[^'\n]*'"
+"""The pattern of a string on one line, in either kind of quotes."""
+
+_STRING_OR_COMMENT = re.compile(rf"({STRING})|(?:#|//).*")
+
 
 class NotJSONError(QSOError):
     """A text breaks the syntax of JSON."""
@@ -39,6 +44,11 @@ def decode_text(data: bytes) -> str:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), unmarked)
     text = data.decode(encoding, errors="replace").removesuffix("\x1a")
     return _BLANKS.sub(" ", text.replace("\r\n", "\n").replace("\r", "\n"))
+
+
+def without_comments(text: str) -> str:
+    """Remove what follows `#` or `//` on each line, outside strings. Lines keep their numbers."""
+    return _STRING_OR_COMMENT.sub(r"\1", text)
 
 
 def parse_json(data: bytes, name: str) -> Any:

@@ -10,6 +10,7 @@ from qiskit.result import Counts
 from qiskit_qso import QSOError, compress
 from qiskit_qso.cli.main import main
 from qiskit_qso.files.counts import parse_counts
+from qiskit_qso.files.expectations import parse_expectations
 
 COUNTS = {"00 1": 998, "10 1": 2}
 
@@ -46,6 +47,8 @@ def test_integer_keys_are_numbers_not_bit_strings():
     ("text", "message"),
     [
         ("", "holds no counts"),
+        ("// nothing yet", "holds no counts"),
+        ("// a job\n{'0': 1,\n'1' 2}", "line 3: not valid JSON"),
         ("{'0': 1,\n'1' 2}", "line 2: not valid JSON"),
         ("{'0': 1, '0': 2}", "'0' stands twice"),
         ("{'0': 1 + 1}", "no plain value"),
@@ -76,3 +79,26 @@ def test_decode_takes_printed_counts(tmp_path, capsys):
     (tmp_path / "counts.txt").write_text(str({"0" * compiled.circuit.num_clbits: 7}))
     assert main(["decode", str(tmp_path / "job.qso"), str(tmp_path / "counts.txt")]) == 0
     assert json.loads(capsys.readouterr().out) == {"010": 7}
+
+
+@pytest.mark.parametrize("mark", ["#", "//"])
+@pytest.mark.parametrize(
+    "layout",
+    [
+        "{mark} the first job\n{first}{second}",
+        "{first}{second}{mark} it's {{'11 1': 5}}",
+        '{first} {mark} Ada\'s "best" run\r\n  {mark} 2 // 3 # 4\r\n{second}\r\n{mark}',
+    ],
+)
+@pytest.mark.parametrize("quote", ["'", '"'])
+def test_counts_and_values_take_the_same_comments(layout, mark, quote):
+    counts = layout.format(
+        mark=mark, first=f"{{{quote}00 1{quote}: 998,", second=f"{quote}10 1{quote}: 2}}"
+    )
+    assert parse_counts(counts.encode(), "counts") == COUNTS
+    values = layout.format(mark=mark, first="[[0.5],", second="[2]]")
+    assert parse_expectations(values.encode(), "values", 2) == [[0.5], [2]]
+
+
+def test_a_string_holds_no_comment():
+    assert parse_counts(b"{'0#1': 1, '1//0': 2} // both", "counts") == {"0#1": 1, "1//0": 2}
