@@ -13,6 +13,7 @@ from qiskit.circuit import CircuitInstruction, IfElseOp
 from qiskit_qso.circuit.size import require_width
 from qiskit_qso.errors import QSOError
 from qiskit_qso.files.annotations import AnnotationSerializer
+from qiskit_qso.files.respelling import zero_respelled_angles
 from qiskit_qso.files.stand_ins import with_stand_ins, without_stand_ins
 
 QPY_MARK = b"QISKIT"
@@ -51,6 +52,7 @@ def qpy_bytes(circuit: QuantumCircuit) -> bytes | None:
         qpy.dump(written, buffer, version=version, annotation_factories=_SERIALIZERS)
         loaded = _load(buffer.getvalue())
         without_stand_ins(loaded)
+        zero_respelled_angles(loaded, written)
         return buffer.getvalue() if _is_plainly_same(loaded, written) or loaded == written else None
     except (QSOError, KeyboardInterrupt):
         raise

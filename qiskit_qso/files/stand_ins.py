@@ -8,7 +8,16 @@ from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import BoxOp, Clbit, ControlFlowOp, Delay, Duration, Instruction, Qubit
+from qiskit.circuit import (
+    BoxOp,
+    Clbit,
+    ControlFlowOp,
+    Delay,
+    Duration,
+    Instruction,
+    Parameter,
+    Qubit,
+)
 from qiskit.circuit.classical import expr
 
 from qiskit_qso.circuit.control_flow import has_stores
@@ -26,7 +35,7 @@ _WIDE = 64
 bits, blocks get bits of their own, or the file would grow as the square of the circuit."""
 
 _UNBOUND_DELAY = "qiskit_qso.delay"
-"""The name of a stand-in for a delay whose duration is a parameter. It holds the unit too."""
+"""The name of a stand-in for a delay whose duration is unbound. It holds the unit too."""
 
 
 def with_stand_ins(circuit: QuantumCircuit) -> QuantumCircuit:
@@ -79,7 +88,9 @@ def _on_loose_bits(block: QuantumCircuit) -> QuantumCircuit:
 
 def _stored(operation: Any) -> Any:
     if isinstance(operation, Delay):
-        if operation.is_parameterized() and operation.unit != "dt":
+        # QPY holds an unbound duration only as a bare parameter in dt.
+        is_bare = isinstance(operation.duration, Parameter) and operation.unit == "dt"
+        if operation.is_parameterized() and not is_bare:
             return Instruction(_UNBOUND_DELAY, 1, 0, [operation.duration, operation.unit])
         return Delay(*_with_unit_inside(operation.duration, operation.unit))
     if isinstance(operation, BoxOp):
