@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit import Instruction
+from qiskit.circuit.library import PauliGate
 from qiskit.quantum_info import PTM, Chi, Choi, Kraus, Operator, Stinespring, SuperOp
+from qiskit_aer.noise import PauliLindbladError
 from qiskit_aer.noise.errors.base_quantum_error import BaseQuantumError
+from scipy.linalg import expm
 
-from qiskit_qso.algebra.kraus import ROUNDING_WEIGHT, from_eigenpairs
+from qiskit_qso.algebra.kraus import ROUNDING_WEIGHT, from_eigenpairs, trace_preserving
 from qiskit_qso.algebra.matrices import (
     Array,
     dagger,
@@ -17,7 +23,11 @@ from qiskit_qso.algebra.matrices import (
     spectral_norm,
 )
 from qiskit_qso.checks import Flaw, finite_array
-from qiskit_qso.errors import QSOError
+from qiskit_qso.circuit.aer import run_on_aer
+from qiskit_qso.circuit.definitions import alone
+from qiskit_qso.circuit.operations import STANDARD, Op
+from qiskit_qso.errors import QSOError, UnsupportedError
+from qiskit_qso.limits import MAX_GATE_DEFECT
 
 _PROBES = 32
 """Vectors on which a Kraus set is tested for keeping the trace."""
@@ -28,6 +38,45 @@ def read_kraus(channel: Any, name: str) -> tuple[Array, Flaw]:
 
     Qiskit's own conversion is of no use here: it drops weights below 1e-8.
     """
+    if isinstance(channel, BaseQuantumError):
+        return _from_aer_error(channel, name)
+    kraus, flaw = _operators(channel, name)
+    return kraus, max(flaw, _trace_flaw(kraus, name))
+
+
+def error_in(instruction: Instruction) -> SuperOp:
+    """Give the channel of an Aer error that stands in a circuit.
+
+    The instruction's definition drops weights below 1e-8, which Aer applies. That shows as a loss
+    of trace, and Aer is then asked for the map.
+    """
+    defined = SuperOp(instruction)
+    identity = np.eye(2**instruction.num_qubits).ravel()
+    if abs(identity @ defined.data - identity).max() > ROUNDING_WEIGHT:
+        circuit = alone(instruction)
+        circuit.save_superop()
+        # Aer cannot run an error that holds a gate which it lacks.
+        with suppress(UnsupportedError):
+            return SuperOp(run_on_aer(circuit, "superop", shots=1).data()["superop"])
+    return defined
+
+
+def _from_aer_error(error: BaseQuantumError, name: str) -> tuple[Array, Flaw]:
+    """Read an error as a noise model does, with its operators rescaled to keep the trace.
+
+    Aer's constructors drop weights below 1e-8, so a faint error may lose that much of the trace.
+    """
+    # The conversion of a Lindblad error drops its faint rates too, although Aer applies them.
+    has_rates = isinstance(error, PauliLindbladError)
+    channel = rebuilt_error(error.to_dict(), name) if has_rates else error.to_quantumchannel()
+    kraus, flaw = _operators(channel, name)
+    if (loss := _trace_flaw(kraus, name)).size > MAX_GATE_DEFECT:
+        return kraus, max(flaw, loss)
+    return trace_preserving(kraus), flaw
+
+
+def _operators(channel: Any, name: str) -> tuple[Array, Flaw]:
+    """Give a map's Kraus operators, and its distance from being completely positive."""
     flaw = Flaw()
     if isinstance(channel, Stinespring):
         isometries = channel.data if isinstance(channel.data, tuple) else (channel.data,)
@@ -36,7 +85,7 @@ def read_kraus(channel: Any, name: str) -> tuple[Array, Flaw]:
         channel = Kraus(tuple(map(list, sides)) if len(sides) == 2 else list(sides[0]))
     if isinstance(channel, Kraus) and not isinstance(channel.data, tuple):
         kraus = finite_array(channel.data, name)
-    elif isinstance(channel, Kraus | SuperOp | Choi | PTM | Chi | BaseQuantumError):
+    elif isinstance(channel, Kraus | SuperOp | Choi | PTM | Chi):
         kraus, flaw = _from_choi(channel, name)
     elif isinstance(channel, Operator | np.ndarray | list | tuple):
         kraus = finite_array(channel.data if isinstance(channel, Operator) else channel, name)
@@ -49,9 +98,13 @@ def read_kraus(channel: Any, name: str) -> tuple[Array, Flaw]:
         raise QSOError(
             f"{name} must map a space to itself, but its operators have shape {kraus.shape[1:]}"
         )
-    loss = _trace_error(kraus)
+    return kraus, flaw.tolerated()
+
+
+def _trace_flaw(kraus: Array, name: str) -> Flaw:
+    """Measure the loss of trace, and refuse one that is too large to be rounding."""
     cause = f"{name} is not trace-preserving: the sum of K†K misses the identity"
-    return kraus, max(flaw.tolerated(), Flaw(loss, cause).tolerated())
+    return Flaw(_trace_error(kraus), cause).tolerated()
 
 
 def _trace_error(kraus: Array) -> float:
@@ -68,8 +121,6 @@ def _trace_error(kraus: Array) -> float:
 
 
 def _from_choi(channel: Any, name: str) -> tuple[Array, Flaw]:
-    if isinstance(channel, BaseQuantumError):
-        channel = channel.to_quantumchannel()
     finite_array(channel.data, name)
     dim_in, dim_out = channel.dim
     choi = Choi(channel).data
@@ -81,3 +132,34 @@ def _from_choi(channel: Any, name: str) -> tuple[Array, Flaw]:
     )
     kraus = from_eigenpairs(weights, vectors, (dim_in, dim_out), ROUNDING_WEIGHT).swapaxes(1, 2)
     return (kraus if len(kraus) else np.zeros((1, dim_out, dim_in), complex)), flaw
+
+
+def rebuilt_error(error: dict[str, Any], name: str) -> SuperOp:
+    """Rebuild an error from Aer's description: short circuits, with probabilities or rates."""
+    circuits = error["instructions"]
+    width = 1 + max((max(each["qubits"]) for circuit in circuits for each in circuit), default=0)
+    parts = [_superoperator(circuit, width, name) for circuit in circuits]
+    if "rates" in error:
+        total = expm(np.tensordot(error["rates"], np.array(parts) - np.eye(4**width), 1))
+    else:
+        total = np.tensordot(error["probabilities"], parts, 1)
+    return SuperOp(total)
+
+
+def _superoperator(instructions: list[dict[str, Any]], num_qubits: int, name: str) -> Array:
+    circuit = QuantumCircuit(num_qubits)
+    for instruction in instructions:
+        kind, params = instruction["name"], instruction.get("params", [])
+        if kind in ("kraus", "unitary"):
+            # Qiskit's own conversion to an instruction would check the matrices again.
+            operation = Op.from_kraus(
+                np.array(params, complex), tuple(instruction["qubits"])
+            ).instruction
+        elif kind == "pauli":
+            operation = PauliGate(*params)
+        elif kind in STANDARD:
+            operation = STANDARD[kind].base_class(*params)
+        else:
+            raise QSOError(f"{name} holds the unsupported '{kind}'")
+        circuit.append(operation, instruction["qubits"])
+    return SuperOp(circuit).data

@@ -7,18 +7,15 @@ from copy import deepcopy
 from typing import Any
 
 import numpy as np
-from qiskit import QuantumCircuit
 from qiskit.circuit import Barrier, CircuitInstruction, ControlledGate, Delay, Measure, Reset
 from qiskit.circuit.library import DiagonalGate, Initialize, PauliGate, UCGate, XGate
-from qiskit.quantum_info import SuperOp
 from qiskit_aer.noise import NoiseModel
-from scipy.linalg import expm
 
 from qiskit_qso.algebra.kraus import trace_preserving
 from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.checks import qubits_for
 from qiskit_qso.circuit.aer import aer_names, runs_in_one_piece
-from qiskit_qso.circuit.channels import read_kraus
+from qiskit_qso.circuit.channels import read_kraus, rebuilt_error
 from qiskit_qso.circuit.definitions import is_channel
 from qiskit_qso.circuit.operations import STANDARD, Op
 from qiskit_qso.circuit.relaxation import Wait, relaxation_channels
@@ -110,7 +107,9 @@ class Noise:
         if not (error := self._errors.get((key, qubits)) or self._errors.get((key, None))):
             return None
         if error["id"] not in self._kraus:
-            self._kraus[error["id"]] = _kraus_of(error, f"the noise model's error on '{key}'")
+            name = f"the noise model's error on '{key}'"
+            kraus, _ = read_kraus(rebuilt_error(error, name), name)
+            self._kraus[error["id"]] = trace_preserving(kraus)
         return self._kraus[error["id"]]
 
 
@@ -134,34 +133,3 @@ def error_key(instruction: CircuitInstruction) -> str | None:
         return str(operation.params[0])
     ignores_label = isinstance(operation, DiagonalGate | Initialize | Measure | Reset | UCGate)
     return str(name if ignores_label else label or name)
-
-
-def _kraus_of(error: dict[str, Any], name: str) -> Array:
-    """Rebuild an error from Aer's description: short circuits, with probabilities or rates."""
-    circuits = error["instructions"]
-    width = 1 + max((max(each["qubits"]) for circuit in circuits for each in circuit), default=0)
-    parts = [_superoperator(circuit, width, name) for circuit in circuits]
-    if "rates" in error:
-        total = expm(np.tensordot(error["rates"], np.array(parts) - np.eye(4**width), 1))
-    else:
-        total = np.tensordot(error["probabilities"], parts, 1)
-    return trace_preserving(read_kraus(SuperOp(total), name)[0])
-
-
-def _superoperator(instructions: list[dict[str, Any]], num_qubits: int, name: str) -> Array:
-    circuit = QuantumCircuit(num_qubits)
-    for instruction in instructions:
-        kind, params = instruction["name"], instruction.get("params", [])
-        if kind in ("kraus", "unitary"):
-            # Qiskit's own conversion to an instruction would check the matrices again.
-            operation = Op.from_kraus(
-                np.array(params, complex), tuple(instruction["qubits"])
-            ).instruction
-        elif kind == "pauli":
-            operation = PauliGate(*params)
-        elif kind in STANDARD:
-            operation = STANDARD[kind].base_class(*params)
-        else:
-            raise QSOError(f"{name} holds the unsupported '{kind}'")
-        circuit.append(operation, instruction["qubits"])
-    return SuperOp(circuit).data

@@ -25,13 +25,12 @@ from qiskit.circuit import (
     Reset,
 )
 from qiskit.circuit.library import PauliEvolutionGate, UnitaryGate
-from qiskit.quantum_info import SuperOp
 from qiskit.synthesis import SuzukiTrotter
 
 from qiskit_qso.algebra.kraus import trace_preserving
 from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.circuit.aer import aer_names, runs_in_one_piece
-from qiskit_qso.circuit.channels import read_kraus
+from qiskit_qso.circuit.channels import error_in, read_kraus
 from qiskit_qso.circuit.control_flow import can_inline, exits_early, with_listed_bits
 from qiskit_qso.circuit.definitions import (
     body_of,
@@ -200,7 +199,7 @@ class _Reader:
         if isinstance(operation, Measure):
             return Op.measure(*qubits, *clbits)
         if not isinstance(operation, ControlledGate):
-            channel = operation.params or SuperOp(operation)
+            channel = operation.params or error_in(operation)
             return Op.from_kraus(self._kraus(channel, operation.name), qubits)
         if isinstance(operation.base_gate, UnitaryGate):
             (matrix,) = self._kraus(operation.base_gate.params, operation.name)
