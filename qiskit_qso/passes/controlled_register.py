@@ -7,13 +7,14 @@ span is followed numerically, so it does not matter which gates the powers are w
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 from scipy.linalg import block_diag
 
-from qiskit_qso.algebra.matrices import Array, completed, nearest_isometry
+from qiskit_qso.algebra.matrices import Array, Rng, completed, nearest_isometry, random_complex
 from qiskit_qso.budget import Meter
 from qiskit_qso.checks import qubits_for
 from qiskit_qso.circuit.deferral import deferred
@@ -22,6 +23,7 @@ from qiskit_qso.circuit.program import Program, origins_of
 from qiskit_qso.circuit.repetition import Repetition, find_repetition, operation_key
 from qiskit_qso.circuit.rotations import without_pauli_rotations
 from qiskit_qso.passes.rewrite import Context, Rewrite
+from qiskit_qso.passes.small_space import checking_rng, ends_alike
 from qiskit_qso.pauli.pruning import without_idle_qubits
 from qiskit_qso.pauli.strings import bits, placed, support
 from qiskit_qso.report import CLASSICALLY_EASY
@@ -55,6 +57,13 @@ class _Stretch:
     outside: list[Op] = field(default_factory=list)
 
 
+_Prepared = dict[Hashable, VectorCircuit]
+"""The sequences of gates that have been prepared for simulation."""
+
+_Simulator = Callable[[_Stretch, Array], Array]
+"""It applies a stretch's gates to rows, which are states of the register and then the control."""
+
+
 def reduce_controlled_register(program: Program, context: Context) -> Iterator[Rewrite]:
     """The program with the qubits that nothing reads replaced by the few that span their states."""
     if (static := deferred(program)) is None:
@@ -73,17 +82,25 @@ def reduce_controlled_register(program: Program, context: Context) -> Iterator[R
         return
     # Unless the span stops growing, this would only be a simulation of the whole circuit.
     most = min(_MOST_LEVELS, 2 ** (len(register) - 1), 2 ** (controls - 1))
-    if (maps := _isometries(stretches, register, most, Meter("subspace", context.budget))) is None:
+    known: _Prepared = {}
+    simulate = partial(_simulated, register, known, Meter("subspace", context.budget))
+    (start,) = simulate(stretches[0], np.eye(1, 2 ** len(register), dtype=complex))
+    if (found := _isometries(stretches[1:], start, most, simulate)) is None:
         return
+    maps, rows = found
     dim = max(each.shape[1] for each in maps)
     width, place = max(1, qubits_for(dim)), {qubit: index for index, qubit in enumerate(outer)}
+    unitaries = [_unitary(isometry, width) for isometry in maps]
+    # The check follows one vector where the search followed several, so its own meter suffices.
+    simulate = partial(_simulated, register, known, Meter("subspace", context.budget))
+    final, full = _both_runs(stretches[1:], unitaries, start, simulate, checking_rng(context))
+    if not ends_alike(final, np.pad(rows, [(0, len(final) - len(rows)), (0, 0)]), full):
+        return
     reduced = range(len(outer), len(outer) + width)
     operations = [gate.on(place) for gate in stretches[0].outside]
-    for stretch, isometry in zip(stretches[1:], maps, strict=True):
+    for stretch, unitary in zip(stretches[1:], unitaries, strict=True):
         assert stretch.control is not None
-        operations.append(
-            Op.from_kraus(_unitary(isometry, width)[None], (*reduced, place[stretch.control]))
-        )
+        operations.append(Op.from_kraus(unitary[None], (*reduced, place[stretch.control])))
         operations += [gate.on(place) for gate in stretch.outside]
     strings = [placed(string, place) for string in program.strings]
     narrow = replace(program, operations=operations, num_qubits=reduced.stop, strings=strings)
@@ -131,34 +148,56 @@ def _stretches(operations: Sequence[Op], register: set[int]) -> list[_Stretch] |
 
 
 def _isometries(
-    stretches: Sequence[_Stretch], register: Sequence[int], most: int, meter: Meter
-) -> list[Array] | None:
-    """Each controlled stretch between the register's spans, as (control, level, control, level)."""
-    width, known = len(register), dict[Hashable, VectorCircuit]()
-    start = np.eye(1, 2**width, dtype=complex)
-    rows = _simulated(localized(stretches[0].gates, register), width, start, known, meter)
-    weights, maps = np.ones(1), []
-    for stretch in stretches[1:]:
-        assert stretch.control is not None
-        gates = localized(stretch.gates, [*register, stretch.control])
-        images = _simulated(gates, width + 1, np.kron(np.eye(2), rows), known, meter)
-        images = images.reshape(2, len(rows), 2, -1)
+    stretches: Sequence[_Stretch], start: Array, most: int, simulate: _Simulator
+) -> tuple[list[Array], Array] | None:
+    """Find each stretch's map between the register's spans, and a basis of the last span.
+
+    A map has the axes (control, level, control, level). None means more than `most` levels.
+    """
+    rows, weights, maps = start[None], np.ones(1), []
+    for stretch in stretches:
+        images = simulate(stretch, np.kron(np.eye(2), rows)).reshape(2, len(rows), 2, -1)
         # A faint direction is known less exactly, so it keeps its weight, as do its errors.
-        weighted = (images * weights[:, None, None]).reshape(-1, 2**width)
+        weighted = (images * weights[:, None, None]).reshape(-1, len(start))
         _, weights, rows = np.linalg.svd(weighted, full_matrices=False)
         weights = weights[weights > _ROUNDING * weights[0]] / weights[0]
         if not images.shape[1] <= len(weights) <= most:
             return None
         rows = rows[: len(weights)]
         maps.append(np.einsum("ajbx,ix->biaj", images, rows.conj()))
-    return maps
+    return maps, rows
+
+
+def _both_runs(
+    stretches: Sequence[_Stretch],
+    unitaries: Sequence[Array],
+    start: Array,
+    simulate: _Simulator,
+    rng: Rng,
+) -> tuple[Array, Array]:
+    """Run the reduced register and the full one through all stretches, and give their last states.
+
+    Each control enters in a random state, and is then measured in a random basis. The last state
+    is linear in each of these vectors, so runs that agree for random ones agree whatever acts on
+    the controls. That spares a simulation of the other qubits, of which there may be many.
+    """
+    reduced, full = np.eye(1, len(unitaries[0]) // 2, dtype=complex)[0], start
+    for stretch, unitary in zip(stretches, unitaries, strict=True):
+        before, after = (nearest_isometry(random_complex((2, 2), rng)) for _ in range(2))
+        branches = after @ simulate(stretch, np.kron(before[0], full)[None]).reshape(2, -1)
+        outcome = int(rng.random() > np.linalg.norm(branches[0]) ** 2)
+        full = branches[outcome]
+        reduced = after[outcome] @ (unitary @ np.kron(before[0], reduced)).reshape(2, -1)
+        reduced, full = reduced / np.linalg.norm(reduced), full / np.linalg.norm(full)
+    return reduced, full
 
 
 def _simulated(
-    gates: Sequence[Op], width: int, rows: Array, known: dict[Hashable, VectorCircuit], meter: Meter
+    register: Sequence[int], known: _Prepared, meter: Meter, stretch: _Stretch, rows: Array
 ) -> Array:
     """The images of some vectors. A step that the gates repeat is prepared only once."""
-    gates = without_pauli_rotations(gates)
+    qubits = register if stretch.control is None else [*register, stretch.control]
+    gates, width = without_pauli_rotations(localized(stretch.gates, qubits)), len(qubits)
     found = find_repetition(gates) or Repetition(gates, (), 0, ())
     for part, repeats in ((found.preparation, 1), (found.step, found.count), (found.tail, 1)):
         if not part:

@@ -10,7 +10,7 @@ from typing import cast
 
 import numpy as np
 
-from qiskit_qso.algebra.matrices import Array, dagger
+from qiskit_qso.algebra.matrices import Array, Rng, dagger
 from qiskit_qso.checks import qubits_for
 from qiskit_qso.circuit.operations import Op
 from qiskit_qso.circuit.program import Program, z_on
@@ -26,6 +26,9 @@ from qiskit_qso.synthesis.pieces import piece_for
 from qiskit_qso.synthesis.readout import readout_for
 from qiskit_qso.synthesis.specification import Specification
 from qiskit_qso.synthesis.unbound import Rotation, layered_gates
+
+ACCURACY = 1e-11
+"""How far a circuit's run in a small space may end from its run in the whole space."""
 
 _MOST_LEVELS = 256
 """A larger space has observables of too many Pauli terms, and matrices of too many gates."""
@@ -52,6 +55,19 @@ def most_levels(program: Program, context: Context) -> int:
     if program.is_parameterized:
         return min(most, isqrt(gates)) if gates * context.effort >= _FEWEST_UNBOUND_GATES else 0
     return min(most, gates)
+
+
+def checking_rng(context: Context) -> Rng:
+    """Give random numbers for a check, independent of those that found the space."""
+    return np.random.default_rng([context.synthesis.seed, 1])
+
+
+def ends_alike(reduced: Array, rows: Array, full: Array, rounding: float = 0.0) -> bool:
+    """Tell whether a run in the basis `rows` has ended in the state of the full run.
+
+    The distance may be `ACCURACY`, plus any `rounding` that the runs themselves add.
+    """
+    return bool(np.linalg.norm(reduced @ rows - full) <= ACCURACY + rounding)
 
 
 def observed_in_space(

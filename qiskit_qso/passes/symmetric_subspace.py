@@ -22,6 +22,8 @@ from qiskit_qso.errors import TooLargeError
 from qiskit_qso.model.measurements import Partition, Processed
 from qiskit_qso.passes.rewrite import Context, Rewrite
 from qiskit_qso.passes.small_space import (
+    checking_rng,
+    ends_alike,
     measured_in_space,
     most_levels,
     observed_in_space,
@@ -46,14 +48,11 @@ _MOST_GENERATORS, _LEAST_REPEATS = 16, 2
 _SAMPLE, _MOST_DISTINCT = 2000, 0.5
 """Symmetry repeats angles: of so many first gates, at most this share can differ."""
 
-_ACCURACY = 1e-11
-"""How far the reduced run may end from the full one."""
-
 _TRIAL_ANGLES = 1.0, 1e3, 1e6
 """The sizes at which unbound angles are tried. Only a large one tells close eigenvalues apart."""
 
 _PHASE_ROUNDING = 2e-15
-"""What rounding adds to that distance, for each radian of phase at a large angle."""
+"""What rounding adds to the distance between two runs, for each radian of a large phase."""
 
 _METHOD = "invariant subspace"
 
@@ -124,18 +123,18 @@ def _reduced_run(
     """The layers in the basis of some rows; None unless that is right at fresh angles too."""
     restricted = cache(partial(space.restricted, rows))
     spectrum = cache(lambda generator: np.linalg.eigh(restricted(generator)))
-    rng = np.random.default_rng([context.synthesis.seed, 1])
+    rng = checking_rng(context)
     is_bound = all(pulse.parameter is None for pulse in pulses)
     for size in _TRIAL_ANGLES[: 1 if is_bound or len(rows) == space.dim else None]:
-        full, reduced, allowed = np.eye(1, space.dim, dtype=complex), rows[:, 0].conj(), _ACCURACY
+        full, reduced, rounding = np.eye(1, space.dim, dtype=complex), rows[:, 0].conj(), 0.0
         for generator, factor, parameter in pulses:
             angle = factor if parameter is None else size * rng.uniform(1, 2)
             levels, vectors = spectrum(generator)
             full = space.evolve(full, generator, angle)
             reduced = vectors @ (np.exp(-1j * angle * levels) * (reduced.conj() @ vectors).conj())
             if parameter is not None and size > 1:
-                allowed += _PHASE_ROUNDING * angle * abs(generator.values).max()
-        if np.linalg.norm(reduced @ rows - full) > allowed:
+                rounding += _PHASE_ROUNDING * angle * abs(generator.values).max()
+        if not ends_alike(reduced, rows, full, rounding):
             return None
     if is_bound:
         return [reduced[:, None]]

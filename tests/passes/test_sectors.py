@@ -5,11 +5,15 @@ from itertools import combinations
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit, transpile
-from qiskit.circuit import Parameter
+from qiskit.circuit import CircuitInstruction, Parameter
+from qiskit.circuit.library import CRXGate
 from qiskit.quantum_info import SparseObservable, SparsePauliOp, Statevector
 from qiskit_aer import AerSimulator
 
 from qiskit_qso import Compiled, QSOReduction, compress, validate
+from qiskit_qso.compiler.options import Options
+from qiskit_qso.passes import controlled_register
+from qiskit_qso.passes.reading import read_program
 from qiskit_qso.synthesis.channels import fitting
 
 import layered
@@ -65,7 +69,7 @@ def test_a_small_space_is_found_in_any_gates_and_numbering(
 def test_the_generators_close_on_a_subspace(build, width, left, unbound, rng):
     estimated, sampled = assert_exact(build(width, rng, unbound), rng)
     assert estimated.circuit.num_qubits == left
-    assert build is layered.ring or sampled.circuit.num_qubits == left
+    assert sampled.circuit.num_qubits == left
 
 
 @pytest.mark.parametrize("case", range(6))
@@ -95,15 +99,37 @@ def test_an_angle_may_be_any_expression(build, shape, rng):
     assert assert_exact(circuit, rng)[0].circuit.num_qubits <= 4
 
 
-@pytest.mark.parametrize("case", range(4))
-def test_a_register_under_controlled_powers_becomes_one_qubit(case, rng):
+def assert_estimates_exactly(circuit, rng):
+    """Gives the result for an amplitude estimation with three digits, in any numbering."""
     order = rng.permutation(6).tolist()
-    circuit = layered.renumbered(layered.estimation(3, 3, rng), order)
-    circuit = layered.in_device_gates(circuit) if case else circuit
-    circuit = layered.spoiled(circuit, rng) if case > 1 else circuit
+    circuit = layered.renumbered(circuit, order)
     compiled = compress(layered.measured(circuit, order[:3]))
     assert_close(layered.decoded(compiled, {}), Statevector(circuit).probabilities(order[:3]))
-    assert case > 1 or (compiled.circuit.num_qubits, compiled.after.two_qubit_gates) <= (4, 15)
+    return compiled
+
+
+@pytest.mark.parametrize("spell", [QuantumCircuit.copy, layered.in_device_gates])
+def test_a_register_under_controlled_powers_becomes_one_qubit(spell, rng):
+    compiled = assert_estimates_exactly(spell(layered.estimation(3, 3, rng)), rng)
+    assert compiled.circuit.num_qubits <= 4
+    assert compiled.after.two_qubit_gates <= 15
+
+
+@pytest.mark.parametrize("case", range(2))
+def test_a_register_under_spoiled_powers_keeps_its_outputs(case, rng):
+    circuit = layered.in_device_gates(layered.estimation(3, 3, rng))
+    assert_estimates_exactly(layered.spoiled(circuit, rng), rng)
+
+
+@pytest.mark.parametrize(("stray", "count"), [(0, 1), (1e-9, 0)])
+def test_the_register_pass_rejects_a_span_that_misses_a_direction(stray, count, monkeypatch, rng):
+    """With so coarse a cutoff the search overlooks the stray gate, and only the check sees it."""
+    monkeypatch.setattr(controlled_register, "_ROUNDING", 1e-4)
+    circuit = layered.estimation(3, 3, rng)
+    circuit.data.insert(-2, CircuitInstruction(CRXGate(stray), circuit.qubits[2:4]))
+    program = read_program(layered.measured(circuit, range(3)))
+    found = controlled_register.reduce_controlled_register(program, Options().context_for(program))
+    assert len(list(found)) == count
 
 
 def test_samples_of_a_wide_symmetric_circuit_decode_and_are_saved(tmp_path):
@@ -196,7 +222,8 @@ def test_the_transpiler_pass_fits_no_decoder_that_cannot_win(monkeypatch, rng):
     monkeypatch.setattr(fitting, "fit_of", recording)
     circuit = layered.measured(layered.hopping(5, rng, steps=2), range(3))
     assert_close(oracle.distribution(QSOReduction()(circuit)), oracle.distribution(circuit))
-    assert max(widths, default=0) < 4
+    assert widths
+    assert max(widths) < 4
 
 
 @pytest.mark.parametrize("build", [layered.collective, layered.hopping])
