@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from operator import is_
 from typing import Any, NamedTuple
 
 import numpy as np
-from qiskit import QuantumCircuit
 from qiskit.circuit import (
     BreakLoopOp,
     CircuitInstruction,
@@ -136,17 +135,6 @@ class Op(NamedTuple):
         """The unbound parameters in its angles."""
         angles = self.params if self.controlled is None else self.controlled.params
         return {p for angle in angles for p in getattr(angle, "parameters", ())}
-
-    def bound(self, values: Mapping[Parameter, float]) -> Op:
-        """The operation with values for all its parameters."""
-        if not self.parameters:
-            return self
-        alone = QuantumCircuit(len(self.qubits))
-        alone.append(self.instruction, alone.qubits)
-        gate = alone.assign_parameters(values, strict=False).data[0].operation
-        if self.controlled is not None:
-            return self._replace(controlled=gate)
-        return self._replace(params=tuple(map(float, gate.params)))
 
     def on(self, qubits: Any, clbits: Any = None) -> Op:
         """The same operation with each qubit q moved to qubits[q], and each bit b to clbits[b]."""

@@ -54,7 +54,7 @@ def test_the_result_keeps_its_registers_and_is_never_worse(case, rng):
     circuit = planted.whole_circuit(rng, dynamic=case % 2)
     compiled = compress(circuit)
     assert compiled.circuit.num_qubits <= circuit.num_qubits
-    assert case % 2 or level_3(compiled.circuit) <= level_3(circuit)
+    assert level_3(compiled.circuit) <= level_3(circuit)
     assert_close(oracle.decoded_distribution(compiled), oracle.distribution(circuit))
     assert validate(compiled).passed
     runnable = transpile(compiled.circuit, AerSimulator(), optimization_level=0)
@@ -94,7 +94,7 @@ def test_a_condition_may_read_a_bit_that_its_instruction_does_not_list(form):
     else:
         condition = (circuit.clbits[0], 1) if form == "bit" else expr.lift(circuit.clbits[0])
         circuit.if_test(condition, flip, [1], [])
-    assert form == "switch" or validate(compress(circuit, "IZI")).passed
+    assert validate(compress(circuit, "IZI")).passed
     circuit.measure(1, 0)
     compiled = compress(circuit)
     counts = compiled.decode(
@@ -232,6 +232,7 @@ def test_parameters_stay_unbound(rng):
 @pytest.mark.parametrize("optimize", ["gates", "qubits"])
 @pytest.mark.parametrize("case", range(6))
 def test_a_noise_model_acts_as_on_aer(case, optimize, rng):
+    extras = {"gates": (), "qubits": ("kraus", "unitary")}[optimize]
     errors = noise.NoiseModel()
     errors.add_all_qubit_quantum_error(noise.pauli_error([("XZ", 0.1), ("II", 0.9)]), "cx")
     errors.add_all_qubit_quantum_error(noise.amplitude_damping_error(0.2), ["h", "measure"])
@@ -245,7 +246,9 @@ def test_a_noise_model_acts_as_on_aer(case, optimize, rng):
     for key, count in result.data()["counts"].items():
         expected[int(key, 16)] = count / 10_000
     assert_close(oracle.decoded_distribution(compiled), expected, 0.02)
-    assert optimize == "qubits" or oracle.has_only_standard_gates(compiled.circuit)
+    gates = compiled.circuit.copy()
+    gates.data = [each for each in gates.data if each.name not in extras]
+    assert oracle.has_only_standard_gates(gates)
 
 
 def test_a_noisy_repeated_step_is_simulated_on_fewer_qubits():

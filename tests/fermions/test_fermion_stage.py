@@ -9,7 +9,7 @@ from qiskit_qso import Budget, QSOModel, reduce_model, synthesize, validate
 
 from oracle import assert_close
 
-SEEDS = range(1)
+SEEDS = range(2)
 """More seeds make a longer search for a wrong result."""
 SYMBOLS_ONLY = Budget(basis_work=0, subspace_work=0, dense_work=0)
 
@@ -79,3 +79,8 @@ def test_a_step_keeps_its_angles_unbound():
     reduction = reduce_model(QSOModel(step, "0" * 12, quadratics(12)))
     assert reduction.num_qubits == 5
     assert reduction.model.parameters == {angle}
+    angles, circuit = [0.7, -1.9, 0.2], QuantumCircuit(12)
+    for value in angles:
+        circuit.compose(step.assign_parameters([value]), inplace=True)
+    expected = [Statevector(circuit).expectation_value(each) for each in quadratics(12)]
+    assert_close(reduction.model.simulate([{angle: value} for value in angles])[0, -1], expected)

@@ -26,7 +26,7 @@ from qiskit_qso.passes.reading import read_program
 
 from oracle import assert_close, decoded_distribution, values
 
-SEEDS = range(1)
+SEEDS = range(2)
 """More seeds make a longer search for a wrong result."""
 EASY = ("classically easy", "yes: free fermions")
 

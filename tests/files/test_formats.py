@@ -27,26 +27,29 @@ def qpy_of(circuits, **options):
     return written(lambda stream: qpy.dump(circuits, stream, **options))
 
 
+KRAUS = "Kraus operators"
+
+
 @pytest.mark.parametrize(
     ("save", "form", "words"),
     [
-        (lambda c: written(np.save, c.data), None, "Kraus operators"),
-        (lambda c: written(np.save, np.asfortranarray(c.data).astype(">c16")), None, "Kraus"),
-        (lambda c: written(np.savez, *c.data), None, "Kraus operators"),
-        (lambda c: written(np.savez_compressed, Kraus=c.data, rate=0.1), None, "Kraus"),
-        (lambda c: written(np.save, SuperOp(c).data), None, "a superoperator"),
-        (lambda c: written(np.savez, step=SuperOp(c).data), None, "a superoperator"),
-        (lambda c: written(np.savez, choi=Choi(c).data), None, "a Choi matrix"),
-        (lambda c: written(np.save, PTM(c).data.real), "ptm", "a Pauli transfer matrix"),
+        (lambda c: written(np.save, c.data), None, (KRAUS,) * 2),
+        (lambda c: written(np.save, np.asfortranarray(c.data).astype(">c16")), None, (KRAUS,) * 2),
+        (lambda c: written(np.savez, *c.data), None, ("a unitary", KRAUS)),
+        (lambda c: written(np.savez_compressed, Kraus=c.data, rate=0.1), None, (KRAUS,) * 2),
+        (lambda c: written(np.save, SuperOp(c).data), None, ("a superoperator",) * 2),
+        (lambda c: written(np.savez, step=SuperOp(c).data), None, ("a superoperator",) * 2),
+        (lambda c: written(np.savez, choi=Choi(c).data), None, ("a Choi matrix",) * 2),
+        (lambda c: written(np.save, PTM(c).data.real), "ptm", ("a Pauli transfer matrix",) * 2),
     ],
 )
 @pytest.mark.parametrize("rank", [1, 3])
 def test_a_channel_in_any_form_is_the_same_map(save, form, words, rank, rng):
+    """`words` describe the file of one operator, and that of several."""
     given, state = Kraus(builders.kraus_set(2, rank, rng)), builders.density(2, rng)
     channel, description = parse_channel(save(given), "step", form)
     assert_close(channel.apply(state), DensityMatrix(state).evolve(given).data)
-    assert description.endswith("on 1 qubit")
-    assert description.startswith(words) or (rank, description) == (1, "a unitary on 1 qubit")
+    assert description == f"{words[rank > 1]} on 1 qubit"
 
 
 def test_a_matrix_that_could_be_either_says_how_it_was_read():

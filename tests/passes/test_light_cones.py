@@ -86,19 +86,21 @@ def test_a_condition_on_a_register_needs_every_measurement_into_it():
 def test_an_opaque_gate_stays_in_every_part():
     circuit = ring()
     circuit.append(Gate("pulse", 1, []), [4])
-    assert all("pulse" in part.circuit.count_ops() for part in split(circuit, edges()[:2]).parts)
+    parts = split(circuit, edges()[:2]).parts
+    assert {part.circuit.count_ops().get("pulse") for part in parts} == {1}
 
 
-@pytest.mark.parametrize("basis", [None, "cx", "cz", "ecr"])
+@pytest.mark.parametrize(("basis", "parts"), [(None, 1), ("cx", 1), ("cz", 2), ("ecr", 2)])
 @pytest.mark.parametrize("angle", [0.7, Parameter("gamma")], ids=["bound", "unbound"])
-def test_commuting_gates_do_not_widen_a_cone_and_equal_parts_run_once(angle, basis):
+def test_commuting_gates_do_not_widen_a_cone_and_equal_parts_run_once(angle, basis, parts):
+    """With CZ or ECR gates, the transpiler does not spell all edges alike."""
     circuit = ring(angle)
     values = dict.fromkeys(circuit.parameters, 0.7)
     if basis:
         circuit = transpile(circuit, basis_gates=[basis, "rz", "sx", "x"], optimization_level=1)
     result = split(circuit, edges())
     assert result.num_qubits <= 4
-    assert basis or len(result.parts) == 1
+    assert len(result.parts) <= parts
     assert_close(
         shallow.combined(result, values), shallow.expectations(Statevector(ring()), edges())
     )

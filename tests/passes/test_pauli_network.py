@@ -112,13 +112,18 @@ def transpiled_gates(circuit, target=None):
     ).num_nonlocal_gates()
 
 
-@pytest.mark.parametrize(("width", "count"), [(1, 6), (2, 12), (3, 20), (6, 30), (4, 330)])
+@pytest.mark.parametrize(("width", "count"), [(2, 12), (3, 20), (6, 30), (4, 330)])
 def test_random_rotations_keep_their_values_at_any_angles(width, count, rng):
     circuit, observables = random_rotations(width, count, rng), [random_sum(width, 12, rng)]
     found = networks(circuit, observables)
-    assert found or width == 1
-    for compiled in found or [compress(circuit, observables)]:
+    assert found
+    for compiled in found:
         assert_same_values(compiled, circuit, observables, rng)
+
+
+def test_rotations_of_one_qubit_keep_their_values_at_any_angles(rng):
+    circuit, observables = random_rotations(1, 6, rng), [random_sum(1, 12, rng)]
+    assert_same_values(compress(circuit, observables), circuit, observables, rng)
 
 
 @pytest.mark.parametrize("width", [2, 4, 5])

@@ -1,5 +1,7 @@
 """Each stage alone, and the chain, on small circuits against Aer."""
 
+from operator import methodcaller
+
 import numpy as np
 import pytest
 
@@ -29,43 +31,54 @@ def random_model(case, rng):
     return build(int(rng.integers(2, 7)), rng, noisy=case % 4 > 1)
 
 
-@pytest.mark.parametrize("case", range(120))
-def test_the_pauli_stage_alone(case, rng):
-    circuits = random_model(case, rng)
-    model, expected = QSOModel(*circuits), circuits.expected(STEPS)
+def assert_exact_pauli_stage(circuits, rng):
+    """Gives the number of qubits that the iterative method removes."""
+    model, expected, widths = QSOModel(*circuits), circuits.expected(STEPS), {}
     for method in ("iterative", "reachable", "observable"):
         chain = chain_for(model, rng, method)
         chain.pauli_stage()
         reduction = chain.result(converged=True)
         for stage in reduction.stages:
             assert_close(stage.model.simulate(STEPS), expected, 1e-9)
-        assert case % 2 == 0 or method != "iterative" or reduction.num_qubits < model.num_qubits
+        widths[method] = reduction.num_qubits
     state = builders.density(model.dim, rng)
     found = reduction.model.simulate(2, reduction.encode(state))
     assert_close(found, model.simulate(2, state), 1e-9)
+    return model.num_qubits - widths["iterative"]
 
 
-@pytest.mark.parametrize("case", range(40))
+@pytest.mark.parametrize("case", range(60))
+def test_the_pauli_stage_alone_is_exact_on_any_gates(case, rng):
+    assert_exact_pauli_stage(planted.sparse_gates(int(rng.integers(2, 7)), rng, case % 2), rng)
+
+
+@pytest.mark.parametrize("case", range(60))
+def test_the_pauli_stage_alone_finds_hidden_roles(case, rng):
+    circuits = planted.hidden_roles(int(rng.integers(2, 7)), rng, case % 2)
+    assert assert_exact_pauli_stage(circuits, rng) > 0
+
+
+def assert_exact_stage(run, circuits, rng):
+    """Gives the dimension that is left."""
+    chain = chain_for(QSOModel(*circuits), rng)
+    run(chain)
+    assert_same_outputs(chain.result(converged=True), circuits)
+    return chain.model.dim
+
+
+@pytest.mark.parametrize("case", range(20))
 def test_the_basis_stage_alone(case, rng):
-    is_chain = case % 2
-    circuits = (planted.hopping if is_chain else planted.sparse_gates)(6, rng, noisy=case % 4 > 1)
-    chain = chain_for(QSOModel(*circuits), rng)
-    chain.basis_stage(0)
-    assert not is_chain or chain.model.dim <= 7
-    assert_same_outputs(chain.result(converged=True), circuits)
+    run, noisy = methodcaller("basis_stage", 0), case % 2
+    assert_exact_stage(run, planted.sparse_gates(6, rng, noisy), rng)
+    assert assert_exact_stage(run, planted.hopping(6, rng, noisy), rng) <= 7
 
 
-@pytest.mark.parametrize("case", range(40))
+@pytest.mark.parametrize("case", range(20))
 def test_the_subspace_stage_alone(case, rng, monkeypatch):
-    monkeypatch.setattr("qiskit_qso.simulation.vectors._AER_WIDTH", 1 if case < 16 else 13)
-    is_chain, noisy = case % 2, case % 4 > 1
-    circuits = (
-        planted.hopping(6, rng, noisy, 0.4) if is_chain else planted.sparse_gates(6, rng, noisy)
-    )
-    chain = chain_for(QSOModel(*circuits), rng)
-    chain.subspace_stage()
-    assert not is_chain or chain.model.dim <= 7
-    assert_same_outputs(chain.result(converged=True), circuits)
+    monkeypatch.setattr("qiskit_qso.simulation.vectors._AER_WIDTH", 1 if case < 8 else 13)
+    run, noisy = methodcaller("subspace_stage"), case % 2
+    assert_exact_stage(run, planted.sparse_gates(6, rng, noisy), rng)
+    assert assert_exact_stage(run, planted.hopping(6, rng, noisy, 0.4), rng) <= 7
 
 
 @pytest.mark.parametrize("case", range(40))

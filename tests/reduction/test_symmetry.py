@@ -14,19 +14,31 @@ import layered
 from oracle import assert_close
 
 
-@pytest.mark.parametrize("case", range(12))
-def test_the_stage_is_exact_with_or_without_a_flaw(case, rng, monkeypatch):
+def exact_reduction(step, case, monkeypatch):
     monkeypatch.setattr("qiskit_qso.reduction.chain._VECTOR_QUBITS", 1)
-    step = layered.collective(6, rng, steps=1)
-    step = layered.in_device_gates(step) if case % 2 else step
-    step = layered.spoiled(step, rng) if case > 5 else step
     outputs = [["IXZIIY", "ZIIIII"], Probabilities([4, 0, 2]), ReducedState([1, 0])][case % 3]
     model = QSOModel(step, ["+++++0", "000001"], outputs)
     reduction = reduce_model(model)
-    assert case > 5 or "symmetry" in [stage.name for stage in reduction.stages]
     assert_close(reduction.model.simulate(5), expected := model.simulate(5))
     for state in ("+++++0", Statevector.from_label("+++++0")):
         assert_close(reduction.model.simulate(5, reduction.encode(state)), expected[:1])
+    return reduction
+
+
+def symmetric_step(case, rng):
+    step = layered.collective(6, rng, steps=1)
+    return layered.in_device_gates(step) if case % 2 else step
+
+
+@pytest.mark.parametrize("case", range(6))
+def test_the_stage_finds_a_symmetry_and_is_exact(case, rng, monkeypatch):
+    reduction = exact_reduction(symmetric_step(case, rng), case, monkeypatch)
+    assert "symmetry" in [stage.name for stage in reduction.stages]
+
+
+@pytest.mark.parametrize("case", range(6))
+def test_a_flaw_in_the_symmetry_is_not_overlooked(case, rng, monkeypatch):
+    exact_reduction(layered.spoiled(symmetric_step(case, rng), rng), case, monkeypatch)
 
 
 def test_a_twisted_spin_of_sixty_qubits_decays_as_a_power_of_a_cosine():

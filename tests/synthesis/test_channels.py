@@ -45,7 +45,7 @@ def test_a_fit_beats_the_exact_construction(width, rank, most, rng):
     circuit = synthesize_channel(channel)
     assert two_qubit_gates(circuit) <= most
     assert_implements(circuit, channel, rng)
-    assert rank > 2 or circuit == synthesize_channel(channel)
+    assert circuit == synthesize_channel(channel)
 
 
 @pytest.mark.parametrize(
@@ -148,7 +148,13 @@ def test_a_circuit_costs_no_more_than_its_own_gates(case, rng):
     circuit = builders.random_gates(4, 6, rng, noisy=case > 1)
     result = synthesize_channel(circuit)
     assert_implements(result, circuit, rng)
-    assert case > 1 or two_qubit_gates(result) <= two_qubit_gates(circuit)
+    channels = [
+        each.operation for each in circuit.data if each.name in ("kraus", "quantum_channel")
+    ]
+    gates = circuit.copy_empty_like()
+    gates.data = [each for each in circuit.data if each.name not in ("kraus", "quantum_channel")]
+    pieces = [gates, *map(synthesize_channel, channels)]
+    assert two_qubit_gates(result) <= sum(map(two_qubit_gates, pieces))
 
 
 def test_faint_controlled_gates_are_not_rounded_away(rng):
