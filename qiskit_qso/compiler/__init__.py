@@ -1,1 +1,1 @@
-"""Whole circuits: `compress`, the transpiler pass and the primitives."""
+"""`compress`, `split` and `synthesize`, which choose the cheapest circuit and build it."""

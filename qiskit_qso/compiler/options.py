@@ -87,7 +87,7 @@ def read_options(
 
 
 def _default_budget(program: Program) -> Budget:
-    """Each stage gets about as long as a level-3 transpile of the circuit takes."""
+    """Give each stage an amount of work that grows in proportion to the circuit."""
     length = sum(1 for _ in nested(program.operations))
     gates = MAX_FOLDED_GATES if program.has_long_loop else program.cx_total
     size, most = gates + length / 4 + 1000, Budget()

@@ -1,1 +1,1 @@
-"""Bytes on disk, and the binary formats: archives, arrays and QPY."""
+"""Bytes on disk, and every format but OpenQASM: archives, arrays, QPY and text."""

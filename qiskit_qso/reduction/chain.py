@@ -1,4 +1,4 @@
-"""The reduction pipeline: the Pauli, basis, subspace and dense stages, each where it applies."""
+"""The stages of a reduction, each run where it applies. `Chain.run` gives their order."""
 
 from __future__ import annotations
 

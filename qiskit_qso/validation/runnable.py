@@ -1,6 +1,7 @@
 """A circuit in instructions that one of Aer's methods has, with the errors that Aer would give it.
 
 Whatever the method can run stays as it is, so that Aer, and not the compiler, says what it means.
+The exception is a matrix, which the compiler's reader first corrects for rounding.
 """
 
 from __future__ import annotations
