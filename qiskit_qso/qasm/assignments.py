@@ -4,19 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from openqasm3 import ast
 from qiskit.circuit import Parameter
 
 from qiskit_qso.errors import QSOError
 from qiskit_qso.qasm.classical import logic
-from qiskit_qso.qasm.classical.casts import Type, cast, initial_value
+from qiskit_qso.qasm.classical.arithmetic import Type
+from qiskit_qso.qasm.classical.casts import cast, initial_value
 from qiskit_qso.qasm.classical.expressions import Evaluator
-from qiskit_qso.qasm.classical.indexing import with_item
+from qiskit_qso.qasm.classical.indexing import distinct, with_item
 from qiskit_qso.qasm.classical.logic import Bit
 from qiskit_qso.qasm.classical.operators import binary
-from qiskit_qso.qasm.classical.values import Qubits, Symbolic, Value, Word, clbits_of, word
+from qiskit_qso.qasm.classical.values import Qubits, Symbolic, Value, Word, clbits_of
 from qiskit_qso.qasm.classical.variables import Memory, Role, Scope, Variable
 from qiskit_qso.qasm.spelling import original_name
 from qiskit_qso.qasm.tape import Declaration, Measure, Store, Tape
@@ -71,7 +72,8 @@ class Assignments:
             self._declare_clbits(name, statement.type, evaluator)
         elif construct in ("input float", "input angle"):
             self.tape.inputs.append(Parameter(name))
-            evaluator.scope.declare(Variable(name, Role.FIXED, Symbolic(self.tape.inputs[-1])))
+            value = Symbolic(self.tape.inputs[-1], declared=kind)
+            evaluator.scope.declare(Variable(name, Role.FIXED, value))
         else:
             raise QSOError(f"'{construct}' is not supported; inputs are angles, and outputs bits")
 
@@ -79,14 +81,15 @@ class Assignments:
         """Give qubits or classical bits another name."""
         name, value = statement.target.name, evaluator.value(statement.value)
         if isinstance(value, Qubits):
-            evaluator.scope.declare(Variable(name, Role.FIXED, value))
+            evaluator.scope.declare(Variable(name, Role.FIXED, Qubits(distinct(value.indices))))
             return
         if not isinstance(value, Word) or not _names_clbits(statement.value, evaluator.scope):
             raise QSOError("'let' is supported for qubits and for the program's global bits")
         evaluator.scope.declare(Variable(name, Role.CLBITS, value))
         # Qiskit writes registers that overlap as aliases of bits that are in none.
-        loose = {each.indices[0] for each in self.tape.cregs if each.name is None}
-        if evaluator.scope is self.globals and loose.issuperset(indices := _indices(value)):
+        indices = _indices(value)
+        loose = (each.indices[0] for each in self.tape.cregs if each.name is None)
+        if evaluator.scope is self.globals and set(loose).issuperset(indices):
             self.tape.cregs.append(Declaration(name, indices))
 
     def assign(
@@ -101,12 +104,15 @@ class Assignments:
             return
         value = self.value(source, evaluator)
         if symbol:
+            length = self.tape.length
             value = binary(symbol, evaluator.value(target), value)
+            if self.tape.length > length:
+                raise QSOError(f"the index before '{symbol}=' must not act on qubits")
         if variable.role is Role.CLBITS:
             clbits = _indices(evaluator.operand(target))
             # pytket drops the bits that do not fit.
-            bits = word(value, len(clbits)) if self.version == 2 else value
-            self._store(clbits, cast(bits, Type("bit", len(clbits))).bits)
+            kind = Type("uint" if self.version == 2 else "bit", len(clbits))
+            self._store(clbits, cast(value, kind).bits)
         elif is_whole:
             self.memory.write(variable, cast(value, variable.type))
         else:
@@ -155,12 +161,12 @@ class Assignments:
             self.memory.note_write(clbit, bit)
 
 
-def _indices(clbits: Word) -> tuple[int, ...]:
+def _indices(clbits: Value) -> tuple[int, ...]:
     """The numbers of the circuit's bits that a name, with its indices, stands for."""
-    plain = [bit for bit in clbits.bits if not isinstance(bit, bool) and bit.operator == "clbit"]
-    if len(plain) < len(clbits.bits):
+    bits: Sequence[Any] = getattr(clbits, "bits", [clbits])
+    if any(getattr(bit, "operator", None) != "clbit" for bit in bits):
         raise QSOError("an index depends on a measurement, which is not supported")
-    return tuple(bit.number for bit in plain)
+    return tuple(distinct([bit.number for bit in bits]))
 
 
 def _names_clbits(node: ast.Expression, scope: Scope) -> bool:

@@ -8,20 +8,24 @@ from dataclasses import dataclass
 
 from openqasm3 import ast
 
-from qiskit_qso.circuit.size import require_length, too_long
+from qiskit_qso.circuit.size import require_length
 from qiskit_qso.errors import TooLargeError
 from qiskit_qso.limits import MAX_OPERATIONS
+from qiskit_qso.qasm.classical.work import METER
 from qiskit_qso.qasm.statements import nodes_of
 from qiskit_qso.qasm.tape import Tape
 
-_MAX_STATEMENTS = 2 * MAX_OPERATIONS
+STATEMENT_WORK = 15
+"""The work of a statement or an iteration, without its expressions."""
+
+_MAX_WORK = 100 * MAX_OPERATIONS
 """Room for a classical statement beside each operation."""
 
-_MAX_OPEN_ENDED = 100_000
-"""Statements in recursion and in loops of unknown length. An endless one takes a few seconds."""
+_MAX_OPEN_ENDED = 6_000_000
+"""The work in recursion and in loops of unknown length. An endless one takes a few seconds."""
 
-_SAMPLE = 20_000
-"""The work after which the length of a loop is extrapolated: about a second."""
+_SAMPLE = 500_000
+"""The work after which the length of a loop is extrapolated."""
 
 
 @dataclass
@@ -33,25 +37,32 @@ class _Progress:
 
 
 class Budget:
-    """Counts the statements that are run and the operations that they record."""
+    """Counts the reader's work and the operations that it records."""
 
     def __init__(self, tape: Tape) -> None:
         self._tape = tape
-        self._statements = self._open_ended = self._open_ended_depth = 0
+        self._work = self._open_ended = self._open_ended_depth = 0
         self._loops: list[_Progress] = []
         self._start = 0, 0
         self._inlined: dict[str, int] = {}
 
-    def count_statement(self) -> None:
-        """Take note of one more statement, or of one more iteration."""
-        self._statements += 1
-        self._open_ended += self._open_ended_depth > 0
-        if self._statements > _MAX_STATEMENTS:
-            raise TooLargeError(f"the program runs over {_MAX_STATEMENTS:,} statements")
-        if self._open_ended > _MAX_OPEN_ENDED:
-            raise TooLargeError(
-                f"recursion and loops of unknown length run over {_MAX_OPEN_ENDED:,} statements"
-            )
+    @contextmanager
+    def metering(self) -> Iterator[None]:
+        """Count all work that is charged meanwhile."""
+        token = METER.set(self._spend)
+        try:
+            yield
+        finally:
+            METER.reset(token)
+
+    def _spend(self, units: int) -> None:
+        self._work += units
+        if self._open_ended_depth:
+            self._open_ended += units
+            if self._open_ended > _MAX_OPEN_ENDED:
+                raise TooLargeError("recursion or a loop of unknown length takes too much work")
+        if self._work > _MAX_WORK:
+            raise TooLargeError("evaluating the program takes too much work")
 
     @contextmanager
     def open_ended(self) -> Iterator[None]:
@@ -67,7 +78,7 @@ class Budget:
         """Enter a loop of known length."""
         require_length(iterations, "the loop")
         if not self._loops:
-            self._start = self._statements, self._tape.length
+            self._start = self._work, self._tape.length
         self._loops.append(_Progress(iterations))
         try:
             yield
@@ -76,14 +87,15 @@ class Budget:
 
     def count_iteration(self) -> None:
         """Refuse the outermost loop if, at its pace so far, it would pass the limit."""
-        work = max(self._statements - self._start[0], self._tape.length - self._start[1])
+        work, length = self._work - self._start[0], self._tape.length - self._start[1]
         self._loops[-1].begun += 1
         if work > _SAMPLE:
             done = 1.0
             for loop in reversed(self._loops):
                 done = (loop.begun - 1 + done) / loop.total
-            if work > done * MAX_OPERATIONS:
-                raise TooLargeError(too_long("the loop"))
+            require_length(int(length / done), "the loop")
+            if work > done * _MAX_WORK:
+                raise TooLargeError("unrolling the loop takes too much work")
 
     def define(self, tree: ast.SubroutineDefinition) -> None:
         """Note how many calls a subroutine inlines to, with every branch counted."""

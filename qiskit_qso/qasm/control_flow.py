@@ -11,9 +11,10 @@ from qiskit.circuit import Parameter
 
 from qiskit_qso.circuit.size import num_iterations
 from qiskit_qso.errors import QSOError, TooLargeError
-from qiskit_qso.qasm.budget import Budget
+from qiskit_qso.qasm.budget import STATEMENT_WORK, Budget
 from qiskit_qso.qasm.classical import logic
-from qiskit_qso.qasm.classical.casts import Type, cast
+from qiskit_qso.qasm.classical.arithmetic import Type, typed
+from qiskit_qso.qasm.classical.casts import cast
 from qiskit_qso.qasm.classical.expressions import Evaluator
 from qiskit_qso.qasm.classical.indexing import Span
 from qiskit_qso.qasm.classical.logic import Bit, Formula
@@ -22,6 +23,7 @@ from qiskit_qso.qasm.classical.values import (
     MustUnrollError,
     Qubits,
     Symbolic,
+    Table,
     Value,
     Word,
     integer,
@@ -30,8 +32,9 @@ from qiskit_qso.qasm.classical.values import (
     truth,
 )
 from qiskit_qso.qasm.classical.variables import Memory, Region, Role, Scope, Variable
+from qiskit_qso.qasm.classical.work import charge
 from qiskit_qso.qasm.statements import nodes_of
-from qiskit_qso.qasm.tape import Entry, For, If, Jump, Tape, While
+from qiskit_qso.qasm.tape import Entry, For, If, Jump, Measure, Store, Tape, While, walk
 
 _MAX_INDEX = 2**62
 """Qiskit holds a range in 64 bits, and would try to list a larger one in memory."""
@@ -46,6 +49,10 @@ class _BreakError(Exception):
 
 class _ContinueError(Exception):
     """Ends an iteration of a loop that is being unrolled."""
+
+
+class _JumpedError(Exception):
+    """Skips the rest of a block, after a `break` or a `continue` of a loop that is recorded."""
 
 
 class _ReturnError(Exception):
@@ -78,11 +85,14 @@ class ControlFlow:
     def switch(self, statement: ast.SwitchStatement, evaluator: Evaluator) -> None:
         """Run a `switch` as a chain of `if` and `else`, which more tools and devices take."""
         target, arms, seen = evaluator.value(statement.target), [], set[int]()
+        if not isinstance(target, int | Word | Table | Symbolic):
+            raise QSOError(f"a switch takes an integer, not {kind_of(target)}")
         for labels, block in statement.cases:
             values = [integer(evaluator.value(label), "a case") for label in labels]
-            if repeated := seen.intersection(values):
-                raise QSOError(f"the case {min(repeated)} stands twice")
-            seen.update(values)
+            for value in values:
+                if value in seen:
+                    raise QSOError(f"the case {value} stands twice")
+                seen.add(value)
             matches = [truth(binary("==", target, value)) for value in values]
             arms.append((logic.reduced("|", matches), block.statements))
         default = statement.default.statements if statement.default else []
@@ -111,7 +121,7 @@ class ControlFlow:
         tester = replace(evaluator, may_call=False)
         with self._budget.open_ended(), self._frame(), suppress(_BreakError):
             while (condition := truth(tester.value(loop.while_condition))) is True:
-                self._budget.count_statement()
+                charge(STATEMENT_WORK)
                 with suppress(_ContinueError):
                     self._run_block(loop.block, evaluator.nested(), None)
         if isinstance(condition, Formula):
@@ -119,6 +129,8 @@ class ControlFlow:
                 # Inside the region, a variable that a later iteration might not find is refused.
                 tester.value(loop.while_condition)
                 self._run_block(loop.block, evaluator.nested(), None)
+            if self._memory.holds_at_first(condition) and not _may_end(condition, body):
+                raise QSOError("the loop never ends: nothing in it changes its condition")
             self._tape.add(While(condition, body))
 
     def jump(self, *, leaves_loop: bool) -> None:
@@ -127,8 +139,9 @@ class ControlFlow:
         if not self._frames or (loop := self._frames[-1]).subroutine:
             raise QSOError(f"'{keyword}' stands outside a loop")
         if loop.is_recorded:
-            self._tape.add(Jump(leaves_loop))
-            return
+            if leaves_loop or len(self._memory.regions) > loop.depth:
+                self._tape.add(Jump(leaves_loop))
+            raise _JumpedError
         for region in self._memory.regions[loop.depth :]:
             region.refuse(f"'{keyword}' from a loop that must be unrolled")
         raise _BreakError if leaves_loop else _ContinueError
@@ -173,10 +186,13 @@ class ControlFlow:
         if len(arms) == 1:
             self._run_block(arms[0][1], evaluator.nested(), None)
             return
-        start, bodies, regions = self._memory.clock, [], []
+        start, bodies, regions, goes_on = self._memory.clock, [], [], False
         for condition, block in arms:
             with self._memory.inside(Region("if")) as region, self._tape.diverted([]) as body:
-                self._run_block(block, evaluator.nested(), None)
+                charge(STATEMENT_WORK)
+                with suppress(_JumpedError):
+                    self._run_block(block, evaluator.nested(), None)
+                    goes_on = True
             bodies.append((condition, body))
             regions.append((condition, region))
         self._memory.merge(regions, start)
@@ -188,26 +204,32 @@ class ControlFlow:
                 rest = [If(condition, body, rest)]
         for entry in rest:
             self._tape.add(entry)
+        if not goes_on:
+            raise _JumpedError
 
     def _keep(
         self, loop: ast.ForInLoop, values: range | tuple[int, ...], kind: Type, outer: Evaluator
     ) -> bool:
         """Record a loop with a parameter as its index, and say whether that was possible."""
+        charge(2 * STATEMENT_WORK)
         self._num_indices += 1
         index, length = Parameter(f"_index_{self._num_indices}"), self._tape.length
+        bounds = tuple(typed(end(_extremes(values)), kind) for end in (min, max))
         try:
             with self._recorded_loop(Region("for", index)) as body:
-                self._iteration(loop, kind, Symbolic(index, True, frozenset([index])), outer)
+                self._iteration(loop, kind, Symbolic(index, bounds, frozenset([index])), outer)
         except MustUnrollError as error:
-            if index not in error.indices:
+            if index not in error.args[0]:
                 raise
             self._tape.length = length
             return False
         if body:
-            self._tape.add(For(values, index, body))
+            plain = values if isinstance(values, range) else tuple(map(int, values))
+            self._tape.add(For(plain, index, body))
         return True
 
     def _iteration(self, loop: ast.ForInLoop, kind: Type, value: Value, outer: Evaluator) -> None:
+        charge(STATEMENT_WORK)
         inner = outer.nested()
         inner.scope.declare(self._memory.variable(loop.identifier.name, kind, value))
         self._run_block(loop.block, inner, None)
@@ -248,6 +270,7 @@ class ControlFlow:
             self._memory.inside(region),
             self._frame(is_recorded=True),
             self._tape.diverted([]) as body,
+            suppress(_JumpedError),
         ):
             yield body
 
@@ -272,11 +295,24 @@ def _may_end_early(body: Sequence[ast.Statement]) -> bool:
     return any(isinstance(n, ast.BreakStatement | ast.ReturnStatement) for n in nodes_of(body))
 
 
+def _may_end(condition: Formula, body: list[Entry]) -> bool:
+    """Whether the recorded body of a `while` has a `break`, or writes a bit of its condition."""
+    return any(
+        entry.clbit in condition.clbits
+        if isinstance(entry, Measure | Store)
+        else entry == Jump(True)
+        for entry, _ in walk(body)
+    )
+
+
+def _extremes(values: range | tuple[Value, ...]) -> tuple[Value, ...]:
+    return (values[0], values[-1]) if isinstance(values, range) else values
+
+
 def _are_integers(values: range | tuple[Value, ...], kind: Type) -> bool:
     """Whether a loop's values are integers that its index holds unchanged."""
-    extremes = (values[0], values[-1]) if isinstance(values, range) else values
     return kind.keyword in ("int", "uint") and all(
-        type(value) is int and number(cast(value, kind)) == value for value in extremes
+        isinstance(value, int) and number(cast(value, kind)) == value for value in _extremes(values)
     )
 
 

@@ -39,12 +39,14 @@ class Dialect:
         divides_as_reals: Whether `1/2` is a half.
         word_size: A register in an expression has at least so many bits.
         knows_phase_of_u: False if the program might be Braket's, whose `U` has another phase.
+        may_be_version_2: Whether only the failure of version 2 speaks for version 3.
     """
 
     gates: Mapping[str, LibraryGate]
     divides_as_reals: bool = False
     word_size: int = 0
     knows_phase_of_u: bool = True
+    may_be_version_2: bool = False
 
 
 def dialect_of(program: SourceText, own: Collection[str]) -> Dialect:

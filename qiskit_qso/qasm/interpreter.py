@@ -15,11 +15,12 @@ from qiskit_qso.circuit.size import require_nesting
 from qiskit_qso.errors import QSOError
 from qiskit_qso.qasm.assembly import assemble
 from qiskit_qso.qasm.assignments import Assignments
-from qiskit_qso.qasm.budget import Budget
+from qiskit_qso.qasm.budget import STATEMENT_WORK, Budget
 from qiskit_qso.qasm.classical.expressions import Evaluator
 from qiskit_qso.qasm.classical.functions import CONSTANTS
 from qiskit_qso.qasm.classical.values import Value
 from qiskit_qso.qasm.classical.variables import Memory, Role, Scope, Variable
+from qiskit_qso.qasm.classical.work import charge
 from qiskit_qso.qasm.control_flow import ControlFlow
 from qiskit_qso.qasm.dialects import Dialect
 from qiskit_qso.qasm.operations import Operations, duration
@@ -31,7 +32,7 @@ _SHORTEST_LOOP_IN_GATE = 1000
 """A shorter loop in a gate's body is unrolled, so that the gate can be controlled and inverted."""
 
 _MISTAKES = (QSOError, QiskitError, ArithmeticError, TypeError, ValueError)
-"""Python's and Qiskit's errors too are the program's, such as a division by zero."""
+"""Qiskit refuses some gates and angles with Python's own classes of error."""
 
 
 def interpret(version: int, dialect: Dialect, text: str) -> QuantumCircuit:
@@ -68,7 +69,8 @@ class _Interpreter:
     def run_outermost(self, statement: ast.Statement, line: int) -> None:
         self._first_line = line
         try:
-            self._run_located(statement, self._global)
+            with self._budget.metering():
+                self._run_located(statement, self._global)
         except RecursionError:
             raise ParseError(line, "an expression or a block is nested too deeply") from None
 
@@ -87,7 +89,7 @@ class _Interpreter:
 
     def _run_located(self, statement: ast.Statement, evaluator: Evaluator) -> None:
         try:
-            self._budget.count_statement()
+            charge(STATEMENT_WORK)
             self._run(statement, evaluator)
         except _MISTAKES as error:
             below = statement.span.start_line - 1 if statement.span else 0
@@ -166,4 +168,6 @@ class _Interpreter:
 
 
 def _cause(error: Exception) -> str:
-    return str(getattr(error, "message", error))
+    if isinstance(error, QSOError | QiskitError):
+        return str(getattr(error, "message", error))
+    return "a number or a gate here is beyond what a circuit can hold"

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from math import isfinite
 from typing import Any, NamedTuple
 
 from openqasm3 import ast
@@ -14,17 +13,11 @@ from qiskit.circuit.library import GlobalPhaseGate
 from qiskit_qso.circuit.size import require_length
 from qiskit_qso.errors import QSOError
 from qiskit_qso.qasm.assembly import assemble_definition
+from qiskit_qso.qasm.classical import values
 from qiskit_qso.qasm.classical.expressions import Evaluator
-from qiskit_qso.qasm.classical.values import (
-    Duration,
-    Qubits,
-    Symbolic,
-    Value,
-    integer,
-    kind_of,
-    number,
-)
+from qiskit_qso.qasm.classical.values import Duration, Qubits, Symbolic, Value
 from qiskit_qso.qasm.classical.variables import Role, Scope, Variable
+from qiskit_qso.qasm.classical.work import charge
 from qiskit_qso.qasm.gates.libraries import composite
 from qiskit_qso.qasm.gates.modifiers import controlled, needs_repeats, power, with_phase
 from qiskit_qso.qasm.gates.pragmas import read_pragma
@@ -34,6 +27,9 @@ from qiskit_qso.qasm.tape import Apply, OnAllQubits, Tape
 
 RunBody = Callable[[list[ast.Statement], Evaluator, int], None]
 """Runs the body of a definition, whose lines count from some line."""
+
+_MODIFIER_WORK = 100
+"""The work of inverting or controlling one operation."""
 
 
 class _Instance(NamedTuple):
@@ -144,13 +140,14 @@ class Operations:
                 raise QSOError(f"'{name}' is a subroutine; call it as {name}(…)")
             raise QSOError(f"gate '{name}' is not defined")
         _require_count(name, "angle", known.num_angles, len(angles))
-        values = _for_qiskit(angles)
-        return _Instance(known.build(*values), 1, known.phase(*values) if known.phase else None)
+        plain = _for_qiskit(angles)
+        charge(10 * len(plain))
+        return _Instance(known.build(*plain), 1, known.phase(*plain) if known.phase else None)
 
     def _instantiate(self, definition: _Definition, angles: list[Value]) -> _Instance:
         tree, scope = definition.tree, Scope(definition.evaluator.scope, owner="gate")
-        values = [*angles, *(Qubits((index,)) for index in range(len(tree.qubits)))]
-        for argument, value in zip([*tree.arguments, *tree.qubits], values, strict=True):
+        bound = [*angles, *(Qubits((index,)) for index in range(len(tree.qubits)))]
+        for argument, value in zip([*tree.arguments, *tree.qubits], bound, strict=True):
             scope.declare(Variable(argument.name, Role.FIXED, value))
         evaluator = replace(definition.evaluator, scope=scope, physical=None)
         start, temporaries = self._tape.length, self._tape.num_temporaries
@@ -163,6 +160,7 @@ class Operations:
         if self._tape.num_temporaries > temporaries:
             raise QSOError(f"the gate '{tree.name.name}' calls a subroutine that measures")
         length, self._tape.length = self._tape.length - start, start
+        charge(100 + 20 * len(body))
         circuit = assemble_definition(len(tree.qubits), body)
         return _Instance(composite(tree.name.name, circuit, _for_qiskit(angles)), max(1, length))
 
@@ -170,7 +168,7 @@ class Operations:
 def duration(value: Value) -> Duration:
     """A value that must be a length of time."""
     if not isinstance(value, Duration):
-        raise QSOError(f"expected a duration such as 10ns, not {kind_of(value)}")
+        raise QSOError(f"expected a duration such as 10ns, not {values.kind_of(value)}")
     if not 0 <= value.amount < float("inf") or (value.unit == "dt" and value.amount % 1):
         raise QSOError(f"a duration cannot be {value.amount}{value.unit}")
     return replace(value, amount=int(value.amount)) if value.unit == "dt" else value
@@ -188,21 +186,23 @@ def _modified(
     if phase is not None:
         gate = with_phase(gate, phase)
     for modifier in reversed(call.modifiers):
+        charge(_MODIFIER_WORK * length)
         keyword = modifier.modifier.name
         argument = 1 if modifier.argument is None else evaluator.value(modifier.argument)
         if keyword == "inv":
             gate = gate.inverse()
         elif keyword == "pow":
-            if (exponent := _real(argument, "the exponent of pow")) % 1:
+            if (exponent := values.real(argument, "the exponent of pow")) % 1:
                 _require_known_phase(call, evaluator)
                 for angle in angles:
-                    number(angle, "the angle of a gate under a fractional pow")
+                    values.number(angle, "the angle of a gate under a fractional pow")
             elif needs_repeats(gate):
                 require_length(length := length * int(abs(exponent)))
+                charge(20 * length)
             gate = power(gate, exponent)
         else:
             _require_known_phase(call, evaluator)
-            if (count := integer(argument, "the number of controls")) < 1:
+            if (count := values.integer(argument, "the number of controls")) < 1:
                 raise QSOError(f"the number of controls cannot be {count}")
             if len(states) + count > len(call.qubits):
                 raise QSOError("the gate has more controls than qubits")
@@ -221,16 +221,9 @@ def _require_known_phase(call: ast.QuantumGate | ast.QuantumPhase, evaluator: Ev
 
 def _angle(value: Value) -> float | Symbolic:
     if isinstance(value, Symbolic):
-        return replace(value, is_integer=False)
-    return _real(value, "an angle")
-
-
-def _real(value: Value, role: str) -> float:
-    if (found := number(value, role)).imag:
-        raise QSOError(f"{role} must be real, not {found}")
-    if not isfinite(found.real):
-        raise QSOError(f"{role} is not finite")
-    return float(found.real)
+        charge(value.size)
+        return value.as_real()
+    return values.real(value, "an angle")
 
 
 def _for_qiskit(angles: Sequence[float | Symbolic]) -> list[Any]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from bisect import bisect_left
 from collections.abc import Callable, Collection, Iterator
+from dataclasses import replace
 from functools import partial
 from math import isfinite
 
@@ -28,25 +29,35 @@ _Loader = Callable[[str], QuantumCircuit]
 
 def circuit_of(program: SourceText) -> QuantumCircuit:
     """The circuit of a program, in which the standard gates need no include."""
-    load = _loader(program, Outline(program))
-    try:
-        circuit = _evaluated(load(program.text))
-    except RecursionError:
-        raise program.refusal(None, "an expression or a block is nested too deeply") from None
-    except ParseError as error:
-        line, cause = error.args
-        raise program.refusal(line or _first_bad_line(program, load), cause) from None
-    if not circuit.num_qubits:
-        raise program.refusal(None, "it declares no qubits")
-    return circuit
+    failures = []
+    for load in _loaders(program, Outline(program)):
+        try:
+            circuit = _evaluated(load(program.text))
+        except RecursionError:
+            raise program.refusal(None, "an expression or a block is nested too deeply") from None
+        except ParseError as error:
+            failures.append((error.args[0] or _first_bad_line(program, load), error.args[1]))
+        else:
+            if not circuit.num_qubits:
+                raise program.refusal(None, "it declares no qubits")
+            return circuit
+    # The version that reads furthest is likely the one that was meant.
+    raise program.refusal(*max(failures, key=lambda failure: failure[0]))
 
 
-def _loader(program: SourceText, outline: Outline) -> _Loader:
-    """Qiskit's loader is several times faster than the interpreter."""
-    if program.version == 3 or "hqslib1" in program.libraries or exceeds_version_2(program.text):
-        dialect = dialect_of(program, {*outline.gates, *outline.subroutines})
-        return partial(interpret, program.version, dialect)
-    return partial(_load_2, {*outline.gates, *outline.registers})
+def _loaders(program: SourceText, outline: Outline) -> Iterator[_Loader]:
+    """Give a loader for each version that a program may have, the likelier first."""
+    versions = [program.version] if program.version else [2, 3]
+    is_extended = program.version != 3 and exceeds_version_2(program.text)
+    for version in versions[::-1] if is_extended and not program.libraries else versions:
+        if version == 3 or is_extended or "hqslib1" in program.libraries:
+            own = {*outline.gates, *outline.subroutines}
+            dialect = dialect_of(replace(program, version=version), own)
+            is_in_doubt = version == 3 and not program.version
+            yield partial(interpret, version, replace(dialect, may_be_version_2=is_in_doubt))
+        else:
+            # Qiskit's loader is several times faster than the interpreter.
+            yield partial(_load_2, {*outline.gates, *outline.registers})
 
 
 def _evaluated(circuit: QuantumCircuit) -> QuantumCircuit:

@@ -25,7 +25,11 @@ _COMMENT = re.compile(r'("[^"\n]*")|//[^\n]*|/\*.*?(\*/|\Z)', re.DOTALL)
 _DIRECTIVE = re.compile(r"""\binclude\s*(["'])([^\n]*?)\1\s*;|\bOPENQASM\s+([\d.]+)\s*;""")
 _ONLY_IN_3 = re.compile(
     r"(?:^|[;}])\s*(?:qubit|bit|input|const|for)\b|=\s*measure\b|\$\d|@|[)\]]\s*\{"
+    r"|\b(?:u?int|float|angle|bool|complex|duration|let)(?:\s*\[[^]]*\]\s*|\s+)\w+\s*="
 )
+_NOT_IN_2 = re.compile(r"[^\W\x00-\x7f]|\*\*")
+"""Names that are not ASCII, and powers. They decide only where no library is included."""
+
 _VERSIONS = {"2": 2, "2.0": 2, "3": 3, "3.0": 3, "3.1": 3}
 
 
@@ -35,14 +39,14 @@ class SourceText:
 
     Attributes:
         text: What is left.
-        version: 2 or 3, as stated or as its statements show.
+        version: 2 or 3, as stated or as its statements show; None if it may be either.
         libraries: The standard libraries that it includes.
         included: The files that were read for it.
         origins: Where a file's lines begin in the text: that line, the file's name and its line.
     """
 
     text: str
-    version: int
+    version: int | None
     libraries: frozenset[str]
     included: tuple[Path, ...]
     origins: tuple[tuple[int, str, int], ...]
@@ -53,8 +57,10 @@ class SourceText:
         parts = _Parts(size=len(data))
         parts.add_file(decode_text(data), name, folder, depth=0)
         text = with_pragmas_ended("\n".join(parts.texts))
-        is_3 = not parts.stated and (_ONLY_IN_3.search(text) or parts.libraries[:1] == ["stdgates"])
-        version = parts.stated[0] if parts.stated else 3 if is_3 else 2
+        hint = parts.libraries[0] == "stdgates" if parts.libraries else _NOT_IN_2.search(text)
+        version = (
+            parts.stated[0] if parts.stated else 3 if hint or _ONLY_IN_3.search(text) else None
+        )
         return cls(
             text, version, frozenset(parts.libraries), tuple(parts.included), tuple(parts.origins)
         )

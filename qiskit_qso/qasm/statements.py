@@ -16,11 +16,14 @@ import openqasm3
 from openqasm3 import ast
 
 from qiskit_qso.errors import QSOError
+from qiskit_qso.qasm.classical.work import charge
 
 _BORDER = re.compile("[;{}]")
 _ELSE = re.compile(r"\s*else\b")
 _PRAGMA = re.compile(r"#?pragma\b(.*);")
 _REPORTED = re.compile(r"(?:line |L)(\d+):C?\d+:? (.*)")
+_COMPOUND_MEASUREMENT = re.compile(r"((?:[-+*/%&|^~]|<<|>>)=)\s*measure\b")
+"""The reference parser takes these, and drops the operator."""
 
 _MAX_EXPRESSION = 10_000
 """Characters between two separators. The parser takes seconds for so many."""
@@ -59,6 +62,7 @@ def unsupported(node: ast.QASMNode) -> QSOError:
 def nodes_of(tree: Any) -> Iterator[ast.QASMNode]:
     """Every node of a tree, or of a list of trees."""
     if isinstance(tree, ast.QASMNode):
+        charge(5)
         yield tree
         tree = list(vars(tree).values())
     if isinstance(tree, list | tuple):
@@ -141,6 +145,11 @@ def _require_short_expressions(statement: str) -> None:
 
 
 def _parse(statement: str) -> list[Any]:
+    if compound := _COMPOUND_MEASUREMENT.search(statement):
+        line = statement.count("\n", 0, compound.start()) + 1
+        raise ParseError(
+            line, f"'{compound[1]} measure' is not supported; measure into a bit first"
+        )
     # The parser says what is wrong only on standard error.
     with redirect_stderr(io.StringIO()) as complaints:
         try:

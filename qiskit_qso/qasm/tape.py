@@ -17,6 +17,7 @@ from qiskit_qso.circuit.size import require_length, require_width
 from qiskit_qso.errors import QSOError
 from qiskit_qso.qasm.classical.logic import Bit, Formula
 from qiskit_qso.qasm.classical.values import Duration, Qubits
+from qiskit_qso.qasm.classical.work import charge
 
 
 @dataclass(frozen=True, slots=True)
@@ -137,6 +138,7 @@ class Tape:
         """Record an instruction that stands for so many operations."""
         self.length += length
         require_length(self.length)
+        charge(2 * length)
         self.entries.append(entry)
 
     @contextmanager

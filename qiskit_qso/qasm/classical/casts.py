@@ -1,127 +1,125 @@
-"""The classical types, and how a value is converted to each."""
+"""The conversion of a value to a classical type, by the specification's table of casts."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
-from math import prod, tau
-
-import numpy as np
+from math import fmod, tau
 
 from qiskit_qso.errors import QSOError
-from qiskit_qso.qasm.classical.values import (
-    Angle,
-    Duration,
-    Symbolic,
-    Unknown,
-    Value,
-    Word,
-    from_bit,
-    kind_of,
-    number,
-    tabulated,
-    truth,
-    word,
+from qiskit_qso.qasm.classical import values
+from qiskit_qso.qasm.classical.arithmetic import (
+    BITS,
+    INT,
+    INT_RANK,
+    NARROW_FLOATS,
+    Type,
+    in_range,
+    type_of,
+    typed,
 )
-
-_NARROW_FLOATS: dict[int, type] = {16: np.float16, 32: np.float32}
-_MANTISSA = 53
-"""An angle of more bits than a float has is taken as exact."""
-
-
-@dataclass(frozen=True)
-class Type:
-    """A scalar type by its keyword and stated width, or an array of such with some shape."""
-
-    keyword: str
-    width: int | None = None
-    shape: tuple[int, ...] = ()
-
-    @property
-    def element(self) -> Type:
-        """The type of what one index selects from an array."""
-        return replace(self, shape=self.shape[1:])
-
-    @property
-    def size(self) -> int:
-        """The number of scalars."""
-        return prod(self.shape)
+from qiskit_qso.qasm.classical.values import Angle, Duration, Symbolic, Table, Value, Word, real
+from qiskit_qso.qasm.classical.work import charge
 
 
 def initial_value(kind: Type) -> Value:
-    """What a variable holds until it is assigned. Bits are zero, as in a circuit."""
+    """Give what a variable holds until it is assigned. Bits are zero, as in a circuit."""
     if kind.shape:
-        return (initial_value(kind.element),) * kind.shape[0]
-    return word(0, kind.width or 1) if kind.keyword == "bit" else Unknown("has no value yet")
+        return (initial_value(kind._replace(shape=kind.shape[1:])),) * kind.shape[0]
+    if kind.keyword == "bit":
+        return values.word(0, kind.width or 1)
+    return values.Unknown("has no value yet")
 
 
 def cast(value: Value, kind: Type) -> Value:
-    """A value as one of some type. Integers wrap round, and floats are truncated to them."""
+    """Convert a value to a type. Integers wrap round, and floats are truncated to them."""
+    charge(3)
     if kind.shape:
         if not isinstance(value, tuple) or len(value) != kind.shape[0]:
             raise QSOError(f"expected an array of {kind.shape[0]} elements")
-        return tuple(cast(each, kind.element) for each in value)
-    match kind.keyword:
-        case "bool":
-            return from_bit(truth(value))
-        case "bit":
-            return _bits(value, kind.width or 1)
-        case "int" | "uint":
-            return _integer(value, kind)
-        case "float" | "angle" if isinstance(value, Symbolic) and not value.indices:
+        return tuple(cast(each, kind._replace(shape=kind.shape[1:])) for each in value)
+    # A measured bool is held as one bit.
+    is_bits = isinstance(value, Word) and value.type == BITS
+    is_register = is_bits and (len(value.bits) > 1 or not values.clbits_of(value))
+    match kind.keyword, value:
+        case "bool", _:
+            return values.from_bit(values.truth(value))
+        case "bit", Angle() if value.width == (kind.width or 1):
+            return values.word(value.steps, value.places)
+        case "bit", int() | Word() | Table() | Symbolic():
+            return _to_bits(value, kind.width or 1)
+        case "int" | "uint", int() | float() | Word() | Table() | Symbolic():
+            return _to_integer(value, kind)
+        case "float" | "angle", Symbolic() if not value.indices:
+            if (kind.width or INT_RANK) < INT_RANK and kind != value.declared:
+                raise QSOError(f"rounding an input to {kind} is not supported")
             return value
-        case "float" if isinstance(value, Symbolic) and kind.width not in _NARROW_FLOATS:
-            return replace(value, is_integer=False)
-        case "float":
-            return tabulated(lambda x: float(_NARROW_FLOATS.get(kind.width or 0, float)(x)), value)
-        case "angle":
-            return _angle(value, kind.width)
-        case "complex":
-            return complex(number(value))
-        case "duration" if isinstance(value, Duration):
+        case "float", Symbolic() if kind.width not in NARROW_FLOATS:
+            return value.as_real()
+        case "float", _ if not is_register:
+            return values.tabulated(lambda x: typed(real(x, "a value for a float"), kind), value)
+        case "angle", Angle():
+            return _to_angle(value.steps, 1 << value.places, kind.width)
+        case "angle", Word() if is_bits and len(value.bits) == kind.width:
+            return Angle(values.integer(value, "an angle"), kind.width)
+        case "angle", _ if isinstance(value, float | Symbolic | Table) or value == 0:
+            if isinstance(found := values.number(value, "an angle"), int) and found:
+                raise QSOError(f"an integer cannot be cast to {kind}")
+            turns = fmod(real(found, "an angle"), tau) / tau
+            return _to_angle(*turns.as_integer_ratio(), kind.width)
+        case "complex", _ if not is_register:
+            found, part = values.number(value), Type("float", kind.width)
+            return complex(*(cast(each, part) for each in (found.real, found.imag)))
+        case "duration", Duration():
             return value
-    raise QSOError(f"{kind_of(value)} cannot be cast to {kind.keyword}")
+    raise QSOError(f"{values.kind_of(value)} cannot be cast to {kind}")
 
 
-def angle_of(turns: float, width: int | None) -> Angle:
-    """The nearest angle of some width."""
-    if width is not None and width < _MANTISSA:
-        turns = round(turns * 2**width) / 2**width
-    return Angle(turns % 1, width)
+def _to_angle(numerator: int, denominator: int, width: int | None) -> Angle:
+    """Round a fraction of a turn to the nearest angle, with ties to even."""
+    places = Angle(0, width).places
+    charge(places // 8)
+    steps, rest = divmod(numerator << places, denominator)
+    return Angle((steps + (2 * rest + steps % 2 > denominator)) % (1 << places), width)
 
 
-def _angle(value: Value, width: int | None) -> Angle:
-    if isinstance(value, Word):
-        return angle_of(number(value, "an angle") / 2 ** len(value.bits), width)
-    return angle_of(value.turns if isinstance(value, Angle) else number(value) / tau, width)
-
-
-def _bits(value: Value, width: int) -> Word:
-    if isinstance(value, Angle) and value.width == width:
-        return word(round(value.turns * 2**width), width)
-    if isinstance(value, Word):
-        fits = all(bit is False for bit in value.bits[width:])
+def _to_bits(value: Value, width: int) -> Word:
+    if isinstance(value, bool):
+        fits = width == 1
+    elif isinstance(value, Word):
+        is_resized = value.type == BITS and len(value.bits) != width
+        fits = not is_resized and all(bit is False for bit in value.bits[width:])
     else:
-        fits = tabulated(lambda x: -(2 ** (width - 1)) <= x < 2**width, value) is True
+        fits = values.tabulated(lambda x: -(1 << width - 1) <= x < 1 << width, value) is True
     if not fits:
-        raise QSOError(f"the value does not fit in bit[{width}]")
-    return word(value, width)
+        raise QSOError(f"{values.kind_of(value)} does not fit bit[{width}]")
+    return values.word(value, width)
 
 
-def _integer(value: Value, kind: Type) -> Value:
-    if isinstance(value, Symbolic) and value.is_integer and kind == Type("int"):
-        return value
-    if kind.keyword == "uint" and kind.width:
-        return word(value if isinstance(value, Word) else tabulated(int, value), kind.width)
-    if isinstance(value, Word) and (kind.width is None or len(value.bits) < kind.width):
-        return Word(value.bits, is_integer=True)
-    return tabulated(partial(_wrapped, kind), value)
+def _to_integer(value: Value, kind: Type) -> Value:
+    if isinstance(value, Symbolic) and value.is_integer and kind == INT:
+        return replace(value, bounds=tuple(map(int, value.bounds)))
+    is_sized_uint = kind.keyword == "uint" and kind.width
+    if not isinstance(value, Word):
+        value = values.tabulated(partial(_wrapped, kind), value, may_overflow=True)
+    elif not is_sized_uint:
+        if kind.width is None or len(value.bits) < kind.width:
+            return Word(value.bits, kind)
+        value = values.tabulated(partial(_wrapped, kind), value)
+    return values.word(value, kind.width or 0, kind) if is_sized_uint else value
 
 
 def _wrapped(kind: Type, value: float) -> int:
-    if kind.width is not None:
-        half = 2 ** (kind.width - 1)
-        return (int(value) + half) % (2 * half) - half
-    if kind.keyword == "uint" and int(value) < 0:
-        raise QSOError(f"a uint of no stated width cannot hold {value}")
-    return int(value)
+    if isinstance(value, float):
+        whole = int(real(value, "a value for an integer"))
+        if kind.width and _wrapped(kind, whole) != whole:
+            raise QSOError(f"{value} does not fit {kind}")
+        value = whole
+    elif (width := type_of(value).width) and (kind.width is None or kind.width > width):
+        in_range(value)
+    if kind.keyword == "int" and kind.width:
+        half = 1 << kind.width - 1
+        value = (value + half) % (2 * half) - half
+    if value < 0 and kind.keyword == "uint" and not kind.width:
+        raise QSOError("a uint of no stated width cannot be negative")
+    return typed(value, kind)

@@ -4,42 +4,27 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import reduce
+from math import prod
 
 from openqasm3 import ast
 
 from qiskit_qso.errors import QSOError
 from qiskit_qso.limits import MAX_WIDTH
-from qiskit_qso.qasm.classical import logic
-from qiskit_qso.qasm.classical.casts import Type, cast
+from qiskit_qso.qasm.classical import logic, values
+from qiskit_qso.qasm.classical.arithmetic import FLOAT, NARROW_FLOATS, Type
+from qiskit_qso.qasm.classical.casts import cast
 from qiskit_qso.qasm.classical.functions import called
 from qiskit_qso.qasm.classical.indexing import Index, Span, concatenated, item, length_of
 from qiskit_qso.qasm.classical.operators import binary, unary
-from qiskit_qso.qasm.classical.values import (
-    Duration,
-    Qubits,
-    Symbolic,
-    Value,
-    Word,
-    from_bit,
-    integer,
-    kind_of,
-    truth,
-    word,
-)
+from qiskit_qso.qasm.classical.values import Duration, Qubits, Symbolic, Value, Word, integer
 from qiskit_qso.qasm.classical.variables import Memory, Scope
+from qiskit_qso.qasm.classical.work import charge
 from qiskit_qso.qasm.dialects import Dialect
 from qiskit_qso.qasm.statements import unsupported
 
 _KEYWORDS = {
-    ast.BitType: "bit",
-    ast.BoolType: "bool",
-    ast.IntType: "int",
-    ast.UintType: "uint",
-    ast.FloatType: "float",
-    ast.AngleType: "angle",
-    ast.ComplexType: "complex",
-    ast.DurationType: "duration",
+    getattr(ast, f"{keyword.title()}Type"): keyword
+    for keyword in ("bit", "bool", "int", "uint", "float", "angle", "complex", "duration")
 }
 
 
@@ -69,11 +54,12 @@ class Evaluator:
 
     def value(self, node: ast.Expression) -> Value:
         """The value of any expression."""
+        charge(3)
         match node:
             case ast.IntegerLiteral() | ast.FloatLiteral() | ast.BooleanLiteral():
                 return node.value
             case ast.IndexedIdentifier():
-                return reduce(item, self.indices(node.indices), self._named(node.name.name))
+                return self._indexed(self._named(node.name.name), node.indices)
             case ast.Identifier():
                 return self._widened(self._named(node.name))
             case ast.BinaryExpression():
@@ -81,13 +67,13 @@ class Evaluator:
             case ast.UnaryExpression():
                 return unary(node.op.name, self.value(node.expression))
             case ast.IndexExpression():
-                return reduce(item, self.indices([node.index]), self.operand(node.collection))
+                return self._indexed(self.operand(node.collection), [node.index])
             case ast.FunctionCall():
                 return self._call(node.name.name, [self.value(each) for each in node.arguments])
             case ast.Cast():
                 return cast(self.value(node.argument), self.type(node.type))
             case ast.BitstringLiteral():
-                return word(node.value, node.width)
+                return values.word(node.value, node.width)
             case ast.ImaginaryLiteral():
                 return node.value * 1j
             case ast.DurationLiteral():
@@ -109,15 +95,15 @@ class Evaluator:
     def indices(self, brackets: list[ast.IndexElement]) -> list[Index]:
         """The indices in some pairs of brackets, one for each dimension."""
         groups = [each if isinstance(each, list) else [each] for each in brackets]
-        values = [[self.value(index) for index in group] for group in groups]
-        if any(isinstance(index, Span | tuple) for group in values for index in group[:-1]):
+        found = [[self.value(index) for index in group] for group in groups]
+        if any(isinstance(index, Span | tuple) for group in found for index in group[:-1]):
             raise QSOError("a slice in several dimensions is not supported")
-        return [index for group in values for index in group]
+        return [index for group in found for index in group]
 
     def qubits(self, node: ast.Expression) -> Qubits:
         """The value of an operand that must be qubits."""
         if not isinstance(found := self.value(node), Qubits):
-            raise QSOError(f"expected a qubit, not {kind_of(found)}")
+            raise QSOError(f"expected a qubit, not {values.kind_of(found)}")
         return found
 
     def size(self, node: ast.Expression | None) -> int:
@@ -130,17 +116,30 @@ class Evaluator:
         """A type with its sizes evaluated."""
         if isinstance(node, ast.ArrayType):
             shape = tuple(map(self.size, node.dimensions))
-            array = replace(self.type(node.base_type), shape=shape)
-            if max(array.size, *shape) > MAX_WIDTH:
+            if max(prod(shape), *shape) > MAX_WIDTH:
                 raise QSOError(f"an array has over {MAX_WIDTH:,} elements")
-            return array
-        if type(node) not in _KEYWORDS:
+            return self.type(node.base_type)._replace(shape=shape)
+        if (keyword := _KEYWORDS.get(type(node))) is None:
             raise unsupported(node)
+        if keyword == "complex" and node.base_type:
+            if (part := self.type(node.base_type)).keyword != "float":
+                raise QSOError(f"the parts of a complex number must be floats, not {part}")
+            return Type(keyword, part.width)
         if getattr(node, "size", None) is None:
-            return Type(_KEYWORDS[type(node)])
+            return Type(keyword)
         if not 0 < (width := self.size(node.size)) <= MAX_WIDTH:
             raise QSOError(f"a width must be from 1 to {MAX_WIDTH:,} bits, not {width:,}")
-        return Type(_KEYWORDS[type(node)], width)
+        if keyword == "float" and width < 64 and width not in NARROW_FLOATS:
+            raise QSOError(f"IEEE 754 has no float of {width} bits")
+        return Type(keyword, width)
+
+    def _indexed(self, collection: Value, brackets: list[ast.IndexElement]) -> Value:
+        for bracket in brackets:
+            for index in (group := self.indices([bracket])):
+                if len(group) > 1 and not isinstance(collection, tuple):
+                    raise QSOError("there are more indices than dimensions; a set is [{0, 1}]")
+                collection = item(collection, index)
+        return collection
 
     def _named(self, name: str) -> Value:
         if not name.startswith("$"):
@@ -150,24 +149,30 @@ class Evaluator:
         return self.physical(int(name[1:]))
 
     def _widened(self, value: Value) -> Value:
-        if isinstance(value, Word) and len(value.bits) < self.dialect.word_size:
-            return word(value, self.dialect.word_size)
+        if isinstance(value, Word):
+            charge(len(value.bits) // 4)
+            if len(value.bits) < self.dialect.word_size:
+                return cast(value, Type("uint", self.dialect.word_size))
         return value
 
     def _binary(self, node: ast.BinaryExpression) -> Value:
         symbol, left = node.op.name, self.value(node.lhs)
         if symbol in ("&&", "||"):
-            if (first := truth(left)) is (symbol == "||"):
+            if (first := values.truth(left)) is (symbol == "||"):
                 return first
             # Whether the right side runs at all may be known only at run time.
             rest = self if isinstance(first, bool) else replace(self, may_call=False)
-            return from_bit(logic.combined(symbol[0], first, truth(rest.value(node.rhs))))
+            second = values.truth(rest.value(node.rhs))
+            return values.from_bit(logic.combined(symbol[0], first, second))
         right = self.value(node.rhs)
         if symbol in logic.COMPARISONS:
             self._require_within_sign(node.lhs, right)
             self._require_within_sign(node.rhs, left)
         if symbol == "/" and self.dialect.divides_as_reals and isinstance(left, int | Symbolic):
-            left = cast(left, Type("float"))
+            left = cast(left, FLOAT)
+        if self.dialect.may_be_version_2 and type(left) is type(right) is int:
+            if symbol == "^" or (symbol == "/" and right and left % right):
+                raise QSOError(f"versions 2 and 3 differ on this '{symbol}'; add a header")
         return binary(symbol, left, right)
 
     def _require_within_sign(self, node: ast.Expression, other: Value) -> None:
@@ -194,7 +199,7 @@ class Evaluator:
         return Span(start, step or 1, end)
 
     def _size(self, node: ast.SizeOf) -> int:
-        collection = self.value(node.target)
+        collection = self.operand(node.target)
         for _ in range(0 if node.index is None else self.size(node.index)):
             if not (isinstance(collection, tuple) and collection):
                 raise QSOError("sizeof asks for a dimension that the array lacks")

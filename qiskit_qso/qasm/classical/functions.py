@@ -6,74 +6,86 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from inspect import signature
+from typing import Any
 
 import numpy as np
 
 from qiskit_qso.errors import QSOError
+from qiskit_qso.qasm.classical import values
+from qiskit_qso.qasm.classical.arithmetic import UINT, typed
 from qiskit_qso.qasm.classical.operators import binary
-from qiskit_qso.qasm.classical.values import (
-    Symbolic,
-    Value,
-    Word,
-    integer,
-    kind_of,
-    number,
-    tabulated,
-)
+from qiskit_qso.qasm.classical.values import Symbolic, Value, Word, tabulated
+from qiskit_qso.qasm.classical.work import charge
 
-CONSTANTS = {
-    "pi": math.pi,
-    "π": math.pi,
-    "tau": math.tau,
-    "τ": math.tau,
-    "euler": math.e,
-    "ℇ": math.e,
-}
+CONSTANTS = {"pi": math.pi, "tau": math.tau, "euler": math.e}
+CONSTANTS |= {"π": math.pi, "τ": math.tau, "ℇ": math.e}
 
 
 def called(name: str, arguments: list[Value]) -> Value:
-    """The value of a built-in function."""
-    if name not in _FUNCTIONS:
+    """Give the value of a built-in function."""
+    if name not in _UNARY and name not in _BINARY:
         raise QSOError(f"the function '{name}' is not defined")
-    if len(arguments) != (count := len(signature(_FUNCTIONS[name]).parameters)):
+    if len(arguments) != (count := 1 if name in _UNARY else 2):
         raise QSOError(f"'{name}' takes {count} argument(s), not {len(arguments)}")
-    return _FUNCTIONS[name](*arguments)
+    return _UNARY[name](*arguments) if name in _UNARY else _BINARY[name](*arguments)
 
 
 def _elementary(name: str, value: Value) -> Value:
-    """A function that NumPy and Qiskit's parameters know by the same name."""
-    if isinstance(value, Symbolic) and not (value.is_integer and name in ("abs", "sign")):
-        return replace(value, expression=getattr(value.expression, name)(), is_integer=False)
-    with np.errstate(all="raise", under="ignore"):
-        return tabulated(lambda x: getattr(np, name)(x).item(), value)
+    """Apply a function that NumPy and Qiskit's parameters know by the same name."""
+    is_exact = name in ("floor", "ceil", "real", "imag")
+    if not isinstance(value, Symbolic) or is_exact or (value.is_integer and name in _WHOLE):
+        return tabulated(partial(_at_number, name), value)
+    charge(20 + 5 * value.size)
+    with values.unrolling_on_refusal(value.indices):
+        for bound in value.bounds:
+            _at_number(name, bound)
+    return Symbolic(getattr(value.expression, name)(), (), value.indices, value.size + 1)
+
+
+def _at_number(name: str, value: Any) -> Any:
+    if isinstance(value, int) and name in _WHOLE:
+        return abs(value) if name == "abs" else (value > 0) - (value < 0)
+    if not isinstance(value, complex) or name in ("floor", "ceil"):
+        value = values.real(value, f"the argument of '{name}'")
+    charge(10)
+    with np.errstate(all="ignore"):
+        if not np.isfinite(result := getattr(np, name)(np.asarray(value))):
+            raise QSOError(f"'{name}' has no finite value at {value}")
+    return result.item()
+
+
+def _promoted(symbol: str, *operands: Value) -> Value:
+    """Apply an operator as a function, whose arguments are `int` or `float` of no stated width."""
+    plain = (x if isinstance(x, Symbolic) else tabulated(lambda y: +y, x) for x in operands)
+    return binary(symbol, *plain)
 
 
 def _rotated(direction: int, value: Value, distance: Value) -> Word:
-    if not isinstance(value, Word) or value.is_integer:
-        raise QSOError(f"only bits and a uint of stated width rotate, not {kind_of(value)}")
-    cut = -direction * integer(distance, "a rotation's distance") % len(value.bits)
-    return Word(value.bits[cut:] + value.bits[:cut])
+    if (pattern := values.bit_pattern(value)) is None or pattern.type.keyword == "int":
+        raise QSOError(f"only bits and a uint of stated width rotate, not {values.kind_of(value)}")
+    cut = -direction * values.integer(distance, "a rotation's distance") % max(len(pattern.bits), 1)
+    return replace(pattern, bits=pattern.bits[cut:] + pattern.bits[:cut])
 
 
-def _popcount(value: Value) -> Value:
-    return tabulated(lambda x: integer(x, "the argument of popcount").bit_count(), value)
+def _popcount(value: Any) -> int:
+    if not isinstance(value, int) or value < 0:
+        raise QSOError("'popcount' takes bits or an integer that is not negative")
+    return typed(value.bit_count(), UINT)
 
 
-_ELEMENTARY = ("sin", "cos", "tan", "arcsin", "arccos", "arctan", "exp", "log", "abs", "sign")
-_FUNCTIONS: dict[str, Callable[..., Value]] = {
-    **{name: partial(_elementary, name) for name in _ELEMENTARY},
-    **{f"a{name}": partial(_elementary, f"arc{name}") for name in ("sin", "cos", "tan")},
-    "ln": partial(_elementary, "log"),
+_WHOLE = ("abs", "sign")
+_ELEMENTARY = "sin cos tan arcsin arccos arctan exp log floor real imag abs sign"
+_RENAMED = {"asin": "arcsin", "acos": "arccos", "atan": "arctan", "ln": "log", "ceiling": "ceil"}
+_UNARY: dict[str, Callable[..., Value]] = {
+    **{name: partial(_elementary, name) for name in _ELEMENTARY.split()},
+    **{name: partial(_elementary, known) for name, known in _RENAMED.items()},
     "conj": partial(_elementary, "conjugate"),
     "sqrt": lambda x: binary("**", x, 0.5),
-    "floor": lambda x: tabulated(lambda y: float(math.floor(y)), x),
-    "ceiling": lambda x: tabulated(lambda y: float(math.ceil(y)), x),
-    "real": lambda x: float(number(x).real),
-    "imag": lambda x: float(number(x).imag),
-    "mod": partial(binary, "%"),
-    "_pow": partial(binary, "**"),
-    "popcount": _popcount,
+    "popcount": partial(tabulated, _popcount),
+}
+_BINARY: dict[str, Callable[..., Value]] = {
+    "mod": partial(_promoted, "%"),
+    "_pow": partial(_promoted, "**"),
     "rotl": partial(_rotated, 1),
     "rotr": partial(_rotated, -1),
 }

@@ -9,19 +9,11 @@ from typing import Any
 
 from qiskit_qso.errors import QSOError
 from qiskit_qso.limits import MAX_WIDTH
-from qiskit_qso.qasm.classical.casts import Type, cast
-from qiskit_qso.qasm.classical.values import (
-    Qubits,
-    Symbolic,
-    Table,
-    Unknown,
-    Value,
-    Word,
-    clbits_of,
-    integer,
-    kind_of,
-    tabulated,
-)
+from qiskit_qso.qasm.classical import values
+from qiskit_qso.qasm.classical.arithmetic import Type
+from qiskit_qso.qasm.classical.casts import cast
+from qiskit_qso.qasm.classical.values import Qubits, Symbolic, Table, Unknown, Value, Word, kind_of
+from qiskit_qso.qasm.classical.work import charge
 
 
 @dataclass(frozen=True)
@@ -52,12 +44,13 @@ def item(collection: Value, index: Index) -> Value:
         if isinstance(picked[0], Unknown):
             raise QSOError(f"this element of the array {picked[0].reason}")
         return picked[0]
-    if isinstance(collection, Word) and not collection.is_integer:
-        if clbits_of(index) and not isinstance(index, tuple):
-            return tabulated(partial(_bit_of, len(collection.bits)), collection, index)
-        return Word(_picked(collection.bits, index))
-    if isinstance(collection, int | Word | Table | Symbolic) and not isinstance(index, Span):
-        return tabulated(lambda x, place: bool(integer(x, "it") >> place & 1), collection, index)
+    is_single = not isinstance(index, Span | tuple)
+    if pattern := values.bit_pattern(collection):
+        if is_single and values.clbits_of(index):
+            return values.tabulated(partial(_bit_of, len(pattern.bits)), pattern, index)
+        return Word(_picked(pattern.bits, index))
+    if isinstance(collection, int | Word | Table | Symbolic) and is_single:
+        return values.tabulated(partial(_bit_of, None), collection, index)
     raise QSOError(f"this index into {kind_of(collection)} is not supported")
 
 
@@ -68,18 +61,29 @@ def with_item(whole: Value, kind: Type, indices: Sequence[Index], value: Value) 
     index, *inner = indices
     if isinstance(whole, tuple) and not isinstance(index, Span | tuple):
         (place,) = _positions(len(whole), index)
-        element = with_item(whole[place], kind.element, inner, value)
+        element = with_item(whole[place], kind._replace(shape=kind.shape[1:]), inner, value)
+        charge(len(whole) // 50)
         return (*whole[:place], element, *whole[place + 1 :])
-    if not isinstance(whole, Word) or whole.is_integer or inner:
+    if not isinstance(whole, Word) or not whole.is_fixed or inner:
         raise QSOError(f"assignment to this part of {kind_of(whole)} is not supported")
-    places = _positions(len(whole.bits), index)
+    places = distinct(_positions(len(whole.bits), index))
+    charge(len(whole.bits) // 4)
     changes = dict(zip(places, cast(value, Type("bit", len(places))).bits, strict=True))
-    return Word(tuple(changes.get(place, bit) for place, bit in enumerate(whole.bits)))
+    return Word(tuple(changes.get(place, bit) for place, bit in enumerate(whole.bits)), whole.type)
+
+
+def distinct(places: Sequence[int]) -> Sequence[int]:
+    """Give back the places of an alias or of an assignment's target, if none stands twice."""
+    charge(len(places) // 8)
+    if len(set(places)) < len(places):
+        raise QSOError("the same bit or qubit is named twice")
+    return places
 
 
 def concatenated(left: Value, right: Value) -> Value:
     """The value of `++`."""
-    if length_of(left) + length_of(right) > MAX_WIDTH:
+    charge((length := length_of(left) + length_of(right)) // 16)
+    if length > MAX_WIDTH:
         raise QSOError(f"'++' gives over {MAX_WIDTH:,} elements")
     if isinstance(left, Qubits) and isinstance(right, Qubits):
         return Qubits((*left.indices, *right.indices))
@@ -100,29 +104,35 @@ def length_of(collection: Value) -> int:
 
 
 def _picked(elements: Sequence[Any], index: Index) -> tuple[Any, ...]:
-    return tuple(elements[place] for place in _positions(len(elements), index))
+    charge(len(places := _positions(len(elements), index)) // 8)
+    return tuple(elements[place] for place in places)
 
 
 def _positions(length: int, index: Index) -> Sequence[int]:
-    if isinstance(index, tuple):
-        return [_position(length, each) for each in index]
-    if not isinstance(index, Span):
-        return [_position(length, index)]
-    first, last = (0, -1) if index.step > 0 else (-1, 0)
-    ends = first if index.start is None else index.start, last if index.end is None else index.end
-    start, end = (each + length if each < 0 else each for each in ends)
-    # As in Python, a slice stops where the array does.
-    if index.step > 0:
-        return index.between(max(start, 0), min(end, length - 1))
-    return index.between(min(start, length - 1), max(end, 0))
+    places: Sequence[int]
+    if isinstance(index, Span):
+        first, last = (0, -1) if index.step > 0 else (-1, 0)
+        start = _position(length, first if index.start is None else index.start)
+        end = last if index.end is None else index.end
+        places = index.between(start, end + length if end < 0 else end)
+        if places and not 0 <= places[-1] < length:
+            raise QSOError(f"the slice's end is out of range, for a size of {length}")
+    else:
+        places = [_position(length, x) for x in (index if isinstance(index, tuple) else [index])]
+    if not places:
+        raise QSOError("the slice is empty; one that counts down needs a step, as in [2:-1:0]")
+    return places
 
 
 def _position(length: int, index: Value) -> int:
-    place = integer(index, "an index")
+    place = values.integer(index, "an index")
     if not -length <= place < length:
         raise QSOError(f"index out of range: {place}, for a size of {length}")
     return place % length
 
 
-def _bit_of(width: int, bits: int, index: int) -> bool:
-    return bool(bits >> _position(width, index) & 1)
+def _bit_of(width: int | None, bits: Any, index: Any) -> bool:
+    if width is None and values.integer(index, "an index") < 0:
+        raise QSOError("an integer of no stated width has no last bit to count from")
+    place = _position(width, index) if width else index
+    return bool(values.integer(bits, "what is indexed") >> place & 1)

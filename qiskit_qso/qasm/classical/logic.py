@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
 from typing import Any
 
 from qiskit_qso.errors import TooLargeError
+from qiskit_qso.qasm.classical.work import charge
 
 COMPARISONS: dict[str, Callable[[Any, Any], bool]] = {
     "==": operator.eq,
@@ -52,17 +53,22 @@ Bit = bool | Formula
 
 def clbit(index: int) -> Formula:
     """The value of one classical bit."""
+    charge(3)
     return Formula("clbit", (), index, frozenset([index]), 1)
 
 
-def clbits_of(bits: Iterable[Bit]) -> frozenset[int]:
+def clbits_of(bits: Sequence[Bit]) -> frozenset[int]:
     """The classical bits that some formulas read."""
-    return frozenset().union(*(bit.clbits for bit in bits if isinstance(bit, Formula)))
+    sets = [bit.clbits for bit in bits if isinstance(bit, Formula)]
+    charge((len(bits) + sum(map(len, sets))) // 16)
+    return frozenset().union(*sets)
 
 
 def bits_of(number: int, width: int) -> tuple[bool, ...]:
     """The lowest bits of an integer in two's complement, least significant first."""
-    return tuple(bool(number >> place & 1) for place in range(width))
+    charge(width // 8)
+    digits = bin(number & (1 << width) - 1 | 1 << width)
+    return tuple([digit == "1" for digit in digits[:2:-1]])
 
 
 def negated(bit: Bit) -> Bit:
@@ -93,6 +99,7 @@ def reduced(symbol: str, bits: Sequence[Bit]) -> Bit:
 
 def multiplexed(select: Bit, if_true: Bit, if_false: Bit) -> Bit:
     """One of two bits, as a third selects."""
+    charge(min(getattr(if_true, "size", 1), getattr(if_false, "size", 1)))
     if if_true == if_false:
         return if_true
     if if_true == negated(if_false):
@@ -129,6 +136,7 @@ def compared_with_number(symbol: str, bits: Sequence[Bit], number: int) -> Bit:
 
 def from_truth_table(clbits: Sequence[int], table: Sequence[bool]) -> Bit:
     """Shannon's expansion of a function. The first clbit is the lowest bit of a row's number."""
+    charge(1 + len(table) // 32)
     if len(set(table)) == 1:
         return table[0]
     half, rest = len(table) // 2, clbits[:-1]
@@ -146,16 +154,19 @@ def holds(bit: Bit, outcome: Mapping[int, bool]) -> bool:
         return outcome[bit.number]
     if bit.operator in COMPARISONS:
         return COMPARISONS[bit.operator](unsigned(bit.operands, outcome), bit.number)
+    charge(2)
     values = [holds(operand, outcome) for operand in bit.operands]
     return not values[0] if bit.operator == "!" else BITWISE[bit.operator](*values)
 
 
 def unsigned(bits: Sequence[Bit], outcome: Mapping[int, bool]) -> int:
     """The integer that some bits spell for some values of the classical bits."""
-    return sum(1 << place for place, bit in enumerate(bits) if bit and holds(bit, outcome))
+    charge(len(bits) // 8)
+    return int("0" + "".join(["1" if b and holds(b, outcome) else "0" for b in bits[::-1]]), 2)
 
 
 def _formula(symbol: str, operands: Sequence[Formula], number: int = 0) -> Formula:
+    charge(5)
     size = 1 + sum(operand.size for operand in operands)
     if size > _MAX_SIZE:
         raise TooLargeError(f"an expression of measured bits has over {_MAX_SIZE:,} terms")

@@ -1,216 +1,195 @@
-"""The unary and binary operators. Integers divide as in C99, towards zero."""
+"""The unary and binary operators on parameters, bits, angles and durations."""
 
 from __future__ import annotations
 
-import operator
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from math import floor
-from typing import Any
+from itertools import product
 
-from qiskit_qso.errors import QSOError, TooLargeError
-from qiskit_qso.qasm.classical import logic
-from qiskit_qso.qasm.classical.casts import angle_of
+from qiskit_qso.errors import QSOError
+from qiskit_qso.qasm.classical import logic, values
+from qiskit_qso.qasm.classical.arithmetic import (
+    BITS,
+    OPERATORS,
+    Type,
+    calculate,
+    common_type,
+    in_range,
+    typed,
+)
+from qiskit_qso.qasm.classical.casts import cast
 from qiskit_qso.qasm.classical.logic import BITWISE, COMPARISONS
 from qiskit_qso.qasm.classical.values import (
     Angle,
     Duration,
     Symbolic,
-    Table,
     Value,
     Word,
     clbits_of,
     from_bit,
     integer,
-    kind_of,
     number,
-    tabulated,
-    truth,
     word,
 )
-
-_MAX_INTEGER_BITS = 4096
-"""Far past any machine's integers. It stops a tower of powers before that fills the memory."""
-
-_PROMOTED_WIDTH = 32
-"""C99 promotes a narrower unsigned integer to `int`, whereas Qiskit lets it wrap round."""
+from qiskit_qso.qasm.classical.work import charge
 
 _MIRRORED = {"==": "==", "!=": "!=", "<": ">", "<=": ">=", ">": "<", ">=": "<="}
 _NANOSECONDS = {"ns": 1, "us": 10**3, "ms": 10**6, "s": 10**9}
 
 
 def unary(symbol: str, value: Value) -> Value:
-    """The value of `-`, `~` or `!`."""
+    """Apply `-`, `~` or `!`."""
     if symbol == "!" or (symbol == "~" and isinstance(value, bool)):
-        return from_bit(logic.negated(truth(value)))
+        return from_bit(logic.negated(values.truth(value)))
     if symbol == "-":
-        return -value if isinstance(value, int | float | complex) else binary("*", value, -1)
-    if isinstance(value, Word) and not value.is_integer:
-        return Word(tuple(map(logic.negated, value.bits)))
-    return tabulated(lambda x: ~integer(x, "the operand of '~'"), value)
+        return -value if type(value) in (int, float, complex) else binary("*", value, -1)
+    if isinstance(value, Word) and value.is_fixed:
+        return replace(value, bits=tuple(map(logic.negated, value.bits)))
+    if isinstance(value, float | complex | Angle | Duration):
+        raise QSOError(f"'~' does not take {values.kind_of(value)}")
+    return binary("^", value, -1)
 
 
 def binary(symbol: str, left: Value, right: Value) -> Value:
-    """The value of any binary operator but `&&` and `||`."""
+    """Apply any binary operator but `&&` and `||`."""
     kinds = {type(left), type(right)}
-    try:
-        if kinds <= {int, float}:
-            return _on_numbers(symbol, left, right)
-        if Duration in kinds:
-            return _on_durations(symbol, left, right)
-        if Symbolic in kinds:
-            return _on_symbols(symbol, left, right)
-        if Angle in kinds:
-            return _on_angles(symbol, left, right)
-        if Word in kinds:
-            return _on_words(symbol, left, right)
-        return tabulated(partial(_on_numbers, symbol), left, right)
-    except TypeError:
-        raise QSOError(f"'{symbol}' does not take {kind_of(left)} and {kind_of(right)}") from None
+    if symbol not in OPERATORS:
+        raise QSOError(f"the operator '{symbol}=' is not defined")
+    if isinstance(left, int | float) and isinstance(right, int | float):
+        return calculate(symbol, left, right)
+    if Duration in kinds:
+        return _on_durations(symbol, left, right)
+    if Symbolic in kinds:
+        return _on_symbols(symbol, left, right)
+    if Angle in kinds:
+        return _on_angles(symbol, left, right)
+    if Word in kinds and (result := _bit_by_bit(symbol, left, right)) is not None:
+        return result
+    return values.tabulated(partial(calculate, symbol), left, right, may_overflow=True)
 
 
-def _quotient(left: Any, right: Any) -> Any:
-    if not (isinstance(left, int) and isinstance(right, int)):
-        return left / right
-    return abs(left) // abs(right) * (1 if (left < 0) == (right < 0) else -1)
-
-
-def _remainder(left: Any, right: Any) -> Any:
-    return abs(left) % abs(right) * (-1 if left < 0 else 1)
-
-
-_ARITHMETIC: dict[str, Callable[[Any, Any], Any]] = {
-    "+": operator.add,
-    "-": operator.sub,
-    "*": operator.mul,
-    "/": _quotient,
-    "%": _remainder,
-    "**": operator.pow,
-    "<<": operator.lshift,
-    ">>": operator.rshift,
-    **BITWISE,
-    **COMPARISONS,
-}
-
-
-def _on_numbers(symbol: str, left: Any, right: Any) -> Any:
-    if symbol in ("*", "**", "<<") and isinstance(left, int) and isinstance(right, int):
-        length = left.bit_length()
-        least = {"*": length + right.bit_length(), "**": (length - 1) * right, "<<": right}
-        if least[symbol] > _MAX_INTEGER_BITS:
-            raise TooLargeError(f"an integer has over {_MAX_INTEGER_BITS:,} bits")
-    return _ARITHMETIC[symbol](left, right)
+def _mismatch(symbol: str, left: Value, right: Value) -> QSOError:
+    return QSOError(f"'{symbol}' does not take {values.kind_of(left)} and {values.kind_of(right)}")
 
 
 def _on_symbols(symbol: str, left: Value, right: Value) -> Value:
-    symbols = [each for each in (left, right) if isinstance(each, Symbolic)]
-    first, second = (
-        each.expression if isinstance(each, Symbolic) else number(each) for each in (left, right)
-    )
-    are_integers = all(each.is_integer for each in symbols) and not any(
-        isinstance(each, float | complex) for each in (first, second)
-    )
-    if symbol in ("+", "-", "*") or (symbol in ("/", "**") and not are_integers):
-        indices = frozenset().union(*(each.indices for each in symbols))
-        return Symbolic(_ARITHMETIC[symbol](first, second), are_integers, indices)
     role = f"an operand of '{symbol}'"
-    return _on_numbers(symbol, number(left, role), number(right, role))
+    first, second = (values.symbolic(each, role) for each in (left, right))
+    are_integers = first.is_integer and second.is_integer
+    if symbol not in ("+", "-", "*") and (symbol not in ("/", "**") or are_integers):
+        return calculate(symbol, number(left, role), number(right, role))
+    indices, size = first.indices | second.indices, first.size + second.size
+    charge(20 + 5 * size)
+    # Interval arithmetic shows whether any iteration of a loop could overflow or divide by zero.
+    corners = list(product(first.bounds, second.bounds))
+    with values.unrolling_on_refusal(indices):
+        if symbol == "/" and second.bounds and second.bounds[0] <= 0 <= second.bounds[-1]:
+            raise QSOError("'/' divides by zero")
+        results = [in_range(calculate(symbol, *corner)) for corner in corners]
+        if are_integers and results != [OPERATORS[symbol](*corner) for corner in corners]:
+            raise QSOError(f"'{symbol}' wraps round")
+    bounds = (min(results), max(results)) if results and symbol != "**" else ()
+    return Symbolic(OPERATORS[symbol](first.expression, second.expression), bounds, indices, size)
 
 
-def _on_words(symbol: str, left: Value, right: Value) -> Value:
-    """Bit by bit where that is possible, so that registers may have any width."""
-    if symbol in _MIRRORED and (not isinstance(left, Word) or _is_constant_first(left, right)):
-        symbol, left, right = _MIRRORED[symbol], right, left
-    if symbol in COMPARISONS and isinstance(right, int):
-        return from_bit(logic.compared_with_number(symbol, left.bits, int(right)))
-    if symbol in COMPARISONS and isinstance(right, Word):
-        if not clbits_of(right):
-            return _on_words(symbol, left, number(right))
-        return from_bit(logic.compared(symbol, left.bits, right.bits))
-    if symbol in BITWISE and not any(map(_may_be_negative, (left, right))):
+def _bit_by_bit(symbol: str, left: Value, right: Value) -> Value | None:
+    """Apply an operator without a table of outcomes, if possible, so that any width will do."""
+    if symbol in ("<<", ">>"):
+        return _shifted(symbol, left, right) if isinstance(left, Word) and left.is_fixed else None
+    if not all(isinstance(x, Word) or (isinstance(x, int) and x >= 0) for x in (left, right)):
+        is_signed = isinstance(left, Word) and common_type(_zero(left)).keyword != "uint"
+        if not (symbol in COMPARISONS and is_signed and isinstance(right, int)):
+            return None
+    if symbol in BITWISE:
         return _bitwise(symbol, left, right)
-    if symbol in ("<<", ">>") and isinstance(left, Word) and not left.is_integer:
-        return _shifted(symbol, left, right)
-    result = tabulated(partial(_on_numbers, symbol), left, right)
-    words = [each for each in (left, right) if isinstance(each, Word) and not each.is_integer]
-    width = max((len(each.bits) for each in words if clbits_of(each)), default=0)
-    return _within_width(symbol, result, width) if width > 1 else result
+    if symbol not in COMPARISONS or not clbits_of((left, right)):
+        return None
+    if not clbits_of(left):
+        symbol, left, right = _MIRRORED[symbol], right, left
+    if clbits_of(right):
+        return from_bit(logic.compared(symbol, left.bits, right.bits))
+    return from_bit(logic.compared_with_number(symbol, left.bits, integer(right, "an operand")))
 
 
-def _is_constant_first(left: Value, right: Value) -> bool:
-    return isinstance(right, Word) and bool(clbits_of(right)) and not clbits_of(left)
+def _zero(value: Word) -> int:
+    return typed(0, value.numeric_type())
 
 
-def _may_be_negative(value: Value) -> bool:
-    return not isinstance(value, Word) and not (isinstance(value, int) and value >= 0)
-
-
-def _bitwise(symbol: str, left: Value, right: Value) -> Word:
+def _bitwise(symbol: str, left: Value, right: Value) -> Word | None:
     both = left, right
-    width = max(len(each.bits) if isinstance(each, Word) else each.bit_length() for each in both)
+    words = [each for each in both if isinstance(each, Word)]
+    width = max(len(x.bits) if isinstance(x, Word) else in_range(x).bit_length() for x in both)
+    kind = common_type(*(_zero(each) if isinstance(each, Word) else each for each in both))
+    if all(isinstance(each, bool) or getattr(each, "type", None) == BITS for each in both):
+        if any(len(each.bits) != width for each in words):
+            raise _mismatch(symbol, left, right)
+        kind = BITS
+    elif len(words) == 1 and words[0].type != BITS and not clbits_of(words[0]):
+        return None
+    elif kind.keyword == "uint" and kind.width:
+        width = kind.width
+    elif all(each.is_fixed for each in words):
+        kind = Type("uint", width)
+    elif kind.keyword == "bit":
+        kind = Type("int")
     pairs = zip(word(left, width).bits, word(right, width).bits, strict=True)
-    is_integer = any(isinstance(each, Word) and each.is_integer for each in both)
-    return Word(tuple(logic.combined(symbol, *pair) for pair in pairs), is_integer)
+    return Word(tuple(logic.combined(symbol, *pair) for pair in pairs), kind)
 
 
-def _shifted(symbol: str, bits: Word, distance: Value) -> Word:
-    width = len(bits.bits)
+def _shifted(symbol: str, value: Word, distance: Value) -> Word:
+    width = len(value.bits)
     if width == 1 and symbol == "<<":
         raise QSOError("'<<' shifts a single bit off its end; cast the bit to int first")
     if clbits_of(distance):
-        return word(tabulated(partial(_on_numbers, symbol), bits, distance), width)
+        moved = values.tabulated(lambda x, by: calculate(symbol, int(x), by), value, distance)
+        return word(moved, width, value.type)
     if (places := min(integer(distance, "a shift"), width)) < 0:
-        raise QSOError(f"a shift cannot be {places}")
-    moved = (False,) * places + bits.bits if symbol == "<<" else bits.bits[places:]
-    return word(Word(moved), width)
-
-
-def _within_width(symbol: str, result: Value, width: int) -> Value:
-    """The result of arithmetic on a register, unless tools differ on how it overflows."""
-    rows = result.rows if isinstance(result, Table) else (result,)
-    if not any(isinstance(row, int) and not 0 <= row < 2**width for row in rows):
-        return result
-    if width < _PROMOTED_WIDTH:
-        raise QSOError(f"'{symbol}' can overflow its {width} bits; cast them to int first")
-    return word(result, width)
+        raise QSOError(f"'{symbol}' is not defined for a negative operand")
+    bits = (False,) * places + value.bits if symbol == "<<" else value.bits[places:]
+    return word(Word(bits), width, value.type)
 
 
 def _on_angles(symbol: str, left: Value, right: Value) -> Value:
-    if isinstance(left, Angle) and isinstance(right, Angle):
-        if symbol in ("+", "-"):
-            width = max(left.width, right.width) if left.width and right.width else None
-            return angle_of(_ARITHMETIC[symbol](left.turns, right.turns), width)
-        if symbol == "/":
-            return floor(left.turns / right.turns)
+    """Angles combine as their bit patterns do. Beside a float, an angle is its radians."""
     angle, other = (left, right) if isinstance(left, Angle) else (right, left)
-    if isinstance(other, int | Word):
-        factor = integer(other, "a factor of an angle")
-        if symbol == "*" or (symbol == "<<" and angle is left):
-            return angle_of(angle.turns * _on_numbers(symbol, 1, factor), angle.width)
-        if symbol in ("/", ">>") and angle is left:
-            turns = angle.turns / (factor if symbol == "/" else _on_numbers("<<", 1, factor))
-            steps = 2 ** (angle.width or 0)
-            return angle_of(floor(turns * steps) / steps if angle.width else turns, angle.width)
-    return _on_numbers(symbol, number(left), number(right))
+    if not isinstance(other, Angle):
+        other = number(other)
+    charge(angle.places // 8)
+    if symbol in ("+", "-") and other == 0 and isinstance(other, int):
+        other = replace(angle, steps=0)
+    if isinstance(other, Angle) and symbol in ("+", "-", "/", *COMPARISONS):
+        width = max(angle, other, key=lambda each: each.places).width
+        first, second = (cast(each, Type("angle", width)) for each in (left, right))
+        result = calculate(symbol, first.steps, second.steps)
+        if symbol in ("+", "-"):
+            return Angle(result % (1 << first.places), width)
+        return cast(result, Type("uint", width)) if symbol == "/" else result
+    is_scaled = symbol == "*" or (symbol in ("/", "<<", ">>") and angle is left)
+    if isinstance(other, int) and is_scaled and (other >= 0 or symbol == "*"):
+        steps = calculate(symbol, angle.steps, int(other))
+        return replace(angle, steps=steps % (1 << angle.places))
+    if isinstance(other, int | Angle) and symbol not in ("**", *COMPARISONS):
+        raise _mismatch(symbol, left, right)
+    result = calculate(symbol, number(left), number(right))
+    if symbol in COMPARISONS:
+        rounded = cast(values.real(other, "an angle"), Type("angle", angle.width))
+        if result != _on_angles(symbol, *(x if x is angle else rounded for x in (left, right))):
+            raise QSOError(f"'{symbol}' differs for angles and for floats here; cast one side")
+    return result
 
 
 def _on_durations(symbol: str, left: Value, right: Value) -> Value:
     if not isinstance(left, Duration) and symbol == "*":
         left, right = right, left
-    if not isinstance(left, Duration):
-        raise TypeError
-    if not isinstance(right, Duration):
-        if symbol not in ("*", "/"):
-            raise TypeError
-        return replace(left, amount=_ARITHMETIC[symbol](left.amount, float(number(right))))
+    if not isinstance(right, Duration | Angle) and symbol in ("*", "/"):
+        factor = values.real(right, "a factor of a duration")
+        return replace(left, amount=calculate(symbol, left.amount, factor))
+    if type(left) is not type(right) or symbol not in ("+", "-", "/", *COMPARISONS):
+        raise _mismatch(symbol, left, right)
     amount = right.amount
     if left.unit != right.unit:
         if "dt" in (left.unit, right.unit):
             raise QSOError("durations in dt and in seconds cannot be combined")
         amount = amount * _NANOSECONDS[right.unit] / _NANOSECONDS[left.unit]
-    if symbol in ("+", "-"):
-        return replace(left, amount=_ARITHMETIC[symbol](left.amount, amount))
-    if symbol != "/" and symbol not in COMPARISONS:
-        raise TypeError
-    return _ARITHMETIC[symbol](left.amount, amount)
+    result = calculate(symbol, left.amount, amount)
+    return replace(left, amount=result) if symbol in ("+", "-") else result

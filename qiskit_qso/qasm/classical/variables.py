@@ -14,8 +14,8 @@ from enum import Enum, auto
 from qiskit.circuit import Parameter
 
 from qiskit_qso.errors import QSOError
-from qiskit_qso.qasm.classical.casts import Type
-from qiskit_qso.qasm.classical.logic import Bit, holds
+from qiskit_qso.qasm.classical.arithmetic import BITS, Type
+from qiskit_qso.qasm.classical.logic import Bit, Formula, holds
 from qiskit_qso.qasm.classical.values import MustUnrollError, Unknown, Value, clbits_of, selected
 
 
@@ -47,7 +47,7 @@ class Variable:
     name: str
     role: Role
     value: Value
-    type: Type = field(default_factory=lambda: Type("bit"))
+    type: Type = BITS
     depth: int = 0
     since: int = 0
 
@@ -166,6 +166,11 @@ class Memory:
             return condition
         is_known = all(clbit in self._constants for clbit in condition.clbits)
         return holds(condition, self._constants) if is_known else condition
+
+    def holds_at_first(self, condition: Formula) -> bool:
+        """Whether a condition surely holds, since its bits are constants or were never written."""
+        known = {bit: False for bit in condition.clbits if self.is_zero(bit)} | self._constants
+        return not self.regions and condition.clbits <= known.keys() and holds(condition, known)
 
     @contextmanager
     def inside(self, region: Region) -> Iterator[Region]:

@@ -11,6 +11,8 @@ from typing import Any
 from qiskit import QuantumCircuit, qasm2
 from qiskit.circuit import Gate, library
 
+from qiskit_qso.qasm.classical.work import charge
+
 
 @dataclass(frozen=True)
 class LibraryGate:
@@ -29,6 +31,7 @@ class LibraryGate:
 
 def composite(name: str, body: QuantumCircuit, angles: Any = ()) -> Gate:
     """A gate that is defined by a circuit."""
+    charge(100)
     gate = Gate(name, body.num_qubits, list(angles))
     gate.definition = body
     return gate

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import Gate
+from qiskit.circuit import ControlledGate, Gate
 from qiskit.circuit.library import CUGate, GlobalPhaseGate, PhaseGate, UnitaryGate
 from qiskit.quantum_info import Operator
 from scipy.linalg import schur
 
 from qiskit_qso.errors import QSOError
 from qiskit_qso.limits import DEFAULT_TOL
+from qiskit_qso.qasm.classical.work import charge
 from qiskit_qso.qasm.gates.libraries import composite
 
 _WIDEST_MATRIX = 10
@@ -39,7 +40,10 @@ def _controlled(gate: Gate, states: Sequence[bool], known: dict[int, tuple[Gate,
     # Under a further control, Qiskit loses the fourth angle of `cu`.
     if type(gate) is not Gate and not isinstance(gate, CUGate):
         number = sum(state << place for place, state in enumerate(states))
-        return gate.control(len(states), ctrl_state=number, annotated=False)
+        result = gate.control(len(states), ctrl_state=number, annotated=False)
+        # Qiskit synthesises at once any controlled gate for which it has no class.
+        charge(1000 * result.num_qubits**2 if type(result) is ControlledGate else 0)
+        return result
     if id(gate) not in known:
         parts, body = gate.definition, QuantumCircuit(len(states) + gate.num_qubits)
         controls = range(len(states))
@@ -92,6 +96,7 @@ def power(gate: Gate, exponent: float) -> Gate:
         return scaled
     if gate.num_qubits > _WIDEST_MATRIX:
         raise QSOError(f"a fractional pow is limited to gates on {_WIDEST_MATRIX} qubits")
+    charge(500 + 8**gate.num_qubits // 200)
     triangle, basis = schur(Operator(gate).data, output="complex")
     matrix = basis * np.exp(1j * exponent * _principal(triangle.diagonal())) @ basis.conj().T
     if scaled is not None and np.allclose(scaled.to_matrix(), matrix, rtol=0, atol=DEFAULT_TOL):

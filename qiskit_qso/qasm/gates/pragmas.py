@@ -42,7 +42,10 @@ def read_pragma(command: str) -> tuple[Instruction, str] | None:
         return Instruction("kraus", width, 0, operators), match[3]
     if len(operators) != 1:
         raise QSOError("the pragma 'unitary' takes one matrix")
-    return UnitaryGate(operators[0]), match[3]
+    try:
+        return UnitaryGate(operators[0]), match[3]
+    except ValueError:
+        raise QSOError("the pragma's matrix is not unitary") from None
 
 
 def _numbers(text: str) -> Any:
