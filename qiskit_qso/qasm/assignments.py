@@ -17,7 +17,7 @@ from qiskit_qso.qasm.classical.expressions import Evaluator
 from qiskit_qso.qasm.classical.indexing import distinct, with_item
 from qiskit_qso.qasm.classical.logic import Bit
 from qiskit_qso.qasm.classical.operators import binary
-from qiskit_qso.qasm.classical.values import Qubits, Symbolic, Value, Word, clbits_of
+from qiskit_qso.qasm.classical.values import Qubits, Symbolic, Value, Word, clbits_of, word
 from qiskit_qso.qasm.classical.variables import Memory, Role, Scope, Variable
 from qiskit_qso.qasm.spelling import original_name
 from qiskit_qso.qasm.tape import Declaration, Measure, Store, Tape
@@ -111,8 +111,8 @@ class Assignments:
         if variable.role is Role.CLBITS:
             clbits = _indices(evaluator.operand(target))
             # pytket drops the bits that do not fit.
-            kind = Type("uint" if self.version == 2 else "bit", len(clbits))
-            self._store(clbits, cast(value, kind).bits)
+            bits = word(value, len(clbits)) if self.version == 2 else value
+            self._store(clbits, cast(bits, Type("bit", len(clbits))).bits)
         elif is_whole:
             self.memory.write(variable, cast(value, variable.type))
         else:

@@ -12,25 +12,14 @@ from qiskit.circuit import Parameter
 from qiskit_qso.circuit.size import num_iterations
 from qiskit_qso.errors import QSOError, TooLargeError
 from qiskit_qso.qasm.budget import STATEMENT_WORK, Budget
-from qiskit_qso.qasm.classical import logic
+from qiskit_qso.qasm.classical import logic, values
 from qiskit_qso.qasm.classical.arithmetic import Type, typed
 from qiskit_qso.qasm.classical.casts import cast
 from qiskit_qso.qasm.classical.expressions import Evaluator
 from qiskit_qso.qasm.classical.indexing import Span
 from qiskit_qso.qasm.classical.logic import Bit, Formula
 from qiskit_qso.qasm.classical.operators import binary
-from qiskit_qso.qasm.classical.values import (
-    MustUnrollError,
-    Qubits,
-    Symbolic,
-    Table,
-    Value,
-    Word,
-    integer,
-    kind_of,
-    number,
-    truth,
-)
+from qiskit_qso.qasm.classical.values import Qubits, Symbolic, Table, Value, Word, kind_of, truth
 from qiskit_qso.qasm.classical.variables import Memory, Region, Role, Scope, Variable
 from qiskit_qso.qasm.classical.work import charge
 from qiskit_qso.qasm.statements import nodes_of
@@ -88,29 +77,29 @@ class ControlFlow:
         if not isinstance(target, int | Word | Table | Symbolic):
             raise QSOError(f"a switch takes an integer, not {kind_of(target)}")
         for labels, block in statement.cases:
-            values = [integer(evaluator.value(label), "a case") for label in labels]
-            for value in values:
+            cases = [values.integer(evaluator.value(label), "a case") for label in labels]
+            for value in cases:
                 if value in seen:
                     raise QSOError(f"the case {value} stands twice")
                 seen.add(value)
-            matches = [truth(binary("==", target, value)) for value in values]
+            matches = [truth(binary("==", target, value)) for value in cases]
             arms.append((logic.reduced("|", matches), block.statements))
         default = statement.default.statements if statement.default else []
         self._choose([*arms, (True, default)], evaluator)
 
     def for_loop(self, loop: ast.ForInLoop, evaluator: Evaluator, shortest_kept: int) -> None:
         """Keep a loop of at least so many iterations, unless something needs its index's value."""
-        values, kind = _loop_values(loop, evaluator), evaluator.type(loop.type)
-        may_keep = num_iterations(values) >= shortest_kept and _are_integers(values, kind)
+        steps, kind = _loop_values(loop, evaluator), evaluator.type(loop.type)
+        may_keep = num_iterations(steps) >= shortest_kept and _are_integers(steps, kind)
         if may_keep and id(loop) not in self._unrolled:
-            if self._keep(loop, values, kind, evaluator):
+            if self._keep(loop, steps, kind, evaluator):
                 return
             # The tree is held, so that no other object can take its id.
             self._unrolled[id(loop)] = loop
         budget, is_open_ended = self._budget, _may_end_early(loop.block)
-        limit = budget.open_ended() if is_open_ended else budget.loop(num_iterations(values))
+        limit = budget.open_ended() if is_open_ended else budget.loop(num_iterations(steps))
         with limit, self._frame(), suppress(_BreakError):
-            for value in values:
+            for value in steps:
                 if not is_open_ended:
                     budget.count_iteration()
                 with suppress(_ContinueError):
@@ -208,23 +197,23 @@ class ControlFlow:
             raise _JumpedError
 
     def _keep(
-        self, loop: ast.ForInLoop, values: range | tuple[int, ...], kind: Type, outer: Evaluator
+        self, loop: ast.ForInLoop, steps: range | tuple[int, ...], kind: Type, outer: Evaluator
     ) -> bool:
         """Record a loop with a parameter as its index, and say whether that was possible."""
         charge(2 * STATEMENT_WORK)
         self._num_indices += 1
         index, length = Parameter(f"_index_{self._num_indices}"), self._tape.length
-        bounds = tuple(typed(end(_extremes(values)), kind) for end in (min, max))
+        bounds = tuple(typed(end(_extremes(steps)), kind) for end in (min, max))
         try:
             with self._recorded_loop(Region("for", index)) as body:
                 self._iteration(loop, kind, Symbolic(index, bounds, frozenset([index])), outer)
-        except MustUnrollError as error:
+        except values.MustUnrollError as error:
             if index not in error.args[0]:
                 raise
             self._tape.length = length
             return False
         if body:
-            plain = values if isinstance(values, range) else tuple(map(int, values))
+            plain = steps if isinstance(steps, range) else tuple(map(int, steps))
             self._tape.add(For(plain, index, body))
         return True
 
@@ -235,14 +224,14 @@ class ControlFlow:
         self._run_block(loop.block, inner, None)
 
     def _bound(
-        self, tree: ast.SubroutineDefinition, values: list[Value], evaluator: Evaluator
+        self, tree: ast.SubroutineDefinition, given: list[Value], evaluator: Evaluator
     ) -> Scope:
         """The scope of a call, with qubits passed by reference and all else by value."""
         scope, name = Scope(evaluator.scope, owner="def"), tree.name.name
-        if len(values) != len(tree.arguments):
-            raise QSOError(f"'{name}' takes {len(tree.arguments)} argument(s), not {len(values)}")
+        if len(given) != len(tree.arguments):
+            raise QSOError(f"'{name}' takes {len(tree.arguments)} argument(s), not {len(given)}")
         inner = replace(evaluator, scope=scope)
-        for argument, value in zip(tree.arguments, values, strict=True):
+        for argument, value in zip(tree.arguments, given, strict=True):
             own = argument.name.name
             if isinstance(argument, ast.QuantumArgument):
                 size = inner.size(argument.size)
@@ -277,18 +266,18 @@ class ControlFlow:
 
 def _loop_values(loop: ast.ForInLoop, evaluator: Evaluator) -> range | tuple[Value, ...]:
     """What the index of a loop runs through."""
-    values = evaluator.value(loop.set_declaration)
-    if isinstance(values, Span):
-        if values.start is None or values.end is None:
+    steps = evaluator.value(loop.set_declaration)
+    if isinstance(steps, Span):
+        if steps.start is None or steps.end is None:
             raise QSOError("the range of a loop needs both its ends")
-        if max(map(abs, (values.start, values.step, values.end))) >= _MAX_INDEX:
+        if max(map(abs, (steps.start, steps.step, steps.end))) >= _MAX_INDEX:
             raise TooLargeError("the range of a loop must lie within ±2**62")
-        return values.between(values.start, values.end)
-    if isinstance(values, Word):
-        return tuple(Word((bit,)) for bit in values.bits)
-    if not isinstance(values, tuple):
-        raise QSOError(f"a loop cannot run through {kind_of(values)}")
-    return values
+        return steps.between(steps.start, steps.end)
+    if isinstance(steps, Word):
+        return tuple(Word((bit,)) for bit in steps.bits)
+    if not isinstance(steps, tuple):
+        raise QSOError(f"a loop cannot run through {kind_of(steps)}")
+    return steps
 
 
 def _may_end_early(body: Sequence[ast.Statement]) -> bool:
@@ -305,14 +294,14 @@ def _may_end(condition: Formula, body: list[Entry]) -> bool:
     )
 
 
-def _extremes(values: range | tuple[Value, ...]) -> tuple[Value, ...]:
-    return (values[0], values[-1]) if isinstance(values, range) else values
+def _extremes(steps: range | tuple[Value, ...]) -> tuple[Value, ...]:
+    return (steps[0], steps[-1]) if isinstance(steps, range) else steps
 
 
-def _are_integers(values: range | tuple[Value, ...], kind: Type) -> bool:
+def _are_integers(steps: range | tuple[Value, ...], kind: Type) -> bool:
     """Whether a loop's values are integers that its index holds unchanged."""
     return kind.keyword in ("int", "uint") and all(
-        isinstance(value, int) and number(cast(value, kind)) == value for value in _extremes(values)
+        isinstance(x, int) and values.number(cast(x, kind)) == x for x in _extremes(steps)
     )
 
 

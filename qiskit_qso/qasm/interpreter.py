@@ -63,6 +63,23 @@ class _Interpreter:
         self._operations = Operations(self.tape, self._run_block)
         self._budget = Budget(self.tape)
         self._flow = ControlFlow(self.tape, memory, self._budget, self._run_block)
+        self._handlers: dict[type, Callable[..., None]] = {
+            ast.QuantumGate: self._operations.gate,
+            ast.QuantumPhase: self._operations.gate,
+            ast.QuantumReset: self._operations.reset,
+            ast.QuantumBarrier: self._operations.barrier,
+            ast.DelayInstruction: self._operations.delay,
+            ast.Pragma: self._operations.pragma,
+            ast.QubitDeclaration: self._assignments.declare_qubits,
+            ast.ClassicalDeclaration: self._assignments.declare,
+            ast.ConstantDeclaration: self._assignments.declare_constant,
+            ast.IODeclaration: self._assignments.declare_io,
+            ast.AliasStatement: self._assignments.declare_alias,
+            ast.BranchingStatement: self._flow.branch,
+            ast.SwitchStatement: self._flow.switch,
+            ast.WhileLoop: self._flow.while_loop,
+            ast.Box: self._box,
+        }
         self._first_line = 1
         self._depth = 0
 
@@ -98,46 +115,22 @@ class _Interpreter:
     def _run(self, statement: ast.Statement, evaluator: Evaluator) -> None:
         operations, assignments, flow = self._operations, self._assignments, self._flow
         match statement:
-            case ast.QuantumGate() | ast.QuantumPhase():
-                operations.gate(statement, evaluator)
+            case _ if handler := self._handlers.get(type(statement)):
+                handler(statement, evaluator)
             case ast.QuantumMeasurementStatement(target=None):
                 assignments.value(statement.measure, evaluator)
             case ast.QuantumMeasurementStatement():
                 assignments.assign(statement.target, statement.measure, evaluator)
-            case ast.QuantumReset():
-                operations.reset(statement, evaluator)
-            case ast.QuantumBarrier():
-                operations.barrier(statement, evaluator)
-            case ast.DelayInstruction():
-                operations.delay(statement, evaluator)
-            case ast.Pragma():
-                operations.pragma(statement, evaluator)
             case ast.QuantumGateDefinition():
                 operations.define(statement, evaluator, self._first_line)
-            case ast.QubitDeclaration():
-                assignments.declare_qubits(statement, evaluator)
-            case ast.ClassicalDeclaration():
-                assignments.declare(statement, evaluator)
-            case ast.ConstantDeclaration():
-                assignments.declare_constant(statement, evaluator)
-            case ast.IODeclaration():
-                assignments.declare_io(statement, evaluator)
-            case ast.AliasStatement():
-                assignments.declare_alias(statement, evaluator)
             case ast.ClassicalAssignment():
                 symbol = statement.op.name.removesuffix("=")
                 assignments.assign(statement.lvalue, statement.rvalue, evaluator, symbol)
             case ast.ExpressionStatement(expression=ast.FunctionCall()):
                 evaluator.value(statement.expression)
-            case ast.BranchingStatement():
-                flow.branch(statement, evaluator)
-            case ast.SwitchStatement():
-                flow.switch(statement, evaluator)
             case ast.ForInLoop():
                 shortest = _SHORTEST_LOOP_IN_GATE if operations.in_gate else 1
                 flow.for_loop(statement, evaluator, shortest)
-            case ast.WhileLoop():
-                flow.while_loop(statement, evaluator)
             case ast.BreakStatement() | ast.ContinueStatement():
                 flow.jump(leaves_loop=isinstance(statement, ast.BreakStatement))
             case ast.SubroutineDefinition():
@@ -146,8 +139,6 @@ class _Interpreter:
                 flow.leave(
                     statement.expression and assignments.value(statement.expression, evaluator)
                 )
-            case ast.Box():
-                self._box(statement, evaluator)
             case ast.CompoundStatement():
                 self._run_block(statement.statements, evaluator.nested())
             case _:

@@ -199,7 +199,7 @@ def _modified(
             elif needs_repeats(gate):
                 require_length(length := length * int(abs(exponent)))
                 charge(20 * length)
-            gate = power(gate, exponent)
+            gate = power(gate, exponent, length)
         else:
             _require_known_phase(call, evaluator)
             if (count := values.integer(argument, "the number of controls")) < 1:
@@ -221,7 +221,7 @@ def _require_known_phase(call: ast.QuantumGate | ast.QuantumPhase, evaluator: Ev
 
 def _angle(value: Value) -> float | Symbolic:
     if isinstance(value, Symbolic):
-        charge(value.size)
+        charge(value.size // 4)
         return value.as_real()
     return values.real(value, "an angle")
 

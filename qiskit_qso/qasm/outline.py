@@ -6,12 +6,9 @@ What depends on constants, loops or subroutines is left to the interpreter.
 
 from __future__ import annotations
 
-import ast
-import operator
 import re
-from collections.abc import Callable
 from itertools import accumulate
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from qiskit_qso.circuit.size import require_length, require_nesting, require_width
 from qiskit_qso.errors import QSOError
@@ -30,13 +27,6 @@ _LONG_INDEX = re.compile(r"\[\s*\d{20}")
 
 BITS_PER_OPERATION = 20
 """A barrier or a condition lists its bits, and this many take the memory of an operation."""
-
-_ARITHMETIC: dict[type, Callable[[Any, Any], Any]] = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: operator.floordiv,
-}
 
 
 class _Gate(NamedTuple):
@@ -93,7 +83,7 @@ class Outline:
             self._end_definition()
 
     def _declare(self, name: str, is_quantum: bool, size: str | None) -> None:
-        count = max(0, _whole_value(size or "1") or 0)
+        count = _literal(size or "1")
         self.registers[name] = is_quantum, count
         self._widths[is_quantum] += count
         require_width(self._widths[True], self._widths[False])
@@ -107,7 +97,7 @@ class Outline:
             require_length(self._body.length, f"the gate '{self._defining}'")
             return
         for number in _PHYSICAL.findall(statement):
-            require_width((_whole_value(number) or 0) + 1, 0)
+            require_width(_literal(number) + 1, 0)
         whole = [self.registers[name] for name in names if name in self.registers]
         targets = [size for is_quantum, size in whole if is_quantum and "barrier" not in names]
         listed = sum(size for _, size in whole) - sum(targets)
@@ -123,19 +113,8 @@ class Outline:
                 raise QSOError(f"the program defines over {MAX_DEFINITIONS:,} gates")
 
 
-def _whole_value(expression: str) -> int | None:
-    """The value of whole-number arithmetic; None for anything else, which is checked later."""
-
-    def value(node: ast.expr) -> int:
-        if isinstance(node, ast.BinOp):
-            return int(_ARITHMETIC[type(node.op)](value(node.left), value(node.right)))
-        if isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.USub):
-            return -value(node.operand)
-        return operator.index(ast.literal_eval(node))
-
-    if len(expression) > 200:
+def _literal(size: str) -> int:
+    """Give a size that is written as a number. Any other counts as zero, and is checked later."""
+    if len(size := size.strip()) > 200:
         raise QSOError("a size is written with over 200 characters")
-    try:
-        return value(ast.parse(re.sub(r"\b0+(?=\d)|\s", "", expression), mode="eval").body)
-    except (ArithmeticError, KeyError, SyntaxError, TypeError, ValueError):
-        return None
+    return int(size) if size.isdecimal() else 0

@@ -138,7 +138,7 @@ class Tape:
         """Record an instruction that stands for so many operations."""
         self.length += length
         require_length(self.length)
-        charge(2 * length)
+        charge(5 * length)
         self.entries.append(entry)
 
     @contextmanager

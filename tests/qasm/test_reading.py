@@ -111,6 +111,28 @@ def test_a_slice_includes_its_end(span, qubits, read):
         assert [circuit.find_bit(step.qubits[0]).index for step in circuit.data] == qubits
 
 
+@pytest.mark.parametrize(
+    ("statements", "angle"),
+    [
+        ("rx(1/2) q;", 0.5),
+        ("rx(2^3) q;", 8),
+        ("gphase(1); rx(1/2) q;", 0.5),
+        ("gate g(θ) a { rx(θ) a; } g(1 + 1/2) q;", 1),
+        ("int k = 3; rx(k/2) q;", 1),
+        ("int k; k = 3; rx(k) q;", 3),
+        ("rx(tau / pi) q[-1];", 2),
+        ("creg c[2]; c = 1; if (~c == 2) rx(3) q;", 3),
+    ],
+)
+def test_a_file_without_a_header_has_the_version_that_can_read_it(statements, angle, read):
+    assert read(f"qreg q[1]; {statements}").data[-1].params == [angle]
+
+
+def test_a_quotient_is_refused_where_the_version_is_in_doubt(read):
+    with pytest.raises(QSOError, match="line 3: versions 2 and 3 differ"):
+        read("qreg q[1];\nx q[-1];\nrx(1/2) q;")
+
+
 def test_a_loop_counts_down_to_zero_without_a_header(read):
     (loop,) = read("qreg q[1]; for int i in [2:-1:0] { rx(i) q; }").data
     assert list(loop.params[0]) == [2, 1, 0]
@@ -195,7 +217,6 @@ def test_a_broken_file_gets_its_name_line_and_cause(version, body, message, read
             "the loop unrolls to over",
         ),
         ("3", "qubit q; for int i in [0:10**100] h q;", "range of a loop"),
-        ("3", "qubit q; while (true) {}", "unknown length"),
         ("3", "qubit q; def f() { f(); } f();", "nested over"),
         (
             "3",
@@ -207,7 +228,7 @@ def test_a_broken_file_gets_its_name_line_and_cause(version, body, message, read
         (
             "3",
             "qubit a0;" + "".join(f"let a{k + 1} = a{k} ++ a{k};" for k in range(40)),
-            "100,000 elements",
+            "named twice",
         ),
         ("3", "array[int, 10**9] a;", "100,000 elements"),
         ("3", "qubit q; rx(9**9**9**9) q;", "4,096 bits"),

@@ -7,19 +7,13 @@ from functools import partial
 from math import fmod, tau
 
 from qiskit_qso.errors import QSOError
-from qiskit_qso.qasm.classical import values
-from qiskit_qso.qasm.classical.arithmetic import (
-    BITS,
-    INT,
-    INT_RANK,
-    NARROW_FLOATS,
-    Type,
-    in_range,
-    type_of,
-    typed,
-)
+from qiskit_qso.qasm.classical import arithmetic, values
+from qiskit_qso.qasm.classical.arithmetic import BITS, INT, NARROW_FLOATS, Type, typed
 from qiskit_qso.qasm.classical.values import Angle, Duration, Symbolic, Table, Value, Word, real
 from qiskit_qso.qasm.classical.work import charge
+
+_FINE_WIDTH = 32
+"""An input is a parameter, which cannot be rounded. From this width on it need not be."""
 
 
 def initial_value(kind: Type) -> Value:
@@ -38,9 +32,9 @@ def cast(value: Value, kind: Type) -> Value:
         if not isinstance(value, tuple) or len(value) != kind.shape[0]:
             raise QSOError(f"expected an array of {kind.shape[0]} elements")
         return tuple(cast(each, kind._replace(shape=kind.shape[1:])) for each in value)
-    # A measured bool is held as one bit.
     is_bits = isinstance(value, Word) and value.type == BITS
-    is_register = is_bits and (len(value.bits) > 1 or not values.clbits_of(value))
+    # Measured bits may stand for a bool, and Qiskit's exporter casts them to floats.
+    is_string = is_bits and not values.clbits_of(value)
     match kind.keyword, value:
         case "bool", _:
             return values.from_bit(values.truth(value))
@@ -51,12 +45,12 @@ def cast(value: Value, kind: Type) -> Value:
         case "int" | "uint", int() | float() | Word() | Table() | Symbolic():
             return _to_integer(value, kind)
         case "float" | "angle", Symbolic() if not value.indices:
-            if (kind.width or INT_RANK) < INT_RANK and kind != value.declared:
+            if kind.width and kind.width < _FINE_WIDTH and kind != value.declared:
                 raise QSOError(f"rounding an input to {kind} is not supported")
             return value
         case "float", Symbolic() if kind.width not in NARROW_FLOATS:
             return value.as_real()
-        case "float", _ if not is_register:
+        case "float", _ if not is_string:
             return values.tabulated(lambda x: typed(real(x, "a value for a float"), kind), value)
         case "angle", Angle():
             return _to_angle(value.steps, 1 << value.places, kind.width)
@@ -67,7 +61,7 @@ def cast(value: Value, kind: Type) -> Value:
                 raise QSOError(f"an integer cannot be cast to {kind}")
             turns = fmod(real(found, "an angle"), tau) / tau
             return _to_angle(*turns.as_integer_ratio(), kind.width)
-        case "complex", _ if not is_register:
+        case "complex", _ if not is_string:
             found, part = values.number(value), Type("float", kind.width)
             return complex(*(cast(each, part) for each in (found.real, found.imag)))
         case "duration", Duration():
@@ -115,8 +109,8 @@ def _wrapped(kind: Type, value: float) -> int:
         if kind.width and _wrapped(kind, whole) != whole:
             raise QSOError(f"{value} does not fit {kind}")
         value = whole
-    elif (width := type_of(value).width) and (kind.width is None or kind.width > width):
-        in_range(value)
+    elif (width := arithmetic.type_of(value).width) and (kind.width is None or kind.width > width):
+        arithmetic.in_range(value)
     if kind.keyword == "int" and kind.width:
         half = 1 << kind.width - 1
         value = (value + half) % (2 * half) - half

@@ -170,9 +170,9 @@ class Evaluator:
             self._require_within_sign(node.rhs, left)
         if symbol == "/" and self.dialect.divides_as_reals and isinstance(left, int | Symbolic):
             left = cast(left, FLOAT)
-        if self.dialect.may_be_version_2 and type(left) is type(right) is int:
-            if symbol == "^" or (symbol == "/" and right and left % right):
-                raise QSOError(f"versions 2 and 3 differ on this '{symbol}'; add a header")
+        is_in_doubt = self.dialect.may_be_version_2 and type(left) is type(right) is int
+        if is_in_doubt and (symbol == "^" or (symbol == "/" and right and left % right)):
+            raise QSOError(f"versions 2 and 3 differ on this '{symbol}'; add a header")
         return binary(symbol, left, right)
 
     def _require_within_sign(self, node: ast.Expression, other: Value) -> None:

@@ -35,7 +35,7 @@ def _elementary(name: str, value: Value) -> Value:
     is_exact = name in ("floor", "ceil", "real", "imag")
     if not isinstance(value, Symbolic) or is_exact or (value.is_integer and name in _WHOLE):
         return tabulated(partial(_at_number, name), value)
-    charge(20 + 5 * value.size)
+    charge(20 + value.size // 4)
     with values.unrolling_on_refusal(value.indices):
         for bound in value.bounds:
             _at_number(name, bound)
@@ -61,7 +61,7 @@ def _promoted(symbol: str, *operands: Value) -> Value:
 
 
 def _rotated(direction: int, value: Value, distance: Value) -> Word:
-    if (pattern := values.bit_pattern(value)) is None or pattern.type.keyword == "int":
+    if (pattern := values.bit_pattern(value)) is None or not pattern.is_fixed:
         raise QSOError(f"only bits and a uint of stated width rotate, not {values.kind_of(value)}")
     cut = -direction * values.integer(distance, "a rotation's distance") % max(len(pattern.bits), 1)
     return replace(pattern, bits=pattern.bits[cut:] + pattern.bits[:cut])

@@ -47,7 +47,7 @@ def item(collection: Value, index: Index) -> Value:
     is_single = not isinstance(index, Span | tuple)
     if pattern := values.bit_pattern(collection):
         if is_single and values.clbits_of(index):
-            return values.tabulated(partial(_bit_of, len(pattern.bits)), pattern, index)
+            return values.tabulated(partial(_bit_of, len(pattern.bits)), Word(pattern.bits), index)
         return Word(_picked(pattern.bits, index))
     if isinstance(collection, int | Word | Table | Symbolic) and is_single:
         return values.tabulated(partial(_bit_of, None), collection, index)

@@ -7,30 +7,11 @@ from functools import partial
 from itertools import product
 
 from qiskit_qso.errors import QSOError
-from qiskit_qso.qasm.classical import logic, values
-from qiskit_qso.qasm.classical.arithmetic import (
-    BITS,
-    OPERATORS,
-    Type,
-    calculate,
-    common_type,
-    in_range,
-    typed,
-)
+from qiskit_qso.qasm.classical import arithmetic, logic, values
+from qiskit_qso.qasm.classical.arithmetic import BITS, INT, OPERATORS, Type, calculate, in_range
 from qiskit_qso.qasm.classical.casts import cast
 from qiskit_qso.qasm.classical.logic import BITWISE, COMPARISONS
-from qiskit_qso.qasm.classical.values import (
-    Angle,
-    Duration,
-    Symbolic,
-    Value,
-    Word,
-    clbits_of,
-    from_bit,
-    integer,
-    number,
-    word,
-)
+from qiskit_qso.qasm.classical.values import Angle, Duration, Symbolic, Value, Word, clbits_of
 from qiskit_qso.qasm.classical.work import charge
 
 _MIRRORED = {"==": "==", "!=": "!=", "<": ">", "<=": ">=", ">": "<", ">=": "<="}
@@ -40,7 +21,7 @@ _NANOSECONDS = {"ns": 1, "us": 10**3, "ms": 10**6, "s": 10**9}
 def unary(symbol: str, value: Value) -> Value:
     """Apply `-`, `~` or `!`."""
     if symbol == "!" or (symbol == "~" and isinstance(value, bool)):
-        return from_bit(logic.negated(values.truth(value)))
+        return values.from_bit(logic.negated(values.truth(value)))
     if symbol == "-":
         return -value if type(value) in (int, float, complex) else binary("*", value, -1)
     if isinstance(value, Word) and value.is_fixed:
@@ -73,13 +54,18 @@ def _mismatch(symbol: str, left: Value, right: Value) -> QSOError:
 
 
 def _on_symbols(symbol: str, left: Value, right: Value) -> Value:
-    role = f"an operand of '{symbol}'"
-    first, second = (values.symbolic(each, role) for each in (left, right))
+    role, both = f"an operand of '{symbol}'", (left, right)
+    symbols = [each for each in both if isinstance(each, Symbolic)]
+    indices = frozenset().union(*(each.indices for each in symbols))
+    with values.unrolling_on_refusal(indices):
+        first, second = (values.symbolic(each, role) for each in both)
     are_integers = first.is_integer and second.is_integer
-    if symbol not in ("+", "-", "*") and (symbol not in ("/", "**") or are_integers):
-        return calculate(symbol, number(left, role), number(right, role))
-    indices, size = first.indices | second.indices, first.size + second.size
-    charge(20 + 5 * size)
+    is_real = symbol in ("+", "-", "*") or (symbol in ("/", "**") and not are_integers)
+    # A multiple of an angle wraps round, which Qiskit's expressions cannot.
+    if not is_real or (symbols[0].is_integer and Angle in map(type, both)):
+        return calculate(symbol, values.number(left, role), values.number(right, role))
+    size = first.size + second.size
+    charge(20 + size // 4)
     # Interval arithmetic shows whether any iteration of a loop could overflow or divide by zero.
     corners = list(product(first.bounds, second.bounds))
     with values.unrolling_on_refusal(indices):
@@ -96,10 +82,11 @@ def _bit_by_bit(symbol: str, left: Value, right: Value) -> Value | None:
     """Apply an operator without a table of outcomes, if possible, so that any width will do."""
     if symbol in ("<<", ">>"):
         return _shifted(symbol, left, right) if isinstance(left, Word) and left.is_fixed else None
-    if not all(isinstance(x, Word) or (isinstance(x, int) and x >= 0) for x in (left, right)):
-        is_signed = isinstance(left, Word) and common_type(_zero(left)).keyword != "uint"
-        if not (symbol in COMPARISONS and is_signed and isinstance(right, int)):
-            return None
+    if not all(isinstance(each, Word | int) for each in (left, right)):
+        return None
+    is_negative = any(isinstance(each, int) and each < 0 for each in (left, right))
+    if is_negative and (symbol in BITWISE or _common_type(left, right).keyword == "uint"):
+        return None
     if symbol in BITWISE:
         return _bitwise(symbol, left, right)
     if symbol not in COMPARISONS or not clbits_of((left, right)):
@@ -107,19 +94,23 @@ def _bit_by_bit(symbol: str, left: Value, right: Value) -> Value | None:
     if not clbits_of(left):
         symbol, left, right = _MIRRORED[symbol], right, left
     if clbits_of(right):
-        return from_bit(logic.compared(symbol, left.bits, right.bits))
-    return from_bit(logic.compared_with_number(symbol, left.bits, integer(right, "an operand")))
+        return values.from_bit(logic.compared(symbol, left.bits, right.bits))
+    return values.from_bit(
+        logic.compared_with_number(symbol, left.bits, values.integer(right, "an operand"))
+    )
 
 
-def _zero(value: Word) -> int:
-    return typed(0, value.numeric_type())
+def _common_type(*operands: Value) -> Type:
+    return arithmetic.common_type(
+        *(arithmetic.typed(0, x.numeric_type()) if isinstance(x, Word) else x for x in operands)
+    )
 
 
 def _bitwise(symbol: str, left: Value, right: Value) -> Word | None:
     both = left, right
     words = [each for each in both if isinstance(each, Word)]
     width = max(len(x.bits) if isinstance(x, Word) else in_range(x).bit_length() for x in both)
-    kind = common_type(*(_zero(each) if isinstance(each, Word) else each for each in both))
+    kind = _common_type(left, right)
     if all(isinstance(each, bool) or getattr(each, "type", None) == BITS for each in both):
         if any(len(each.bits) != width for each in words):
             raise _mismatch(symbol, left, right)
@@ -131,8 +122,8 @@ def _bitwise(symbol: str, left: Value, right: Value) -> Word | None:
     elif all(each.is_fixed for each in words):
         kind = Type("uint", width)
     elif kind.keyword == "bit":
-        kind = Type("int")
-    pairs = zip(word(left, width).bits, word(right, width).bits, strict=True)
+        kind = INT
+    pairs = zip(values.word(left, width).bits, values.word(right, width).bits, strict=True)
     return Word(tuple(logic.combined(symbol, *pair) for pair in pairs), kind)
 
 
@@ -142,18 +133,18 @@ def _shifted(symbol: str, value: Word, distance: Value) -> Word:
         raise QSOError("'<<' shifts a single bit off its end; cast the bit to int first")
     if clbits_of(distance):
         moved = values.tabulated(lambda x, by: calculate(symbol, int(x), by), value, distance)
-        return word(moved, width, value.type)
-    if (places := min(integer(distance, "a shift"), width)) < 0:
+        return values.word(moved, width, value.type)
+    if (places := min(values.integer(distance, "a shift"), width)) < 0:
         raise QSOError(f"'{symbol}' is not defined for a negative operand")
     bits = (False,) * places + value.bits if symbol == "<<" else value.bits[places:]
-    return word(Word(bits), width, value.type)
+    return values.word(Word(bits), width, value.type)
 
 
 def _on_angles(symbol: str, left: Value, right: Value) -> Value:
     """Angles combine as their bit patterns do. Beside a float, an angle is its radians."""
     angle, other = (left, right) if isinstance(left, Angle) else (right, left)
     if not isinstance(other, Angle):
-        other = number(other)
+        other = values.number(other)
     charge(angle.places // 8)
     if symbol in ("+", "-") and other == 0 and isinstance(other, int):
         other = replace(angle, steps=0)
@@ -170,7 +161,7 @@ def _on_angles(symbol: str, left: Value, right: Value) -> Value:
         return replace(angle, steps=steps % (1 << angle.places))
     if isinstance(other, int | Angle) and symbol not in ("**", *COMPARISONS):
         raise _mismatch(symbol, left, right)
-    result = calculate(symbol, number(left), number(right))
+    result = calculate(symbol, values.number(left), values.number(right))
     if symbol in COMPARISONS:
         rounded = cast(values.real(other, "an angle"), Type("angle", angle.width))
         if result != _on_angles(symbol, *(x if x is angle else rounded for x in (left, right))):

@@ -20,6 +20,9 @@ from qiskit_qso.qasm.gates.libraries import composite
 _WIDEST_MATRIX = 10
 """The most qubits of a gate whose power is taken from its matrix."""
 
+_MAX_EXPONENT = 2**32
+"""A power multiplies the rounding error of an eigenvalue's phase, here to a millionth."""
+
 
 def with_phase(gate: Gate, phase: Any) -> Gate:
     """A gate times exp(i phase)."""
@@ -76,27 +79,33 @@ def _phase_on(states: Sequence[bool], angle: Any) -> Gate:
     return composite("open_phase", body, [angle])
 
 
+def _has_formula(gate: Gate) -> bool:
+    return isinstance(gate, GlobalPhaseGate) or type(gate).power is not Gate.power
+
+
 def needs_repeats(gate: Gate) -> bool:
     """Whether a whole power of a gate can only be written out."""
-    has_formula = isinstance(gate, GlobalPhaseGate) or type(gate).power is not Gate.power
-    return not has_formula and (gate.num_qubits > _WIDEST_MATRIX or gate.is_parameterized())
+    return not _has_formula(gate) and (gate.num_qubits > _WIDEST_MATRIX or gate.is_parameterized())
 
 
-def power(gate: Gate, exponent: float) -> Gate:
-    """A power on the principal branch, where each eigenvalue has its phase in (-π, π]."""
+def power(gate: Gate, exponent: float, length: int) -> Gate:
+    """Raise a gate of so many operations to a power, with each eigenvalue's phase in (-π, π]."""
     is_whole = exponent == int(exponent)
+    has_formula = _has_formula(gate)
+    if abs(exponent) > _MAX_EXPONENT and not (is_whole and has_formula and gate.params):
+        raise QSOError(f"rounding errors would spoil pow({exponent:g}) of this gate")
     if isinstance(gate, GlobalPhaseGate):
         (phase,) = gate.params
         return GlobalPhaseGate(exponent * (phase if is_whole else _principal(np.exp(1j * phase))))
     if is_whole and needs_repeats(gate):
         return _repeated(gate, int(exponent))
     # Qiskit's formulas scale the angle, which leaves the principal branch if that is large.
-    scaled = gate.power(exponent) if type(gate).power is not Gate.power else None
+    scaled = gate.power(exponent) if has_formula else None
     if is_whole and scaled is not None:
         return scaled
     if gate.num_qubits > _WIDEST_MATRIX:
         raise QSOError(f"a fractional pow is limited to gates on {_WIDEST_MATRIX} qubits")
-    charge(500 + 8**gate.num_qubits // 200)
+    charge(500 + 8**gate.num_qubits // 200 + length * 4**gate.num_qubits // 100)
     triangle, basis = schur(Operator(gate).data, output="complex")
     matrix = basis * np.exp(1j * exponent * _principal(triangle.diagonal())) @ basis.conj().T
     if scaled is not None and np.allclose(scaled.to_matrix(), matrix, rtol=0, atol=DEFAULT_TOL):
