@@ -112,13 +112,17 @@ def calculate(symbol: str, left: Any, right: Any) -> Any:
 
 
 def _on_integers(symbol: str, left: int, right: int) -> Any:
-    is_uneven = symbol in ("**", "<<", ">>")
-    kind = common_type(left) if is_uneven else common_type(left, right)
-    # The lowest bits of these results depend only on the lowest bits of the operands.
-    is_modular = symbol in ("+", "-", "*", *BITWISE)
-    left, right = (x if is_modular and type_of(x) == kind else in_range(x) for x in (left, right))
-    if kind.keyword == "uint" and not (is_modular or is_uneven):
-        left, right = in_range(typed(left, kind)), in_range(typed(right, kind))
+    kind = INT
+    if Integer in (type(left), type(right)):
+        is_uneven = symbol in ("**", "<<", ">>")
+        kind = common_type(left) if is_uneven else common_type(left, right)
+        # The lowest bits of these results depend only on the lowest bits of the operands.
+        is_modular = symbol in ("+", "-", "*", *BITWISE)
+        for each in (left, right):
+            if not is_modular or type_of(each) != kind:
+                in_range(each)
+        if kind.keyword == "uint" and not (is_modular or is_uneven):
+            left, right = in_range(typed(left, kind)), in_range(typed(right, kind))
     if symbol in ("<<", ">>") and (right < 0 or (left < 0 and symbol == ">>")):
         raise QSOError(f"'{symbol}' is not defined for a negative operand")
     length = left.bit_length()
@@ -136,7 +140,7 @@ def _on_floats(symbol: str, left: Any, right: Any) -> Any:
     if is_complex:
         return OPERATORS[symbol](left, right)
     floats = (type_of(each) for each in (left, right) if isinstance(each, float))
-    kind = max(floats, key=lambda each: each.width or 64)
+    kind = FLOAT if float in (type(left), type(right)) else max(floats)
     if symbol == "%" and (isinf(left) or not right):
         raise QSOError("'%' needs a finite number, and a divisor other than zero")
     result = OPERATORS[symbol](typed(left, kind), typed(right, kind))

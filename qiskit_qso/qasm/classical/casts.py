@@ -28,6 +28,8 @@ def initial_value(kind: Type) -> Value:
 def cast(value: Value, kind: Type) -> Value:
     """Convert a value to a type. Integers wrap round, and floats are truncated to them."""
     charge(3)
+    if type(value) is int and kind == INT:
+        return value
     if kind.shape:
         if not isinstance(value, tuple) or len(value) != kind.shape[0]:
             raise QSOError(f"expected an array of {kind.shape[0]} elements")

@@ -33,12 +33,11 @@ def unary(symbol: str, value: Value) -> Value:
 
 def binary(symbol: str, left: Value, right: Value) -> Value:
     """Apply any binary operator but `&&` and `||`."""
-    kinds = {type(left), type(right)}
     if symbol not in OPERATORS:
         raise QSOError(f"the operator '{symbol}=' is not defined")
     if isinstance(left, int | float) and isinstance(right, int | float):
         return calculate(symbol, left, right)
-    if Duration in kinds:
+    if Duration in (kinds := {type(left), type(right)}):
         return _on_durations(symbol, left, right)
     if Symbolic in kinds:
         return _on_symbols(symbol, left, right)

@@ -269,7 +269,7 @@ def selected(condition: Bit, if_true: Value, if_false: Value) -> Value:
 def _column(value: Value, clbits: Sequence[int]) -> list[Any]:
     """Give a value's number for each outcome of some bits."""
     rows = range(1 << len(clbits))
-    if not clbits_of(value):
+    if not (clbits and clbits_of(value)):
         return [value if isinstance(value, int) else number(value)] * len(rows)
     outcomes = (dict(zip(clbits, logic.bits_of(row, len(clbits)), strict=True)) for row in rows)
     if isinstance(value, Word):
