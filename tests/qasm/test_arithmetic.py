@@ -73,6 +73,14 @@ def test_arithmetic_on_a_loops_index_wraps_too(loop, angles, read):
     assert [step.params[0] for step in read(HEADER + loop).data] == angles
 
 
+@pytest.mark.parametrize(
+    "angle", ["1.0 / (i + 1)", "sqrt(i)", "(0.1 * i - 3) ** 2", "log(2 + sin(i))", "t * i / 2"]
+)
+def test_a_loop_stays_a_loop_if_its_angle_is_defined_throughout(angle, read):
+    (loop,) = read(f"{HEADER}input float t; for uint i in [0:10**9] rx({angle}) q[0];").data
+    assert loop.name == "for_loop"
+
+
 def test_a_negative_integer_is_indexed_by_measured_bits(outcomes):
     program = "h q[0:1]; c = measure q; int[4] k = -3; if (k[int(c[0:1])]) x q[3]; c = measure q;"
     assert outcomes(HEADER + program) == {"1000", "0001", "1010", "1011"}
@@ -116,6 +124,10 @@ def test_a_negative_integer_is_indexed_by_measured_bits(outcomes):
         ("rx(1 % 0) q;", "divides by zero"),
         ("for int i in [0:2] rx(1.0 / i) q;", "divides by zero"),
         ("for int i in [0:2] rx(log(i)) q;", "'log' has no finite value"),
+        ("for int i in [0:2] rx(1 / sin(i)) q;", "divides by zero"),
+        ("for int i in [-1:1] rx((1.0 * i) ** -1) q;", "divides by zero"),
+        ("for int i in [0:2] rx(sqrt(cos(i))) q;", "not real"),
+        ("for int i in [0:2] rx((-2.0) ** (i / 2.0)) q;", "not real"),
         ("rx(real(sqrt(-1.0))) q;", "not real"),
         ("rx(1 << -1) q;", "negative operand"),
         ("rx(popcount(-1)) q;", "not negative"),

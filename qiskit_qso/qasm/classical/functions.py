@@ -37,9 +37,13 @@ def _elementary(name: str, value: Value) -> Value:
         return tabulated(partial(_at_number, name), value)
     charge(20 + value.size // 4)
     with values.unrolling_on_refusal(value.indices):
-        for bound in value.bounds:
-            _at_number(name, bound)
-    return Symbolic(getattr(value.expression, name)(), (), value.indices, value.size + 1)
+        ends = [_at_number(name, bound) for bound in value.bounds]
+        if not ends and value.indices and name in ("log", "arcsin", "arccos"):
+            raise QSOError(f"'{name}' may not be defined")
+    # The other functions are monotonic.
+    unit = (-1.0, 1.0) if ends else ()
+    bounds = {"sin": unit, "cos": unit, "tan": (), "abs": ()}.get(name, tuple(sorted(ends)))
+    return Symbolic(getattr(value.expression, name)(), bounds, value.indices, value.size + 1)
 
 
 def _at_number(name: str, value: Any) -> Any:

@@ -68,12 +68,16 @@ def _on_symbols(symbol: str, left: Value, right: Value) -> Value:
     # Interval arithmetic shows whether any iteration of a loop could overflow or divide by zero.
     corners = list(product(first.bounds, second.bounds))
     with values.unrolling_on_refusal(indices):
-        if symbol == "/" and second.bounds and second.bounds[0] <= 0 <= second.bounds[-1]:
+        if symbol == "/" and second.may_be_zero:
             raise QSOError("'/' divides by zero")
         results = [in_range(calculate(symbol, *corner)) for corner in corners]
+        if symbol == "**" and indices and min(first.bounds, default=0) <= 0:
+            if second.indices or (not corners and first.indices):
+                raise QSOError("the power may not be defined")
+            results += [calculate(symbol, 0.0, each) for each in second.bounds]
         if are_integers and results != [OPERATORS[symbol](*corner) for corner in corners]:
             raise QSOError(f"'{symbol}' wraps round")
-    bounds = (min(results), max(results)) if results and symbol != "**" else ()
+    bounds = (min(results), max(results)) if corners else ()
     return Symbolic(OPERATORS[symbol](first.expression, second.expression), bounds, indices, size)
 
 

@@ -103,6 +103,11 @@ class Symbolic:
         """Whether it has an integer type."""
         return bool(self.bounds) and isinstance(self.bounds[0], int)
 
+    @property
+    def may_be_zero(self) -> bool:
+        """Whether it is zero, or may be in some iteration of a loop."""
+        return self.bounds[0] <= 0 <= self.bounds[-1] if self.bounds else bool(self.indices)
+
     def as_real(self) -> Symbolic:
         """Convert it to a float."""
         return replace(self, bounds=tuple(real(each, "a number") for each in self.bounds))
