@@ -11,27 +11,19 @@ from qiskit.circuit import Parameter
 
 from qiskit_qso.circuit.size import num_iterations
 from qiskit_qso.errors import QSOError, TooLargeError
-from qiskit_qso.qasm.budget import Budget
-from qiskit_qso.qasm.classical import logic
-from qiskit_qso.qasm.classical.casts import Type, cast
+from qiskit_qso.qasm.budget import STATEMENT_WORK, Budget
+from qiskit_qso.qasm.classical import logic, values
+from qiskit_qso.qasm.classical.arithmetic import Type, typed
+from qiskit_qso.qasm.classical.casts import cast
 from qiskit_qso.qasm.classical.expressions import Evaluator
 from qiskit_qso.qasm.classical.indexing import Span
 from qiskit_qso.qasm.classical.logic import Bit, Formula
 from qiskit_qso.qasm.classical.operators import binary
-from qiskit_qso.qasm.classical.values import (
-    MustUnrollError,
-    Qubits,
-    Symbolic,
-    Value,
-    Word,
-    integer,
-    kind_of,
-    number,
-    truth,
-)
+from qiskit_qso.qasm.classical.values import Qubits, Symbolic, Table, Value, Word, kind_of, truth
 from qiskit_qso.qasm.classical.variables import Memory, Region, Role, Scope, Variable
+from qiskit_qso.qasm.classical.work import charge
 from qiskit_qso.qasm.statements import nodes_of
-from qiskit_qso.qasm.tape import Entry, For, If, Jump, Tape, While
+from qiskit_qso.qasm.tape import Entry, For, If, Jump, Measure, Store, Tape, While, walk
 
 _MAX_INDEX = 2**62
 """Qiskit holds a range in 64 bits, and would try to list a larger one in memory."""
@@ -46,6 +38,10 @@ class _BreakError(Exception):
 
 class _ContinueError(Exception):
     """Ends an iteration of a loop that is being unrolled."""
+
+
+class _JumpedError(Exception):
+    """Skips the rest of a block, after a `break` or a `continue` of a loop that is recorded."""
 
 
 class _ReturnError(Exception):
@@ -78,29 +74,32 @@ class ControlFlow:
     def switch(self, statement: ast.SwitchStatement, evaluator: Evaluator) -> None:
         """Run a `switch` as a chain of `if` and `else`, which more tools and devices take."""
         target, arms, seen = evaluator.value(statement.target), [], set[int]()
+        if not isinstance(target, int | Word | Table | Symbolic):
+            raise QSOError(f"a switch takes an integer, not {kind_of(target)}")
         for labels, block in statement.cases:
-            values = [integer(evaluator.value(label), "a case") for label in labels]
-            if repeated := seen.intersection(values):
-                raise QSOError(f"the case {min(repeated)} stands twice")
-            seen.update(values)
-            matches = [truth(binary("==", target, value)) for value in values]
+            cases = [values.integer(evaluator.value(label), "a case") for label in labels]
+            for value in cases:
+                if value in seen:
+                    raise QSOError(f"the case {value} stands twice")
+                seen.add(value)
+            matches = [truth(binary("==", target, value)) for value in cases]
             arms.append((logic.reduced("|", matches), block.statements))
         default = statement.default.statements if statement.default else []
         self._choose([*arms, (True, default)], evaluator)
 
     def for_loop(self, loop: ast.ForInLoop, evaluator: Evaluator, shortest_kept: int) -> None:
         """Keep a loop of at least so many iterations, unless something needs its index's value."""
-        values, kind = _loop_values(loop, evaluator), evaluator.type(loop.type)
-        may_keep = num_iterations(values) >= shortest_kept and _are_integers(values, kind)
+        steps, kind = _loop_values(loop, evaluator), evaluator.type(loop.type)
+        may_keep = num_iterations(steps) >= shortest_kept and _are_integers(steps, kind)
         if may_keep and id(loop) not in self._unrolled:
-            if self._keep(loop, values, kind, evaluator):
+            if self._keep(loop, steps, kind, evaluator):
                 return
             # The tree is held, so that no other object can take its id.
             self._unrolled[id(loop)] = loop
         budget, is_open_ended = self._budget, _may_end_early(loop.block)
-        limit = budget.open_ended() if is_open_ended else budget.loop(num_iterations(values))
+        limit = budget.open_ended() if is_open_ended else budget.loop(num_iterations(steps))
         with limit, self._frame(), suppress(_BreakError):
-            for value in values:
+            for value in steps:
                 if not is_open_ended:
                     budget.count_iteration()
                 with suppress(_ContinueError):
@@ -111,7 +110,7 @@ class ControlFlow:
         tester = replace(evaluator, may_call=False)
         with self._budget.open_ended(), self._frame(), suppress(_BreakError):
             while (condition := truth(tester.value(loop.while_condition))) is True:
-                self._budget.count_statement()
+                charge(STATEMENT_WORK)
                 with suppress(_ContinueError):
                     self._run_block(loop.block, evaluator.nested(), None)
         if isinstance(condition, Formula):
@@ -119,6 +118,8 @@ class ControlFlow:
                 # Inside the region, a variable that a later iteration might not find is refused.
                 tester.value(loop.while_condition)
                 self._run_block(loop.block, evaluator.nested(), None)
+            if self._memory.holds_at_first(condition) and not _may_end(condition, body):
+                raise QSOError("the loop never ends: nothing in it changes its condition")
             self._tape.add(While(condition, body))
 
     def jump(self, *, leaves_loop: bool) -> None:
@@ -127,8 +128,9 @@ class ControlFlow:
         if not self._frames or (loop := self._frames[-1]).subroutine:
             raise QSOError(f"'{keyword}' stands outside a loop")
         if loop.is_recorded:
-            self._tape.add(Jump(leaves_loop))
-            return
+            if leaves_loop or len(self._memory.regions) > loop.depth:
+                self._tape.add(Jump(leaves_loop))
+            raise _JumpedError
         for region in self._memory.regions[loop.depth :]:
             region.refuse(f"'{keyword}' from a loop that must be unrolled")
         raise _BreakError if leaves_loop else _ContinueError
@@ -173,10 +175,13 @@ class ControlFlow:
         if len(arms) == 1:
             self._run_block(arms[0][1], evaluator.nested(), None)
             return
-        start, bodies, regions = self._memory.clock, [], []
+        start, bodies, regions, goes_on = self._memory.clock, [], [], False
         for condition, block in arms:
             with self._memory.inside(Region("if")) as region, self._tape.diverted([]) as body:
-                self._run_block(block, evaluator.nested(), None)
+                charge(STATEMENT_WORK)
+                with suppress(_JumpedError):
+                    self._run_block(block, evaluator.nested(), None)
+                    goes_on = True
             bodies.append((condition, body))
             regions.append((condition, region))
         self._memory.merge(regions, start)
@@ -188,39 +193,45 @@ class ControlFlow:
                 rest = [If(condition, body, rest)]
         for entry in rest:
             self._tape.add(entry)
+        if not goes_on:
+            raise _JumpedError
 
     def _keep(
-        self, loop: ast.ForInLoop, values: range | tuple[int, ...], kind: Type, outer: Evaluator
+        self, loop: ast.ForInLoop, steps: range | tuple[int, ...], kind: Type, outer: Evaluator
     ) -> bool:
         """Record a loop with a parameter as its index, and say whether that was possible."""
+        charge(2 * STATEMENT_WORK)
         self._num_indices += 1
         index, length = Parameter(f"_index_{self._num_indices}"), self._tape.length
+        bounds = tuple(typed(end(_extremes(steps)), kind) for end in (min, max))
         try:
             with self._recorded_loop(Region("for", index)) as body:
-                self._iteration(loop, kind, Symbolic(index, True, frozenset([index])), outer)
-        except MustUnrollError as error:
-            if index not in error.indices:
+                self._iteration(loop, kind, Symbolic(index, bounds, frozenset([index])), outer)
+        except values.MustUnrollError as error:
+            if index not in error.args[0]:
                 raise
             self._tape.length = length
             return False
         if body:
-            self._tape.add(For(values, index, body))
+            plain = steps if isinstance(steps, range) else tuple(map(int, steps))
+            self._tape.add(For(plain, index, body))
         return True
 
     def _iteration(self, loop: ast.ForInLoop, kind: Type, value: Value, outer: Evaluator) -> None:
+        charge(STATEMENT_WORK)
         inner = outer.nested()
         inner.scope.declare(self._memory.variable(loop.identifier.name, kind, value))
         self._run_block(loop.block, inner, None)
 
     def _bound(
-        self, tree: ast.SubroutineDefinition, values: list[Value], evaluator: Evaluator
+        self, tree: ast.SubroutineDefinition, given: list[Value], evaluator: Evaluator
     ) -> Scope:
         """The scope of a call, with qubits passed by reference and all else by value."""
         scope, name = Scope(evaluator.scope, owner="def"), tree.name.name
-        if len(values) != len(tree.arguments):
-            raise QSOError(f"'{name}' takes {len(tree.arguments)} argument(s), not {len(values)}")
+        if len(given) != len(tree.arguments):
+            raise QSOError(f"'{name}' takes {len(tree.arguments)} argument(s), not {len(given)}")
         inner = replace(evaluator, scope=scope)
-        for argument, value in zip(tree.arguments, values, strict=True):
+        for argument, value in zip(tree.arguments, given, strict=True):
             own = argument.name.name
             if isinstance(argument, ast.QuantumArgument):
                 size = inner.size(argument.size)
@@ -248,35 +259,49 @@ class ControlFlow:
             self._memory.inside(region),
             self._frame(is_recorded=True),
             self._tape.diverted([]) as body,
+            suppress(_JumpedError),
         ):
             yield body
 
 
 def _loop_values(loop: ast.ForInLoop, evaluator: Evaluator) -> range | tuple[Value, ...]:
     """What the index of a loop runs through."""
-    values = evaluator.value(loop.set_declaration)
-    if isinstance(values, Span):
-        if values.start is None or values.end is None:
+    steps = evaluator.value(loop.set_declaration)
+    if isinstance(steps, Span):
+        if steps.start is None or steps.end is None:
             raise QSOError("the range of a loop needs both its ends")
-        if max(map(abs, (values.start, values.step, values.end))) >= _MAX_INDEX:
+        if max(map(abs, (steps.start, steps.step, steps.end))) >= _MAX_INDEX:
             raise TooLargeError("the range of a loop must lie within ±2**62")
-        return values.between(values.start, values.end)
-    if isinstance(values, Word):
-        return tuple(Word((bit,)) for bit in values.bits)
-    if not isinstance(values, tuple):
-        raise QSOError(f"a loop cannot run through {kind_of(values)}")
-    return values
+        return steps.between(steps.start, steps.end)
+    if isinstance(steps, Word):
+        return tuple(Word((bit,)) for bit in steps.bits)
+    if not isinstance(steps, tuple):
+        raise QSOError(f"a loop cannot run through {kind_of(steps)}")
+    return steps
 
 
 def _may_end_early(body: Sequence[ast.Statement]) -> bool:
     return any(isinstance(n, ast.BreakStatement | ast.ReturnStatement) for n in nodes_of(body))
 
 
-def _are_integers(values: range | tuple[Value, ...], kind: Type) -> bool:
+def _may_end(condition: Formula, body: list[Entry]) -> bool:
+    """Whether the recorded body of a `while` has a `break`, or writes a bit of its condition."""
+    return any(
+        entry.clbit in condition.clbits
+        if isinstance(entry, Measure | Store)
+        else entry == Jump(True)
+        for entry, _ in walk(body)
+    )
+
+
+def _extremes(steps: range | tuple[Value, ...]) -> tuple[Value, ...]:
+    return (steps[0], steps[-1]) if isinstance(steps, range) else steps
+
+
+def _are_integers(steps: range | tuple[Value, ...], kind: Type) -> bool:
     """Whether a loop's values are integers that its index holds unchanged."""
-    extremes = (values[0], values[-1]) if isinstance(values, range) else values
     return kind.keyword in ("int", "uint") and all(
-        type(value) is int and number(cast(value, kind)) == value for value in extremes
+        isinstance(x, int) and values.number(cast(x, kind)) == x for x in _extremes(steps)
     )
 
 

@@ -15,11 +15,12 @@ from qiskit_qso.circuit.size import require_nesting
 from qiskit_qso.errors import QSOError
 from qiskit_qso.qasm.assembly import assemble
 from qiskit_qso.qasm.assignments import Assignments
-from qiskit_qso.qasm.budget import Budget
+from qiskit_qso.qasm.budget import STATEMENT_WORK, Budget
 from qiskit_qso.qasm.classical.expressions import Evaluator
 from qiskit_qso.qasm.classical.functions import CONSTANTS
 from qiskit_qso.qasm.classical.values import Value
 from qiskit_qso.qasm.classical.variables import Memory, Role, Scope, Variable
+from qiskit_qso.qasm.classical.work import charge
 from qiskit_qso.qasm.control_flow import ControlFlow
 from qiskit_qso.qasm.dialects import Dialect
 from qiskit_qso.qasm.operations import Operations, duration
@@ -31,7 +32,7 @@ _SHORTEST_LOOP_IN_GATE = 1000
 """A shorter loop in a gate's body is unrolled, so that the gate can be controlled and inverted."""
 
 _MISTAKES = (QSOError, QiskitError, ArithmeticError, TypeError, ValueError)
-"""Python's and Qiskit's errors too are the program's, such as a division by zero."""
+"""Qiskit refuses some gates and angles with Python's own classes of error."""
 
 
 def interpret(version: int, dialect: Dialect, text: str) -> QuantumCircuit:
@@ -62,13 +63,31 @@ class _Interpreter:
         self._operations = Operations(self.tape, self._run_block)
         self._budget = Budget(self.tape)
         self._flow = ControlFlow(self.tape, memory, self._budget, self._run_block)
+        self._handlers: dict[type, Callable[..., None]] = {
+            ast.QuantumGate: self._operations.gate,
+            ast.QuantumPhase: self._operations.gate,
+            ast.QuantumReset: self._operations.reset,
+            ast.QuantumBarrier: self._operations.barrier,
+            ast.DelayInstruction: self._operations.delay,
+            ast.Pragma: self._operations.pragma,
+            ast.QubitDeclaration: self._assignments.declare_qubits,
+            ast.ClassicalDeclaration: self._assignments.declare,
+            ast.ConstantDeclaration: self._assignments.declare_constant,
+            ast.IODeclaration: self._assignments.declare_io,
+            ast.AliasStatement: self._assignments.declare_alias,
+            ast.BranchingStatement: self._flow.branch,
+            ast.SwitchStatement: self._flow.switch,
+            ast.WhileLoop: self._flow.while_loop,
+            ast.Box: self._box,
+        }
         self._first_line = 1
         self._depth = 0
 
     def run_outermost(self, statement: ast.Statement, line: int) -> None:
         self._first_line = line
         try:
-            self._run_located(statement, self._global)
+            with self._budget.metering():
+                self._run_located(statement, self._global)
         except RecursionError:
             raise ParseError(line, "an expression or a block is nested too deeply") from None
 
@@ -87,7 +106,7 @@ class _Interpreter:
 
     def _run_located(self, statement: ast.Statement, evaluator: Evaluator) -> None:
         try:
-            self._budget.count_statement()
+            charge(STATEMENT_WORK)
             self._run(statement, evaluator)
         except _MISTAKES as error:
             below = statement.span.start_line - 1 if statement.span else 0
@@ -96,46 +115,22 @@ class _Interpreter:
     def _run(self, statement: ast.Statement, evaluator: Evaluator) -> None:
         operations, assignments, flow = self._operations, self._assignments, self._flow
         match statement:
-            case ast.QuantumGate() | ast.QuantumPhase():
-                operations.gate(statement, evaluator)
+            case _ if handler := self._handlers.get(type(statement)):
+                handler(statement, evaluator)
             case ast.QuantumMeasurementStatement(target=None):
                 assignments.value(statement.measure, evaluator)
             case ast.QuantumMeasurementStatement():
                 assignments.assign(statement.target, statement.measure, evaluator)
-            case ast.QuantumReset():
-                operations.reset(statement, evaluator)
-            case ast.QuantumBarrier():
-                operations.barrier(statement, evaluator)
-            case ast.DelayInstruction():
-                operations.delay(statement, evaluator)
-            case ast.Pragma():
-                operations.pragma(statement, evaluator)
             case ast.QuantumGateDefinition():
                 operations.define(statement, evaluator, self._first_line)
-            case ast.QubitDeclaration():
-                assignments.declare_qubits(statement, evaluator)
-            case ast.ClassicalDeclaration():
-                assignments.declare(statement, evaluator)
-            case ast.ConstantDeclaration():
-                assignments.declare_constant(statement, evaluator)
-            case ast.IODeclaration():
-                assignments.declare_io(statement, evaluator)
-            case ast.AliasStatement():
-                assignments.declare_alias(statement, evaluator)
             case ast.ClassicalAssignment():
                 symbol = statement.op.name.removesuffix("=")
                 assignments.assign(statement.lvalue, statement.rvalue, evaluator, symbol)
             case ast.ExpressionStatement(expression=ast.FunctionCall()):
                 evaluator.value(statement.expression)
-            case ast.BranchingStatement():
-                flow.branch(statement, evaluator)
-            case ast.SwitchStatement():
-                flow.switch(statement, evaluator)
             case ast.ForInLoop():
                 shortest = _SHORTEST_LOOP_IN_GATE if operations.in_gate else 1
                 flow.for_loop(statement, evaluator, shortest)
-            case ast.WhileLoop():
-                flow.while_loop(statement, evaluator)
             case ast.BreakStatement() | ast.ContinueStatement():
                 flow.jump(leaves_loop=isinstance(statement, ast.BreakStatement))
             case ast.SubroutineDefinition():
@@ -144,8 +139,6 @@ class _Interpreter:
                 flow.leave(
                     statement.expression and assignments.value(statement.expression, evaluator)
                 )
-            case ast.Box():
-                self._box(statement, evaluator)
             case ast.CompoundStatement():
                 self._run_block(statement.statements, evaluator.nested())
             case _:
@@ -166,4 +159,6 @@ class _Interpreter:
 
 
 def _cause(error: Exception) -> str:
-    return str(getattr(error, "message", error))
+    if isinstance(error, QSOError | QiskitError):
+        return str(getattr(error, "message", error))
+    return "a number or a gate here is beyond what a circuit can hold"
