@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from math import pi
+from math import isfinite, pi
 from typing import Any, NamedTuple
 
 from qiskit.circuit import ControlledGate, ParameterExpression
@@ -14,6 +14,7 @@ from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.circuit.operations import PAULI_ROTATION, STANDARD, Op
 from qiskit_qso.circuit.program import PauliString
 from qiskit_qso.circuit.rotations import ROTATION_AXES
+from qiskit_qso.errors import QSOError
 from qiskit_qso.pauli.channels import WIDEST_CHANNEL, PauliExpansion
 from qiskit_qso.pauli.frame import CliffordFrame, LocalClifford
 from qiskit_qso.pauli.strings import from_letters, placed
@@ -125,6 +126,8 @@ class Decomposer:
                 angle = angle.numeric(strict=False)
             except TypeError:
                 return PauliPhase(strings, angle, None)
+            if not isfinite(angle):
+                raise QSOError(f"an angle is {angle} for all values of its parameters")
         quarters = round(float(angle) / (pi / 2))
         error = abs(float(angle) - quarters * pi / 2)
         # Past a few turns, the subtraction itself is less exact than the threshold.

@@ -3,7 +3,14 @@
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit, transpile
-from qiskit.circuit import AnnotatedOperation, Clbit, Gate, InverseModifier, PowerModifier
+from qiskit.circuit import (
+    AnnotatedOperation,
+    Clbit,
+    Gate,
+    InverseModifier,
+    Parameter,
+    PowerModifier,
+)
 from qiskit.quantum_info import Operator, Statevector
 
 from qiskit_qso import QSOError, QSOModel, compress, reduce_model, synthesize, validate
@@ -224,3 +231,10 @@ def test_an_empty_loop_with_a_long_one_is_not_unrolled(counts):
         assert compiled.circuit == circuit
     else:
         assert_close(oracle.values(compiled), [0])
+
+
+def test_an_angle_that_is_infinite_for_all_values_is_refused():
+    circuit, angle = QuantumCircuit(1), Parameter("t")
+    circuit.rx((angle - angle).log(), 0)
+    with pytest.raises(QSOError, match="-inf for all values"):
+        compress(circuit, "Z")

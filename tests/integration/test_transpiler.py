@@ -7,7 +7,8 @@ from qiskit.quantum_info import Statevector
 from qiskit.transpiler import generate_preset_pass_manager
 from qiskit.utils import should_run_in_parallel
 
-from qiskit_qso import QSOError, QSOReduction
+from qiskit_qso import QSOReduction
+from qiskit_qso.errors import TooLargeError, UnsupportedError
 from qiskit_qso.integration.drop_in import lower_as_drop_in
 
 import oracle
@@ -33,7 +34,7 @@ def test_every_drop_in_writes_the_same_bits(case, rng):
     circuit = planted.whole_circuit(rng, dynamic=case % 2)
     (rewrites, context), results = every_rewrite(circuit), []
     for rewrite in rewrites:
-        with suppress(QSOError):
+        with suppress(TooLargeError, UnsupportedError):
             results.append(lower_as_drop_in(circuit, rewrite, context).circuit)
     assert results
     for result in results:

@@ -30,7 +30,10 @@ VALUES = [
     ("int[8] k = 4;", "pow(k, -2)", 0.0625),
     ("uint[8] a = 255;", "a + 1", 256),
     ("uint[8] a = 255; a += 2;", "a", 1),
-    ("uint[4] a = 1;", "(a & 1) << 5", 32),
+    ("uint[8] a = 255;", "(a & 15) << 5", 224),
+    ("uint[8] a = 255;", "~(a & 15)", 240),
+    ("uint[4] a = 5;", "rotl(a ^ 1, 1)", 8),
+    ("uint i = 0;", "int(i - 1 == 2) + int(i - 1 != 2) * 4", 4),
     ("uint[32] a = 0;", "(a - 1) % 3", 0),
     ("uint[32] a = 0; int[64] b = 1;", "a - b", -1),
     ("uint[32] a = 1;", "int(-1 < a)", 0),
@@ -71,6 +74,15 @@ def test_unsigned_arithmetic_is_numpys(symbol, width, read, rng):
 )
 def test_arithmetic_on_a_loops_index_wraps_too(loop, angles, read):
     assert [step.params[0] for step in read(HEADER + loop).data] == angles
+
+
+@pytest.mark.parametrize(
+    "angle", ["(i + a) ** 2", "a ** i", "1 / (a + i)", "log(a + i)", "1 / (1 + abs(i - 1.0))"]
+)
+def test_a_loop_stays_one_where_unrolling_would_show_no_fault(angle, read):
+    body = f"rx({angle}) q[0]; c = measure q; if (c[0]) break;"
+    circuit = read(f"{HEADER}input float a; for int i in [0:2] {{ {body} }}")
+    assert circuit.count_ops() == {"for_loop": 1}
 
 
 @pytest.mark.parametrize(

@@ -116,6 +116,9 @@ def _on_integers(symbol: str, left: int, right: int) -> Any:
     if Integer in (type(left), type(right)):
         is_uneven = symbol in ("**", "<<", ">>")
         kind = common_type(left) if is_uneven else common_type(left, right)
+        if symbol in ("==", "!=") and kind == UINT and abs(left - right) < 1 << INT_RANK:
+            # Numbers so close are equal modulo 2ⁿ only if they are equal, whatever the width n.
+            return OPERATORS[symbol](left, right)
         # The lowest bits of these results depend only on the lowest bits of the operands.
         is_modular = symbol in ("+", "-", "*", *BITWISE)
         for each in (left, right):

@@ -38,11 +38,13 @@ def _elementary(name: str, value: Value) -> Value:
     charge(20 + value.size // 4)
     with values.unrolling_on_refusal(value.indices):
         ends = [_at_number(name, bound) for bound in value.bounds]
-        if not ends and value.indices and name in ("log", "arcsin", "arccos"):
+        if not ends and value.follows_indices and name in ("log", "arcsin", "arccos"):
             raise QSOError(f"'{name}' may not be defined")
     # The other functions are monotonic.
     unit = (-1.0, 1.0) if ends else ()
-    bounds = {"sin": unit, "cos": unit, "tan": (), "abs": ()}.get(name, tuple(sorted(ends)))
+    bounds = {"sin": unit, "cos": unit, "tan": ()}.get(name, tuple(sorted(ends)))
+    if name == "abs" and ends and value.may_be_zero:
+        bounds = 0.0, max(ends)
     return Symbolic(getattr(value.expression, name)(), bounds, value.indices, value.size + 1)
 
 

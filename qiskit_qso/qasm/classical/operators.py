@@ -72,7 +72,9 @@ def _on_symbols(symbol: str, left: Value, right: Value) -> Value:
             raise QSOError("'/' divides by zero")
         results = [in_range(calculate(symbol, *corner)) for corner in corners]
         if symbol == "**" and indices and min(first.bounds, default=0) <= 0:
-            if second.indices or (not corners and first.indices):
+            is_polynomial = second.is_integer and not second.indices and second.bounds[0] >= 0
+            is_evaluated = all(each.follows_indices for each in symbols)
+            if is_evaluated and not is_polynomial and (second.indices or not corners):
                 raise QSOError("the power may not be defined")
             results += [calculate(symbol, 0.0, each) for each in second.bounds]
         if are_integers and results != [OPERATORS[symbol](*corner) for corner in corners]:
@@ -118,7 +120,7 @@ def _bitwise(symbol: str, left: Value, right: Value) -> Word | None:
         if any(len(each.bits) != width for each in words):
             raise _mismatch(symbol, left, right)
         kind = BITS
-    elif len(words) == 1 and words[0].type != BITS and not clbits_of(words[0]):
+    elif len(words) == 1 and not words[0].is_fixed and not clbits_of(words[0]):
         return None
     elif kind.keyword == "uint" and kind.width:
         width = kind.width

@@ -104,9 +104,14 @@ class Symbolic:
         return bool(self.bounds) and isinstance(self.bounds[0], int)
 
     @property
+    def follows_indices(self) -> bool:
+        """Whether it depends on indices alone, so that unrolling their loops would evaluate it."""
+        return bool(self.indices) and self.indices.issuperset(self.expression.parameters)
+
+    @property
     def may_be_zero(self) -> bool:
         """Whether it is zero, or may be in some iteration of a loop."""
-        return self.bounds[0] <= 0 <= self.bounds[-1] if self.bounds else bool(self.indices)
+        return self.bounds[0] <= 0 <= self.bounds[-1] if self.bounds else self.follows_indices
 
     def as_real(self) -> Symbolic:
         """Convert it to a float."""
