@@ -10,12 +10,12 @@ from qiskit_qso.integration.primitives.sampler import CompressingSampler
 from qiskit_qso.integration.transpiler import QSOReduction
 from qiskit_qso.model.marginals import Probabilities, ReducedState
 from qiskit_qso.model.qso_model import QSOModel
-from qiskit_qso.pictures.blocks import plot_blocks
-from qiskit_qso.pictures.costs import plot_costs
-from qiskit_qso.pictures.outputs import plot_outputs
 from qiskit_qso.reduction.entry import reduce_model
 from qiskit_qso.reduction.linear import linear_realization
 from qiskit_qso.result.compiled import Compiled
+from qiskit_qso.result.pictures.blocks import plot_blocks
+from qiskit_qso.result.pictures.costs import plot_costs
+from qiskit_qso.result.pictures.outputs import plot_outputs
 from qiskit_qso.result.split import Split
 from qiskit_qso.validation.verdict import validate
 

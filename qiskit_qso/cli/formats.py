@@ -6,9 +6,9 @@ from pathlib import Path
 
 from qiskit_qso.cli.notes import comments
 from qiskit_qso.errors import QSOError
-from qiskit_qso.qasm.writing import qasm_text
+from qiskit_qso.files.portable import as_qpy
+from qiskit_qso.files.qasm.writing import qasm_text
 from qiskit_qso.result.compiled import Compiled, saved_bytes
-from qiskit_qso.result.portable import as_qpy
 from qiskit_qso.result.split import Split, split_bytes
 
 

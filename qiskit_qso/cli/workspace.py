@@ -15,9 +15,9 @@ from qiskit_qso.errors import QSOError
 from qiskit_qso.files.archives import ARCHIVE_MARK, ARRAY_MARK
 from qiskit_qso.files.channels import parse_arrays, parse_channel
 from qiskit_qso.files.disk import read_file, read_stream, require_writable, write_atomically
+from qiskit_qso.files.qasm.reading import circuit_of
+from qiskit_qso.files.qasm.source_text import SourceText
 from qiskit_qso.files.qpy import QPY_MARK, parse_qpy
-from qiskit_qso.qasm.reading import circuit_of
-from qiskit_qso.qasm.source_text import SourceText
 
 STREAM = Path("-")
 """Stands for standard input, or for standard output."""

@@ -17,13 +17,13 @@ from qiskit_qso.circuit.operations import changed_wires
 from qiskit_qso.circuit.size import snapshot, too_long
 from qiskit_qso.compiler.lowering import Lowered, Lowering, lower
 from qiskit_qso.compiler.options import Options
+from qiskit_qso.compiler.passes.interface import Candidate
+from qiskit_qso.compiler.passes.reading import read_program
 from qiskit_qso.compiler.pipeline import REFUSALS, run_passes
 from qiskit_qso.compiler.ranking import Ranking
 from qiskit_qso.errors import TooLargeError
 from qiskit_qso.limits import DEFAULT_TOL
 from qiskit_qso.model.observables import as_pauli_sums, read_observables
-from qiskit_qso.passes.reading import read_program
-from qiskit_qso.passes.rewrite import Rewrite
 from qiskit_qso.pauli.observables import for_the_user
 from qiskit_qso.result.compiled import Compiled
 from qiskit_qso.result.decoder import Decoder
@@ -83,7 +83,7 @@ def _search(
             raise
         return None, [str(refusal)], circuit.num_qubits
     program, maps = without_final_misreadings(program)
-    start, context = Rewrite.of(program, maps=maps), options.context_for(program)
+    start, context = Candidate.of(program, maps=maps), options.context_for(program)
     if program.observables is None and not any(changed_wires(op)[1] for op in program.operations):
         best, reasons, rewrites = None, [_NO_OUTPUTS], [start]
     else:

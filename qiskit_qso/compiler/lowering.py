@@ -12,9 +12,9 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from qiskit_qso.circuit.program import Program
+from qiskit_qso.compiler.passes.interface import Candidate, Context
+from qiskit_qso.compiler.passes.measurement import with_measurements
 from qiskit_qso.cost.gates import two_qubit_gates
-from qiskit_qso.passes.measurement import with_measurements
-from qiskit_qso.passes.rewrite import Context, Rewrite
 from qiskit_qso.pauli.observables import require_expandable, sparse_term
 from qiskit_qso.pauli.pruning import on_qubits
 from qiskit_qso.synthesis.gates import standard_gates
@@ -31,7 +31,7 @@ class Lowered:
     """
 
     circuit: QuantumCircuit
-    rewrite: Rewrite
+    rewrite: Candidate
 
     @property
     def num_bits(self) -> int:
@@ -44,11 +44,11 @@ class Lowered:
         return two_qubit_gates(self.circuit)
 
 
-Lowering = Callable[[Rewrite, Context], Lowered]
+Lowering = Callable[[Candidate, Context], Lowered]
 """`lower`, or a caller's own. It refuses a rewrite that the caller cannot use, as a pass would."""
 
 
-def lower(rewrite: Rewrite, context: Context) -> Lowered:
+def lower(rewrite: Candidate, context: Context) -> Lowered:
     """The circuit of a rewrite.
 
     Raises:
@@ -57,7 +57,7 @@ def lower(rewrite: Rewrite, context: Context) -> Lowered:
     return written(measured(rewrite), context)
 
 
-def measured(rewrite: Rewrite) -> Rewrite:
+def measured(rewrite: Candidate) -> Candidate:
     """The rewrite with its qubits in their final order, and its samples taken by measurements."""
     program = rewrite.program
     if program.is_static and rewrite.methods:
@@ -65,7 +65,7 @@ def measured(rewrite: Rewrite) -> Rewrite:
     return rewrite.then(with_measurements(program))
 
 
-def written(rewrite: Rewrite, context: Context) -> Lowered:
+def written(rewrite: Candidate, context: Context) -> Lowered:
     """The circuit of a rewrite whose measurements are among its operations."""
     program = rewrite.program
     if any(

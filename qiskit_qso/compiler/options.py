@@ -13,10 +13,10 @@ from qiskit_qso.budget import Budget
 from qiskit_qso.checks import require_type, whole_number
 from qiskit_qso.circuit.operations import nested
 from qiskit_qso.circuit.program import Program
+from qiskit_qso.compiler.passes.interface import Context
 from qiskit_qso.cost.device import Device
 from qiskit_qso.errors import QSOError
 from qiskit_qso.limits import MAX_FOLDED_GATES
-from qiskit_qso.passes.rewrite import Context
 from qiskit_qso.pauli.observables import settings_of
 from qiskit_qso.synthesis.choice import SynthesisOptions
 

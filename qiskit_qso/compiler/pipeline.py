@@ -7,20 +7,20 @@ from contextlib import contextmanager
 from dataclasses import replace
 from math import inf
 
+from qiskit_qso.compiler.passes.basis_sector import restrict_to_basis_states
+from qiskit_qso.compiler.passes.controlled_register import reduce_controlled_register
+from qiskit_qso.compiler.passes.deferred_measurement import defer_measurements
+from qiskit_qso.compiler.passes.early_measurement import measure_controls_early
+from qiskit_qso.compiler.passes.final_cliffords import absorb_final_cliffords
+from qiskit_qso.compiler.passes.free_fermions import compress_free_fermions
+from qiskit_qso.compiler.passes.interface import Candidate, Context, Pass
+from qiskit_qso.compiler.passes.pauli_network import resynthesize_pauli_network
+from qiskit_qso.compiler.passes.pruning import prune
+from qiskit_qso.compiler.passes.qubit_reuse import reuse_qubits
+from qiskit_qso.compiler.passes.repeated_step import reduce_repeated_step
+from qiskit_qso.compiler.passes.symmetric_subspace import restrict_to_invariant_subspace
+from qiskit_qso.compiler.passes.tapering import taper
 from qiskit_qso.errors import TooLargeError, UnboundError, UnsupportedError
-from qiskit_qso.passes.basis_sector import restrict_to_basis_states
-from qiskit_qso.passes.controlled_register import reduce_controlled_register
-from qiskit_qso.passes.deferred_measurement import defer_measurements
-from qiskit_qso.passes.early_measurement import measure_controls_early
-from qiskit_qso.passes.final_cliffords import absorb_final_cliffords
-from qiskit_qso.passes.free_fermions import compress_free_fermions
-from qiskit_qso.passes.pauli_network import resynthesize_pauli_network
-from qiskit_qso.passes.pruning import prune
-from qiskit_qso.passes.qubit_reuse import reuse_qubits
-from qiskit_qso.passes.repeated_step import reduce_repeated_step
-from qiskit_qso.passes.rewrite import Context, Pass, Rewrite
-from qiskit_qso.passes.symmetric_subspace import restrict_to_invariant_subspace
-from qiskit_qso.passes.tapering import taper
 from qiskit_qso.progress import with_progress
 
 PASSES: list[Pass] = [
@@ -56,10 +56,10 @@ _LONG, _LONG_IF_SAMPLED = 500, 10_000
 """In operations. The transpiler pass may be unable to decode the other, so samples wait longer."""
 
 
-def run_passes(start: Rewrite, context: Context, reasons: list[str]) -> list[Rewrite]:
+def run_passes(start: Candidate, context: Context, reasons: list[str]) -> list[Candidate]:
     """Every rewrite that the passes make of one. `reasons` gains why any stopped short."""
     rewrites = [replace(start, replaces=True)]
-    ruled_out, seen = set[tuple[Rewrite, Pass]](), set[tuple[int, Pass]]()
+    ruled_out, seen = set[tuple[Candidate, Pass]](), set[tuple[int, Pass]]()
     for run in with_progress(PASSES, "passes"):
         parents = [each for each in _promising(rewrites, context) if (each, run) not in ruled_out]
         parents = [each for each in parents if (each.program.num_qubits, run) not in seen]
@@ -84,9 +84,9 @@ def noting_refusals(reasons: list[str]) -> Iterator[None]:
         reasons.append(str(refusal))
 
 
-def _promising(rewrites: Sequence[Rewrite], context: Context) -> list[Rewrite]:
+def _promising(rewrites: Sequence[Candidate], context: Context) -> list[Candidate]:
     """The user's own gates, whose structure may suit a pass, and the Pareto front of the others."""
-    own, front = rewrites[0], list[Rewrite]()
+    own, front = rewrites[0], list[Candidate]()
     for rewrite in sorted(rewrites, key=_size):
         rivals = (each for each in front if each.program.is_static >= rewrite.program.is_static)
         if all(rewrite.program.cx_total < rival.program.cx_total for rival in rivals):
@@ -98,5 +98,5 @@ def _promising(rewrites: Sequence[Rewrite], context: Context) -> list[Rewrite]:
     return front if own in front or is_lost else [own, *front]
 
 
-def _size(rewrite: Rewrite) -> tuple[int, int]:
+def _size(rewrite: Candidate) -> tuple[int, int]:
     return rewrite.program.num_qubits, rewrite.program.cx_total

@@ -12,9 +12,9 @@ from qiskit import QuantumCircuit
 from qiskit_qso.circuit.classical_maps import Parities, ReadoutErrors
 from qiskit_qso.circuit.size import unrolled_length
 from qiskit_qso.compiler.lowering import Lowered, Lowering
+from qiskit_qso.compiler.passes.interface import Candidate, Context
 from qiskit_qso.compiler.pipeline import noting_refusals
 from qiskit_qso.cost.device import Device
-from qiskit_qso.passes.rewrite import Context, Rewrite
 
 _FINALISTS, _CLOSE = 3, 1.15
 """Transpiling can reorder close circuits, so this many, within this factor, are transpiled."""
@@ -48,14 +48,14 @@ class Ranking:
         reasons: Gains why any rewrite was set aside.
     """
 
-    start: Rewrite
+    start: Candidate
     original: QuantumCircuit | None
     device: Device
     context: Context
     lower: Lowering
     reasons: list[str]
 
-    def best(self, rewrites: Sequence[Rewrite]) -> Lowered | None:
+    def best(self, rewrites: Sequence[Candidate]) -> Lowered | None:
         """The best circuit; None if the original is no worse."""
         width = min(self.start.program.num_qubits, self.context.max_qubits)
         rewrites = [rewrite for rewrite in rewrites if rewrite.program.num_qubits <= width]
@@ -67,7 +67,7 @@ class Ranking:
             return self._fewest_qubits(rewrites)
         return self._fewest_gates(list(filter(self._could_win, rewrites)))
 
-    def _fewest_qubits(self, rewrites: Sequence[Rewrite]) -> Lowered | None:
+    def _fewest_qubits(self, rewrites: Sequence[Candidate]) -> Lowered | None:
         """The narrowest, and of those the shortest."""
         best, least = None, (self.context.max_qubits, inf)
         if self.original is not None:
@@ -79,7 +79,7 @@ class Ranking:
                 )
         return best
 
-    def _fewest_gates(self, rewrites: Sequence[Rewrite]) -> Lowered | None:
+    def _fewest_gates(self, rewrites: Sequence[Candidate]) -> Lowered | None:
         """The fewest two-qubit gates after transpiling, and of those the narrowest."""
         if not (finalists := self._finalists(rewrites)):
             return None
@@ -93,7 +93,7 @@ class Ranking:
         )
         return best if self._beats_original(best, counts[best]) else None
 
-    def _finalists(self, rewrites: Sequence[Rewrite]) -> list[Lowered]:
+    def _finalists(self, rewrites: Sequence[Candidate]) -> list[Lowered]:
         """Lower the rewrites in the order of their estimates, while they could be close.
 
         The best one that needs no routing is always a finalist, since the others will gain gates.
@@ -126,7 +126,7 @@ class Ranking:
         finalists = [found[size] for size in sizes[:_FINALISTS]]
         return list(dict.fromkeys([*finalists, *(routed[size] for size in sorted(routed)[:1])]))
 
-    def _could_win(self, rewrite: Rewrite) -> bool:
+    def _could_win(self, rewrite: Candidate) -> bool:
         start, width = self.start, self.start.program.num_qubits
         if self.original is None or width > self._max_qubits:
             return True
@@ -169,20 +169,20 @@ class Ranking:
     def _bits_written(self) -> int:
         return len({bit for op in self.start.program.operations for bit in op.clbits})
 
-    def _lowered(self, rewrite: Rewrite) -> Lowered | None:
+    def _lowered(self, rewrite: Candidate) -> Lowered | None:
         with noting_refusals(self.reasons):
             if not rewrite.program.has_long_loop:
                 return self.lower(rewrite, self.context)
         return None
 
 
-def _promise(rewrite: Rewrite) -> tuple[int, int, bool]:
+def _promise(rewrite: Candidate) -> tuple[int, int, bool]:
     """Of equal rewrites, the first is one whose decoding needs no table."""
     has_table = not all(isinstance(each, Parities | ReadoutErrors) for each in rewrite.maps)
     return rewrite.gates, rewrite.program.num_qubits, has_table
 
 
-def _is_exact(rewrite: Rewrite) -> bool:
+def _is_exact(rewrite: Candidate) -> bool:
     """Whether it has no channel or gate whose cost is known only once it is synthesised."""
     return not any(op.name in ("channel", "controlled") for op in rewrite.program.operations)
 

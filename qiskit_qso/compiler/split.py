@@ -22,10 +22,10 @@ from qiskit_qso.compiler.batch import require_executor, run_each
 from qiskit_qso.compiler.compilation import compile_original, read_original
 from qiskit_qso.compiler.lowering import Lowering, lower
 from qiskit_qso.compiler.options import Options, read_options
+from qiskit_qso.compiler.passes.light_cones import split_light_cones
+from qiskit_qso.compiler.passes.reading import read_program
 from qiskit_qso.errors import QSOError, TooLargeError
 from qiskit_qso.model.observables import as_pauli_sums
-from qiskit_qso.passes.light_cones import split_light_cones
-from qiskit_qso.passes.reading import read_program
 from qiskit_qso.pauli.observables import unexpanded
 from qiskit_qso.result.compiled import Compiled
 from qiskit_qso.result.original import Original

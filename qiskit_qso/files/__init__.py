@@ -1,1 +1,1 @@
-"""Bytes on disk, and every format but OpenQASM: archives, arrays, QPY and text."""
+"""Every format that is read or written: OpenQASM, QPY, archives, arrays and text."""

@@ -18,9 +18,9 @@ from qiskit_qso.circuit.program import ClassicalBits, Program
 from qiskit_qso.circuit.reader import read_operations
 from qiskit_qso.circuit.size import unrolled_length
 from qiskit_qso.compiler.lowering import Lowered, measured, written
+from qiskit_qso.compiler.passes.interface import Candidate, Context
 from qiskit_qso.errors import UnsupportedError
 from qiskit_qso.limits import MAX_OPERATIONS
-from qiskit_qso.passes.rewrite import Context, Rewrite
 from qiskit_qso.pauli.gates import as_operations
 from qiskit_qso.pauli.strings import bits, dependencies, hermitian, mask_of
 from qiskit_qso.pauli.tableau import Tableau
@@ -44,7 +44,7 @@ class _Decoding(NamedTuple):
 
 
 def lower_as_drop_in(
-    original: QuantumCircuit, rewrite: Rewrite, context: Context, *, keep_qubits: bool = False
+    original: QuantumCircuit, rewrite: Candidate, context: Context, *, keep_qubits: bool = False
 ) -> Lowered:
     """A circuit on the original's classical bits and, if asked, on its qubits.
 
@@ -65,7 +65,7 @@ def lower_as_drop_in(
     return Lowered(circuit, rewrite)
 
 
-def _relabelled(rewrite: Rewrite, clbits: ClassicalBits) -> Program | None:
+def _relabelled(rewrite: Candidate, clbits: ClassicalBits) -> Program | None:
     """The program on the original's bits, if decoding only puts its own bits in their places."""
     program, places = rewrite.program, list(range(rewrite.program.clbits.num_outputs))
     if len(program.clbits.bits) > len(places) or any(op.verbatim for op in program.operations):
@@ -81,7 +81,7 @@ def _relabelled(rewrite: Rewrite, clbits: ClassicalBits) -> Program | None:
 
 
 def _decoded(
-    rewrite: Rewrite, clbits: ClassicalBits, original: QuantumCircuit, context: Context
+    rewrite: Candidate, clbits: ClassicalBits, original: QuantumCircuit, context: Context
 ) -> Program:
     """Numerical fitting takes seconds, so it is tried only where the result could then win."""
     plain = _with_decoding(rewrite, clbits, replace(context.synthesis, fit=False))
@@ -94,7 +94,7 @@ def _decoded(
     return _with_decoding(rewrite, clbits, context.synthesis)
 
 
-def _with_decoding(rewrite: Rewrite, clbits: ClassicalBits, options: SynthesisOptions) -> Program:
+def _with_decoding(rewrite: Candidate, clbits: ClassicalBits, options: SynthesisOptions) -> Program:
     """The rewrite's program, then gates for its maps, and one measurement for each bit."""
     if (program := deferred(rewrite.program)) is None:
         raise UnsupportedError("the circuit needs classical bits of its own")

@@ -15,11 +15,11 @@ from qiskit_qso.circuit.noise import Noise
 from qiskit_qso.circuit.operations import Op
 from qiskit_qso.circuit.reader import read_operations
 from qiskit_qso.circuit.rotations import without_pauli_rotations
+from qiskit_qso.circuit.simulation import tensors
 from qiskit_qso.errors import QSOError, UnsupportedError
 from qiskit_qso.limits import MAX_INPUT_DEFECT
 from qiskit_qso.model.channel import PASS_WORK, Channel
 from qiskit_qso.model.generators import Factorization, Segment, factorize
-from qiskit_qso.simulation import tensors
 
 
 class NoisyCircuit(NamedTuple):

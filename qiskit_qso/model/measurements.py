@@ -16,6 +16,7 @@ from qiskit_qso.checks import qubits_for
 from qiskit_qso.circuit.classical_maps import ClassicalMap, Parities, StochasticMap
 from qiskit_qso.circuit.operations import Op
 from qiskit_qso.circuit.program import PauliString
+from qiskit_qso.circuit.simulation.vectors import VectorCircuit
 from qiskit_qso.errors import TooLargeError
 from qiskit_qso.limits import MAX_ENTRIES
 from qiskit_qso.model.circuit_channel import CircuitChannel
@@ -28,7 +29,6 @@ from qiskit_qso.model.outputs import (
 )
 from qiskit_qso.pauli.strings import bits, dependencies, from_masks, is_negative
 from qiskit_qso.pauli.tableau import Tableau
-from qiskit_qso.simulation.vectors import VectorCircuit
 
 
 class Partition(Outputs):

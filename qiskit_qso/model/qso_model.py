@@ -20,6 +20,7 @@ from qiskit_qso.checks import (
     require_entries,
 )
 from qiskit_qso.circuit.noise import Noise
+from qiskit_qso.circuit.simulation.vectors import VectorCircuit
 from qiskit_qso.errors import QSOError
 from qiskit_qso.model.channel import Channel
 from qiskit_qso.model.dynamics import read_dynamics
@@ -27,7 +28,6 @@ from qiskit_qso.model.observables import read_outputs
 from qiskit_qso.model.schedule import Choice, Schedule, read_schedule
 from qiskit_qso.model.states import PreparedState, PureState, State, read_states
 from qiskit_qso.model.steps import bound, circuits_of, members, steps_held
-from qiskit_qso.simulation.vectors import VectorCircuit
 
 _DENSE_DIM = 256
 """Above this size, a unitary circuit is simulated on vectors."""

@@ -11,8 +11,8 @@ from scipy import sparse
 
 from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.checks import require_dense
+from qiskit_qso.circuit.simulation.vectors import Branch
 from qiskit_qso.model.channel import PASS_WORK, Channel
-from qiskit_qso.simulation.vectors import Branch
 
 Layer = list[Any]
 """Sparse Kraus operators. Between layers the state may have more levels, or fewer."""

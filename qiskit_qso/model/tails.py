@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from qiskit_qso.algebra.matrices import Array
+from qiskit_qso.circuit.simulation.vectors import VectorCircuit
 from qiskit_qso.errors import TooLargeError
 from qiskit_qso.model.circuit_channel import CircuitChannel
 from qiskit_qso.model.measurements import Processed
 from qiskit_qso.model.outputs import Outputs
-from qiskit_qso.simulation.vectors import VectorCircuit
 
 
 def after_tail(outputs: Outputs, tail: CircuitChannel) -> Outputs:

@@ -12,12 +12,12 @@ from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.budget import Budget, Meter
 from qiskit_qso.checks import qubits_for, require_bound, require_dense, require_entries
 from qiskit_qso.circuit.program import PauliString
-from qiskit_qso.fermions.covariance import covariance_after
-from qiskit_qso.fermions.head import gaussian_head
-from qiskit_qso.fermions.line_graph import root_graphs
-from qiskit_qso.fermions.mode_register import register_gates, register_observable
-from qiskit_qso.fermions.modes import Modes, modes_on_zeros, signed_selection
-from qiskit_qso.fermions.rotations import RotationWalk, is_rotations
+from qiskit_qso.finders.fermions.covariance import covariance_after
+from qiskit_qso.finders.fermions.head import gaussian_head
+from qiskit_qso.finders.fermions.line_graph import root_graphs
+from qiskit_qso.finders.fermions.mode_register import register_gates, register_observable
+from qiskit_qso.finders.fermions.modes import Modes, modes_on_zeros, signed_selection
+from qiskit_qso.finders.fermions.rotations import RotationWalk, is_rotations
 from qiskit_qso.model.circuit_channel import CircuitChannel
 from qiskit_qso.model.output_strings import in_paulis, strings_in
 from qiskit_qso.model.pauli_outputs import PauliOutputs

@@ -12,6 +12,7 @@ from qiskit_qso.circuit.cancellation import without_inverse_pairs
 from qiskit_qso.circuit.operations import Op, is_same, localized
 from qiskit_qso.circuit.program import PauliString, Program
 from qiskit_qso.circuit.rotations import without_pauli_rotations
+from qiskit_qso.circuit.simulation import tensors
 from qiskit_qso.model.circuit_channel import CircuitChannel
 from qiskit_qso.model.marginals import Marginal
 from qiskit_qso.model.output_strings import in_paulis, strings_in, with_strings
@@ -30,7 +31,6 @@ from qiskit_qso.pauli.stabilizers import propagate_forward
 from qiskit_qso.pauli.strings import pairs_on, placed
 from qiskit_qso.pauli.tapering import TaperingFrame, tapered
 from qiskit_qso.reduction.stage import Stage
-from qiskit_qso.simulation import tensors
 
 Steps = Sequence[CircuitChannel]
 

@@ -18,10 +18,10 @@ from qiskit_qso.algebra.kraus import generic_mix
 from qiskit_qso.algebra.matrices import Array, Rng, dagger
 from qiskit_qso.budget import Meter
 from qiskit_qso.circuit.operations import Op, localized
+from qiskit_qso.circuit.simulation import tensors
 from qiskit_qso.errors import TooLargeError
 from qiskit_qso.model.sparse_channel import Layer
 from qiskit_qso.pauli.strings import mask_of
-from qiskit_qso.simulation import tensors
 
 Entry = tuple[int, int, complex]
 """An entry of a sparse matrix: the basis state of its row, the index of its column, its value."""

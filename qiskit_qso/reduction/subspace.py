@@ -22,6 +22,7 @@ from qiskit_qso.algebra.kraus import generic_mix, minimal_kraus
 from qiskit_qso.algebra.matrices import Array, Rng, dagger, nearest_isometry, random_complex
 from qiskit_qso.algebra.snapshots import Snapshots, SparseSketch
 from qiskit_qso.budget import Meter
+from qiskit_qso.circuit.simulation.vectors import Branch, VectorCircuit
 from qiskit_qso.errors import TooLargeError
 from qiskit_qso.limits import MAX_DENSE_DIM, MAX_VECTOR_QUBITS, VALIDATION_ACCURACY
 from qiskit_qso.model.channel import Channel, KrausChannel
@@ -33,7 +34,6 @@ from qiskit_qso.model.states import State
 from qiskit_qso.model.steps import CHECKED_ANGLES, generic_steps, is_fixed, members, with_members
 from qiskit_qso.model.unbound_step import UnboundStep
 from qiskit_qso.reduction.stage import Stage, subspace_state
-from qiskit_qso.simulation.vectors import Branch, VectorCircuit
 
 VectorStep = VectorCircuit | SparseVectors
 

@@ -15,6 +15,16 @@ from qiskit_qso.budget import Budget, Meter
 from qiskit_qso.checks import require_entries
 from qiskit_qso.circuit.classical_maps import HammingWeights
 from qiskit_qso.circuit.operations import Op
+from qiskit_qso.finders.sectors.classes import (
+    SymmetricLayer,
+    by_orbits,
+    could_be_symmetric,
+    symmetric_layers,
+)
+from qiskit_qso.finders.sectors.dicke import DickeSpace
+from qiskit_qso.finders.sectors.generators import pulses_of
+from qiskit_qso.finders.sectors.layers import Layer, elementary_form, layers_of
+from qiskit_qso.finders.sectors.weights import weight_measurement
 from qiskit_qso.model.circuit_channel import CircuitChannel
 from qiskit_qso.model.measurements import Partition, PauliMeasurement, Processed
 from qiskit_qso.model.output_strings import in_paulis
@@ -28,16 +38,6 @@ from qiskit_qso.pauli.local_form import NO_AXIS, LocalGate
 from qiskit_qso.pauli.one_qubit import GATES_OF
 from qiskit_qso.pauli.propagation import Propagator
 from qiskit_qso.reduction.stage import Stage, subspace_state
-from qiskit_qso.sectors.classes import (
-    SymmetricLayer,
-    by_orbits,
-    could_be_symmetric,
-    symmetric_layers,
-)
-from qiskit_qso.sectors.dicke import DickeSpace
-from qiskit_qso.sectors.generators import pulses_of
-from qiskit_qso.sectors.layers import Layer, elementary_form, layers_of
-from qiskit_qso.sectors.weights import weight_measurement
 
 _MOST_DIM = 1024
 """The step is formed as a matrix on the product of the Dicke spaces."""

@@ -23,6 +23,7 @@ from qiskit_qso.circuit.classical_maps import (
     ReadoutErrors,
     StochasticMap,
 )
+from qiskit_qso.files.portable import as_qpy
 from qiskit_qso.files.qpy import parse_qpy
 from qiskit_qso.result.archive import (
     ResultReader,
@@ -35,7 +36,6 @@ from qiskit_qso.result.archive import (
 )
 from qiskit_qso.result.decoder import Decoder
 from qiskit_qso.result.original import Summary
-from qiskit_qso.result.portable import as_qpy
 
 FORMAT, VERSION = "qiskit-qso", 2
 """Version 2 adds the map "weights", and projectors. A file with neither is written as version 1."""

@@ -14,7 +14,7 @@ from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.checks import qubits_for
 from qiskit_qso.circuit.conjunctions import required_values
 from qiskit_qso.circuit.operations import Op
-from qiskit_qso.simulation import tensors
+from qiskit_qso.circuit.simulation import tensors
 
 Branches = dict[int, list[Array]]
 """For each value of the classical bits, the operators that lead to it."""

@@ -16,11 +16,11 @@ from scipy.linalg import schur
 from qiskit_qso.algebra.matrices import Array, dagger
 from qiskit_qso.circuit.operations import STANDARD, Op
 from qiskit_qso.circuit.reader import read_operations
+from qiskit_qso.circuit.simulation.tensors import unitary_of
 from qiskit_qso.circuit.writer import write_circuit
 from qiskit_qso.cost.gates import two_qubit_gates
 from qiskit_qso.cost.lowering import STANDARD_GATES
 from qiskit_qso.limits import SYNTHESIS_ACCURACY
-from qiskit_qso.simulation.tensors import unitary_of
 from qiskit_qso.synthesis.choice import SynthesisOptions
 from qiskit_qso.synthesis.gate_writer import NEGLIGIBLE_ANGLE
 from qiskit_qso.synthesis.pieces import piece_for

@@ -16,8 +16,8 @@ from qiskit.circuit import CircuitInstruction, IfElseOp, Measure
 from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.circuit.conditions import bits_read, holds
 from qiskit_qso.circuit.operations import Op
+from qiskit_qso.circuit.simulation.tensors import apply_factors, density_factors
 from qiskit_qso.errors import TooLargeError, UnsupportedError
-from qiskit_qso.simulation.tensors import apply_factors, density_factors
 from qiskit_qso.validation.runnable import DEPHASING, MEASUREMENT_ERROR
 from qiskit_qso.validation.simulation import Simulation
 

@@ -32,9 +32,9 @@ from qiskit_qso.circuit.noise import Noise, error_key
 from qiskit_qso.circuit.operations import MEASURE_KRAUS, RESET_KRAUS, Op
 from qiskit_qso.circuit.reader import read_operations
 from qiskit_qso.circuit.rotations import without_pauli_rotations
+from qiskit_qso.circuit.simulation.aer_circuits import aer_circuit
 from qiskit_qso.errors import UnsupportedError
 from qiskit_qso.limits import MAX_INPUT_DEFECT
-from qiskit_qso.simulation.aer_circuits import aer_circuit
 
 PASSIVE = Barrier | SaveData
 """Instructions that change neither the state nor a classical bit."""

@@ -12,7 +12,7 @@ from qiskit import QuantumCircuit
 from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.circuit.aer import run_on_aer
 from qiskit_qso.circuit.noise import Noise
-from qiskit_qso.simulation.aer_circuits import state_setter
+from qiskit_qso.circuit.simulation.aer_circuits import state_setter
 from qiskit_qso.validation.experiment import Experiment
 from qiskit_qso.validation.runnable import runnable
 

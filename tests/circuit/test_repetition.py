@@ -5,7 +5,7 @@ from qiskit.quantum_info import Operator
 
 from qiskit_qso.circuit.reader import read_operations
 from qiskit_qso.circuit.repetition import find_repetition
-from qiskit_qso.simulation.tensors import unitary_of
+from qiskit_qso.circuit.simulation.tensors import unitary_of
 
 import builders
 import planted

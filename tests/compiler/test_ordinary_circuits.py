@@ -21,7 +21,7 @@ from qiskit.transpiler import CouplingMap, PassManager, generate_preset_pass_man
 
 from qiskit_qso import Compiled, QSOReduction, compress, validate
 from qiskit_qso.cost.device import Device
-from qiskit_qso.result.portable import as_qpy
+from qiskit_qso.files.portable import as_qpy
 
 import oracle
 from oracle import assert_close

@@ -21,8 +21,8 @@ from qiskit_qso.circuit.writer import write_circuit
 from qiskit_qso.compiler.compilation import compiled_from, read_original
 from qiskit_qso.compiler.lowering import lower
 from qiskit_qso.compiler.options import read_options
-from qiskit_qso.passes.free_fermions import compress_free_fermions
-from qiskit_qso.passes.reading import read_program
+from qiskit_qso.compiler.passes.free_fermions import compress_free_fermions
+from qiskit_qso.compiler.passes.reading import read_program
 
 from oracle import assert_close, decoded_distribution, values
 

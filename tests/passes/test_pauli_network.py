@@ -11,10 +11,10 @@ from qiskit.quantum_info import Pauli, SparsePauliOp, StabilizerState, Statevect
 from qiskit.transpiler import CouplingMap, Target
 
 from qiskit_qso import Budget, compress
+from qiskit_qso.compiler.passes import pauli_network
 from qiskit_qso.cost.device import Device
-from qiskit_qso.passes import pauli_network
-from qiskit_qso.pauli.moves import Moves
-from qiskit_qso.pauli.network_search import search_layout
+from qiskit_qso.synthesis.networks.moves import Moves
+from qiskit_qso.synthesis.networks.search import search_layout
 
 import layered
 from oracle import assert_close

@@ -12,8 +12,8 @@ from qiskit_aer import AerSimulator
 
 from qiskit_qso import Compiled, QSOReduction, compress, validate
 from qiskit_qso.compiler.options import Options
-from qiskit_qso.passes import controlled_register
-from qiskit_qso.passes.reading import read_program
+from qiskit_qso.compiler.passes import controlled_register
+from qiskit_qso.compiler.passes.reading import read_program
 from qiskit_qso.synthesis.channels import fitting
 
 import layered

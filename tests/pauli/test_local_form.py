@@ -4,7 +4,7 @@ from qiskit.quantum_info import Operator, Pauli, SparsePauliOp, random_pauli
 
 from qiskit_qso.circuit.writer import write_circuit
 from qiskit_qso.compiler.options import Options
-from qiskit_qso.passes.reading import read_program
+from qiskit_qso.compiler.passes.reading import read_program
 from qiskit_qso.pauli.local_form import NO_AXIS, commuting_runs, local_form
 from qiskit_qso.pauli.observables import to_sum
 

@@ -7,13 +7,13 @@ from qiskit.quantum_info import Clifford, Operator, Pauli, Statevector, random_p
 from scipy.linalg import expm
 
 from qiskit_qso.circuit.operations import Op
+from qiskit_qso.circuit.simulation.tensors import unitary_of
 from qiskit_qso.pauli import strings as paulis
 from qiskit_qso.pauli.channels import string_matrix
 from qiskit_qso.pauli.decomposition import Decomposer
 from qiskit_qso.pauli.gates import clifford_gates, phase_gates
 from qiskit_qso.pauli.group import PauliGroup
 from qiskit_qso.pauli.tableau import Tableau, inverse
-from qiskit_qso.simulation.tensors import unitary_of
 
 import planted
 from oracle import assert_close

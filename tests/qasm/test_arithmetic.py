@@ -5,7 +5,7 @@ import pytest
 from numpy import pi
 
 from qiskit_qso import QSOError
-from qiskit_qso.qasm import budget
+from qiskit_qso.files.qasm import budget
 
 HEADER = 'OPENQASM 3.0;\ninclude "stdgates.inc";\nqubit[4] q;\nbit[4] c;\n'
 ANGLES = "angle[4] a = 7 * (pi / 8); angle[4] b = pi / 8; angle[4] d = 5 * (pi / 4); uint[4] n = 2;"

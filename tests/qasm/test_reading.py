@@ -8,7 +8,7 @@ from qiskit.quantum_info import Operator, Statevector
 
 from qiskit_qso import QSOError
 from qiskit_qso.cli.workspace import Workspace
-from qiskit_qso.qasm.statements import StatementParser, split_statements
+from qiskit_qso.files.qasm.statements import StatementParser, split_statements
 
 import builders
 

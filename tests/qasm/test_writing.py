@@ -8,7 +8,7 @@ from qiskit.quantum_info import Operator
 from qiskit.transpiler.passes import UnrollForLoops
 
 from qiskit_qso import QSOError
-from qiskit_qso.qasm.writing import qasm_text
+from qiskit_qso.files.qasm.writing import qasm_text
 
 import builders
 import oracle

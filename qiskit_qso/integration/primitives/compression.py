@@ -14,10 +14,10 @@ from qiskit_qso.circuit.noise import Noise
 from qiskit_qso.compiler.compilation import compiled_from, read_original, shrink
 from qiskit_qso.compiler.lowering import Lowered, lower
 from qiskit_qso.compiler.options import Options
+from qiskit_qso.compiler.passes.interface import Candidate, Context
 from qiskit_qso.compiler.split import split_original
 from qiskit_qso.errors import QSOError, TooLargeError, UnsupportedError
 from qiskit_qso.integration.primitives.admission import Census
-from qiskit_qso.passes.rewrite import Context, Rewrite
 from qiskit_qso.pauli.observables import projector_terms
 from qiskit_qso.result.compiled import Compiled
 from qiskit_qso.result.split import Split
@@ -110,7 +110,7 @@ class Compressor:
         return " ".join(width + ["under the noise model"] * (self.noise is not None))
 
     def _lower(
-        self, rival: Census | None, is_estimated: bool, rewrite: Rewrite, context: Context
+        self, rival: Census | None, is_estimated: bool, rewrite: Candidate, context: Context
     ) -> Lowered:
         """With a rival, which could run instead, nothing is admitted that some primitive lacks."""
         if rival and projector_terms(rewrite.program) > _MOST_PROJECTOR_TERMS:

@@ -1,0 +1,17 @@
+"""Drop the gates outside the outputs' light cone, and those that act trivially on the state."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from qiskit_qso.circuit.program import Program
+from qiskit_qso.compiler.passes.interface import Candidate, Context
+from qiskit_qso.pauli.pruning import pruned
+
+
+def prune(program: Program, context: Context) -> Iterator[Candidate]:
+    """The program's own gates and qubits, less those that cannot change its outputs."""
+    if (smaller := pruned(program, context.propagator())) is not program:
+        # Without one of its two CX gates, a rotation no longer commutes, which qubit reuse needs.
+        may_hinder = smaller.num_qubits > context.max_qubits and smaller.cx_total < program.cx_total
+        yield Candidate.of(smaller, "pruning", replaces=not may_hinder)

@@ -1,0 +1,48 @@
+"""Remove a qubit for each Z2 symmetry that the initial state, the gates and the outputs share."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from qiskit_qso.circuit.program import Program
+from qiskit_qso.compiler.passes.interface import Candidate, Context
+from qiskit_qso.compiler.passes.pauli_network import is_worth_resynthesizing
+from qiskit_qso.pauli.propagation import Propagator
+from qiskit_qso.pauli.pruning import keeps_stabilizers, pruned
+from qiskit_qso.pauli.tapering import tapered
+
+_SHORT = 1500
+"""Up to this many operations, a single symmetry is worth the change of frame."""
+
+_SHARE_OF_QUBITS = 4
+"""A longer circuit gains gates by it, as a rule, unless one in this many of its qubits goes."""
+
+_ROUNDS = 4
+"""Rotations that merge into Cliffords can free further qubits, but soon stop doing so."""
+
+
+def taper(program: Program, context: Context) -> Iterator[Candidate]:
+    """The program as rotations about Pauli strings on fewer qubits, with no Clifford gates."""
+    propagator = context.propagator()
+    if not (program.is_static and _is_worth_tapering(program, context, propagator)):
+        return
+    size = None
+    for _ in range(_ROUNDS):
+        program = pruned(unpruned := tapered(program, propagator), propagator)
+        if size is not None and size <= (program.num_qubits, program.cx_total):
+            return
+        size = program.num_qubits, program.cx_total
+        yield Candidate.of(program, "tapering")
+        parts = map(context.decomposer.of, program.operations)
+        if program is unpruned and all(each.phases and not each.clifford for each in parts):
+            return
+
+
+def _is_worth_tapering(program: Program, context: Context, propagator: Propagator) -> bool:
+    if not program.is_unitary or is_worth_resynthesizing(program, context):
+        return True
+    is_short = len(program.operations) <= _SHORT * context.effort
+    has_projectors = any(term.projectors for terms in program.observables or () for term in terms)
+    one_will_do = is_short or has_projectors or context.wants_fewest_qubits
+    least = 1 if one_will_do else max(1, program.num_qubits // _SHARE_OF_QUBITS)
+    return keeps_stabilizers(program, least, propagator)

@@ -1,0 +1,51 @@
+"""The block structure of a reduction's algebra."""
+
+from __future__ import annotations
+
+from itertools import accumulate
+from typing import TYPE_CHECKING, Any
+
+from qiskit_qso.model.qso_model import QSOModel
+from qiskit_qso.reduction.result import Reduction, describe_number
+from qiskit_qso.reduction.runs import require_reduction
+from qiskit_qso.result.pictures.canvas import ORIGINAL, REDUCED, new_figure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_LABELLED, _LABELLED_IN_FULL = 0.06, 0.22
+"""The shares of the side from which a block has room for its size, and for "n × n"."""
+
+
+def plot_blocks(reduction: Reduction) -> Figure:
+    """Draw the entries of the density matrix that the original and the reduced model need.
+
+    Each panel has its own scale. A block is quantum inside, and the choice of block is classical.
+    """
+    require_reduction(reduction)
+    figure, (left, right) = new_figure((7, 4.5), ncols=2)
+    _draw(left, reduction.original, "Original", ORIGINAL, ink="black")
+    _draw(right, reduction.model, f"Reduced ({reduction.kind})", REDUCED, ink="white")
+    return figure
+
+
+def _draw(axes: Any, model: QSOModel, title: str, colour: str, ink: str) -> None:
+    """On a unit square, since a dimension may be too large for a float."""
+    dims = model.block_dims
+    sides = [dim / model.dim for dim in dims]
+    corners = [0.0, *accumulate(sides)][:-1]
+    axes.bar(corners, sides, sides, bottom=corners, align="edge", color=colour, ec=colour, lw=0.5)
+    for dim, side, corner in zip(dims, sides, corners, strict=True):
+        if side >= _LABELLED:
+            size, centre = describe_number(dim), corner + side / 2
+            label = f"{size} × {size}" if side >= _LABELLED_IN_FULL else size
+            axes.text(centre, centre, label, color=ink, ha="center", va="center")
+    axes.set(xlim=(0, 1), ylim=(1, 0), xticks=[], yticks=[], aspect="equal", title=title)
+    axes.set_xlabel(
+        f"{_counted(model.num_qubits, 'qubit')}, {_counted(len(dims), 'block')}\n"
+        f"algebra dimension {describe_number(model.algebra_dim)}"
+    )
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

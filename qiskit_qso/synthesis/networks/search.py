@@ -1,0 +1,152 @@
+"""A beam search for the two-qubit Cliffords that bring rotations, in turn, onto single qubits.
+
+All states of the beam advance together, in arrays.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from qiskit_qso.algebra.matrices import Array
+from qiskit_qso.circuit.program import PauliString
+from qiskit_qso.synthesis.networks.moves import Move, Moves, to_words, words_anticommute
+
+Layout = list[Move | int]
+"""Moves, and between them the numbers of the rotations that then act on one qubit."""
+
+_CHUNK = 192
+"""Rotations that are searched together. The beam's best state is committed after each chunk."""
+
+_WINDOW = 32
+"""The rotations that a state looks ahead to."""
+
+_LOOKAHEAD = 0.08 * 0.93 ** np.arange(_WINDOW)
+"""What a letter of each counts for, in moves. The values here were tuned on UCCSD circuits."""
+
+_NEAREST, _ABOUT_TO_BE_DONE = 0.5, 0.8
+"""The same for a letter of the cheapest ready rotation; and what a move that frees one earns."""
+
+_TARGETS = 3
+"""The cheapest ready rotations of a state that its moves aim at."""
+
+_HOPELESS = 1.25
+"""A search stops once it has spent this many times the share of moves that it can afford."""
+
+
+def search_layout(
+    strings: Sequence[PauliString], moves: Moves, beam: int, most: float
+) -> Layout | None:
+    """A layout with few moves, in which rotations pass only those that they commute with.
+
+    Args:
+        strings: The rotations' axes, in their order.
+        moves: Those that the coupling allows.
+        beam: How many states are kept at each move.
+        most: The moves that it can afford. Once it is far on its way past them, it gives None.
+    """
+    search, words = _Search(moves, beam), to_words(strings)
+    waiting, layout = np.arange(len(words)), Layout()
+    while len(waiting):
+        chunk, done = waiting[: _CHUNK + _WINDOW], []
+        for item in search.run(words[chunk], len(waiting) > len(chunk)):
+            if item < 0:
+                words = moves.applied(words, ~item)
+                layout.append(moves.listed[~item])
+            else:
+                done.append(item)
+                layout.append(int(chunk[item]))
+        waiting = np.delete(waiting, done)
+        finished = len(words) - len(waiting)
+        if len(layout) - finished > _HOPELESS * most * finished / len(words):
+            return None
+    return layout
+
+
+class _Beam(NamedTuple):
+    """Arrays (state, rotation): its string, whether it is done, and how many it must wait for."""
+
+    words: Array
+    done: Array
+    blockers: Array
+
+    def select(self, states: Array) -> _Beam:
+        return _Beam(*(array[states] for array in self))
+
+
+class _Search:
+    def __init__(self, moves: Moves, width: int) -> None:
+        self._moves, self._cost, self._width = moves, moves.cost, width
+
+    def run(self, words: Array, has_more: bool) -> list[int]:
+        """The layout of all the rotations, or most of them if more follow. Move m is ~m."""
+        blocks = np.triu(words_anticommute(words[:, None], words), 1).astype(np.float32)
+        beam = _Beam(words[None], np.zeros((1, len(words)), bool), blocks.sum(axis=0)[None])
+        history = [(np.zeros(1, int), np.full(1, -1), self._emit(beam, blocks))]
+        while (~beam.done[0]).sum() > _WINDOW * has_more:
+            parents, moves = self._candidates(beam)
+            beam = beam.select(parents)
+            beam.words[:] = self._moves.applied(beam.words, moves)
+            rounds = self._emit(beam, blocks)
+            best = np.unique(self._scores(beam), return_index=True)[1][: self._width]
+            beam = beam.select(best)
+            history.append((parents[best], moves[best], rounds[best]))
+        backward, state = list[int](), 0
+        for parents, moves, rounds in reversed(history):
+            emitted = np.flatnonzero(rounds[state])
+            backward += emitted[np.argsort(rounds[state, emitted], kind="stable")][::-1].tolist()
+            backward += [~int(moves[state])] if moves[state] >= 0 else []
+            state = parents[state]
+        return backward[::-1]
+
+    def _emit(self, beam: _Beam, blocks: Array) -> Array:
+        """Do every rotation that can be done now. Gives the round, from 1, in which each was."""
+        rounds, number = np.zeros(beam.done.shape, np.int16), 0
+        is_local = (self._cost(beam.words) == 0) & ~beam.done
+        while len(columns := np.flatnonzero((new := is_local & (beam.blockers == 0)).any(axis=0))):
+            rounds[new] = number = number + 1
+            is_local &= ~new
+            beam.done[new] = True
+            beam.blockers[:] -= new[:, columns].astype(np.float32) @ blocks[columns]
+        return rounds
+
+    def _window(self, beam: _Beam) -> tuple[Array, Array]:
+        """Each state's next strings, padded with identities, and which of them are ready."""
+        rows = (
+            np.arange(len(beam.done))[:, None],
+            np.argsort(beam.done, axis=1, kind="stable")[:, :_WINDOW],
+        )
+        waiting = ~beam.done[rows]
+        return beam.words[rows] * waiting, waiting & (beam.blockers[rows] == 0)
+
+    def _scores(self, beam: _Beam) -> Array:
+        """An estimate, up to a constant, of the moves that each state still needs."""
+        return self._estimate(*self._window(beam)) - beam.done.sum(axis=1)
+
+    def _estimate(self, words: Array, ready: Array) -> Array:
+        costs = self._cost(words)
+        nearest = np.where(ready, costs, 255).min(axis=1) * ready.any(axis=1)
+        return costs @ _LOOKAHEAD[: costs.shape[1]] + _NEAREST * nearest
+
+    def _candidates(self, beam: _Beam) -> tuple[Array, Array]:
+        """States and their moves. Each shortens a cheapest ready string, so the search ends."""
+        words, ready = self._window(beam)
+        costs = np.where(ready, self._cost(words), 255)
+        is_cheapest = costs == costs.min(axis=1, keepdims=True)
+        states, columns = np.nonzero(is_cheapest & (is_cheapest.cumsum(axis=1) <= _TARGETS))
+        lists = [self._moves.shortening(word) for word in words[states, columns].tolist()]
+        pairs = np.repeat(states, list(map(len, lists))) * len(self._moves.listed) + np.concatenate(
+            lists
+        )
+        parents, moves = np.divmod(np.unique(pairs), len(self._moves.listed))
+        if len(parents) <= 2 * self._width:
+            return parents, moves
+        moved = self._moves.applied(words[parents], moves)
+        is_done = ready[parents] & (self._cost(moved) == 0)
+        scores = self._estimate(moved, ready[parents] & ~is_done)
+        scores += _NEAREST * (is_done.any(axis=1) & (is_done == ready[parents]).all(axis=1))
+        scores -= beam.done.sum(axis=1)[parents] + is_done.sum(axis=1) * _ABOUT_TO_BE_DONE
+        best = np.argpartition(scores, 2 * self._width)[: 2 * self._width]
+        return parents[best], moves[best]
