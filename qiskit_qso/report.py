@@ -8,6 +8,9 @@ from html import escape
 CLASSICALLY_EASY = "classically easy"
 """The row of a report for a reduction that shows the outputs to need no quantum computer."""
 
+BARRIERS = "barriers"
+"""The row that says how many barriers were crossed."""
+
 _LABEL_WIDTH = 19
 """Fixed, so that reports printed one after another line up."""
 

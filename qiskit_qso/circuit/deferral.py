@@ -52,6 +52,15 @@ def deferred(program: Program) -> Program | None:
     )
 
 
+def with_final_measurements_read(program: Program) -> tuple[Program, tuple[ClassicalMap, ...]]:
+    """Make a program static if all its measurements are final, and give the maps that decode it."""
+    if program.is_static:
+        return program, ()
+    program, maps = without_final_misreadings(program)
+    static, gates = deferred(program), sum(not op.clbits for op in program.operations)
+    return static if static and len(static.operations) == gates else program, maps
+
+
 def without_final_misreadings(program: Program) -> tuple[Program, tuple[ClassicalMap, ...]]:
     """Move the read-out errors of bits that no condition reads from a program into decoding."""
     if not any(op.clbits and op.params for op in program.operations):

@@ -28,7 +28,7 @@ from qiskit_qso.errors import TooLargeError
 from qiskit_qso.limits import MAX_FOLDED_STEPS, MAX_OPERATIONS
 
 
-def read_long_loop(circuit: QuantumCircuit) -> list[Op]:
+def read_long_loop(circuit: QuantumCircuit, *, barriers: bool = False) -> list[Op]:
     """The circuit's operations, with its longest repetition as one loop that is read once.
 
     Raises:
@@ -45,7 +45,7 @@ def read_long_loop(circuit: QuantumCircuit) -> list[Op]:
         raise TooLargeError(
             f"{too_long('the circuit')}, and over {MAX_FOLDED_STEPS:,} steps are not folded"
         )
-    before, step, after = map(read_operations, parts)
+    before, step, after = (read_operations(part, barriers=barriers) for part in parts)
     if count == 1:
         return [*before, *step, *after]
     loop = ForLoopOp(range(count), None, parts[1])

@@ -67,15 +67,15 @@ class Op(NamedTuple):
     Circuits hold very many, so Qiskit's object is made only on demand.
 
     Attributes:
-        name: A standard instruction's name, or one of "pauli_rotation", "controlled", "channel"
-            and "verbatim".
+        name: A standard instruction's name, or one of "pauli_rotation", "controlled", "channel",
+            "barrier" and "verbatim".
         qubits: Where it acts, controls first.
         params: A gate's angles. For a measurement with a read-out error, the probabilities of
             misreading 0 and 1.
         kraus: Its Kraus operators, unless it is a gate. A unitary matrix is a channel of rank one.
         controlled: Qiskit's object for a controlled gate that is not standard.
         clbits: The classical bits that it reads or writes. A measurement with none only dephases.
-        verbatim: What is known of a delay or a "verbatim" instruction.
+        verbatim: What is known of a delay, a barrier or a "verbatim" instruction.
     """
 
     name: str

@@ -54,6 +54,8 @@ def read_operations(
     noise: Noise | None = None,
     name: str = "the circuit",
     max_defect: float = MAX_GATE_DEFECT,
+    *,
+    barriers: bool = False,
 ) -> list[Op]:
     """A circuit's operations, with definitions, plain boxes and for-loops unrolled.
 
@@ -62,13 +64,14 @@ def read_operations(
         noise: Errors to write in, where Aer would apply them.
         name: What messages call the circuit.
         max_defect: How far from physical a matrix may be. It stands for the nearest exact one.
+        barriers: Whether barriers are kept, as instructions that nothing is known of.
 
     Raises:
         QSOError: If the circuit is past the limits, uses classical variables, or holds a gate or a
             channel that is not physical.
     """
     require_within_limits(circuit, name)
-    circuit, reader = with_listed_bits(circuit), _Reader(name, max_defect)
+    circuit, reader = with_listed_bits(circuit), _Reader(name, max_defect, barriers)
     wires = tuple(range(circuit.num_qubits)), tuple(range(circuit.num_clbits))
     with refusing_bad_definitions(name):
         operations = reader.circuit(circuit, *wires, None)
@@ -82,8 +85,8 @@ def read_operations(
 class _Reader:
     """Each method gives the operations of something on the numbered qubits and bits."""
 
-    def __init__(self, name: str, max_defect: float) -> None:
-        self._name, self._max_defect = name, max_defect
+    def __init__(self, name: str, max_defect: float, barriers: bool) -> None:
+        self._name, self._max_defect, self._barriers = name, max_defect, barriers
         self._known: dict[Hashable, tuple[Any, list[Op]]] = {}
 
     def circuit(
@@ -120,8 +123,10 @@ class _Reader:
 
     def _ideal(self, instruction: CircuitInstruction, qubits: _Wires, clbits: _Wires) -> list[Op]:
         operation, name = instruction.operation, instruction.name
-        if isinstance(operation, Barrier) or not (qubits or clbits):
+        if not (qubits or clbits):
             return []
+        if isinstance(operation, Barrier):
+            return [Op("barrier", qubits, verbatim=Verbatim(operation))] * self._barriers
         if instruction.is_standard_gate() and name in STANDARD:
             return [Op(name, qubits, self._angles(name, instruction.params))]
         if isinstance(operation, Delay):
@@ -218,6 +223,8 @@ class _Reader:
             # This fails for a formula with its own way to evolve a term, which may be any gates.
             _ = gate.synthesis.settings
         except NotImplementedError:
+            return None
+        if self._barriers and gate.synthesis.insert_barriers:
             return None
         terms = gate.synthesis.expand(gate)
         if any(letters.strip("XYZ") for letters, _, _ in terms):

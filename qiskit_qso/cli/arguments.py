@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from qiskit_qso.budget import Budget
+from qiskit_qso.compiler.options import skippable_names
 from qiskit_qso.errors import QSOError
 from qiskit_qso.files.channels import FORMS
 from qiskit_qso.limits import DEFAULT_TOL
@@ -102,6 +103,17 @@ def _add_circuit_flags(parser: argparse.ArgumentParser, about_width: str) -> Non
         help="an observable as lines such as 0.5 Z0 Z1, or as JSON; may be repeated",
     )
     parser.add_argument("--max-qubits", type=_width, metavar="N", help=about_width)
+    parser.add_argument(
+        "--keep-barriers", action="store_true", help="let nothing cross a barrier, as Qiskit does"
+    )
+    parser.add_argument(
+        "--skip",
+        action="append",
+        default=[],
+        choices=skippable_names(),
+        metavar="PASS",
+        help="leave out a pass, or with 'classically easy' all that solve; may be repeated",
+    )
     _add_shared_flags(parser, parser)
 
 

@@ -35,9 +35,8 @@ def compress_file(flags: Namespace, workspace: Workspace) -> Compiled:
     """Compress a whole circuit. One that stays past the limits is refused."""
     circuit = workspace.circuit(flags.circuit)
     observables = _observables(flags, workspace, circuit.num_qubits)
-    options = {"max_qubits": flags.max_qubits, "dynamic": flags.dynamic, "seed": flags.seed}
     with _naming(flags.circuit):
-        compiled = compress(circuit, observables or None, **options)
+        compiled = compress(circuit, observables or None, dynamic=flags.dynamic, **_options(flags))
         if compiled.decoder is None and not observables:
             raise QSOError("it measures nothing; add measurements, or pass --observable")
         compiled = replace(compiled, observables=as_pauli_sums(compiled.observables))
@@ -53,7 +52,7 @@ def split_file(flags: Namespace, workspace: Workspace) -> Split:
     circuit = workspace.circuit(flags.circuit)
     observables = _observables(flags, workspace, circuit.num_qubits)
     with _naming(flags.circuit):
-        return split(circuit, observables, max_qubits=flags.max_qubits, seed=flags.seed)
+        return split(circuit, observables, **_options(flags))
 
 
 def reduce_file(flags: Namespace, workspace: Workspace) -> Compiled:
@@ -76,6 +75,11 @@ def reduce_file(flags: Namespace, workspace: Workspace) -> Compiled:
             reduction, flags.steps, fold=flags.fold, dynamic=flags.dynamic, seed=flags.seed
         )
     return replace(compiled, facts=(("read as", read_as), *compiled.facts)) if read_as else compiled
+
+
+def _options(flags: Namespace) -> dict[str, Any]:
+    """The arguments that `compress` and `split` share."""
+    return {name: getattr(flags, name) for name in ("max_qubits", "seed", "keep_barriers", "skip")}
 
 
 def _observables(flags: Namespace, workspace: Workspace, num_qubits: int) -> list[Any]:

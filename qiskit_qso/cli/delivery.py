@@ -18,10 +18,12 @@ from qiskit_qso.cli.parts import part_files
 from qiskit_qso.cli.workspace import STREAM, Workspace
 from qiskit_qso.errors import QSOError, TooLargeError
 from qiskit_qso.report import table
+from qiskit_qso.result.comparison import Comparison
 from qiskit_qso.result.compiled import Compiled
-from qiskit_qso.result.costs import sizes_of
 from qiskit_qso.result.split import Split
 from qiskit_qso.validation.verdict import validate
+
+_SIDES = "before", "after"
 
 
 class Status(IntEnum):
@@ -50,15 +52,17 @@ def deliver(compiled: Compiled | Split, flags: Namespace, workspace: Workspace) 
     for path in filter(None, (flags.output, flags.save) if files else ()):
         tell(table([("written to", str(path))]))
     if flags.json:
-        before = sizes_of(compiled.before, compiled.original.num_qubits)
         own: dict[str, Any]
         if isinstance(compiled, Split):
             width, own = compiled.num_qubits, {"parts": len(compiled.parts)}
         else:
             width, own = compiled.circuit.num_qubits, {"facts": dict(compiled.facts)}
+        widths, comparison = (compiled.original.num_qubits, width), compiled.comparison
+        written = Comparison(compiled.before, compiled.after)
         report = {
-            "before": before,
-            "after": sizes_of(compiled.after, width),
+            **dict(zip(_SIDES, written.sizes(widths), strict=True)),
+            "comparison": dict(zip(_SIDES, comparison.sizes(widths), strict=True))
+            | {"errors": comparison.errors, "counted": comparison.counted},
             **own,
             "validation": verdict,
             "written": [str(path) for path in files],

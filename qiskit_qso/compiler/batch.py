@@ -45,6 +45,16 @@ def run_batch(
     raise BatchError(message, results, errors) from next(iter(errors.values()))
 
 
+def run_all(jobs: Sequence[Callable[[], T]], executor: Executor | None) -> list[T]:
+    """Give each job's result, or raise what the first to fail raised."""
+    results = []
+    for outcome in run_each(jobs, executor):
+        if isinstance(outcome, Exception):
+            raise outcome
+        results.append(outcome)
+    return results
+
+
 def run_each(jobs: Sequence[Callable[[], T]], executor: Executor | None) -> list[T | Exception]:
     """Each job's result, or what it raised. An interrupt cancels those that have not begun."""
     if executor is None:

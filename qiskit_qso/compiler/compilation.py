@@ -1,35 +1,54 @@
-"""One circuit compiled: read it, run the passes, keep the best rewrite, and say how to read it."""
+"""One circuit compiled: read it, find its candidates, keep the best, and say how to read that."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache, partial
 from math import inf
-from typing import Any
+from typing import Any, NamedTuple
 
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparseObservable
 
 from qiskit_qso.checks import require_type
 from qiskit_qso.circuit.classical_maps import ClassicalMap
-from qiskit_qso.circuit.deferral import without_final_misreadings
 from qiskit_qso.circuit.noise import Noise
 from qiskit_qso.circuit.operations import changed_wires
 from qiskit_qso.circuit.size import snapshot, too_long
+from qiskit_qso.compiler.appraisal import Appraiser
+from qiskit_qso.compiler.barriers import minding_barriers
 from qiskit_qso.compiler.lowering import Lowered, Lowering, lower
 from qiskit_qso.compiler.options import Options
 from qiskit_qso.compiler.passes.interface import Candidate
-from qiskit_qso.compiler.passes.reading import read_program
-from qiskit_qso.compiler.pipeline import REFUSALS, run_passes
-from qiskit_qso.compiler.ranking import Ranking
-from qiskit_qso.errors import TooLargeError
+from qiskit_qso.compiler.ranking import best_of
+from qiskit_qso.compiler.worklist import REFUSALS, Worklist, settled
+from qiskit_qso.cost.error import UNRUNNABLE, ExpectedError
+from qiskit_qso.errors import QSOError, TooLargeError
 from qiskit_qso.limits import DEFAULT_TOL
 from qiskit_qso.model.observables import as_pauli_sums, read_observables
 from qiskit_qso.pauli.observables import for_the_user
+from qiskit_qso.report import CLASSICALLY_EASY
 from qiskit_qso.result.compiled import Compiled
 from qiskit_qso.result.decoder import Decoder
 from qiskit_qso.result.original import Original
 
 _NO_OUTPUTS = "it has no measurements and no observables, so every qubit counts"
+
+
+class Outcome(NamedTuple):
+    """The end of a search.
+
+    Attributes:
+        best: The best circuit; None if that is the original. Under a noise model there is always
+            one, since the original lacks the noise.
+        reasons: Why nothing smaller was found.
+        num_qubits: The width of the best circuit, or of the original.
+    """
+
+    best: Lowered | None
+    reasons: Sequence[str]
+    num_qubits: int
 
 
 def read_original(circuit: Any, observables: Any, noise: Noise | None) -> Original:
@@ -40,87 +59,93 @@ def read_original(circuit: Any, observables: Any, noise: Noise | None) -> Origin
     return Original(snapshot(circuit), observables, noise)
 
 
-def compile_original(original: Original, options: Options, lowering: Lowering = lower) -> Compiled:
-    """The best circuit for an original, which may be the original itself."""
-    best, reasons = shrink(original, options, lowering)
-    return _unchanged(original, reasons) if best is None else compiled_from(best, original, reasons)
+def compile_original(original: Original, options: Options) -> Compiled:
+    """Give the best circuit for an original, which may be the original itself."""
+    return compiled_from(shrink(original, options), original, options)
 
 
-def shrink(
-    original: Original, options: Options, lowering: Lowering = lower
-) -> tuple[Lowered | None, list[str]]:
-    """The best circuit, or None if that is the original; and why nothing smaller was found.
-
-    Under a noise model there is always a circuit, since the original lacks the noise.
+def shrink(original: Original, options: Options, lowering: Lowering = lower) -> Outcome:
+    """Read a circuit, and search for a better one.
 
     Raises:
         QSOError: If the circuit is invalid, its noise cannot be written in, or it does not fit on
             `options.max_qubits`.
     """
-    best, reasons, narrowest = _search(original, options, lowering)
-    width = original.num_qubits if best is None else best.circuit.num_qubits
-    most = min(options.max_qubits or inf, options.device.num_qubits)
-    if width > most:
-        # A rewrite that is narrow enough may still have needed ancillas, or have been refused.
-        reached = narrowest if narrowest > most else width
-        reasons = [f"the narrowest exact circuit found has {reached} qubits", *reasons]
-        if width > (options.max_qubits or inf):
-            raise TooLargeError(f"the circuit does not fit on {most} qubits: {'; '.join(reasons)}")
-    return best, list(dict.fromkeys(reasons)) or ["nothing smaller was found"]
-
-
-def _search(
-    original: Original, options: Options, lowering: Lowering
-) -> tuple[Lowered | None, list[str], int]:
-    """The best circuit, the reasons for stopping short, and the width of the narrowest rewrite."""
-    circuit, noise, reasons = original.circuit, original.noise, list[str]()
-    if noise is None and not original.has_outputs:
-        return None, [_NO_OUTPUTS], circuit.num_qubits
+    width, reason = original.num_qubits, _NO_OUTPUTS
     try:
-        program = read_program(circuit, original.observables, noise)
+        if original.noise is not None or original.has_outputs:
+            search_from = partial(search, original, options, lowering)
+            return minding_barriers(original, options, search_from, lambda end: end.num_qubits)
     except REFUSALS as refusal:
-        if noise is not None:
+        if original.noise is not None or isinstance(refusal, _TooWideError):
             raise
-        return None, [str(refusal)], circuit.num_qubits
-    program, maps = without_final_misreadings(program)
-    start, context = Candidate.of(program, maps=maps), options.context_for(program)
+        reason = str(refusal)
+    return _checked(Outcome(None, [reason], width), options, width)
+
+
+def search(original: Original, options: Options, lowering: Lowering, start: Candidate) -> Outcome:
+    """Run the passes on a circuit that has been read, and choose among their candidates."""
+    program, reasons = start.program, [too_long("the circuit")] * start.program.has_long_loop
+    rival = original.circuit if original.noise is None else None
+    original_cost = cache(partial(cost_to_beat, original, options))
+    context = replace(options.context_for(program), original_cost=original_cost)
     if program.observables is None and not any(changed_wires(op)[1] for op in program.operations):
-        best, reasons, rewrites = None, [_NO_OUTPUTS], [start]
+        best, reasons, candidates = None, [_NO_OUTPUTS], [start]
     else:
-        reasons += [too_long("the circuit")] * program.has_long_loop
-        rewrites = run_passes(start, context, reasons)
-        rival = circuit if noise is None else None
-        best = Ranking(start, rival, options.device, context, lowering, reasons).best(rewrites)
-    if best is None and noise is not None:
-        best = lowering(rewrites[0], context)
-    return best, reasons, min(rewrite.program.num_qubits for rewrite in rewrites)
+        appraiser = Appraiser(start, rival, context, lowering, reasons)
+        worklist = Worklist(options.passes, context, appraiser.price, reasons, options.allows_easy)
+        best = best_of(candidates := worklist.run(settled(start)), appraiser)
+    if best is None and rival is None:
+        best = lowering(candidates[0], context)
+    width = original.num_qubits if best is None else best.circuit.num_qubits
+    narrowest = min(candidate.program.num_qubits for candidate in candidates)
+    return _checked(Outcome(best, reasons, width), options, narrowest)
 
 
-def compiled_from(best: Lowered, original: Original, reasons: Sequence[str] = ()) -> Compiled:
-    """What the user gets for a lowered circuit."""
-    circuit, rewrite = best.circuit, best.rewrite
-    circuit.name, circuit.metadata = original.circuit.name, dict(original.circuit.metadata)
-    methods = ", ".join(rewrite.methods) or f"{_kept(original)}: {'; '.join(reasons)}"
+def cost_to_beat(original: Original, options: Options) -> ExpectedError:
+    """Give the original's cost on the device, if it could run there as it is."""
+    if original.noise is not None or original.num_qubits > (options.max_qubits or inf):
+        return UNRUNNABLE
+    try:
+        return options.device.cost(original.circuit)
+    except QSOError:
+        return UNRUNNABLE
+
+
+class _TooWideError(TooLargeError):
+    """No circuit fits on the qubits that the user allows."""
+
+
+def _checked(outcome: Outcome, options: Options, narrowest: int) -> Outcome:
+    """Refuse a circuit that is wider than the user allows, and note one wider than the device."""
+    reasons, width = list(dict.fromkeys(outcome.reasons)), outcome.num_qubits
+    if width > (most := min(options.max_qubits or inf, options.device.num_qubits)):
+        # A candidate that is narrow enough may still have needed ancillas, or have been refused.
+        reached = narrowest if narrowest > most else width
+        reasons.insert(0, f"the narrowest exact circuit found has {reached} qubits")
+        if width > (options.max_qubits or inf):
+            raise _TooWideError(f"the circuit does not fit on {most} qubits: {'; '.join(reasons)}")
+    return outcome._replace(reasons=reasons or ["nothing smaller was found"])
+
+
+def compiled_from(outcome: Outcome, original: Original, options: Options) -> Compiled:
+    """Make what the user gets."""
+    kept = "the original" if original.noise is None else "the original with its noise"
+    kept, device = f"{kept}: {'; '.join(outcome.reasons)}", options.device.for_reports()
+    if (best := outcome.best) is None:
+        circuit = snapshot(original.circuit)
+        observables, decoder = _own_observables(original), _decoder(original, circuit.num_clbits)
+        facts, reasons = [("circuit", kept)], tuple(outcome.reasons)
+    else:
+        circuit, candidate, reasons = best.circuit, best.candidate, ()
+        circuit.name, circuit.metadata = original.circuit.name, dict(original.circuit.metadata)
+        observables = for_the_user(candidate.program, circuit.num_qubits)
+        decoder = _decoder(original, best.num_bits, candidate.maps)
+        facts = [("circuit", ", ".join(candidate.methods) or kept), *candidate.facts]
+        if candidate.easy_because:
+            facts.append((CLASSICALLY_EASY, f"yes: {candidate.easy_because}"))
     return Compiled(
-        circuit,
-        for_the_user(rewrite.program, circuit.num_qubits),
-        _decoder(original, best.num_bits, rewrite.maps),
-        original,
-        DEFAULT_TOL,
-        (("circuit", methods), *rewrite.facts),
-    )
-
-
-def _unchanged(original: Original, reasons: Sequence[str]) -> Compiled:
-    circuit = snapshot(original.circuit)
-    return Compiled(
-        circuit,
-        _own_observables(original),
-        _decoder(original, circuit.num_clbits, ()),
-        original,
-        DEFAULT_TOL,
-        (("circuit", f"{_kept(original)}: {'; '.join(reasons)}"),),
-        reasons=tuple(reasons),
+        circuit, observables, decoder, original, DEFAULT_TOL, tuple(facts), None, reasons, device
     )
 
 
@@ -132,11 +157,9 @@ def _own_observables(original: Original) -> list[Any]:
         return [SparseObservable(observable) for observable in observables]
 
 
-def _kept(original: Original) -> str:
-    return "the original" if original.noise is None else "the original with its noise"
-
-
-def _decoder(original: Original, num_bits: int, maps: tuple[ClassicalMap, ...]) -> Decoder | None:
+def _decoder(
+    original: Original, num_bits: int, maps: tuple[ClassicalMap, ...] = ()
+) -> Decoder | None:
     if original.observables is not None or not original.has_outputs:
         return None
     circuit = original.circuit

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
 from functools import partial
 from typing import Any, overload
@@ -14,7 +14,7 @@ from qiskit_aer.noise import NoiseModel
 from qiskit_qso.budget import Budget
 from qiskit_qso.checks import require_type
 from qiskit_qso.circuit.noise import Noise
-from qiskit_qso.compiler.batch import require_executor, run_batch, run_each
+from qiskit_qso.compiler.batch import require_executor, run_all, run_batch
 from qiskit_qso.compiler.compilation import compile_original, read_original
 from qiskit_qso.compiler.options import Options, read_options
 from qiskit_qso.result.compiled import Compiled
@@ -33,6 +33,8 @@ def compress(
     seed: int = ...,
     budget: Budget | None = ...,
     executor: Executor | None = ...,
+    keep_barriers: bool = ...,
+    skip: Iterable[str] = ...,
 ) -> list[Compiled]: ...
 
 
@@ -49,6 +51,8 @@ def compress(
     seed: int = ...,
     budget: Budget | None = ...,
     executor: Executor | None = ...,
+    keep_barriers: bool = ...,
+    skip: Iterable[str] = ...,
 ) -> Compiled: ...
 
 
@@ -64,6 +68,8 @@ def compress(
     seed: int = 0,
     budget: Budget | None = None,
     executor: Executor | None = None,
+    keep_barriers: bool = False,
+    skip: Iterable[str] = (),
 ) -> Compiled | list[Compiled]:
     """Find a smaller circuit with exactly the same outputs.
 
@@ -77,10 +83,15 @@ def compress(
         noise_model: Errors that Aer would add. The result has them written in.
         optimize: "gates" for the fewest two-qubit gates, in gates that a device can be given; or
             "qubits" for the fewest qubits, where Aer's `unitary` and `kraus` may be used.
-        target: The device for which gates are counted, after routing. The result is not routed.
+        target: The device on which the result must err least, once it is transpiled at level 3.
+            The result itself is not routed.
         seed: Fixes the result. Every circuit of a batch gets the same one.
         budget: What the stages may spend. By default that grows with the circuit.
         executor: Any `concurrent.futures` executor, on which each circuit is one task.
+        keep_barriers: Whether no gate, and no knowledge of the state or the outputs, may cross a
+            barrier. If the circuit fits no other way, they are crossed with a warning.
+        skip: Passes to leave out, by their names in the report. "classically easy" leaves out all
+            that work the state out.
 
     Returns:
         A `Compiled` or, for a batch, a list of them in order. Where nothing smaller is found it
@@ -94,14 +105,20 @@ def compress(
     is_batch = isinstance(circuit, list | tuple)
     if not is_batch:
         require_type(circuit, QuantumCircuit, "expected a QuantumCircuit or a list of them")
-    options = read_options(optimize, target, seed, budget, max_qubits, dynamic)
+    options = read_options(
+        optimize=optimize,
+        target=target,
+        seed=seed,
+        budget=budget,
+        max_qubits=max_qubits,
+        dynamic=dynamic,
+        keep_barriers=keep_barriers,
+        skip=skip,
+    )
     require_executor(executor)
     work = partial(_compress_one, None if noise_model is None else Noise(noise_model), options)
     if not is_batch:
-        (outcome,) = run_each([partial(work, circuit, observables)], executor)
-        if isinstance(outcome, Exception):
-            raise outcome
-        return outcome
+        return run_all([partial(work, circuit, observables)], executor)[0]
     pairs = [item if _is_pair(item) else (item, observables) for item in circuit]
     names = [_describe(each, index) for index, (each, _) in enumerate(pairs)]
     return run_batch([partial(work, *pair) for pair in pairs], names, executor)

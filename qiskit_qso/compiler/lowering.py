@@ -1,11 +1,10 @@
-"""From a rewrite to a circuit that can be run."""
+"""From a candidate to a circuit that can be run."""
 
 from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import chain
 
 import numpy as np
@@ -14,7 +13,6 @@ from qiskit import QuantumCircuit
 from qiskit_qso.circuit.program import Program
 from qiskit_qso.compiler.passes.interface import Candidate, Context
 from qiskit_qso.compiler.passes.measurement import with_measurements
-from qiskit_qso.cost.gates import two_qubit_gates
 from qiskit_qso.pauli.observables import require_expandable, sparse_term
 from qiskit_qso.pauli.pruning import on_qubits
 from qiskit_qso.synthesis.gates import standard_gates
@@ -27,47 +25,42 @@ class Lowered:
 
     Attributes:
         circuit: Runs from all zeros.
-        rewrite: What it was written from, with the maps that decode its bits.
+        candidate: What it was written from, with the maps that decode its bits.
     """
 
     circuit: QuantumCircuit
-    rewrite: Candidate
+    candidate: Candidate
 
     @property
     def num_bits(self) -> int:
         """How many of its classical bits, from the first, hold the result."""
-        return self.rewrite.program.clbits.num_outputs
-
-    @cached_property
-    def gates(self) -> int:
-        """Its two-qubit gates, as it is written."""
-        return two_qubit_gates(self.circuit)
+        return self.candidate.program.clbits.num_outputs
 
 
 Lowering = Callable[[Candidate, Context], Lowered]
-"""`lower`, or a caller's own. It refuses a rewrite that the caller cannot use, as a pass would."""
+"""`lower`, or a caller's own. It refuses what the caller cannot use, as a pass would."""
 
 
-def lower(rewrite: Candidate, context: Context) -> Lowered:
-    """The circuit of a rewrite.
+def lower(candidate: Candidate, context: Context) -> Lowered:
+    """The circuit of a candidate.
 
     Raises:
         TooLargeError: If it, or its observables, would be too large.
     """
-    return written(measured(rewrite), context)
+    return written(measured(candidate), context)
 
 
-def measured(rewrite: Candidate) -> Candidate:
-    """The rewrite with its qubits in their final order, and its samples taken by measurements."""
-    program = rewrite.program
-    if program.is_static and rewrite.methods:
+def measured(candidate: Candidate) -> Candidate:
+    """The candidate with its qubits in their final order, and its samples taken by measurements."""
+    program = candidate.program
+    if program.is_static and candidate.methods:
         program = _with_near_neighbours(program)
-    return rewrite.then(with_measurements(program))
+    return candidate.then(with_measurements(program))
 
 
-def written(rewrite: Candidate, context: Context) -> Lowered:
-    """The circuit of a rewrite whose measurements are among its operations."""
-    program = rewrite.program
+def written(candidate: Candidate, context: Context) -> Lowered:
+    """The circuit of a candidate whose measurements are among its operations."""
+    program = candidate.program
     if any(
         None in [sparse_term(t, program.strings) for t in terms if t.projectors]
         for terms in program.observables or ()
@@ -78,7 +71,7 @@ def written(rewrite: Candidate, context: Context) -> Lowered:
         options = replace(options, dynamic=False)
     gates = consolidated(program.operations)
     circuit = standard_gates(gates, program.num_qubits, options, program.clbits, context.pieces)
-    return Lowered(circuit, rewrite)
+    return Lowered(circuit, candidate)
 
 
 def _with_near_neighbours(program: Program) -> Program:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from math import inf
 from typing import Any
@@ -13,11 +14,13 @@ from qiskit_qso.budget import Budget
 from qiskit_qso.checks import require_type, whole_number
 from qiskit_qso.circuit.operations import nested
 from qiskit_qso.circuit.program import Program
-from qiskit_qso.compiler.passes.interface import Context
+from qiskit_qso.compiler import pipeline
+from qiskit_qso.compiler.passes.interface import Context, Pass
 from qiskit_qso.cost.device import Device
 from qiskit_qso.errors import QSOError
 from qiskit_qso.limits import MAX_FOLDED_GATES
 from qiskit_qso.pauli.observables import settings_of
+from qiskit_qso.report import CLASSICALLY_EASY
 from qiskit_qso.synthesis.choice import SynthesisOptions
 
 
@@ -31,6 +34,9 @@ class Options:
         budget: What each pass may spend; None for one that grows with the circuit.
         max_qubits: The width that the user demands, if any.
         wants_conditions: Whether the user has asked for a dynamic circuit.
+        keep_barriers: Whether nothing crosses a barrier, unless the circuit fits no other way.
+        skip: The names of the passes to leave out.
+        simulator_qubits: The width past which the simulator that runs the result would fail.
     """
 
     synthesis: SynthesisOptions = field(default_factory=SynthesisOptions)
@@ -38,6 +44,20 @@ class Options:
     budget: Budget | None = None
     max_qubits: int | None = None
     wants_conditions: bool = False
+    keep_barriers: bool = False
+    skip: frozenset[str] = frozenset()
+    simulator_qubits: float = inf
+
+    @property
+    def allows_easy(self) -> bool:
+        """Whether the compiler may work the outputs out itself."""
+        return CLASSICALLY_EASY not in self.skip
+
+    @property
+    def passes(self) -> list[Pass]:
+        """The passes to run."""
+        wanted = (each for each in pipeline.PASSES if each.name not in self.skip)
+        return [each for each in wanted if self.allows_easy or not each.works_out_state]
 
     def context_for(self, program: Program) -> Context:
         """What the passes get with a program."""
@@ -57,12 +77,15 @@ class Options:
 
 
 def read_options(
+    *,
     optimize: Any = "gates",
     target: Any = None,
     seed: Any = 0,
     budget: Any = None,
     max_qubits: Any = None,
     dynamic: Any = None,
+    keep_barriers: Any = False,
+    skip: Any = (),
 ) -> Options:
     """Check the arguments.
 
@@ -74,6 +97,7 @@ def read_options(
     require_type(target, Target | None, "target must be a Target, such as backend.target")
     require_type(budget, Budget | None, "budget must be a Budget")
     require_type(dynamic, bool | np.bool_ | None, "dynamic must be True, False or None")
+    require_type(keep_barriers, bool | np.bool_, "keep_barriers must be True or False")
     if max_qubits is not None and not whole_number(max_qubits, "max_qubits"):
         raise QSOError("max_qubits must be at least 1")
     can_branch = target is not None and "if_else" in target.operation_names
@@ -83,7 +107,23 @@ def read_options(
         native=optimize == "qubits",
     )
     most = None if max_qubits is None else int(max_qubits)
-    return Options(synthesis, Device(target), budget, most, bool(dynamic))
+    return Options(
+        synthesis, Device(target), budget, most, bool(dynamic), bool(keep_barriers), _names(skip)
+    )
+
+
+def skippable_names() -> list[str]:
+    """List what `skip` takes."""
+    return [*(each.name for each in pipeline.PASSES), CLASSICALLY_EASY]
+
+
+def _names(skip: Any) -> frozenset[str]:
+    require_type(skip, Iterable, "skip must be the name of a pass, or a list of them")
+    names, known = [skip] if isinstance(skip, str) else list(skip), skippable_names()
+    for name in names:
+        if not isinstance(name, str) or name not in known:
+            raise QSOError(f"skip names no pass {name!r}; it takes {', '.join(map(repr, known))}")
+    return frozenset(names)
 
 
 def _default_budget(program: Program) -> Budget:

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
 from math import inf
+from operator import attrgetter
 from typing import Any
 
 from qiskit import QuantumCircuit
 from qiskit.transpiler import Target
 from qiskit_aer.noise import NoiseModel
+from scipy import sparse
 
 from qiskit_qso.budget import Budget
 from qiskit_qso.circuit.deferral import without_final_misreadings
@@ -18,12 +21,14 @@ from qiskit_qso.circuit.noise import Noise
 from qiskit_qso.circuit.program import Program
 from qiskit_qso.circuit.size import require_within_limits
 from qiskit_qso.circuit.writer import write_circuit
-from qiskit_qso.compiler.batch import require_executor, run_each
-from qiskit_qso.compiler.compilation import compile_original, read_original
+from qiskit_qso.compiler.barriers import minding_barriers
+from qiskit_qso.compiler.batch import require_executor, run_all
+from qiskit_qso.compiler.compilation import compiled_from, cost_to_beat, read_original, search
 from qiskit_qso.compiler.lowering import Lowering, lower
 from qiskit_qso.compiler.options import Options, read_options
-from qiskit_qso.compiler.passes.light_cones import split_light_cones
-from qiskit_qso.compiler.passes.reading import read_program
+from qiskit_qso.compiler.passes.interface import Candidate
+from qiskit_qso.compiler.pipeline import LIGHT_CONES
+from qiskit_qso.cost.error import UNRUNNABLE
 from qiskit_qso.errors import QSOError, TooLargeError
 from qiskit_qso.model.observables import as_pauli_sums
 from qiskit_qso.pauli.observables import unexpanded
@@ -45,6 +50,8 @@ def split(
     seed: int = 0,
     budget: Budget | None = None,
     executor: Executor | None = None,
+    keep_barriers: bool = False,
+    skip: Iterable[str] = (),
 ) -> Split:
     """Split a wide circuit into narrow ones, whose values add up to exactly its observables'.
 
@@ -55,15 +62,25 @@ def split(
             parts of at most that width.
         noise_model: Errors that Aer would add. The parts have them written in.
         optimize: What each part is compressed for, as in `compress`.
-        target: The device for which gates are counted, after routing. The parts are not routed.
+        target: The device on which each part must err least. The parts are not routed.
         seed: Fixes the result.
         budget: What each pass may spend on each part. By default that grows with the part.
         executor: Any `concurrent.futures` executor, on which each part is one task.
+        keep_barriers: As in `compress`. A light cone then holds all that precedes a barrier.
+        skip: Passes to leave out on each part, as in `compress`.
 
     Raises:
         QSOError: If an argument is invalid, or a term's light cone is wider than `max_qubits`.
     """
-    options = read_options(optimize, target, seed, budget, max_qubits)
+    options = read_options(
+        optimize=optimize,
+        target=target,
+        seed=seed,
+        budget=budget,
+        max_qubits=max_qubits,
+        keep_barriers=keep_barriers,
+        skip=skip,
+    )
     require_executor(executor)
     if observables is None:
         raise QSOError(
@@ -79,40 +96,59 @@ def split_original(
     executor: Executor | None = None,
     lowering: Lowering = lower,
 ) -> Split:
-    """The same, for checked arguments."""
+    """Split a circuit whose arguments have been checked."""
     require_within_limits(original.circuit)
-    program, _ = without_final_misreadings(
-        read_program(original.circuit, original.observables, original.noise)
-    )
-    work = partial(_compile_part, original.noise is not None, lowering)
-    most, unlimited, spare = options.max_qubits or inf, replace(options, max_qubits=None), 0
+    split_from = partial(_split, original, options, executor, lowering)
+    return minding_barriers(original, options, split_from, attrgetter("num_qubits"))
+
+
+def _split(
+    original: Original,
+    options: Options,
+    executor: Executor | None,
+    lowering: Lowering,
+    start: Candidate,
+) -> Split:
+    start = replace(start, programs=(without_final_misreadings(start.program)[0],))
+    work = partial(_compile_part, original.noise is not None, lowering, start.facts)
+    most, unlimited = options.max_qubits or inf, replace(options, max_qubits=None)
     # No budget can stop the split itself, since there would be nothing to give instead.
-    context = replace(options.context_for(program), budget=Budget(pauli_work=inf))
+    context = replace(
+        options.context_for(start.program), budget=Budget(pauli_work=inf), max_qubits=most
+    )
     while True:
-        cones, parts = split_light_cones(program, context, options.max_qubits, spare), []
-        for outcome in run_each(
-            [partial(work, unlimited, each) for each in cones.programs], executor
-        ):
-            if isinstance(outcome, Exception):
-                raise outcome
-            parts.append(outcome)
+        (cones,) = LIGHT_CONES.apply(replace(start, facts=()), context)
+        parts = run_all([partial(work, unlimited, each) for each in cones.programs], executor)
         widest = max((part.circuit.num_qubits for part in parts), default=0)
-        if widest <= most or spare >= most:
+        if widest <= most or (spare := context.spare_qubits) >= most:
             break
         # Noise has taken ancillas, so the cones are packed again with room for those.
-        spare += max(spare, widest - int(most))
-    for index, (_, term) in enumerate(cones.facts):
+        context = replace(context, spare_qubits=spare + max(spare, widest - int(most)))
+    for index, (term, _) in enumerate(cones.facts):
         if parts[index].circuit.num_qubits > most:
             try:
                 parts[index] = work(options, cones.programs[index])
             except TooLargeError as error:
                 raise TooLargeError(f"with the ancillas of the noise on {term}, {error}") from None
+    weights = cones.weights
+    if _is_worse_than_whole(parts, original, options):
+        parts = [
+            _as_part(compiled_from(search(original, options, lowering, start), original, options))
+        ]
+        weights = sparse.eye_array(weights.shape[0], weights.shape[0] + 1, format="csr")
     for index, part in enumerate(parts):
         part.circuit.name = f"{original.circuit.name} part {index}"
-    return Split(tuple(parts), cones.weights, original)
+    return Split(tuple(parts), weights, original, options.device.for_reports())
 
 
-def _compile_part(is_noisy: bool, lowering: Lowering, options: Options, part: Program) -> Compiled:
+def _compile_part(
+    is_noisy: bool,
+    lowering: Lowering,
+    facts: tuple[tuple[str, str], ...],
+    options: Options,
+    part: Program,
+) -> Compiled:
+    """Run all passes on a part. Its own gates are the circuit to beat."""
     width = max(part.num_qubits, 1)
     if is_noisy or not all(op.clbits for op in part.operations if op.name == "measure"):
         circuit = standard_gates(part.operations, width, SynthesisOptions(native=True), part.clbits)
@@ -120,6 +156,19 @@ def _compile_part(is_noisy: bool, lowering: Lowering, options: Options, part: Pr
         circuit = write_circuit(part.operations, width, part.clbits)
     observables = [each.apply_layout(None, circuit.num_qubits) for each in unexpanded(part)]
     # With a model, even an empty one, the channels that stand in the circuit are dilated.
-    noise = Noise(NoiseModel()) if is_noisy else None
-    compiled = compile_original(Original(circuit, observables, noise), options, lowering)
+    original = Original(circuit, observables, Noise(NoiseModel()) if is_noisy else None)
+    start = Candidate.of(replace(part, num_qubits=width), facts=facts)
+    return _as_part(compiled_from(search(original, options, lowering, start), original, options))
+
+
+def _as_part(compiled: Compiled) -> Compiled:
     return replace(compiled, observables=as_pauli_sums(compiled.observables))
+
+
+def _is_worse_than_whole(parts: Sequence[Compiled], original: Original, options: Options) -> bool:
+    """Whether the whole circuit fits on `max_qubits` too, and errs less than some part."""
+    if options.max_qubits is None or options.synthesis.native:
+        return False
+    if (bar := cost_to_beat(original, options)) == UNRUNNABLE:
+        return False
+    return not all(cost_to_beat(Original(part.circuit), options).is_within(bar) for part in parts)

@@ -1,50 +1,39 @@
-"""What is left of a circuit once Qiskit has transpiled it for a device."""
+"""Where a circuit will run, and what it costs there once Qiskit has transpiled it."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from copy import copy
+from collections import Counter
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass, field
-from functools import cache, lru_cache
+from functools import cached_property, lru_cache
 from math import comb, inf
 from threading import get_ident
 from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import (
-    AnnotatedOperation,
-    Barrier,
-    BoxOp,
-    CircuitInstruction,
-    Gate,
-    IfElseOp,
-    Instruction,
-    Measure,
-    Reset,
-    get_control_flow_name_mapping,
-)
-from qiskit.circuit.library import UnitaryGate
+from qiskit.circuit import get_control_flow_name_mapping
 from qiskit.exceptions import QiskitError
-from qiskit.transpiler import PassManager, Target, generate_preset_pass_manager
-from qiskit.transpiler.passes.synthesis.plugin import HighLevelSynthesisPluginManager
+from qiskit.transpiler import PassManager, Target
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, shortest_path
 
-from qiskit_qso.circuit.control_flow import with_each_instruction, without_for_loops
-from qiskit_qso.circuit.definitions import exactly_unitary, with_instructions
-from qiskit_qso.circuit.operations import STANDARD
-from qiskit_qso.circuit.size import unrolled_length
-from qiskit_qso.cost.gates import two_qubit_gates
+from qiskit_qso.circuit.control_flow import without_for_loops
+from qiskit_qso.circuit.operations import Op, cx_estimate
+from qiskit_qso.circuit.size import require_within_limits
+from qiskit_qso.cost.error import ErrorRates, ExpectedError
 from qiskit_qso.cost.lowering import lowered
-from qiskit_qso.limits import MAX_OPERATIONS
-
-_LEVEL_3: dict[str, Any] = {"optimization_level": 3, "seed_transpiler": 1}
+from qiskit_qso.cost.pass_managers import all_to_all, counting_pass_manager
+from qiskit_qso.cost.transpilable import transpilable, without_local_branchings
+from qiskit_qso.errors import TooLargeError, UnsupportedError
 
 _GATES = ("cz", "rz", "sx", "x")
-"""Those in which a circuit is counted if there is no device."""
+"""The gates in which a circuit is counted if there is no target."""
 
 _PLAIN_INSTRUCTIONS = {*_GATES, "measure", "reset", "delay", *get_control_flow_name_mapping()}
+
+ROUTING_OVERHEAD = 1.0
+"""The fewest gates that routing is likely to add for each one between uncoupled qubits."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,10 +43,12 @@ class Device:
     Attributes:
         target: None for CZ gates with all-to-all coupling.
         settings: Arguments of `generate_preset_pass_manager`. By default the level is 3.
+        pass_manager: Anything with a `run` method, to use in place of that preset.
     """
 
     target: Target | None = None
     settings: Mapping[str, Any] = field(default_factory=dict)
+    pass_manager: Any = None
 
     @property
     def num_qubits(self) -> float:
@@ -69,141 +60,109 @@ class Device:
         """Whether it has a reset, and so can use a qubit again."""
         return self.target is None or "reset" in self.target.operation_names
 
+    @property
+    def is_ideal(self) -> bool:
+        """Whether transpiling for it can only lower a circuit's cost."""
+        return self.target is None and self.pass_manager is None
+
+    @property
+    def native_gates(self) -> Container[str]:
+        """The names of the gates that count as one."""
+        return () if self.target is None else self.target.operation_names
+
+    @cached_property
+    def rates(self) -> ErrorRates:
+        """How it errs."""
+        return ErrorRates.of(self.target)
+
+    def for_reports(self) -> Device:
+        """Give the same device without a caller's pass manager, for a result to keep."""
+        return self if self.pass_manager is None else Device(self.target)
+
+    def cost(self, circuit: QuantumCircuit) -> ExpectedError:
+        """Give the cost of a circuit once it is transpiled. It raises as `transpile` does."""
+        return self.rates.cost(self.transpile(circuit), self.native_gates)
+
+    def transpile(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        """Give what the device would run, in standard gates, for counting and not for running.
+
+        Raises:
+            QSOError: If the circuit is too wide or too long, or the transpiler refuses it.
+        """
+        require_within_limits(circuit)
+        if circuit.num_qubits > self.num_qubits:
+            raise TooLargeError(f"the device has {self.num_qubits} qubits")
+        try:
+            return lowered(self._run_pass_manager(circuit))
+        except (QiskitError, TypeError) as error:
+            if self.is_ideal:
+                # The cause is an opaque gate, or an angle whose parameters cancel.
+                return lowered(circuit)
+            raise UnsupportedError(f"the transpiler refuses a circuit: {error}") from None
+
+    def routing_factor(self, operations: Iterable[Op]) -> float:
+        """Estimate by what factor routing multiplies some operations' gates.
+
+        The busiest pairs of qubits are taken to be coupled, while both have neighbours to spare.
+        """
+        if self._coupling is None:
+            return 1.0
+        loads = Counter[frozenset[int]]()
+        for operation in operations:
+            if len(operation.qubits) > 1:
+                loads[frozenset(operation.qubits)] += cx_estimate(operation)
+        most, degrees, far = np.diff(self._coupling.indptr).max(), Counter[int](), 0
+        for qubits, gates in loads.most_common():
+            if len(qubits) == 2 and all(degrees[qubit] < most for qubit in qubits):
+                degrees.update(qubits)
+            else:
+                far += gates
+        return 1 + ROUTING_OVERHEAD * far / max(loads.total(), 1)
+
     def compact_tree(self, num_qubits: int) -> tuple[int, ...] | None:
-        """Some coupled qubits that lie close together, as the parent of each but the first.
+        """Choose coupled qubits that lie close together, and give the parent of each but the first.
 
         None if the device couples all to all, or has fewer connected qubits.
         """
-        coupling = None if self.target is None else self.target.build_coupling_map()
-        if coupling is None or len({frozenset(e) for e in coupling.get_edges()}) >= comb(
-            coupling.size(), 2
-        ):
+        if (graph := self._coupling) is None:
             return None
-        first, second = np.transpose(coupling.get_edges())
-        graph = sparse.csr_array((np.ones(len(first)), (first, second)), (coupling.size(),) * 2)
-        distances = np.sort(shortest_path(graph, directed=False, unweighted=True))[:, :num_qubits]
+        distances = np.sort(shortest_path(graph, unweighted=True))[:, :num_qubits]
         if distances.shape[1] < num_qubits or np.isinf(spreads := distances.sum(axis=1)).all():
             return None
-        order, parents = breadth_first_order(graph, spreads.argmin(), directed=False)
+        order, parents = breadth_first_order(graph, spreads.argmin())
         place = {qubit: index for index, qubit in enumerate(order[:num_qubits].tolist())}
         return tuple(place[parents[qubit]] for qubit in order[1:num_qubits])
 
-    def two_qubit_gates(self, circuit: QuantumCircuit) -> float:
-        """A circuit's native two-qubit gates once transpiled; infinite if it cannot be."""
-        if circuit.num_qubits > self.num_qubits or unrolled_length(circuit) > MAX_OPERATIONS:
-            return inf
-        if self.target is None and circuit.num_nonlocal_gates() == 0:
-            return 0
-        try:
-            if (target := self.target) is None:
-                circuit = _without_local_branchings(circuit)
-            circuit = without_for_loops(_transpilable(circuit))
-            if target is None:
-                target = all_to_all(circuit, _GATES)
-            transpiled = self._pass_manager(target).run(circuit)
-        except (QiskitError, TypeError):
-            # With no device, the cause is an opaque gate, or an angle whose parameters cancel.
-            return two_qubit_gates(lowered(circuit)) if self.target is None else inf
-        return two_qubit_gates(lowered(transpiled), target.operation_names)
+    @cached_property
+    def _coupling(self) -> sparse.csr_array | None:
+        """The symmetric adjacency matrix; None unless some pairs are coupled and others are not."""
+        coupling = None if self.target is None else self.target.build_coupling_map()
+        if coupling is None or not (edges := list(coupling.get_edges())):
+            return None
+        graph = sparse.csr_array((np.ones(len(edges)), np.transpose(edges)), (coupling.size(),) * 2)
+        graph = graph + graph.T
+        return None if graph.nnz >= 2 * comb(coupling.size(), 2) else graph
 
-    def _pass_manager(self, target: Target) -> PassManager:
-        if self.target is None and not self.settings and set(target) == _PLAIN_INSTRUCTIONS:
-            return _plain_pass_manager(target.num_qubits, get_ident())
-        return generate_preset_pass_manager(target=target, **{**_LEVEL_3, **self.settings})
+    def _run_pass_manager(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        if self.pass_manager is not None:
+            return self.pass_manager.run(circuit)
+        if self.target is not None:
+            return _routing(self, get_ident()).run(without_for_loops(transpilable(circuit)))
+        circuit = without_for_loops(transpilable(without_local_branchings(circuit)))
+        target = all_to_all(circuit, _GATES)
+        if self.settings or set(target) != _PLAIN_INSTRUCTIONS:
+            return counting_pass_manager(target, **self.settings).run(circuit)
+        return _plain(circuit.num_qubits, get_ident()).run(circuit)
+
+
+# Building a pass manager takes longer than running it on a small circuit. Threads cannot share one.
+
+
+@lru_cache(maxsize=4)
+def _routing(device: Device, _thread: int) -> PassManager:
+    return counting_pass_manager(device.target, **device.settings)
 
 
 @lru_cache(maxsize=32)
-def _plain_pass_manager(num_qubits: int, _thread: int) -> PassManager:
-    """Building one takes longer than running it on a small circuit. Threads cannot share one."""
-    target = all_to_all(QuantumCircuit(num_qubits), _GATES)
-    return generate_preset_pass_manager(target=target, **_LEVEL_3)
-
-
-def all_to_all(circuit: QuantumCircuit, gates: Sequence[str]) -> Target:
-    """A device with some gates on all pairs, and with a circuit's opaque instructions."""
-    target = Target.from_configuration([*gates, "measure", "reset", "delay"], circuit.num_qubits)
-    for name, kind in get_control_flow_name_mapping().items():
-        target.add_instruction(kind, name=name)
-    pending = [circuit]
-    while pending:
-        for instruction in pending.pop().data:
-            if instruction.is_control_flow():
-                pending += instruction.operation.blocks
-            if instruction.is_standard_gate() or instruction.name in target:
-                continue
-            operation = instruction.operation
-            is_opaque = type(operation) in (Gate, Instruction) and operation.definition is None
-            is_kept = instruction.is_control_flow() or instruction.is_directive() or is_opaque
-            if instruction.name != "barrier" and (is_kept or instruction.name == "quantum_channel"):
-                target.add_instruction(type(operation), name=instruction.name)
-    return target
-
-
-def _without_local_branchings(circuit: QuantumCircuit) -> QuantumCircuit:
-    """A barrier for each `if_else` of one-qubit gates: it costs as much, and transpiles quicker."""
-
-    def is_local(operation: Any) -> bool:
-        return isinstance(operation, IfElseOp) and all(
-            each.is_standard_gate() and len(each.qubits) == 1
-            for block in operation.blocks
-            for each in block.data
-        )
-
-    def replaced(each: CircuitInstruction) -> CircuitInstruction:
-        if each.is_control_flow() and each.qubits and is_local(each.operation):
-            return CircuitInstruction(Barrier(len(each.qubits)), each.qubits)
-        return each
-
-    if not circuit.has_control_flow_op():
-        return circuit
-    return with_instructions(circuit, map(replaced, circuit.data))
-
-
-def _transpilable(circuit: QuantumCircuit) -> QuantumCircuit:
-    """The circuit without what would mislead the transpiler, in its blocks and definitions too.
-
-    The transpiler goes by names, so a user's own gate with a standard name gets another. It also
-    fails on a matrix that is unitary only up to rounding, and on control flow in a definition.
-    It caches definitions in the gates that it is given, so it gets copies.
-    """
-    known: dict[int, tuple[Any, Any]] = {}
-
-    def of_circuit(circuit: QuantumCircuit) -> QuantumCircuit:
-        is_plain = all(
-            each.is_standard_gate() or isinstance(each.operation, Measure | Reset)
-            for each in circuit.data
-        )
-        return circuit if is_plain else with_each_instruction(circuit, of_instruction)
-
-    def of_instruction(instruction: CircuitInstruction) -> CircuitInstruction:
-        if instruction.is_standard_gate() or instruction.is_control_flow():
-            return instruction
-        return instruction.replace(operation=of_operation(instruction.operation))
-
-    def of_operation(operation: Any) -> Any:
-        if isinstance(operation, AnnotatedOperation):
-            return AnnotatedOperation(of_operation(operation.base_op), operation.modifiers)
-        if isinstance(operation, UnitaryGate):
-            return exactly_unitary(operation)
-        if type(operation) not in (Gate, Instruction):
-            return copy(operation)
-        if operation.definition is not None and operation.definition.has_control_flow_op():
-            return BoxOp(of_circuit(operation.definition))
-        if id(operation) not in known:
-            own = copy(operation)
-            own.name = f"own_{own.name}" if own.name in _taken_names() else own.name
-            if own.definition is not None:
-                own.definition = of_circuit(own.definition)
-            # The operation is held, so that no other object can take its id.
-            known[id(operation)] = operation, own
-        return known[id(operation)][1]
-
-    return of_circuit(circuit)
-
-
-@cache
-def _taken_names() -> frozenset[str]:
-    """The names to which the transpiler gives a meaning of its own."""
-    synthesized = HighLevelSynthesisPluginManager().plugins_by_op
-    others = "unitary", "barrier", "store"
-    return frozenset({*STANDARD, *get_control_flow_name_mapping(), *synthesized, *others})
+def _plain(num_qubits: int, _thread: int) -> PassManager:
+    return counting_pass_manager(all_to_all(QuantumCircuit(num_qubits), _GATES))

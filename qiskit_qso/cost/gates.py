@@ -19,8 +19,7 @@ def two_qubit_gates(circuit: QuantumCircuit, native: Container[str] = ()) -> int
     Conditions that exclude each other count as one branching. A `for` loop runs to its end, and a
     `while` loop counts once. A two-qubit gate that is `native` counts as one.
     """
-    names = Counter(each.name for each in circuit.data if each.is_standard_gate())
-    total = sum(count * _cost(name, native) for name, count in names.items())
+    total = sum(count * gate_count(name, native) for name, count in circuit.count_ops().items())
     if not circuit.has_control_flow_op():
         return total
     branches = exclusive_branches(circuit)
@@ -39,8 +38,10 @@ def two_qubit_gates(circuit: QuantumCircuit, native: Container[str] = ()) -> int
     return total + sum(max(by_guard.values()) for by_guard in branchings.values())
 
 
-def _cost(name: str, native: Container[str]) -> int:
-    return 1 if name in native and STANDARD[name].num_qubits == 2 else cx_count(name)
+def gate_count(name: str, native: Container[str]) -> int:
+    """Count the two-qubit gates in one standard gate; none in any other instruction."""
+    count = cx_count(name)
+    return 1 if count and name in native and STANDARD[name].num_qubits == 2 else count
 
 
 def repeats_of(operation: Instruction) -> int:

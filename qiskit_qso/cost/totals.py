@@ -9,9 +9,9 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_qso.circuit.size import require_within_limits
-from qiskit_qso.cost.depth import depth
 from qiskit_qso.cost.gates import two_qubit_gates
 from qiskit_qso.cost.lowering import lowered
+from qiskit_qso.cost.schedule import depth
 from qiskit_qso.cost.settings import settings
 
 

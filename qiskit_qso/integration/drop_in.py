@@ -20,6 +20,7 @@ from qiskit_qso.circuit.size import unrolled_length
 from qiskit_qso.compiler.lowering import Lowered, measured, written
 from qiskit_qso.compiler.passes.interface import Candidate, Context
 from qiskit_qso.errors import UnsupportedError
+from qiskit_qso.integration.placement import on_qubits_of, placement_on
 from qiskit_qso.limits import MAX_OPERATIONS
 from qiskit_qso.pauli.gates import as_operations
 from qiskit_qso.pauli.strings import bits, dependencies, hermitian, mask_of
@@ -44,7 +45,7 @@ class _Decoding(NamedTuple):
 
 
 def lower_as_drop_in(
-    original: QuantumCircuit, rewrite: Candidate, context: Context, *, keep_qubits: bool = False
+    original: QuantumCircuit, candidate: Candidate, context: Context, *, keep_qubits: bool = False
 ) -> Lowered:
     """A circuit on the original's classical bits and, if asked, on its qubits.
 
@@ -52,25 +53,26 @@ def lower_as_drop_in(
         UnsupportedError: If it would need more of either.
         TooLargeError: If the decoding takes too many gates.
     """
-    rewrite = measured(rewrite)
-    program, clbits = rewrite.program, ClassicalBits.of(original, original.num_clbits)
-    if rewrite.maps or program.clbits.bits != clbits.bits:
-        program = _relabelled(rewrite, clbits) or _decoded(rewrite, clbits, original, context)
-        rewrite = replace(rewrite, programs=(program,), maps=())
-    circuit = written(rewrite, context).circuit
+    candidate = measured(candidate)
+    program, clbits = candidate.program, ClassicalBits.of(original, original.num_clbits)
+    if candidate.maps or program.clbits.bits != clbits.bits:
+        program = _relabelled(candidate, clbits) or _decoded(candidate, clbits, original, context)
+        candidate = replace(candidate, programs=(program,), maps=())
+    circuit = written(candidate, context).circuit
     if circuit.num_clbits > original.num_clbits or circuit.num_qubits > original.num_qubits:
         raise UnsupportedError("the circuit needs more bits or qubits than the original has")
     if keep_qubits:
-        circuit = _on_original_qubits(circuit, rewrite.program.origins, original)
-    return Lowered(circuit, rewrite)
+        places = placement_on(original, circuit, candidate.program.origins)
+        circuit = on_qubits_of(original, circuit, places)
+    return Lowered(circuit, candidate)
 
 
-def _relabelled(rewrite: Candidate, clbits: ClassicalBits) -> Program | None:
+def _relabelled(candidate: Candidate, clbits: ClassicalBits) -> Program | None:
     """The program on the original's bits, if decoding only puts its own bits in their places."""
-    program, places = rewrite.program, list(range(rewrite.program.clbits.num_outputs))
+    program, places = candidate.program, list(range(candidate.program.clbits.num_outputs))
     if len(program.clbits.bits) > len(places) or any(op.verbatim for op in program.operations):
         return None
-    for classical in rewrite.maps:
+    for classical in candidate.maps:
         if not isinstance(classical, Parities) or classical.flips.any():
             return None
         if (classical.taps.sum(axis=0) != 1).any() or (classical.taps.sum(axis=1) > 1).any():
@@ -81,26 +83,28 @@ def _relabelled(rewrite: Candidate, clbits: ClassicalBits) -> Program | None:
 
 
 def _decoded(
-    rewrite: Candidate, clbits: ClassicalBits, original: QuantumCircuit, context: Context
+    candidate: Candidate, clbits: ClassicalBits, original: QuantumCircuit, context: Context
 ) -> Program:
     """Numerical fitting takes seconds, so it is tried only where the result could then win."""
-    plain = _with_decoding(rewrite, clbits, replace(context.synthesis, fit=False))
-    if all(isinstance(classical, Parities) for classical in rewrite.maps):
+    plain = _with_decoding(candidate, clbits, replace(context.synthesis, fit=False))
+    if all(isinstance(classical, Parities) for classical in candidate.maps):
         return plain
-    least = rewrite.gates + _FITTED_SHARE * (plain.cx_total - rewrite.program.cx_total)
+    least = candidate.gates + _FITTED_SHARE * (plain.cx_total - candidate.program.cx_total)
     can_unroll = unrolled_length(original) <= MAX_OPERATIONS
     if can_unroll and least >= consolidated_cx_count(read_operations(original)):
         return plain
-    return _with_decoding(rewrite, clbits, context.synthesis)
+    return _with_decoding(candidate, clbits, context.synthesis)
 
 
-def _with_decoding(rewrite: Candidate, clbits: ClassicalBits, options: SynthesisOptions) -> Program:
-    """The rewrite's program, then gates for its maps, and one measurement for each bit."""
-    if (program := deferred(rewrite.program)) is None:
+def _with_decoding(
+    candidate: Candidate, clbits: ClassicalBits, options: SynthesisOptions
+) -> Program:
+    """The candidate's program, then gates for its maps, and one measurement for each bit."""
+    if (program := deferred(candidate.program)) is None:
         raise UnsupportedError("the circuit needs classical bits of its own")
     holders = [z.bit_length() - 1 if z else None for _, z, _ in program.strings]
     operations, width = list(program.operations), program.num_qubits
-    for classical in rewrite.maps:
+    for classical in candidate.maps:
         decoding, fresh = _gates_for(classical, len(holders), options), count(width)
         wires = [*holders, *[None] * (decoding.num_qubits - len(holders))]
         qubits = [next(fresh) if wire is None else wire for wire in wires]
@@ -111,17 +115,6 @@ def _with_decoding(rewrite: Candidate, clbits: ClassicalBits, options: Synthesis
     # Backends return no counts for a circuit that measures nothing.
     operations = operations + measurements if measurements else [Op.measure(0, 0)]
     return Program(operations, width, clbits=clbits, origins=program.origins)
-
-
-def _on_original_qubits(
-    circuit: QuantumCircuit, origins: Sequence[int], original: QuantumCircuit
-) -> QuantumCircuit:
-    others = sorted(set(range(original.num_qubits)).difference(origins))
-    place = dict(zip(circuit.qubits, [*origins, *others], strict=False))
-    result = original.copy_empty_like()
-    for each in circuit.data:
-        result.append(each.operation, [place[qubit] for qubit in each.qubits], each.clbits)
-    return result
 
 
 def _gates_for(classical: ClassicalMap, inputs: int, options: SynthesisOptions) -> _Decoding:

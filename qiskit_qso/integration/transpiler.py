@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -15,8 +15,9 @@ from qiskit.transpiler.preset_passmanagers.plugin import (
     PassManagerStagePluginManager,
 )
 
+from qiskit_qso.budget import Budget
 from qiskit_qso.compiler.compilation import shrink
-from qiskit_qso.compiler.options import Options
+from qiskit_qso.compiler.options import read_options
 from qiskit_qso.cost.device import Device
 from qiskit_qso.errors import QSOError
 from qiskit_qso.integration.drop_in import lower_as_drop_in
@@ -64,11 +65,19 @@ class QSOReduction(TransformationPass):  # type: ignore[misc]
     are measured, reset and used again.
 
     Args:
-        target: The device for which gates are counted, after routing.
+        target: The device on which the result must err least, and no more than the original.
         keep_qubits: Whether the result keeps all the qubits, as an `initial_layout` needs.
         seed: The transpiler's seed in that count.
         transpile_options: More arguments of `generate_preset_pass_manager` for that count, such as
             `initial_layout`, or an `optimization_level` other than 3.
+        keep_barriers: Whether nothing crosses a barrier, as in Qiskit's own passes.
+        skip: Passes to leave out, as in `compress`.
+        max_qubits: A wider circuit is fitted on this many, or refused.
+        dynamic: Whether conditions on measured bits may be brought in.
+        budget: What the passes may spend, as in `compress`.
+
+    Raises:
+        QSOError: If an argument is invalid.
     """
 
     def __init__(
@@ -78,19 +87,34 @@ class QSOReduction(TransformationPass):  # type: ignore[misc]
         keep_qubits: bool = False,
         seed: int = 1,
         transpile_options: Mapping[str, Any] | None = None,
+        keep_barriers: bool = True,
+        skip: Iterable[str] = (),
+        max_qubits: int | None = None,
+        dynamic: bool = False,
+        budget: Budget | None = None,
     ) -> None:
         super().__init__()
-        self._device = Device(target, {"seed_transpiler": seed, **(transpile_options or {})})
-        self._keep_qubits = keep_qubits or self._device.settings.get("initial_layout") is not None
+        options = read_options(
+            target=target,
+            budget=budget,
+            max_qubits=max_qubits,
+            dynamic=dynamic,
+            keep_barriers=keep_barriers,
+            skip=skip,
+        )
+        settings = {"seed_transpiler": seed, **(transpile_options or {})}
+        self._options = replace(options, device=Device(target, settings))
+        self._keep_qubits = keep_qubits or settings.get("initial_layout") is not None
 
     def run(self, dag: DAGCircuit) -> DAGCircuit:
-        """The smaller circuit, or the same one."""
-        circuit, device = dag_to_circuit(dag, copy_operations=False), self._device
+        """Give the smaller circuit, or the same one."""
+        circuit, options = dag_to_circuit(dag, copy_operations=False), self._options
         if (layout := self.property_set["layout"]) is not None:
-            device = replace(device, settings={"initial_layout": layout, **device.settings})
+            settings = {"initial_layout": layout, **options.device.settings}
+            options = replace(options, device=Device(options.device.target, settings))
         keep_qubits = self._keep_qubits or layout is not None
         lowering = partial(lower_as_drop_in, circuit, keep_qubits=keep_qubits)
-        best, reasons = shrink(Original(circuit), Options(device=device), lowering)
+        best, reasons, _ = shrink(Original(circuit), options, lowering)
         if best is None:
             self.property_set[_REASONS] = reasons
             return dag

@@ -152,6 +152,15 @@ def settings_of(program: Program) -> int:
     return len(qubit_wise_groups(x, z))
 
 
+def least_settings(program: Program) -> int:
+    """Bound `settings_of` from below: a basis measures 2ⁿ strings, and one that acts on all n."""
+    if program.observables is None:
+        return 1
+    used = {term.string for terms in program.observables for term in terms}
+    bases, everywhere = {program.strings[at][:2] for at in used}, (1 << program.num_qubits) - 1
+    return max(1, len(bases) >> program.num_qubits, sum(x | z == everywhere for x, z in bases))
+
+
 def require_expandable(program: Program) -> None:
     """Refuse observables whose projectors expand to too many strings."""
     entries = projector_terms(program) * program.num_qubits

@@ -16,6 +16,7 @@ from qiskit_qso.errors import QSOError
 from qiskit_qso.files import archives
 from qiskit_qso.files.disk import require_file_size
 from qiskit_qso.files.text import parse_json
+from qiskit_qso.result.comparison import Comparison
 from qiskit_qso.result.original import Summary
 
 MANIFEST = "manifest.json"
@@ -38,7 +39,8 @@ def pack_result(manifest: Mapping[str, Any], members: Mapping[str, bytes]) -> by
 
 def summary_entry(original: Summary) -> dict[str, Any]:
     """What a manifest says of the original."""
-    return {"qubits": original.num_qubits, "cost": original.cost and asdict(original.cost)}
+    entry = asdict(original)
+    return {"qubits": entry.pop("num_qubits"), **entry}
 
 
 def array_members(folder: str, arrays: dict[str, Any], types: dict[str, str]) -> dict[str, bytes]:
@@ -68,9 +70,18 @@ class ResultReader:
 
     def summary(self) -> Summary:
         """What `summary_entry` wrote."""
-        if (cost := self.manifest["original"]["cost"]) is not None:
-            cost = Cost(**{key: whole(value) for key, value in dict(cost).items()})
-        return Summary(whole(self.manifest["original"]["qubits"]), cost)
+        entry, comparison = self.manifest["original"], None
+        if (stored := dict(entry).get("comparison")) is not None:
+            before, after = _cost(stored["before"]), _cost(stored["after"])
+            errors = stored["errors"] and (float(stored["errors"][0]), float(stored["errors"][-1]))
+            comparison = Comparison(before, after, str(stored["counted"]), errors or None)
+        return Summary(whole(entry["qubits"]), _cost(entry["cost"]), comparison)
+
+
+def _cost(entry: Any) -> Cost | None:
+    return (
+        None if entry is None else Cost(**{key: whole(size) for key, size in dict(entry).items()})
+    )
 
 
 @contextmanager

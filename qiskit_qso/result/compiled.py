@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -12,12 +13,13 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparseObservable, SparsePauliOp
 
 from qiskit_qso.checks import whole_number
+from qiskit_qso.cost.device import Device
 from qiskit_qso.cost.totals import Cost
 from qiskit_qso.errors import QSOError
 from qiskit_qso.files.disk import as_path, read_file, write_atomically
 from qiskit_qso.model.evolution import Evolution
 from qiskit_qso.report import html_table, table
-from qiskit_qso.result.costs import CostRow, cost_changes, cost_if_countable, cost_rows
+from qiskit_qso.result.comparison import Comparison, CostRow, cost_changes, cost_if_countable
 from qiskit_qso.result.decoder import Decoder
 from qiskit_qso.result.original import Original, Summary
 from qiskit_qso.result.saved import Saved, pack_saved, parse_saved
@@ -39,6 +41,7 @@ class Compiled:
         facts: Further rows of the printed report.
         original_plan: The original model's own gates, if it has any.
         reasons: Why the circuit is the original, if it is.
+        device: For which the report counts both circuits.
     """
 
     circuit: QuantumCircuit
@@ -49,6 +52,7 @@ class Compiled:
     facts: tuple[tuple[str, str], ...]
     original_plan: Plan | None = None
     reasons: tuple[str, ...] = ()
+    device: Device = field(default_factory=Device)
 
     @cached_property
     def before(self) -> Cost | None:
@@ -61,8 +65,21 @@ class Compiled:
 
     @property
     def after(self) -> Cost | None:
-        """The circuit's cost; None if it cannot be counted, as for one too long to unroll."""
+        """The circuit's cost as it is written; None if it cannot be counted."""
         return cost_if_countable(self.circuit, self.observables)
+
+    @cached_property
+    def comparison(self) -> Comparison:
+        """The report's costs: of both circuits after level 3, and routed if there was a target."""
+        written = Comparison(self.before, self.after)
+        if isinstance(self.original, Summary):
+            return self.original.comparison or written
+        with suppress(QSOError):
+            if written.is_transpilable and isinstance(self.original, Original):
+                return written.transpiled(self.original.circuit, [self.circuit], self.device)
+            if written.is_transpilable and self.original_plan:
+                return written.transpiled(self.original_plan.circuit(), [self.circuit], self.device)
+        return written
 
     def decode(self, counts: Mapping[str, int], *, seed: int | None = None) -> dict[str, int]:
         """Turn counts of the circuit into counts of the original.
@@ -101,10 +118,10 @@ class Compiled:
     def cost_rows(self) -> list[CostRow]:
         """The label of each cost that matters for these outputs, and its size before and after."""
         widths = self.original.num_qubits, self.circuit.num_qubits
-        return cost_rows((self.before, self.after), widths, with_settings=bool(self.observables))
+        return self.comparison.cost_rows(widths, with_settings=bool(self.observables))
 
     def _rows(self) -> list[tuple[str, str]]:
-        return [*cost_changes(self.cost_rows()), *self.facts]
+        return [*cost_changes(self.cost_rows()), *self.comparison.notes(), *self.facts]
 
     def __str__(self) -> str:
         return table(self._rows())
@@ -124,6 +141,6 @@ class Compiled:
 
 def saved_bytes(compiled: Compiled) -> bytes:
     """What `Compiled.save` writes."""
-    summary = Summary(compiled.original.num_qubits, compiled.before)
+    summary = Summary(compiled.original.num_qubits, compiled.before, compiled.comparison)
     circuit, observables, decoder = compiled.circuit, compiled.observables, compiled.decoder
     return pack_saved(Saved(circuit, observables, decoder, summary, compiled.tol, compiled.facts))

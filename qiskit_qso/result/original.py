@@ -10,6 +10,7 @@ from qiskit.quantum_info import SparseObservable, SparsePauliOp
 
 from qiskit_qso.circuit.noise import Noise
 from qiskit_qso.cost.totals import Cost
+from qiskit_qso.result.comparison import Comparison
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +34,8 @@ class Original:
 
 @dataclass(frozen=True)
 class Summary:
-    """What a file keeps of an original: its width and, if that could be counted, its cost."""
+    """What a file keeps of an original: its width, its written cost, and the report's costs."""
 
     num_qubits: int
     cost: Cost | None
+    comparison: Comparison | None = None

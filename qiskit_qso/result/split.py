@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence, Sized
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from math import prod
 from typing import Any, cast
@@ -13,12 +13,19 @@ import numpy as np
 
 from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.checks import finite_array
+from qiskit_qso.cost.device import Device
 from qiskit_qso.cost.totals import Cost
 from qiskit_qso.errors import QSOError
 from qiskit_qso.files.disk import as_path, read_file, write_atomically
-from qiskit_qso.report import html_table, table
+from qiskit_qso.report import BARRIERS, CLASSICALLY_EASY, html_table, table
+from qiskit_qso.result.comparison import (
+    Comparison,
+    CostRow,
+    cost_changes,
+    cost_if_countable,
+    largest,
+)
 from qiskit_qso.result.compiled import Compiled, saved_bytes
-from qiskit_qso.result.costs import CostRow, cost_changes, cost_if_countable, cost_rows
 from qiskit_qso.result.original import Original, Summary
 from qiskit_qso.result.saved_split import pack_split, parse_split
 
@@ -32,11 +39,13 @@ class Split:
         weights: A sparse matrix with a row for each of the original's observables. It has a column
             for each observable of each part, in turn, and a last one for the constant.
         original: What it stands for, which `validate` runs. Of a loaded one only the size is known.
+        device: For which the report counts the circuits.
     """
 
     parts: tuple[Compiled, ...]
     weights: Any
     original: Original | Summary
+    device: Device = field(default_factory=Device)
 
     def combine(self, values: Sequence[Any]) -> Array:
         """The original's expectation values, one for each observable.
@@ -70,11 +79,17 @@ class Split:
     def after(self) -> Cost | None:
         """The most qubits, gates and depth of any part, and the settings of all together."""
         costs = [part.after for part in self.parts]
-        if None in costs:
-            return None
-        sizes = np.array([astuple(cost) for cost in costs if cost], int).reshape(-1, 4)
-        gates, qubits, depth, _ = sizes.max(axis=0, initial=0).tolist()
-        return Cost(gates, qubits, depth, int(sizes[:, -1].sum()))
+        return None if None in costs else largest(list(filter(None, costs)))
+
+    @cached_property
+    def comparison(self) -> Comparison:
+        """The report's costs: of all circuits after level 3, and routed if there was a target."""
+        written, circuits = Comparison(self.before, self.after), [p.circuit for p in self.parts]
+        if isinstance(self.original, Summary):
+            return self.original.comparison or written
+        if not written.is_transpilable:
+            return written
+        return written.transpiled(self.original.circuit, circuits, self.device)
 
     @property
     def num_qubits(self) -> int:
@@ -101,7 +116,7 @@ class Split:
     def cost_rows(self) -> list[CostRow]:
         """The label of each cost, and its size before and after."""
         widths = self.original.num_qubits, self.num_qubits
-        return cost_rows((self.before, self.after), widths, with_settings=True)
+        return self.comparison.cost_rows(widths, with_settings=True)
 
     def _stacked(self, values: Any, name: str) -> Array:
         if not isinstance(values, Sized) or len(values) != len(self.parts):
@@ -127,6 +142,11 @@ class Split:
             (label, f"{change} {'in all' if label == 'settings' else 'at most'}")
             for label, change in cost_changes(self.cost_rows())
         ]
+        rows += self.comparison.notes()
+        facts = [dict(part.facts) for part in self.parts]
+        rows += [(BARRIERS, each[BARRIERS]) for each in facts[:1] if BARRIERS in each]
+        if all(CLASSICALLY_EASY in each for each in facts):
+            rows.append((CLASSICALLY_EASY, "yes: every part is"))
         return [("parts", f"{len(self.parts)}, for {self.weights.shape[0]} observable(s)"), *rows]
 
     def __str__(self) -> str:
@@ -141,7 +161,7 @@ class Split:
 
 def split_bytes(split: Split) -> bytes:
     """What `Split.save` writes."""
-    summary = Summary(split.original.num_qubits, split.before)
+    summary = Summary(split.original.num_qubits, split.before, split.comparison)
     return pack_split(list(map(saved_bytes, split.parts)), split.weights, summary)
 
 

@@ -8,8 +8,8 @@ from functools import cached_property
 
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 
-from qiskit_qso.cost.depth import depth_of_repeats
 from qiskit_qso.cost.gates import two_qubit_gates
+from qiskit_qso.cost.schedule import depth_of_repeats
 from qiskit_qso.cost.settings import settings
 from qiskit_qso.cost.totals import Cost
 from qiskit_qso.errors import TooLargeError

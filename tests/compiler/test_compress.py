@@ -16,8 +16,8 @@ from qiskit_qso import Budget, QSOError, compress, validate
 import builders
 import oracle
 import planted
+from candidates import every_result
 from oracle import assert_close
-from rewrites import every_result
 
 
 def level_3(circuit, **options):
@@ -27,7 +27,7 @@ def level_3(circuit, **options):
 
 
 @pytest.mark.parametrize("case", range(80))
-def test_every_rewrite_has_the_exact_distribution(case, rng):
+def test_every_candidate_has_the_exact_distribution(case, rng):
     circuit = planted.whole_circuit(rng, dynamic=case % 4)
     expected, results = oracle.distribution(circuit), every_result(circuit)
     assert results
@@ -36,7 +36,7 @@ def test_every_rewrite_has_the_exact_distribution(case, rng):
 
 
 @pytest.mark.parametrize("case", range(40))
-def test_every_rewrite_has_the_exact_values(case, rng):
+def test_every_candidate_has_the_exact_values(case, rng):
     circuit = planted.whole_circuit(rng, dynamic=case % 2)
     width = circuit.num_qubits
     projector = SparseObservable.from_sparse_list([("1+", [width - 1, 0], 1)], width)

@@ -109,7 +109,7 @@ def test_an_own_gate_with_a_standard_name(place, tmp_path):
     compiled, expected = compress(circuit("swap")), compress(circuit("mine"))
     printed_saved_and_validated(replace(compiled, original=expected.original), tmp_path)
     assert compiled.before == expected.before
-    assert Device().two_qubit_gates(circuit("swap")) == Device().two_qubit_gates(circuit("mine"))
+    assert Device().cost(circuit("swap")) == Device().cost(circuit("mine"))
 
 
 def test_a_box_and_a_delay_in_a_loop_in_a_definition_are_kept(tmp_path):

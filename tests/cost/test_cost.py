@@ -133,4 +133,4 @@ def test_a_count_does_not_depend_on_what_was_counted_before_or_beside_it():
     options = {"basis_gates": ["cz", "rz", "sx", "x"], "optimization_level": 3}
     expected = [transpile(c, seed_transpiler=1, **options).count_ops()["cz"] for c in circuits]
     with ThreadPoolExecutor(2) as pool:
-        assert list(pool.map(Device().two_qubit_gates, 2 * circuits)) == 2 * expected
+        assert [cost.gates for cost in pool.map(Device().cost, 2 * circuits)] == 2 * expected

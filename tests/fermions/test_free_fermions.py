@@ -31,11 +31,11 @@ SEEDS = range(2)
 EASY = ("classically easy", "yes: free fermions")
 
 
-def rewrites(circuit, observables=None, optimize="gates"):
+def candidates(circuit, observables=None, optimize="gates"):
     """All that the pass gives, whether or not it would win."""
     original = read_original(circuit, observables, None)
     program = read_program(circuit, original.observables)
-    context = read_options(optimize).context_for(program)
+    context = read_options(optimize=optimize).context_for(program)
     found = list(compress_free_fermions(program, context))
     return found, [compiled_from(lower(rewrite, context), original) for rewrite in found]
 
@@ -66,7 +66,7 @@ def test_any_spelling_takes_few_gates_on_the_users_own_line(kind, seed):
     width = int(rng.integers(4, 8))
     circuit, places, _ = disguised(chain(kind, width, 9, rng), rng)
     observables = any_observables(width, rng)
-    found, results = rewrites(circuit, observables)
+    found, results = candidates(circuit, observables)
     assert found
     assert all(EASY in rewrite.facts for rewrite in found)
     for result in results:
@@ -86,7 +86,7 @@ def test_samples_of_some_qubits_among_idle_ones(kind, seed):
     read = rng.permutation(5)[: rng.integers(3, 6)].tolist()
     sampled = QuantumCircuit(5, len(read)).compose(circuit)
     sampled.measure(read, range(len(read)))
-    _, results = rewrites(sampled)
+    _, results = candidates(sampled)
     assert min(result.circuit.count_ops().get("cx", 0) for result in results) <= 8
     for result in results:
         assert_close(decoded_distribution(result), Statevector(circuit).probabilities(read))
@@ -98,7 +98,7 @@ def test_separate_chains_stay_separate(seed):
     parts = [chain(str(rng.choice(KINDS)), width, 8, rng) for width in (4, 5)]
     circuit, _, _ = disguised(parts[0].tensor(parts[1]), rng)
     observables = any_observables(9, rng)
-    found, results = rewrites(circuit, observables)
+    found, results = candidates(circuit, observables)
     assert len(pairs_of(found[-1])) <= 8 + 12
     for result in results:
         assert_close(outputs(result), exact(circuit, observables))
@@ -110,7 +110,7 @@ def test_a_conserved_number_takes_fewer_gates(width, particles, seed):
     rng = np.random.default_rng([seed, 3])
     plain = chain("hopping", width, width, rng, ones=rng.permutation(width)[:particles])
     circuit, _, moved = disguised(plain, rng)
-    found, _ = rewrites(circuit, [moved(pauli("Z", [0], width))])
+    found, _ = candidates(circuit, [moved(pauli("Z", [0], width))])
     assert len(pairs_of(found[-1])) <= 2 * particles * (width - particles)
 
 
@@ -125,7 +125,7 @@ def test_the_head_is_compressed_before_an_interacting_tail(kind, seed):
         plain.rx(0.7, range(7))
     circuit, _, _ = disguised(plain, rng)
     observables = any_observables(7, rng)
-    found, results = rewrites(circuit, observables)
+    found, results = candidates(circuit, observables)
     assert EASY not in found[0].facts
     assert results[-1].circuit.count_ops()["cx"] <= 24 + 24
     for result in results:
@@ -163,7 +163,7 @@ def test_almost_gaussian_is_not_gaussian(kind, seed):
         circuit, observables = damaged(circuit, rng), list(map(moved, quadratics(width)))
         if optimize == "gates" or rng.random() < 0.3:
             observables += any_observables(width, rng)
-        for result in rewrites(circuit, observables, optimize)[1]:
+        for result in candidates(circuit, observables, optimize)[1]:
             assert_close(outputs(result), exact(circuit, observables))
 
 
@@ -180,7 +180,7 @@ def test_small_sets_of_any_strings_after_any_clifford(seed):
         circuit = circuit.decompose().compose(final := random_clifford(width, rng).to_circuit())
         own = list(map(SparsePauliOp, strings.evolve(final, frame="s")))
         for observables, optimize in (any_observables(width, rng), "gates"), (own, "qubits"):
-            for result in rewrites(circuit, observables, optimize)[1]:
+            for result in candidates(circuit, observables, optimize)[1]:
                 assert_close(outputs(result), exact(circuit, observables))
                 count += 1
     assert count > 3
@@ -191,14 +191,14 @@ def test_weak_interactions_do_not_add_up_unseen():
     for _ in range(150):
         circuit.compose(chain("ising", 5, 1, rng, ones=[]), inplace=True)
         circuit.rzz(9e-12, 1, 2)
-    assert not any(EASY in each.facts for each in rewrites(circuit, quadratics(5))[0])
+    assert not any(EASY in each.facts for each in candidates(circuit, quadratics(5))[0])
 
 
 def test_first_rotations_that_do_nothing_are_no_interactions():
     rng, circuit = np.random.default_rng(0), QuantumCircuit(5)
     circuit.rzz(0.3, 1, 2)
     circuit.compose(chain("ising", 5, 8, rng), inplace=True)
-    found, results = rewrites(circuit, observables := any_observables(5, rng))
+    found, results = candidates(circuit, observables := any_observables(5, rng))
     assert EASY in found[0].facts
     assert_close(outputs(results[0]), exact(circuit, observables))
 
@@ -219,7 +219,7 @@ def test_a_ring_needs_a_known_parity():
     circuit = QuantumCircuit(6)
     circuit.h(3)
     circuit.compose(chain("hopping ring", 6, 8, rng), inplace=True)
-    assert not any(EASY in each.facts for each in rewrites(circuit, quadratics(6))[0])
+    assert not any(EASY in each.facts for each in candidates(circuit, quadratics(6))[0])
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -229,10 +229,10 @@ def test_a_wide_chain_agrees_with_its_covariance(kind, seed):
     plain = chain(kind, 30, 18, rng)
     circuit, _, moved = disguised(plain, rng, idle=2)
     observables, expected = list(map(moved, quadratics(30))), by_covariance(plain)
-    narrow = rewrites(circuit, observables, "qubits")[1][0]
+    narrow = candidates(circuit, observables, "qubits")[1][0]
     assert narrow.circuit.num_qubits == 6
     assert_close(outputs(narrow), expected)
-    assert rewrites(circuit, observables)[1][-1].circuit.count_ops()["cx"] <= 450
+    assert candidates(circuit, observables)[1][-1].circuit.count_ops()["cx"] <= 450
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -241,11 +241,11 @@ def test_wide_matchgates_agree_with_the_covariance(seed):
     plain = chain("anisotropic", 30, 18, np.random.default_rng([seed, 8]))
     circuit = plain.copy()
     circuit.ccx(0, 1, 2)
-    program = rewrites(circuit, quadratics(30))[0][0].program
+    program = candidates(circuit, quadratics(30))[0][0].program
     assert program.operations[-1].name == "ccx"
     assert program.cx_total <= 450 + 6
     matchgates = write_circuit(program.operations[:-1], 30)
-    (narrow,) = rewrites(matchgates, quadratics(30), "qubits")[1]
+    (narrow,) = candidates(matchgates, quadratics(30), "qubits")[1]
     assert_close(outputs(narrow), by_covariance(plain))
 
 

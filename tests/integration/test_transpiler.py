@@ -13,8 +13,8 @@ from qiskit_qso.integration.drop_in import lower_as_drop_in
 
 import oracle
 import planted
+from candidates import every_candidate
 from oracle import assert_close
-from rewrites import every_rewrite
 
 LINE = GenericBackendV2(5, coupling_map=[[q, q + 1] for q in range(4)], control_flow=True, seed=1)
 
@@ -32,8 +32,8 @@ def with_bath(size):
 @pytest.mark.parametrize("case", range(30))
 def test_every_drop_in_writes_the_same_bits(case, rng):
     circuit = planted.whole_circuit(rng, dynamic=case % 2)
-    (rewrites, context), results = every_rewrite(circuit), []
-    for rewrite in rewrites:
+    (candidates, context), results = every_candidate(circuit), []
+    for rewrite in candidates:
         with suppress(TooLargeError, UnsupportedError):
             results.append(lower_as_drop_in(circuit, rewrite, context).circuit)
     assert results

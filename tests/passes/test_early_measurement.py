@@ -7,8 +7,8 @@ from qiskit_qso import QSOError, compress
 
 import oracle
 import shallow
+from candidates import results_of
 from oracle import assert_close
-from rewrites import results_of
 
 
 def phase_estimation(bits):
@@ -24,7 +24,7 @@ def phase_estimation(bits):
 
 
 @pytest.mark.parametrize("kind", [kind for kind in shallow.KINDS if kind != "dynamic"])
-def test_every_rewrite_with_conditions_has_the_originals_distribution(kind, rng):
+def test_every_candidate_with_conditions_has_the_originals_distribution(kind, rng):
     results = []
     while not results:
         circuit = shallow.measured(shallow.circuit_of(kind, 4, rng), rng)

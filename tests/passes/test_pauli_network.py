@@ -17,8 +17,8 @@ from qiskit_qso.synthesis.networks.moves import Moves
 from qiskit_qso.synthesis.networks.search import search_layout
 
 import layered
+from candidates import every_result
 from oracle import assert_close
-from rewrites import every_result
 
 
 def rotate(circuit, pauli, angle):

@@ -12,8 +12,8 @@ from qiskit_qso.cost.gates import two_qubit_gates
 
 import oracle
 import shallow
+from candidates import results_of
 from oracle import assert_close
-from rewrites import results_of
 
 
 def staircase(width, layers=1):

@@ -6,8 +6,8 @@ from qiskit.quantum_info import DensityMatrix, Kraus, Operator
 from scipy.linalg import block_diag, expm
 
 from qiskit_qso import QSOError, synthesize_channel
-from qiskit_qso.cost.depth import depth_of_repeats
 from qiskit_qso.cost.gates import two_qubit_gates
+from qiskit_qso.cost.schedule import depth_of_repeats
 from qiskit_qso.synthesis.choice import Candidate, cheapest
 from qiskit_qso.synthesis.shannon import isometry_circuit, isometry_cx_count
 from qiskit_qso.synthesis.specification import Specification

@@ -27,7 +27,6 @@ from qiskit_qso.compiler.passes.interface import Candidate, Context
 from qiskit_qso.compiler.passes.small_space import checking_rng, ends_alike
 from qiskit_qso.pauli.pruning import without_idle_qubits
 from qiskit_qso.pauli.strings import bits, placed, support
-from qiskit_qso.report import CLASSICALLY_EASY
 
 _WIDEST_REGISTER = 20
 """Its state vectors are simulated."""
@@ -104,10 +103,8 @@ def reduce_controlled_register(program: Program, context: Context) -> Iterator[C
         operations += [gate.on(place) for gate in stretch.outside]
     strings = [placed(string, place) for string in program.strings]
     narrow = replace(program, operations=operations, num_qubits=reduced.stop, strings=strings)
-    fact = CLASSICALLY_EASY, f"yes: {len(register)} of its qubits stay in {dim} dimension(s)"
-    yield Candidate.of(
-        replace(narrow, origins=origins_of(program, outer)), "register", facts=(fact,)
-    )
+    easy = f"{len(register)} of its qubits stay in {dim} dimension(s)"
+    yield Candidate.of(replace(narrow, origins=origins_of(program, outer)), easy_because=easy)
 
 
 def _stretches(operations: Sequence[Op], register: set[int]) -> list[_Stretch] | None:

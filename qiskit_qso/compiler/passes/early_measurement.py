@@ -39,8 +39,7 @@ class _Readout(NamedTuple):
 def measure_controls_early(program: Program, context: Context) -> Iterator[Candidate]:
     """The program with conditions in place of the controls that commute with their measurement."""
     is_wanted = context.wants_conditions or program.num_qubits > context.max_qubits
-    is_sampled = program.is_static and program.observables is None
-    if not (context.synthesis.dynamic and is_wanted and is_sampled):
+    if not (context.synthesis.dynamic and is_wanted and program.observables is None):
         return
     measured = with_measurements(program)
     clbits, static = measured.program.clbits, deferred(measured.program)
@@ -74,7 +73,7 @@ def measure_controls_early(program: Program, context: Context) -> Iterator[Candi
         operations += [*_turn(readouts[qubit]), Op.measure(qubit, readouts[qubit].bit)]
     if saves:
         dynamic = pruned(replace(measured.program, operations=operations), context.propagator())
-        yield measured.then(Candidate.of(dynamic, "early measurement"))
+        yield measured.then(Candidate.of(dynamic))
 
 
 def _turn(readout: _Readout) -> list[Op]:

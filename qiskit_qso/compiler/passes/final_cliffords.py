@@ -10,19 +10,16 @@ from qiskit_qso.circuit.program import Program
 from qiskit_qso.compiler.passes.interface import Candidate, Context
 from qiskit_qso.pauli.decomposition import Decomposer, Decomposition
 from qiskit_qso.pauli.frame import CliffordFrame
-from qiskit_qso.pauli.pruning import without_idle_qubits
 
 
 def absorb_final_cliffords(program: Program, context: Context) -> Iterator[Candidate]:
     """Absorb those that permute basis states, which is free for samples; and then all."""
-    if not program.is_static:
-        return
     gates = program.cx_total
     for is_absorbed in (_permutes_basis_states, is_clifford):
         shorter = without_final_gates(is_absorbed, program, context.decomposer)
         if shorter.cx_total < gates:
             gates = shorter.cx_total
-            yield Candidate.of(without_idle_qubits(shorter), "absorbed Cliffords")
+            yield Candidate.of(shorter)
 
 
 def without_final_gates(

@@ -5,18 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-import numpy as np
-
-from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.budget import Meter
 from qiskit_qso.checks import qubits_for
 from qiskit_qso.circuit.deferral import deferred
 from qiskit_qso.circuit.operations import cx_total
 from qiskit_qso.circuit.program import PauliString, Program
 from qiskit_qso.compiler.passes.final_cliffords import is_clifford, without_final_gates
-from qiskit_qso.compiler.passes.interface import Candidate, Context, Pass
+from qiskit_qso.compiler.passes.interface import Candidate, Context
 from qiskit_qso.compiler.passes.measurement import with_measurements
-from qiskit_qso.compiler.passes.repeated_step import reduce_repeated_step
 from qiskit_qso.finders.fermions.gaussian_state import conserved_stabilizers
 from qiskit_qso.finders.fermions.head import Head, gaussian_head, without_opening_cliffords
 from qiskit_qso.finders.fermions.jordan_wigner import Layout, layouts
@@ -32,20 +28,15 @@ from qiskit_qso.pauli.observables import expanded, factored, projector_terms, te
 from qiskit_qso.pauli.pruning import without_idle_qubits
 from qiskit_qso.pauli.strings import hermitian, is_negative, mask_of
 from qiskit_qso.pauli.tableau import Tableau
-from qiskit_qso.reduction.fermion_stage import FREE_FERMIONS
 from qiskit_qso.synthesis.peephole import consolidated_cx_count
 
 _METHOD = "free fermions"
-_EASY = (FREE_FERMIONS,)
 
 _CLEARLY_MORE = 0.5
 """CX gates over N², for N modes, from which a head surely loses to the N²/8 of its matchgates."""
 
 _WORK_PER_CUBE = 10
 """Multiplications to take a state of N modes apart, over N³."""
-
-_MANY_MODES, _MANY_PAIRS, _EXCITED = 28, 4, 1e-6
-"""A state with more modes, and more pairs excited by this much, lies in no small sector."""
 
 
 def compress_free_fermions(program: Program, context: Context) -> Iterator[Candidate]:
@@ -86,8 +77,7 @@ def _as_matchgates(
         yield Candidate.of(
             without_idle_qubits(result) if result.is_static else result,
             _METHOD,
-            facts=_EASY if is_whole else (),
-            rules_out=_ruled_out(modes, covariance) if is_whole else (),
+            easy_because="free fermions" if is_whole else "",
         )
         gates = cx_total(prepared) + _cx_count(rest)
 
@@ -122,21 +112,6 @@ def _cx_count(program: Program) -> int:
     return with_measurements(program).program.cx_total
 
 
-def _ruled_out(modes: Modes, covariance: Array) -> tuple[Pass, ...]:
-    """A repeated step reduces further only in a small sector, such as that of a few particles.
-
-    The state is far from one if many of the pairs of modes that it starts with have been excited.
-    """
-    if len(modes) <= _MANY_MODES:
-        return ()
-    first, second = np.array(modes.pairs(), int).reshape(-1, 2).T
-    # These are the amplitudes with which two of the initial state's quasiparticles were made.
-    rows = covariance[first] + 1j * covariance[second]
-    excited = rows[:, first] + 1j * rows[:, second]
-    is_far = excited.size and np.linalg.matrix_rank(excited, _EXCITED) > 2 * _MANY_PAIRS
-    return (reduce_repeated_step,) if is_far else ()
-
-
 def _on_mode_register(program: Program, head: Head, context: Context) -> Candidate | None:
     """For quadratic observables the state need not be Gaussian: its covariance is all they see."""
     if projector_terms(program) > context.budget.pauli_work:
@@ -163,8 +138,7 @@ def _on_mode_register(program: Program, head: Head, context: Context) -> Candida
         [register_observable([(s and plane(s), c) for s, c in terms], width) for terms in sums]
     )
     narrow = Program(gates, width, strings, observables)
-    ruled_out = _ruled_out(modes, head.covariance(modes)) if head.is_bound else ()
-    return Candidate.of(narrow, _METHOD, facts=_EASY, rules_out=ruled_out)
+    return Candidate.of(narrow, _METHOD, easy_because="free fermions")
 
 
 def _sums_at_start(program: Program, head: Head) -> list[list[tuple[PauliString | None, complex]]]:

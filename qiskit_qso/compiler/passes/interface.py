@@ -1,8 +1,8 @@
-"""What a pass takes and what it gives."""
+"""What a pass declares, what it is given, and what it gives."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import inf
@@ -14,9 +14,10 @@ from qiskit_qso.budget import Budget, Meter
 from qiskit_qso.circuit.classical_maps import ClassicalMap
 from qiskit_qso.circuit.program import Program
 from qiskit_qso.cost.device import Device
+from qiskit_qso.cost.error import UNRUNNABLE, ExpectedError
 from qiskit_qso.limits import DEFAULT_TOL
 from qiskit_qso.pauli.decomposition import Decomposer
-from qiskit_qso.pauli.observables import settings_of
+from qiskit_qso.pauli.observables import least_settings, settings_of
 from qiskit_qso.pauli.propagation import Propagator
 from qiskit_qso.reduction.chain import rounding_level
 from qiskit_qso.synthesis.choice import SynthesisOptions
@@ -29,14 +30,14 @@ class Candidate:
 
     Attributes:
         programs: The circuits to run.
-        methods: What the report calls the passes that made it.
+        methods: The names of the passes that made it.
         maps: For samples, what is done to the program's bits to get the other's.
         weights: For observables, the sparse matrix that takes the programs' values, and then a 1,
             to the other's. None if one program has the other's observables, in their order.
         facts: Further rows of the report.
+        easy_because: Why it shows the outputs to be classically easy; empty if it does not.
         replaces: Whether it is never worse than the other program, which is then forgotten.
         fits_coupling: Whether its gates were laid out for the device's coupling, to need no swaps.
-        rules_out: Passes that it shows to be of no use on the other program, which skips them.
     """
 
     programs: tuple[Program, ...]
@@ -44,40 +45,47 @@ class Candidate:
     maps: tuple[ClassicalMap, ...] = ()
     weights: Any = None
     facts: tuple[tuple[str, str], ...] = ()
+    easy_because: str = ""
     replaces: bool = False
     fits_coupling: bool = False
-    rules_out: tuple[Pass, ...] = ()
 
     @classmethod
     def of(cls, program: Program, *methods: str, **fields: Any) -> Candidate:
-        """A rewrite into one program."""
+        """Make a candidate of one program."""
         return cls((program,), methods, **fields)
 
     @property
     def program(self) -> Program:
-        """The program of a rewrite that has just one."""
+        """The program of a candidate that has just one."""
         (program,) = self.programs
         return program
 
     @cached_property
     def gates(self) -> int:
         """An estimate of its two-qubit gates, once they are consolidated."""
-        return sum(consolidated_cx_count(program.operations) for program in self.programs)
+        return consolidated_cx_count(self.program.operations)
+
+    @cached_property
+    def least_settings(self) -> int:
+        """A quick lower bound on its measurement settings."""
+        return least_settings(self.program)
 
     def then(self, later: Candidate) -> Candidate:
-        """This rewrite followed by one of its program."""
+        """Follow this candidate by one for its program."""
+        assert self.weights is None, "each part of a split starts afresh"
         return replace(
             later,
             methods=tuple(dict.fromkeys((*self.methods, *later.methods))),
             maps=(*later.maps, *self.maps),
             facts=tuple(dict((*self.facts, *later.facts)).items()),
+            easy_because=self.easy_because or later.easy_because,
             replaces=self.replaces and later.replaces,
         )
 
 
 @dataclass(frozen=True, eq=False)
 class Context:
-    """What the passes know besides the program. Only its caches change.
+    """What a pass knows besides the program. Only its caches change.
 
     Attributes:
         synthesis: What the circuits that a pass builds may use.
@@ -87,6 +95,9 @@ class Context:
         wants_conditions: Whether conditions are welcome even where that width does not need them.
         device: Where the result will run.
         settings: The measurement settings of the user's own observables.
+        original_cost: Gives the cost that no result may exceed. The first call takes a transpile.
+        gates_to_beat: A circuit with more two-qubit gates would lose to one that is at hand.
+        spare_qubits: How many of `max_qubits` the parts of a split leave free for ancillas.
         decomposer: Caches each gate's decomposition into Cliffords and rotations.
         pieces: Caches the circuit of each channel and matrix.
     """
@@ -98,6 +109,9 @@ class Context:
     wants_conditions: bool = False
     device: Device = field(default_factory=Device)
     settings: int = 1
+    original_cost: Callable[[], ExpectedError] = lambda: UNRUNNABLE
+    gates_to_beat: float = inf
+    spare_qubits: int = 0
     decomposer: Decomposer = field(default_factory=lambda: Decomposer(rounding_level(DEFAULT_TOL)))
     pieces: dict[Hashable, QuantumCircuit] = field(default_factory=dict)
 
@@ -107,20 +121,47 @@ class Context:
         return self.synthesis.native
 
     def shots_factor(self, program: Program) -> float:
-        """How many times as many circuits as the user's a program takes to measure, at least one.
+        """Give how many times as many circuits as the user's a program takes to measure, or one.
 
-        Gates are weighed by it, so that none are saved at the price of more shots.
+        Costs are weighed by it, so that no gate is saved at the price of more shots.
         """
         return max(1.0, settings_of(program) / self.settings)
 
+    def least_shots_factor(self, candidate: Candidate) -> float:
+        """Give a lower bound on `shots_factor`, without grouping any terms."""
+        return max(1.0, candidate.least_settings / self.settings)
+
     def propagator(self) -> Propagator:
-        """For propagating Pauli strings, with the whole of the budget for that."""
+        """Make a propagator of Pauli strings, with the whole of the budget for that."""
         return Propagator(self.decomposer, Meter("pauli", self.budget))
 
 
-Pass = Callable[[Program, Context], Iterable[Candidate]]
-"""A way to shrink a whole circuit. One that does not apply gives nothing.
+@dataclass(frozen=True)
+class Pass:
+    """A way to shrink a whole circuit, and what the worklist must know to schedule it.
 
-To give the report a reason for stopping, it raises `TooLargeError`, `UnboundError` or
-`UnsupportedError`. The rewrites that it has given by then still count.
-"""
+    Attributes:
+        name: What the report and `skip` call it.
+        run: Gives any number of candidates for a program. To tell the report why it stopped, it
+            raises `TooLargeError`, `UnboundError` or `UnsupportedError`; what it gave still counts.
+        needs: Whether it can take a program.
+        cost: Its usual time for each operation, in walks through the program.
+        works_out_state: Whether it does so classically, in whole or in part.
+        keeps_gates: Whether its results hold only gates of the program, and so its structure.
+        revisits: Whether it runs again when a later pass leaves such gates on fewer qubits.
+    """
+
+    name: str
+    run: Callable[[Program, Context], Iterable[Candidate]]
+    needs: Callable[[Program], bool] = lambda _: True
+    cost: float = 1
+    works_out_state: bool = False
+    keeps_gates: bool = False
+    revisits: bool = False
+
+    def apply(self, parent: Candidate, context: Context) -> Iterator[Candidate]:
+        """Yield what it makes of a candidate, each in terms of that candidate's own original."""
+        for child in self.run(parent.program, context):
+            yield replace(
+                parent.then(replace(child, methods=(self.name,))), replaces=child.replaces
+            )

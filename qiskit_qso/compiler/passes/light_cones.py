@@ -39,37 +39,29 @@ class _Part(NamedTuple):
     qubits: int
 
 
-def split_light_cones(
-    program: Program, context: Context, max_qubits: int | None, spare: int = 0
-) -> Candidate:
-    """Programs for the terms of some observables, of which no two are equal.
+def split_light_cones(program: Program, context: Context) -> Iterator[Candidate]:
+    """Make a program for each distinct light cone of the observables' terms.
 
-    The rewrite has one fact for each program, which names one of its terms.
-
-    Args:
-        program: As it was read, with observables.
-        context: The budget and the caches.
-        max_qubits: None makes each part as narrow as it can be. A number packs the cones into few
-            parts of at most that width.
-        spare: How many of those qubits the packing leaves free.
+    Without a limit on the width, each is as narrow as it can be. With one, the cones are packed
+    into few programs. The candidate has one fact for each, which names one of its terms.
 
     Raises:
-        TooLargeError: If a term's cone is wider than that.
+        TooLargeError: If a term's cone is wider than the limit.
     """
     form = local_form(program.operations, program.num_qubits, context.propagator())
     terms = _Terms.of(program, form)
     cones = term_cones(form, terms.labels, context.decomposer)
     splitter = _Splitter(program, form, terms, cones, context)
     parts, stands_for = splitter.distinct_parts()
-    if max_qubits is not None:
-        parts = _packed(parts, max_qubits - spare)
+    if context.max_qubits < inf:
+        parts = _packed(parts, context.max_qubits - context.spare_qubits)
     coefficients = terms.coefficients(stands_for)
     programs, weights = list[Program](), list[tuple[int, int, float]]()
     first, facts = 0, []
     for part in with_progress(parts, "light cones"):
-        for narrow, uses, term in splitter.programs(part, coefficients, max_qubits or inf):
+        for narrow, uses, term in splitter.programs(part, coefficients, context.max_qubits):
             programs.append(narrow)
-            facts.append(("light cone", terms.name(term)))
+            facts.append((terms.name(term), "light cone"))
             weights += [(row, first + column, weight) for row, column, weight in uses]
             first += len(narrow.observables or ())
     entries = [*weights, *((row, first, value) for row, value in enumerate(terms.constants))]
@@ -77,7 +69,7 @@ def split_light_cones(
     matrix = sparse.csr_array(
         (values if np.imag(values).any() else np.real(values), (rows, columns))
     )
-    return Candidate(tuple(programs), ("light cones",), weights=matrix, facts=tuple(facts))
+    yield Candidate(tuple(programs), weights=matrix, facts=tuple(facts))
 
 
 @dataclass(frozen=True)
@@ -203,7 +195,9 @@ class _Splitter:
         )
         operations = [op for index in self._cone(part) for op in self._operations(index)]
         clbits = self._program.clbits if any(op.clbits for op in operations) else ClassicalBits()
-        program = without_idle_qubits(Program(operations, width, strings, observables, clbits))
+        program = without_idle_qubits(
+            Program(operations, width, strings, observables, clbits, range(width))
+        )
         # Noise on a qubit outside the cone is traced out by pruning.
         has_more = program.num_qubits > part.qubits.bit_count()
         return pruned(program, self._context.propagator()) if has_more else program, uses
@@ -233,7 +227,7 @@ class _Splitter:
         return self._numbers[kind], roles
 
 
-def _packed(parts: Sequence[_Part], most: int) -> list[_Part]:
+def _packed(parts: Sequence[_Part], most: float) -> list[_Part]:
     """Fill one part after another, each time with the cone that adds the fewest qubits."""
     waiting, packed = sorted(parts, key=lambda part: part.qubits), []
     while waiting:

@@ -4,15 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
+from typing import TypeGuard
 
 import numpy as np
 
 from qiskit_qso.circuit.program import PauliString, Program
 from qiskit_qso.compiler.passes.interface import Candidate, Context
+from qiskit_qso.compiler.passes.reframing import GATES_PER_ROTATION, is_worth_reframing
+from qiskit_qso.cost.error import ExpectedError
+from qiskit_qso.cost.schedule import Span
 from qiskit_qso.pauli.decomposition import PauliPhase
 from qiskit_qso.pauli.network import strings_of, to_network
 from qiskit_qso.pauli.pruning import pruned
 from qiskit_qso.pauli.strings import dependencies
+from qiskit_qso.pauli.tableau import CliffordGate
 from qiskit_qso.synthesis.networks.gates import (
     MOST_STRINGS,
     Schedule,
@@ -23,119 +29,120 @@ from qiskit_qso.synthesis.networks.gates import (
 )
 from qiskit_qso.synthesis.networks.known_state import merged_on_zeros
 from qiskit_qso.synthesis.networks.last_frame import lightening_moves
-from qiskit_qso.synthesis.networks.moves import MAX_SEARCH_QUBITS, Moves, Tree
+from qiskit_qso.synthesis.networks.moves import MAX_SEARCH_QUBITS, Moves
 from qiskit_qso.synthesis.networks.search import search_layout
 
-_MOST_WORK = 2e5
-"""Rotations times qubits, past which a search takes many seconds."""
+BEAM, LONG_SHOT_BEAM = 16, 4
+"""The width of the search, and that where a network is unlikely to win."""
 
-_MANY_GATES = 2.5
-"""CX gates for each rotation, past which a network is likely to win: it needs about two."""
+CHUNK, LONG_SHOT_CHUNK = 192, 48
+"""The rotations that are searched together, after which a hopeless search is given up."""
 
-_LONG_SHOT_WORK, _LONG_SHOT_ROTATIONS = 2e4, 1500
-"""The limits for a circuit with fewer gates than that."""
+ABORT_RATIO = 1.25
+"""A network is given up once it is on its way to this many times the cost that it must beat."""
 
-_BEAM, _LONG_SHOT_BEAM = 16, 4
-"""The width of the search."""
-
-_CLOSE = 1.25
-"""A network with more than this many times the program's gates is not worth pruning."""
-
-_ROUTED = 4
+ROUTED_GATES = 4
 """Routing may multiply a circuit's gates by this, which a network on the coupling is spared."""
 
-_RUSTIQ_ROTATIONS = 600
-"""Up to this many, Qiskit's synthesis takes a fraction of a second."""
+WORK_PER_BEAM_STATE = 4
+"""The `pauli_work` of keeping one state of the beam through one rotation."""
+
+WORK_PER_GROUPED_TERM = 2
+"""The `pauli_work` of putting one term into a measurement setting."""
+
+MAX_RUSTIQ_ROTATIONS = 600
+"""Up to this many rotations, Qiskit's synthesis takes a fraction of a second."""
 
 
 def resynthesize_pauli_network(program: Program, context: Context) -> Iterator[Candidate]:
-    """The program as a Pauli network: by the beam search, and by Qiskit's Rustiq synthesis."""
-    if not (program.is_unitary and program.cx_total and is_worth_resynthesizing(program, context)):
+    """Lay the program out as a Pauli network: by a beam search, and by Qiskit's Rustiq."""
+    if not (program.cx_total and is_worth_reframing(program, context)):
         return
     width, propagator = program.num_qubits, context.propagator()
     elements, clifford = to_network(program.operations, width, propagator)
     outputs = list(map(clifford.image, program.strings))
     phases = [e for e in elements if isinstance(e, PauliPhase) and len(e.strings) <= MOST_STRINGS]
     flips = [(x, 0, 0) for x, _, _ in strings_of(elements) + outputs]
-    # A program that can still be tapered is laid out once it has been.
+    # A network keeps every qubit, so it would spend gates on any that a symmetry makes redundant.
     if len(phases) < len(elements) or len(dependencies(flips)[0]) < width:
         return
-    if not (
-        rotations := merged_on_zeros(as_rotations(phases, context.decomposer), context.decomposer)
-    ):
-        return
+    rotations = merged_on_zeros(as_rotations(phases, context.decomposer), context.decomposer)
+    strings = [rotation.strings[0] for rotation in rotations]
     tree = context.device.compact_tree(width) if width <= MAX_SEARCH_QUBITS else None
-    for coupling in dict.fromkeys([None, tree]):
-        moves, most = Moves(width, coupling), program.cx_total * (_ROUTED if coupling else 1)
-        schedules = _schedules(
-            [each.strings[0] for each in rotations], moves, coupling, program, context
-        )
-        for schedule in sorted(map(list, schedules), key=_cx_count):
-            if _cx_count(schedule) <= _CLOSE * most and (
-                found := network_gates(rotations, outputs, schedule)
-            ):
-                laid_out = pruned(
-                    replace(program, operations=found[0], strings=found[1]), propagator
-                )
+    for coupling in dict.fromkeys([None, tree]) if rotations else ():
+        moves = Moves(width, coupling)
+        for schedule in sorted(_schedules(strings, moves, program, context), key=_cx_count):
+            if found := network_gates(rotations, outputs, schedule):
+                laid_out = replace(program, operations=found[0], strings=found[1])
+                laid_out = pruned(laid_out, context.propagator())
                 if laid_out.num_qubits == width <= MAX_SEARCH_QUBITS:
                     laid_out = _with_fewer_settings(laid_out, moves, context)
-                yield Candidate.of(laid_out, "Pauli network", fits_coupling=coupling is not None)
+                yield Candidate.of(laid_out, fits_coupling=coupling is not None)
                 # For samples, the gates that diagonalise the last frame may change the order.
                 if program.observables is not None:
                     break
 
 
+def _schedules(
+    strings: Sequence[PauliString], moves: Moves, program: Program, context: Context
+) -> Iterator[Schedule]:
+    """Yield the schedules that could win, of those that the budget allows."""
+    most = program.cx_total * (ROUTED_GATES if moves.tree else 1)
+    is_long_shot = program.cx_total <= GATES_PER_ROTATION * len(strings)
+    is_hopeless = partial(_is_hopeless, most, context)
+    if program.num_qubits <= MAX_SEARCH_QUBITS:
+        meter, work = context.propagator().meter, WORK_PER_BEAM_STATE * len(strings)
+        meter.require(work)
+        beam, chunk = (LONG_SHOT_BEAM, LONG_SHOT_CHUNK) if is_long_shot else (BEAM, CHUNK)
+        beam = int(min(beam * min(context.effort, 100), meter.left / work))
+        for layout, share in search_layout(strings, moves, beam, chunk):
+            if is_hopeless(schedule := schedule_of(layout), share):
+                break
+        else:
+            yield schedule
+        # On a long shot a second search seldom does better, so it waits for a larger budget.
+        is_settled = program.observables is not None or share < 1
+        if is_long_shot and is_settled and context.effort <= 1:
+            return
+    if moves.tree or len(strings) ** 3 > MAX_RUSTIQ_ROTATIONS**3 * context.effort:
+        return
+    if not is_hopeless(schedule := rustiq_schedule(strings, program.num_qubits), 1):
+        yield schedule
+
+
+def _is_hopeless(most: float, context: Context, schedule: Schedule, share: float) -> bool:
+    """Whether a schedule for some share of the rotations is on its way to cost far too much."""
+    spans = [Span(item[1], 1) for item in schedule if _is_cx(item)]
+    if len(spans) > ABORT_RATIO * share * most:
+        return True
+    if context.wants_fewest_qubits:
+        return False
+    cost = ExpectedError(len(spans), context.device.rates.waiting(spans, len(spans)))
+    return not cost.is_within(context.original_cost(), ABORT_RATIO * share)
+
+
+def _is_cx(item: CliffordGate | int) -> TypeGuard[CliffordGate]:
+    return not isinstance(item, int) and item[0] == "cx"
+
+
 def _cx_count(schedule: Schedule) -> int:
-    return sum(not isinstance(item, int) and item[0] == "cx" for item in schedule)
+    return sum(map(_is_cx, schedule))
 
 
 def _with_fewer_settings(program: Program, moves: Moves, context: Context) -> Program:
-    """The program with last Cliffords added, if they lower its gates times its settings."""
-    best, factor = program, context.shots_factor(program)
-    least = program.cx_total * factor
-    if factor == 1 or context.wants_fewest_qubits:
+    """Append Cliffords that lighten the observables, if that lowers gates times settings."""
+    meter, work = context.propagator().meter, WORK_PER_GROUPED_TERM * len(program.strings)
+    if context.wants_fewest_qubits or work > meter.left:
         return program
-    for path in lightening_moves(
-        program.strings, moves, np.random.default_rng(context.synthesis.seed)
-    ):
-        if program.cx_total + len(path) >= least:
+    best, least = program, program.cx_total * context.shots_factor(program)
+    rng = np.random.default_rng(context.synthesis.seed)
+    for path in lightening_moves(program.strings, moves, rng) if least > program.cx_total else ():
+        if program.cx_total + len(path) >= least or work > meter.left:
             break
+        meter.spend(work)
         found = network_gates([], program.strings, schedule_of([*path]))
         assert found
         turned = replace(program, operations=[*program.operations, *found[0]], strings=found[1])
         if (cost := (program.cx_total + len(path)) * context.shots_factor(turned)) < least:
             best, least = turned, cost
     return best
-
-
-def is_worth_resynthesizing(program: Program, context: Context) -> bool:
-    """Whether a program has few enough rotations, for its width and for what they cost now."""
-    width, rotations = max(program.num_qubits, 1), 0
-    for operation in program.operations:
-        if (parts := context.decomposer.of(operation)).clifford is None:
-            phases = (phase for phase in parts.phases or () if not phase.is_clifford)
-            rotations += sum(2 ** min(len(phase.strings), MOST_STRINGS) - 1 for phase in phases)
-            if rotations * width > _MOST_WORK * context.effort:
-                return False
-    most = min(_LONG_SHOT_ROTATIONS, _LONG_SHOT_WORK / width) * context.effort
-    return rotations <= most or program.cx_total > _MANY_GATES * rotations
-
-
-def _schedules(
-    strings: Sequence[PauliString],
-    moves: Moves,
-    coupling: Tree | None,
-    program: Program,
-    context: Context,
-) -> Iterator[Schedule]:
-    width, gates = program.num_qubits, program.cx_total
-    if width <= MAX_SEARCH_QUBITS:
-        is_long_shot = gates <= _MANY_GATES * len(strings)
-        beam = round((_LONG_SHOT_BEAM if is_long_shot else _BEAM) * min(context.effort, 100))
-        if layout := search_layout(strings, moves, beam, gates * (_ROUTED if coupling else 1)):
-            yield schedule_of(layout)
-            # On a long shot a second search seldom does better, so it waits for a larger budget.
-            if is_long_shot and program.observables is not None and context.effort <= 1:
-                return
-    if coupling is None and len(strings) ** 3 <= _RUSTIQ_ROTATIONS**3 * context.effort:
-        yield rustiq_schedule(strings, width)

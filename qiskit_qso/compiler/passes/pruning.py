@@ -12,6 +12,4 @@ from qiskit_qso.pauli.pruning import pruned
 def prune(program: Program, context: Context) -> Iterator[Candidate]:
     """The program's own gates and qubits, less those that cannot change its outputs."""
     if (smaller := pruned(program, context.propagator())) is not program:
-        # Without one of its two CX gates, a rotation no longer commutes, which qubit reuse needs.
-        may_hinder = smaller.num_qubits > context.max_qubits and smaller.cx_total < program.cx_total
-        yield Candidate.of(smaller, "pruning", replaces=not may_hinder)
+        yield Candidate.of(smaller, replaces=True)

@@ -20,6 +20,7 @@ from qiskit_qso.circuit.program import ClassicalBits, Program
 from qiskit_qso.circuit.reader import read_operations
 from qiskit_qso.compiler.passes.interface import Candidate, Context
 from qiskit_qso.compiler.passes.measurement import with_measurements
+from qiskit_qso.cost.schedule import Span, finish_times
 from qiskit_qso.pauli.local_form import LocalForm, commuting_runs, local_form
 from qiskit_qso.pauli.strings import bits, from_masks, placed, support
 from qiskit_qso.synthesis.gates import standard_gates
@@ -56,7 +57,7 @@ def reuse_qubits(program: Program, context: Context) -> Iterator[Candidate]:
         )
         resets = sum(op.name == "reset" for op in operations)
         cost = f"{resets:,} resets, depth {_depth(program.operations):,} -> {_depth(operations):,}"
-        yield measured.then(Candidate.of(narrow, "qubit reuse", facts=(("qubit reuse", cost),)))
+        yield measured.then(Candidate.of(narrow, facts=(("qubit reuse", cost),)))
 
 
 def _needs_ancillas(operation: Op, context: Context) -> bool:
@@ -80,7 +81,10 @@ def _with_ancillas(program: Program, context: Context) -> Program:
     )
     clbits = ClassicalBits.of(circuit, program.clbits.num_outputs)
     return replace(
-        program, operations=read_operations(circuit), num_qubits=circuit.num_qubits, clbits=clbits
+        program,
+        operations=read_operations(circuit, barriers=True),
+        num_qubits=circuit.num_qubits,
+        clbits=clbits,
     )
 
 
@@ -169,8 +173,5 @@ def _allocated(
 
 
 def _depth(operations: Iterable[Op]) -> int:
-    levels: dict[int, int] = {}
-    for operation in operations:
-        wires = (*operation.qubits, *(~bit for bit in operation.clbits))
-        levels.update(dict.fromkeys(wires, 1 + max(levels.get(wire, 0) for wire in wires)))
-    return max(levels.values(), default=0)
+    spans = (Span((*op.qubits, *(~bit for bit in op.clbits)), 1) for op in operations)
+    return max(finish_times(spans).values(), default=0)

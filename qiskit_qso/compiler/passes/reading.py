@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparseObservable, SparsePauliOp
 
+from qiskit_qso.circuit.barriers import without_idle_barriers
 from qiskit_qso.circuit.long_loops import read_long_loop
 from qiskit_qso.circuit.noise import Noise
 from qiskit_qso.circuit.program import ClassicalBits, Program
@@ -22,6 +23,7 @@ def read_program(
     noise: Noise | None = None,
     *,
     num_outputs: int | None = None,
+    barriers: bool = False,
 ) -> Program:
     """The program of a circuit.
 
@@ -30,12 +32,16 @@ def read_program(
         observables: Its outputs; None if those are classical bits.
         noise: Errors to write in.
         num_outputs: How many of the bits, from the first, are outputs; by default all.
+        barriers: Whether to keep the barriers that fence gates off.
 
     Raises:
         QSOError: If the circuit is past the limits, or holds something that is not understood.
     """
-    is_long = noise is None and unrolled_length(circuit) > MAX_OPERATIONS
-    operations = read_long_loop(circuit) if is_long else read_operations(circuit, noise)
+    if noise is None and unrolled_length(circuit) > MAX_OPERATIONS:
+        read = read_long_loop(circuit, barriers=barriers)
+    else:
+        read = read_operations(circuit, noise, barriers=barriers)
+    operations = without_idle_barriers(read) if barriers else read
     width = circuit.num_qubits
     if observables is not None:
         strings, sums = factored(observables)

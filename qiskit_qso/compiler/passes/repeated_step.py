@@ -45,6 +45,11 @@ _ALWAYS_READ_OUT = 7
 """Up to this many qubits in a block, trying to measure it in another basis is quick."""
 
 
+def may_repeat_a_step(program: Program) -> bool:
+    """Whether a program is a long loop, or is static with all its angles bound."""
+    return program.has_long_loop or (program.is_static and not program.is_parameterized)
+
+
 def reduce_repeated_step(program: Program, context: Context) -> Iterator[Candidate]:
     """The program with its repeated step reduced by every stage of `reduce_model`."""
     if (found := _repetition_in(program)) is None:
@@ -52,6 +57,8 @@ def reduce_repeated_step(program: Program, context: Context) -> Iterator[Candida
     static, repetition = found
     model = _model_of(static, repetition, context)
     limit = MAX_FOLDED_GATES if program.has_long_loop else MAX_TWO_QUBIT_GATES
+    if not context.wants_fewest_qubits:
+        limit = int(min(limit, context.gates_to_beat))
     options = replace(context.synthesis, limit=min(program.cx_total, limit))
     allowed = accuracy_per_step(repetition.count, DEFAULT_TOL)
     # A residual is only a sample of the defect, so the usual tolerance is the last resort.
@@ -61,7 +68,7 @@ def reduce_repeated_step(program: Program, context: Context) -> Iterator[Candida
         reduction = chain.run()
         is_exact = tol == allowed or reduction.residual <= allowed
         if is_exact and (plan := _best_plan(reduction, repetition.count, options)):
-            yield _rewrite_of(plan, reduction, repetition)
+            yield _candidate_of(plan, reduction, repetition)
             return
 
 
@@ -69,10 +76,8 @@ def _repetition_in(program: Program) -> tuple[Program, Repetition] | None:
     """A static program with the same outputs, and its operations as a repetition."""
     if program.has_long_loop:
         return _long_loop_in(program)
-    if program.is_parameterized or (static := deferred(program)) is None:
-        return None
-    repetition = find_repetition(static.operations)
-    return None if repetition is None else (static, repetition)
+    repetition = find_repetition(program.operations)
+    return None if repetition is None else (program, repetition)
 
 
 def _long_loop_in(program: Program) -> tuple[Program, Repetition]:
@@ -127,15 +132,20 @@ def _could_be_read_out(model: QSOModel, limit: int) -> bool:
     return is_quick or isometry_cx_count(width, width) <= limit
 
 
-def _rewrite_of(plan: Plan, reduction: Reduction, repetition: Repetition) -> Candidate:
+def _candidate_of(plan: Plan, reduction: Reduction, repetition: Repetition) -> Candidate:
     circuit, readout, facts = plan.circuit(), plan.readout, reduction.facts()
     program = read_program(circuit, readout.observables or None, num_outputs=len(readout.measured))
+    easy = dict(facts).get(CLASSICALLY_EASY, "").removeprefix("yes: ")
+    facts = [fact for fact in facts if fact[0] != CLASSICALLY_EASY]
     if not isinstance(reduction.model.step, CircuitChannel):
-        facts.append(
-            (CLASSICALLY_EASY, f"yes: the step reduces to {reduction.model.dim:,} dimension(s)")
-        )
+        easy = f"the step reduces to {reduction.model.dim:,} dimension(s)"
     drift = repetition.count * max(reduction.tol, reduction.residual)
     if drift > 2 * VALIDATION_ACCURACY:
         facts.append(("drift", f"rounding may add up to {drift:.0e} over the steps"))
-    method = f"a step of {len(repetition.step)} operations, repeated {repetition.count:,} times"
-    return Candidate.of(replace(program, origins=()), method, maps=readout.maps, facts=tuple(facts))
+    step = f"a step of {len(repetition.step)} operations, repeated {repetition.count:,} times"
+    return Candidate.of(
+        replace(program, origins=()),
+        maps=readout.maps,
+        facts=(("repetition", step), *facts),
+        easy_because=easy,
+    )

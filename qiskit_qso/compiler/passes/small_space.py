@@ -20,7 +20,6 @@ from qiskit_qso.cost.settings import settings
 from qiskit_qso.model.outputs import Outputs, TabulatedOutputs
 from qiskit_qso.pauli.observables import factored
 from qiskit_qso.pauli.pruning import all_zeros
-from qiskit_qso.report import CLASSICALLY_EASY
 from qiskit_qso.synthesis.encodings import encodings_for
 from qiskit_qso.synthesis.pieces import piece_for
 from qiskit_qso.synthesis.readout import readout_for
@@ -127,5 +126,4 @@ def _without_rounding(matrices: Array) -> Outputs:
 
 
 def _rewrite(program: Program, dim: int, method: str) -> Candidate:
-    fact = CLASSICALLY_EASY, f"yes: the state stays in {dim:,} dimension(s)"
-    return Candidate.of(program, method, facts=(fact,))
+    return Candidate.of(program, easy_because=f"the state stays in {dim:,} dimension(s)")

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from qiskit_qso.circuit.program import Program
 from qiskit_qso.compiler.passes.interface import Candidate, Context
-from qiskit_qso.compiler.passes.pauli_network import is_worth_resynthesizing
+from qiskit_qso.compiler.passes.reframing import is_worth_reframing
 from qiskit_qso.pauli.propagation import Propagator
 from qiskit_qso.pauli.pruning import keeps_stabilizers, pruned
 from qiskit_qso.pauli.tapering import tapered
@@ -24,7 +24,7 @@ _ROUNDS = 4
 def taper(program: Program, context: Context) -> Iterator[Candidate]:
     """The program as rotations about Pauli strings on fewer qubits, with no Clifford gates."""
     propagator = context.propagator()
-    if not (program.is_static and _is_worth_tapering(program, context, propagator)):
+    if not _is_worth_tapering(program, context, propagator):
         return
     size = None
     for _ in range(_ROUNDS):
@@ -32,14 +32,14 @@ def taper(program: Program, context: Context) -> Iterator[Candidate]:
         if size is not None and size <= (program.num_qubits, program.cx_total):
             return
         size = program.num_qubits, program.cx_total
-        yield Candidate.of(program, "tapering")
+        yield Candidate.of(program)
         parts = map(context.decomposer.of, program.operations)
         if program is unpruned and all(each.phases and not each.clifford for each in parts):
             return
 
 
 def _is_worth_tapering(program: Program, context: Context, propagator: Propagator) -> bool:
-    if not program.is_unitary or is_worth_resynthesizing(program, context):
+    if not program.is_unitary or is_worth_reframing(program, context):
         return True
     is_short = len(program.operations) <= _SHORT * context.effort
     has_projectors = any(term.projectors for terms in program.observables or () for term in terms)

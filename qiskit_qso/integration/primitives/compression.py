@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from functools import partial
 from math import inf
 
-from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparseObservable
 
 from qiskit_qso.circuit.noise import Noise
@@ -18,6 +17,7 @@ from qiskit_qso.compiler.passes.interface import Candidate, Context
 from qiskit_qso.compiler.split import split_original
 from qiskit_qso.errors import QSOError, TooLargeError, UnsupportedError
 from qiskit_qso.integration.primitives.admission import Census
+from qiskit_qso.integration.primitives.transpilation import PubTranspiler
 from qiskit_qso.pauli.observables import projector_terms
 from qiskit_qso.result.compiled import Compiled
 from qiskit_qso.result.split import Split
@@ -37,7 +37,7 @@ _ONE_BRANCH = (
 
 @dataclass(frozen=True, eq=False)
 class Compressor:
-    """What a wrapper does to each circuit.
+    """What a wrapper does to the circuit of one pub.
 
     A pub may go as it is, unless it is wider than `max_qubits` or lacks its noise.
 
@@ -45,45 +45,48 @@ class Compressor:
         options: The compiler's.
         noise: Errors to write in.
         follows_one_branch: Whether the primitive is known to get mixed states wrong.
+        transpiler: The pub's, in which candidates are compared with the original.
     """
 
     options: Options
     noise: Noise | None
     follows_one_branch: bool
+    transpiler: PubTranspiler
 
-    def compress(
-        self, circuit: QuantumCircuit, observables: Sequence[SparseObservable] | None = None
-    ) -> Compiled | None:
-        """A circuit to run in this one's place; None if the pub goes as it is.
+    def compress(self, observables: Sequence[SparseObservable] | None = None) -> Compiled | None:
+        """Give a circuit to run in the pub's place; None if the pub goes as it is.
 
         Args:
-            circuit: The pub's.
             observables: An estimator's; None for a sampler.
 
         Raises:
             QSOError: If there is none, and the pub cannot go as it is.
         """
-        census, is_estimated = Census.of(circuit), observables is not None
+        circuit, options, is_estimated = (
+            self.transpiler.original,
+            self.options,
+            observables is not None,
+        )
+        census = Census.of(circuit)
         try:
             if is_estimated and census.terminal_measurements:
                 raise UnsupportedError(_AMBIGUOUS)
-            rival = None if self._need(circuit) else census
+            is_too_wide = circuit.num_qubits > options.device.num_qubits
+            rival = None if self._need or is_too_wide or options.wants_conditions else census
             original = read_original(circuit, observables, self.noise)
-            best, _ = shrink(original, self.options, partial(self._lower, rival, is_estimated))
+            outcome = shrink(original, options, partial(self._lower, rival, is_estimated))
         except QSOError as error:
-            self.require_fit_as_it_is(circuit, str(error))
+            self.require_fit_as_it_is(str(error))
             return None
-        return None if best is None else compiled_from(best, original)
+        return None if outcome.best is None else compiled_from(outcome, original, options)
 
-    def split(
-        self, circuit: QuantumCircuit, observables: Sequence[SparseObservable]
-    ) -> Split | None:
-        """Parts to run in this circuit's place; None if the pub goes as it is.
+    def split(self, observables: Sequence[SparseObservable]) -> Split | None:
+        """Give parts to run in the pub's place; None if the pub goes as it is.
 
         Raises:
             QSOError: If there are none, and the pub cannot go as it is.
         """
-        census = Census.of(circuit)
+        census = Census.of(circuit := self.transpiler.original)
         try:
             if census.terminal_measurements:
                 raise UnsupportedError(_AMBIGUOUS)
@@ -94,32 +97,35 @@ class Compressor:
             for part in result.parts:
                 self._require_runnable(Census.of(part.circuit, for_aer=True), is_estimated=True)
         except QSOError as error:
-            self.require_fit_as_it_is(circuit, str(error))
+            self.require_fit_as_it_is(str(error))
             return None
         return result
 
-    def require_fit_as_it_is(self, circuit: QuantumCircuit, obstacle: str) -> None:
+    def require_fit_as_it_is(self, obstacle: str) -> None:
         """Refuse a circuit that an obstacle keeps from being compressed, if it has to be."""
-        if need := self._need(circuit):
-            raise QSOError(f"cannot run '{circuit.name}' {need}: {obstacle}") from None
+        if self._need:
+            name = self.transpiler.original.name
+            raise QSOError(f"cannot run '{name}' {self._need}: {obstacle}") from None
 
-    def _need(self, circuit: QuantumCircuit) -> str:
-        """Why it cannot go as it is; empty if it can."""
+    @property
+    def _need(self) -> str:
+        """Why the pub cannot go as it is; empty if it can."""
         most = self.options.max_qubits or inf
-        width = [f"on {most} qubit(s)"] * (circuit.num_qubits > most)
+        width = [f"on {most} qubit(s)"] * (self.transpiler.original.num_qubits > most)
         return " ".join(width + ["under the noise model"] * (self.noise is not None))
 
     def _lower(
-        self, rival: Census | None, is_estimated: bool, rewrite: Candidate, context: Context
+        self, rival: Census | None, is_estimated: bool, candidate: Candidate, context: Context
     ) -> Lowered:
         """With a rival, which could run instead, nothing is admitted that some primitive lacks."""
-        if rival and projector_terms(rewrite.program) > _MOST_PROJECTOR_TERMS:
+        if rival and projector_terms(candidate.program) > _MOST_PROJECTOR_TERMS:
             raise TooLargeError("the projectors expand to too many strings")
-        lowered = lower(rewrite, context)
+        lowered = lower(candidate, context)
         found = Census.of(lowered.circuit, for_aer=context.wants_fewest_qubits)
         if rival and not rival.admits(found):
             raise UnsupportedError("primitives differ on what the circuit means")
         self._require_runnable(found, is_estimated)
+        self.transpiler.note_origins(lowered.circuit, lowered.candidate.program.origins)
         return lowered
 
     def _require_runnable(self, census: Census, is_estimated: bool) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from copy import deepcopy
 from functools import partial
 from typing import Any, NamedTuple
@@ -19,14 +19,17 @@ from qiskit.primitives import (
 )
 from qiskit.primitives.containers import EstimatorPub
 from qiskit.quantum_info import SparseObservable, SparsePauliOp
+from qiskit.transpiler import Target
 from qiskit_aer.noise import NoiseModel
 from scipy import sparse
 
 from qiskit_qso.algebra.matrices import Array
-from qiskit_qso.circuit.size import snapshot
+from qiskit_qso.budget import Budget
+from qiskit_qso.compiler.options import read_options
 from qiskit_qso.integration.primitives.arguments import ESTIMATOR
 from qiskit_qso.integration.primitives.broadcasting import ERROR_FIELDS, VALUE_FIELDS, Combination
 from qiskit_qso.integration.primitives.cache import observables_key
+from qiskit_qso.integration.primitives.compression import Compressor
 from qiskit_qso.integration.primitives.jobs import Translation, submitted_pubs, with_contents
 from qiskit_qso.integration.primitives.precision import part_precisions
 from qiskit_qso.integration.primitives.runnable import Runnable
@@ -46,11 +49,12 @@ _FAINT = 1e-3
 
 
 class _Part(NamedTuple):
-    """A circuit, its observables in a flat array, and the factor that each one's values need."""
+    """A circuit, its observables in a flat array, a factor for each, and its name's ending."""
 
     runnable: Runnable
     observables: Array
     factors: Array
+    suffix: str = ""
 
 
 class _Plan(NamedTuple):
@@ -65,10 +69,16 @@ class CompressingEstimator(PrimitiveWrapper, BaseEstimatorV2):  # type: ignore[m
 
     Args:
         estimator: Any V2 estimator. Its attributes, such as `options`, are the wrapper's too.
-        pass_manager: Run on each compressed circuit; its layout is applied to the observables.
+        pass_manager: Run on each circuit, as in `CompressingSampler`. Its layout is applied to the
+            observables.
         max_qubits: Each pub is split into parts of at most this width, which all run in one job.
         optimize: What each circuit is compressed for, as in `compress`.
         noise_model: Errors to write into each circuit. The estimator itself should then have none.
+        target: The device. By default that of the estimator's backend, or of the pass manager.
+        keep_barriers: Whether nothing crosses a barrier, as in Qiskit's own passes.
+        skip: Passes to leave out, as in `compress`.
+        budget: What the passes may spend, as in `compress`.
+        seed: Fixes the compression.
 
     Raises:
         QSOError: If an argument is invalid.
@@ -84,8 +94,23 @@ class CompressingEstimator(PrimitiveWrapper, BaseEstimatorV2):  # type: ignore[m
         max_qubits: int | None = None,
         optimize: str = "gates",
         noise_model: NoiseModel | None = None,
+        target: Target | None = None,
+        keep_barriers: bool = True,
+        skip: Iterable[str] = (),
+        budget: Budget | None = None,
+        seed: int = 0,
     ) -> None:
-        super().__init__(estimator, pass_manager, max_qubits, optimize, noise_model)
+        options = read_options(
+            optimize=optimize,
+            target=target,
+            seed=seed,
+            budget=budget,
+            max_qubits=max_qubits,
+            dynamic=False,
+            keep_barriers=keep_barriers,
+            skip=skip,
+        )
+        super().__init__(estimator, pass_manager, noise_model, options)
 
     def run(
         self, pubs: Iterable[Any], *, precision: float | None = None, **options: Any
@@ -98,20 +123,19 @@ class CompressingEstimator(PrimitiveWrapper, BaseEstimatorV2):  # type: ignore[m
 
     def _translate_all(self, pubs: Sequence[EstimatorPub]) -> list[Translation]:
         translations = list(map(self._translate, pubs))
-        if self._compressor.options.max_qubits and is_from_ibm(self._primitive):
+        if self._options.max_qubits and is_from_ibm(self._primitive):
             default = default_precision(self._primitive) or STOCK_PRECISION
             return _at_the_finest_precision(translations, default)
         return translations
 
     def _translate(self, pub: EstimatorPub) -> Translation:
         given = list(pub.observables.sparse_observables_array().flat)
-        context = observables_key(given), not pub.size
-        plan = self._cache.get(pub.circuit, context, partial(self._plan, pub, given))
+        plan = self._plan_for(pub, observables_key(given), partial(_plan, pub, given))
         if plan.weights is not None:
             return self._translate_split(pub, plan)
         (part,), shape = plan.parts, pub.observables.shape
         observables, factors = part.observables.reshape(shape), part.factors.reshape(shape)
-        submitted = _pub(part.runnable, pub, observables, pub.parameter_values, pub.precision)
+        submitted = _pub(part, pub, observables, pub.parameter_values, pub.precision)
         restore = partial(_scaled_down, factors, pub.shape) if np.any(factors != 1) else None
         return Translation([submitted], restore)
 
@@ -134,46 +158,48 @@ class CompressingEstimator(PrimitiveWrapper, BaseEstimatorV2):  # type: ignore[m
         for index, part in enumerate(with_progress(plan.parts, "parts")):
             points, chosen = combination.requests[index]
             observables, bindings = part.observables[chosen], values[points]
-            pubs.append(_pub(part.runnable, pub, observables, bindings, precisions[index]))
+            pubs.append(_pub(part, pub, observables, bindings, precisions[index]))
         metadata = {"target_precision": wanted, "circuit_metadata": deepcopy(pub.circuit.metadata)}
         return Translation(pubs, partial(combination.result, metadata, is_correlated))
 
-    def _plan(self, pub: EstimatorPub, given: Sequence[SparseObservable]) -> _Plan:
-        if pub.size and self._compressor.options.max_qubits:
-            if result := self._compressor.split(pub.circuit, given):
-                return self._plan_of(result)
-        elif pub.size and (compiled := self._compressor.compress(pub.circuit, given)):
-            runnable = self._runnable(compiled.circuit)
-            return _Plan([_Part(runnable, *_scaled_up(compiled.observables))])
-        observables = pub.observables.sparse_observables_array(copy=True).ravel()
-        runnable = self._runnable(snapshot(pub.circuit))
-        return _Plan([_Part(runnable, observables, np.ones(len(given)))])
 
-    def _plan_of(self, result: Split) -> _Plan:
-        pairs, weights = [(part.circuit, part.observables) for part in result.parts], result.weights
-        if not pairs:
-            # All is constant, and a job needs a pub. This one gets weights of zero.
-            pairs = [(QuantumCircuit(1), [SparsePauliOp("Z")])]
-            count = weights.shape[0]
-            unused = sparse.csr_array((np.zeros(count), np.zeros(count, int), range(count + 1)))
-            weights = sparse.hstack([unused, weights], "csr")
-        parts = [
-            _Part(self._runnable(circuit, f" part {index}"), *_scaled_up(observables))
-            for index, (circuit, observables) in enumerate(pairs)
-        ]
-        weights = sparse.csr_array(weights, copy=True)
-        weights.data *= np.concatenate([*(part.factors for part in parts), [1]])[weights.indices]
-        return _Plan(parts, weights)
+def _plan(pub: EstimatorPub, given: Sequence[SparseObservable], compressor: Compressor) -> _Plan:
+    runnable = compressor.transpiler.runnable
+    if pub.size and compressor.options.max_qubits:
+        if result := compressor.split(given):
+            return _plan_of_split(result, runnable)
+    elif pub.size and (compiled := compressor.compress(given)):
+        return _Plan([_Part(runnable(compiled.circuit), *_scaled_up(compiled.observables))])
+    observables = pub.observables.sparse_observables_array(copy=True).ravel()
+    return _Plan([_Part(runnable(pub.circuit), observables, np.ones(len(given)))])
+
+
+def _plan_of_split(result: Split, runnable: Callable[[QuantumCircuit], Runnable]) -> _Plan:
+    pairs, weights = [(part.circuit, part.observables) for part in result.parts], result.weights
+    if not pairs:
+        # All is constant, and a job needs a pub. This one gets weights of zero.
+        pairs = [(QuantumCircuit(1), [SparsePauliOp("Z")])]
+        count = weights.shape[0]
+        unused = sparse.csr_array((np.zeros(count), np.zeros(count, int), range(count + 1)))
+        weights = sparse.hstack([unused, weights], "csr")
+    parts = [
+        _Part(runnable(circuit), *_scaled_up(observables), f" part {index}")
+        for index, (circuit, observables) in enumerate(pairs)
+    ]
+    weights = sparse.csr_array(weights, copy=True)
+    weights.data *= np.concatenate([*(part.factors for part in parts), [1]])[weights.indices]
+    return _Plan(parts, weights)
 
 
 def _pub(
-    runnable: Runnable,
+    part: _Part,
     original: EstimatorPub,
     observables: Array,
     values: BindingsArray,
     precision: float | None,
 ) -> EstimatorPub:
-    circuit, values, layout = runnable.for_run(original.circuit, values)
+    circuit, values = part.runnable.for_run(original.circuit, values, part.suffix)
+    layout = part.runnable.layout
     # Validation would drop the small terms.
     array = ObservablesArray(observables, validate=False)
     return EstimatorPub(circuit, array.apply_layout(layout, circuit.num_qubits), values, precision)

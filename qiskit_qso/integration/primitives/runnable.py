@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from copy import deepcopy
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction, Parameter
 from qiskit.primitives import BindingsArray
-from qiskit.transpiler import TranspileLayout
 
 from qiskit_qso.circuit.size import snapshot
+from qiskit_qso.integration.placement import on_qubits_of
 
 _IDLE = Parameter("qso_idle")
 """Stands in for parameters that have vanished, and is always bound to zero.
@@ -20,59 +21,68 @@ Without any, Aer runs a sweep only once, and IBM's sampler forgets the pub's sha
 """
 
 
-class _Transpiled(NamedTuple):
-    """A circuit after the pass manager, and the layout and the metadata that this has added."""
-
-    circuit: QuantumCircuit
-    layout: TranspileLayout | None
-    metadata: dict[str, Any]
-
-
+@dataclass(frozen=True, eq=False)
 class Runnable:
-    """A circuit that nobody else holds, and what the pass manager has made of it.
-
-    With `opens_controls`, controlled gates with unbound angles are then replaced by their parts.
+    """A circuit as it is submitted, which nobody else holds.
 
     Attributes:
-        circuit: Before the pass manager.
+        circuit: After the pass manager.
+        layout: Where each qubit from before the pass manager ends up; None if it is not moved.
+        metadata: What the pass manager has added.
     """
 
-    def __init__(
-        self, circuit: QuantumCircuit, pass_manager: Any, opens_controls: bool, suffix: str = ""
-    ) -> None:
-        self.circuit, self._pass_manager, self._suffix = circuit, pass_manager, suffix
-        self._opens_controls = opens_controls
-        self._transpiled: dict[bool, _Transpiled] = {}
+    circuit: QuantumCircuit
+    layout: list[int] | None
+    metadata: dict[str, Any]
 
     def for_run(
-        self, original: QuantumCircuit, values: BindingsArray
-    ) -> tuple[QuantumCircuit, BindingsArray, TranspileLayout | None]:
-        """The transpiled circuit, the values for it, and the layout that observables must follow.
+        self, original: QuantumCircuit, values: BindingsArray, suffix: str = ""
+    ) -> tuple[QuantumCircuit, BindingsArray]:
+        """Give the circuit under the original's name and metadata, and the values for it.
 
-        The circuit has the original's name and metadata. It and the values are copies, since the
-        primitive may read them after `run` returns, or change them.
+        Both are copies, since the primitive may read them after `run` returns, or change them.
         """
-        needs_one = bool(original.num_parameters or values.size > 1) and self.circuit.num_qubits > 0
-        found = self._transpile(original, with_idle=needs_one and not self.circuit.num_parameters)
-        if needs_one and not _has_unbound_gate(found.circuit):
-            found = self._transpile(original, with_idle=True)
-        circuit = snapshot(found.circuit)
-        circuit.name = original.name + self._suffix
-        circuit.metadata = deepcopy(original.metadata | found.metadata)
-        return circuit, _values_for(circuit, values), found.layout
+        circuit = snapshot(self.circuit)
+        circuit.name = original.name + suffix
+        circuit.metadata = deepcopy(original.metadata | self.metadata)
+        return circuit, _values_for(circuit, values)
 
-    def _transpile(self, original: QuantumCircuit, *, with_idle: bool) -> _Transpiled:
-        if with_idle not in self._transpiled:
-            given = _with_idle_parameter(self.circuit) if with_idle else snapshot(self.circuit)
-            given.name, given.metadata = original.name, deepcopy(original.metadata)
-            circuit = given if self._pass_manager is None else self._pass_manager.run(given)
-            # A circuit that was transpiled beforehand has a layout that the observables follow.
-            layout = None if circuit.layout is given.layout else circuit.layout
-            added = {k: v for k, v in circuit.metadata.items() if k not in original.metadata}
-            if self._opens_controls:
-                circuit = _with_controls_opened(circuit)
-            self._transpiled[with_idle] = _Transpiled(circuit, layout, added)
-        return self._transpiled[with_idle]
+
+def transpile_for_run(
+    circuit: QuantumCircuit,
+    original: QuantumCircuit,
+    manager: Any,
+    *,
+    places: list[int] | None,
+    needs_parameter: bool,
+    opens_controls: bool,
+) -> Runnable:
+    """Run a pass manager, if there is one, on a copy of a circuit.
+
+    Args:
+        circuit: What stands for the original.
+        original: The pub's circuit, whose name and metadata the pass manager sees.
+        manager: The pass manager, or None.
+        places: The original's qubits to put the circuit on first, or None.
+        needs_parameter: Whether an idle parameter is added if no other would be left.
+        opens_controls: Whether controlled gates with unbound angles are replaced by their parts.
+    """
+
+    def run(given: QuantumCircuit) -> QuantumCircuit:
+        given.name, given.metadata = original.name, deepcopy(original.metadata)
+        return given if manager is None else manager.run(given)
+
+    source = circuit if places is None else on_qubits_of(original, circuit, places)
+    needs_parameter = needs_parameter and circuit.num_qubits > 0
+    result = None if needs_parameter and not source.num_parameters else run(snapshot(source))
+    if result is None or (needs_parameter and not _has_unbound_gate(result)):
+        result = run(_with_idle_parameter(source))
+    # A circuit that was transpiled beforehand has a layout that the observables follow already.
+    if result.layout is not None and result.layout is not source.layout:
+        final = result.layout.final_index_layout()
+        places = final if places is None else [final[place] for place in places]
+    added = {key: value for key, value in result.metadata.items() if key not in original.metadata}
+    return Runnable(_with_controls_opened(result) if opens_controls else result, places, added)
 
 
 def _with_controls_opened(circuit: QuantumCircuit) -> QuantumCircuit:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from qiskit import ClassicalRegister, QuantumCircuit
@@ -17,12 +17,15 @@ from qiskit.primitives import (
     SamplerPubResult,
 )
 from qiskit.primitives.containers import SamplerPub
+from qiskit.transpiler import Target
 from qiskit_aer.noise import NoiseModel
 
 from qiskit_qso.algebra.matrices import Rng
-from qiskit_qso.circuit.size import snapshot
+from qiskit_qso.budget import Budget
+from qiskit_qso.compiler.options import read_options
 from qiskit_qso.errors import QSOError
 from qiskit_qso.integration.primitives.arguments import SAMPLER
+from qiskit_qso.integration.primitives.compression import Compressor
 from qiskit_qso.integration.primitives.jobs import Translation, with_contents
 from qiskit_qso.integration.primitives.runnable import Runnable
 from qiskit_qso.integration.primitives.traits import returns_bits
@@ -30,16 +33,30 @@ from qiskit_qso.integration.primitives.wrapper import PrimitiveWrapper
 from qiskit_qso.result.decoder import Decoder
 
 
+class _Plan(NamedTuple):
+    """A circuit to submit, and its registers and their decoder if it is not the original."""
+
+    runnable: Runnable
+    registers: list[ClassicalRegister]
+    decoder: Decoder | None
+
+
 class CompressingSampler(PrimitiveWrapper, BaseSamplerV2):  # type: ignore[misc]
     """A sampler that compresses each circuit, runs it on another sampler, and decodes the shots.
 
     Args:
         sampler: Any V2 sampler. Its attributes, such as `options`, are the wrapper's too.
-        pass_manager: Run on each compressed circuit, for a sampler that needs a device's gates.
+        pass_manager: Run on each circuit; a compressed one is used only if it comes out no worse
+            than the original. Without one, circuits are transpiled for the target, if any.
         seed: Fixes the draws of the decoding.
         max_qubits: A wider circuit is fitted on this many, by using qubits again.
         optimize: What each circuit is compressed for, as in `compress`.
         noise_model: Errors to write into each circuit. The sampler itself should then have none.
+        target: The device. By default that of the sampler's backend, or of the pass manager.
+        keep_barriers: Whether nothing crosses a barrier, as in Qiskit's own passes.
+        skip: Passes to leave out, as in `compress`.
+        budget: What the passes may spend, as in `compress`.
+        dynamic: Whether conditions on measured bits may be brought in.
 
     Raises:
         QSOError: If an argument is invalid.
@@ -56,8 +73,22 @@ class CompressingSampler(PrimitiveWrapper, BaseSamplerV2):  # type: ignore[misc]
         max_qubits: int | None = None,
         optimize: str = "gates",
         noise_model: NoiseModel | None = None,
+        target: Target | None = None,
+        keep_barriers: bool = True,
+        skip: Iterable[str] = (),
+        budget: Budget | None = None,
+        dynamic: bool = False,
     ) -> None:
-        super().__init__(sampler, pass_manager, max_qubits, optimize, noise_model)
+        options = read_options(
+            optimize=optimize,
+            target=target,
+            budget=budget,
+            max_qubits=max_qubits,
+            dynamic=dynamic,
+            keep_barriers=keep_barriers,
+            skip=skip,
+        )
+        super().__init__(sampler, pass_manager, noise_model, options)
         self._rng = np.random.default_rng(seed)
 
     def run(
@@ -74,20 +105,12 @@ class CompressingSampler(PrimitiveWrapper, BaseSamplerV2):  # type: ignore[misc]
 
     def _translate(self, pub: SamplerPub, rng: Rng) -> Translation:
         obstacle = self._obstacle(pub.circuit)
-        make = partial(self._compressed, pub, obstacle)
-        runnable, decoder = self._cache.get(pub.circuit, (obstacle, not pub.size), make)
-        circuit, values, _ = runnable.for_run(pub.circuit, pub.parameter_values)
-        submitted, registers = [SamplerPub(circuit, values, pub.shots)], runnable.circuit.cregs
-        if decoder is None or (registers == pub.circuit.cregs and not decoder.maps):
+        plan = self._plan_for(pub, obstacle, partial(_plan, pub, obstacle))
+        circuit, values = plan.runnable.for_run(pub.circuit, pub.parameter_values)
+        submitted, decoder = [SamplerPub(circuit, values, pub.shots)], plan.decoder
+        if decoder is None or (plan.registers == pub.circuit.cregs and not decoder.maps):
             return Translation(submitted)
-        return Translation(submitted, partial(_decoded, decoder, registers, rng))
-
-    def _compressed(self, pub: SamplerPub, obstacle: str | None) -> tuple[Runnable, Decoder | None]:
-        if pub.size and obstacle:
-            self._compressor.require_fit_as_it_is(pub.circuit, obstacle)
-        elif pub.size and (compiled := self._compressor.compress(pub.circuit)):
-            return self._runnable(compiled.circuit), compiled.decoder
-        return self._runnable(snapshot(pub.circuit)), None
+        return Translation(submitted, partial(_decoded, decoder, plan.registers, rng))
 
     def _obstacle(self, circuit: QuantumCircuit) -> str | None:
         """Why its shots could not be decoded, if so."""
@@ -96,6 +119,15 @@ class CompressingSampler(PrimitiveWrapper, BaseSamplerV2):  # type: ignore[misc]
         if not _has_plain_registers(circuit):
             return "its classical registers must hold each bit once, and in order"
         return None
+
+
+def _plan(pub: SamplerPub, obstacle: str | None, compressor: Compressor) -> _Plan:
+    runnable = compressor.transpiler.runnable
+    if pub.size and obstacle:
+        compressor.require_fit_as_it_is(obstacle)
+    elif pub.size and (compiled := compressor.compress()):
+        return _Plan(runnable(compiled.circuit), compiled.circuit.cregs, compiled.decoder)
+    return _Plan(runnable(pub.circuit), [], None)
 
 
 def _has_plain_registers(circuit: QuantumCircuit) -> bool:

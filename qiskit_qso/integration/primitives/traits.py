@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from math import inf
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 from qiskit.primitives import StatevectorEstimator, StatevectorSampler
+
+from qiskit_qso.limits import MAX_VECTOR_QUBITS
 
 STOCK_PRECISION = 1 / 64
 """The default of Qiskit's and IBM's estimators for devices, which stands for 4,096 shots."""
@@ -28,6 +31,14 @@ _FIXED_SEED = Integral, np.random.SeedSequence, np.ndarray, list, tuple
 def follows_one_branch(primitive: Any) -> bool:
     """Whether it holds one state vector, and so draws a reset's branch once for all shots."""
     return isinstance(primitive, StatevectorEstimator | StatevectorSampler)
+
+
+def simulator_qubits(primitive: Any) -> float:
+    """The most qubits that it takes, if it is known to hold their whole state; else infinity."""
+    method = _option(primitive, "options", "backend_options", "method")
+    if method == "density_matrix":
+        return MAX_VECTOR_QUBITS // 2
+    return MAX_VECTOR_QUBITS if method == "statevector" or follows_one_branch(primitive) else inf
 
 
 def returns_bits(sampler: Any) -> bool:

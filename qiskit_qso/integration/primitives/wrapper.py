@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
-from typing import Any, ClassVar
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import replace
+from typing import Any, ClassVar, TypeVar
 
-from qiskit import QuantumCircuit
 from qiskit.primitives import BasePrimitiveJob
 from qiskit_aer.noise import NoiseModel
 
 from qiskit_qso.circuit.noise import Noise
-from qiskit_qso.compiler.options import read_options
+from qiskit_qso.compiler.options import Options
+from qiskit_qso.cost.device import Device
 from qiskit_qso.integration.primitives.arguments import (
     Interface,
     require_pass_manager,
@@ -22,8 +23,10 @@ from qiskit_qso.integration.primitives.cache import PubCache
 from qiskit_qso.integration.primitives.compression import Compressor
 from qiskit_qso.integration.primitives.failed_job import FailedJob
 from qiskit_qso.integration.primitives.jobs import TranslatedJob, Translation, submitted_pubs
-from qiskit_qso.integration.primitives.runnable import Runnable
-from qiskit_qso.integration.primitives.traits import follows_one_branch, misses_controlled_angles
+from qiskit_qso.integration.primitives.traits import follows_one_branch, simulator_qubits
+from qiskit_qso.integration.primitives.transpilation import Pipeline, PubTranspiler
+
+T = TypeVar("T")
 
 
 class PrimitiveWrapper(ABC):
@@ -36,22 +39,13 @@ class PrimitiveWrapper(ABC):
     _INTERFACE: ClassVar[Interface]
 
     def __init__(
-        self,
-        primitive: Any,
-        pass_manager: Any,
-        max_qubits: int | None,
-        optimize: str,
-        noise_model: NoiseModel | None,
+        self, primitive: Any, pass_manager: Any, noise_model: NoiseModel | None, options: Options
     ) -> None:
         require_primitive(primitive, self._INTERFACE)
         require_pass_manager(pass_manager)
-        self._primitive, self._pass_manager = primitive, pass_manager
-        self._cache = PubCache()
-        self._compressor = Compressor(
-            read_options(optimize, max_qubits=max_qubits),
-            None if noise_model is None else Noise(noise_model),
-            follows_one_branch(primitive),
-        )
+        self._primitive, self._options, self._cache = primitive, options, PubCache()
+        self._pipeline = Pipeline(primitive, pass_manager, options.device.target)
+        self._noise = None if noise_model is None else Noise(noise_model)
 
     def __getattr__(self, name: str) -> Any:
         if not self._forwards(name):
@@ -90,9 +84,22 @@ class PrimitiveWrapper(ABC):
     def _translate_all(self, pubs: Sequence[Any]) -> list[Translation]:
         """Compress and transpile each coerced pub."""
 
-    def _runnable(self, circuit: QuantumCircuit, suffix: str = "") -> Runnable:
-        opens_controls = misses_controlled_angles(self._primitive)
-        return Runnable(circuit, self._pass_manager, opens_controls, suffix)
+    def _plan_for(self, pub: Any, context: Hashable, make: Callable[[Compressor], T]) -> T:
+        """Give what `make` gives for a pub's circuit, or gave for an equal one in this context."""
+        needs_parameter = bool(pub.circuit.num_parameters or pub.parameter_values.size > 1)
+
+        def plan() -> T:
+            transpiler = PubTranspiler(self._pipeline, pub.circuit, needs_parameter)
+            manager = None if self._pipeline.manager is None else transpiler
+            options = replace(
+                self._options,
+                device=Device(self._pipeline.device_target, pass_manager=manager),
+                simulator_qubits=simulator_qubits(self._primitive),
+            )
+            one_branch = follows_one_branch(self._primitive)
+            return make(Compressor(options, self._noise, one_branch, transpiler))
+
+        return self._cache.get(pub.circuit, (context, needs_parameter, not pub.size), plan)
 
     def _submit(self, pubs: Iterable[Any], **options: Any) -> BasePrimitiveJob:
         """Translate the pubs, and start one job. An error in either is kept for `result`."""

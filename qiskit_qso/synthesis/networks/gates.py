@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from functools import reduce
+from functools import lru_cache, reduce
 from itertools import combinations, takewhile
 from math import pi
 
@@ -22,7 +22,7 @@ from qiskit_qso.pauli.tableau import TABLEAU_GATES, CliffordGate, Tableau
 from qiskit_qso.synthesis.networks.moves import Move
 from qiskit_qso.synthesis.networks.search import Layout
 
-Schedule = Iterable[CliffordGate | int]
+Schedule = list[CliffordGate | int]
 """Clifford gates, and between them the numbers of the rotations that then act on one qubit."""
 
 MOST_STRINGS = 3
@@ -44,26 +44,26 @@ def as_rotations(phases: Iterable[PauliPhase], decomposer: Decomposer) -> list[P
 
 
 def schedule_of(layout: Layout) -> Schedule:
-    """A layout with each move written as a CX gate between one-qubit gates."""
-    known: dict[Move, list[CliffordGate]] = {}
-    for item in layout:
-        if isinstance(item, int):
-            yield item
-            continue
-        if item not in known:
-            known[item] = [
-                (gate.name, gate.qubits) for gate in phase_gates(PauliPhase(item, pi, 2))
-            ]
-        yield from known[item]
+    """Write each move of a layout as a CX gate between one-qubit gates."""
+    return [
+        each for item in layout for each in ([item] if isinstance(item, int) else _gates_of(item))
+    ]
+
+
+@lru_cache(16_384)
+def _gates_of(move: Move) -> Schedule:
+    return [(gate.name, gate.qubits) for gate in phase_gates(PauliPhase(move, pi, 2))]
 
 
 def rustiq_schedule(strings: Sequence[PauliString], num_qubits: int) -> Schedule:
-    """The schedule by Qiskit's Rustiq synthesis, in time cubic in the number of rotations."""
+    """Schedule by Qiskit's Rustiq synthesis, in time cubic in the number of rotations."""
     # Each angle is its rotation's number, by which it is known again.
     terms = [(letters(s), list(bits(s[0] | s[1])), number) for number, s in enumerate(strings, 1)]
     circuit = synth_pauli_network_rustiq(num_qubits, terms, upto_clifford=True, upto_phase=True)
-    for gate in read_operations(circuit):
-        yield round(abs(gate.params[0])) - 1 if gate.params else (gate.name, gate.qubits)
+    return [
+        round(abs(gate.params[0])) - 1 if gate.params else (gate.name, gate.qubits)
+        for gate in read_operations(circuit)
+    ]
 
 
 def network_gates(

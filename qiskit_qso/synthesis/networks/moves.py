@@ -63,12 +63,12 @@ class Moves:
     """All the moves on some qubits, by number."""
 
     def __init__(self, num_qubits: int, tree: Tree | None) -> None:
-        self._num_qubits, self._tree, self._shortening = num_qubits, tree, dict[int, Array]()
+        self._num_qubits, self.tree, self._shortening = num_qubits, tree, dict[int, Array]()
 
     @cached_property
     def listed(self) -> list[Move]:
         """Nine for each pair of coupled qubits."""
-        return _listed(self._num_qubits, self._tree)
+        return _listed(self._num_qubits, self.tree)
 
     def applied(self, words: Array, moves: Any) -> Array:
         """A string that anticommutes with one side of a move is multiplied by the other."""
@@ -81,7 +81,7 @@ class Moves:
 
     def cost(self, words: Array) -> Array:
         """The moves that bring each string onto one qubit."""
-        if self._tree is None:
+        if self.tree is None:
             return np.maximum(word_weights(words), 1) - 1
         if self._num_qubits <= _TABULATED_QUBITS:
             return self._table[_supports(words).astype(np.intp)]
@@ -106,7 +106,7 @@ class Moves:
     def _steiner_cost(self, supports: Array) -> Array:
         """Each edge of the support's Steiner tree takes a move, and each gap in it one more."""
         branches = [1 << qubit for qubit in range(self._num_qubits)]
-        for qubit, parent in reversed(list(enumerate(self._tree or (), 1))):
+        for qubit, parent in reversed(list(enumerate(self.tree or (), 1))):
             branches[parent] |= branches[qubit]
         inside = supports[..., None] & np.array(branches[1:], np.uint64)
         edges = ((inside != 0) & (inside != supports[..., None])).sum(axis=-1, dtype=np.uint8)

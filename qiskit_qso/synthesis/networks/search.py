@@ -5,7 +5,7 @@ All states of the beam advance together, in arrays.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,9 +16,6 @@ from qiskit_qso.synthesis.networks.moves import Move, Moves, to_words, words_ant
 
 Layout = list[Move | int]
 """Moves, and between them the numbers of the rotations that then act on one qubit."""
-
-_CHUNK = 192
-"""Rotations that are searched together. The beam's best state is committed after each chunk."""
 
 _WINDOW = 32
 """The rotations that a state looks ahead to."""
@@ -32,25 +29,24 @@ _NEAREST, _ABOUT_TO_BE_DONE = 0.5, 0.8
 _TARGETS = 3
 """The cheapest ready rotations of a state that its moves aim at."""
 
-_HOPELESS = 1.25
-"""A search stops once it has spent this many times the share of moves that it can afford."""
-
 
 def search_layout(
-    strings: Sequence[PauliString], moves: Moves, beam: int, most: float
-) -> Layout | None:
-    """A layout with few moves, in which rotations pass only those that they commute with.
+    strings: Sequence[PauliString], moves: Moves, beam: int, chunk_size: int
+) -> Iterator[tuple[Layout, float]]:
+    """Find a layout with few moves, in which rotations pass only those that they commute with.
+
+    After each chunk, it yields the layout so far and the share of the rotations in it.
 
     Args:
         strings: The rotations' axes, in their order.
         moves: Those that the coupling allows.
         beam: How many states are kept at each move.
-        most: The moves that it can afford. Once it is far on its way past them, it gives None.
+        chunk_size: The rotations that are searched together, before the best state is committed.
     """
     search, words = _Search(moves, beam), to_words(strings)
     waiting, layout = np.arange(len(words)), Layout()
     while len(waiting):
-        chunk, done = waiting[: _CHUNK + _WINDOW], []
+        chunk, done = waiting[: chunk_size + _WINDOW], []
         for item in search.run(words[chunk], len(waiting) > len(chunk)):
             if item < 0:
                 words = moves.applied(words, ~item)
@@ -59,10 +55,7 @@ def search_layout(
                 done.append(item)
                 layout.append(int(chunk[item]))
         waiting = np.delete(waiting, done)
-        finished = len(words) - len(waiting)
-        if len(layout) - finished > _HOPELESS * most * finished / len(words):
-            return None
-    return layout
+        yield layout, 1 - len(waiting) / len(words)
 
 
 class _Beam(NamedTuple):

@@ -1,9 +1,9 @@
-"""Layers of gates in the deepest run of a circuit."""
+"""When a circuit's instructions run: its depth, and how long its qubits wait."""
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from qiskit import QuantumCircuit
@@ -12,9 +12,19 @@ from qiskit.circuit import CircuitInstruction, ForLoopOp
 from qiskit_qso.cost.exclusion import Branching, exclusive_branches
 from qiskit_qso.cost.gates import repeats_of
 
+Duration = Callable[[CircuitInstruction], int]
+"""The layers that an instruction other than control flow takes."""
+
+
+class Span(NamedTuple):
+    """Wires that are busy together, and for how many layers. Classical bit b is the wire ~b."""
+
+    wires: Sequence[int]
+    layers: int
+
 
 def depth(circuit: QuantumCircuit) -> int:
-    """Layers of gates in the deepest run, with control flow counted as in `two_qubit_gates`."""
+    """Count the layers in the deepest run, with control flow taken as in `two_qubit_gates`."""
     return depth_of_repeats([(circuit, 1)])
 
 
@@ -22,14 +32,9 @@ def depth_of_repeats(parts: Iterable[tuple[QuantumCircuit, int]]) -> int:
     """The depth of circuits that follow each other, each some times over, without building it."""
     levels: dict[int, int] = {}
     for circuit, repeats in parts:
-        wires = {bit: index for index, bit in enumerate(circuit.qubits)}
-        wires.update({bit: ~index for index, bit in enumerate(circuit.clbits)})
-        spans = _spans(circuit, wires)
+        spans = spans_of(circuit, lambda _: 1)
         for done in range(1, repeats + 1):
-            before = dict(levels)
-            for touched, layers in spans:
-                level = layers + max(levels.get(wire, 0) for wire in touched)
-                levels.update(dict.fromkeys(touched, level))
+            before, levels = levels, finish_times(spans, levels)
             # Once each gate's wires rise together, every later repeat raises them as much.
             rises = {wire: level - before.get(wire, 0) for wire, level in levels.items()}
             if all(len({rises[wire] for wire in touched}) == 1 for touched, _ in spans):
@@ -38,23 +43,41 @@ def depth_of_repeats(parts: Iterable[tuple[QuantumCircuit, int]]) -> int:
     return max(levels.values(), default=0)
 
 
-class _Span(NamedTuple):
-    """Wires that are busy together, and for how many layers."""
+def finish_times(spans: Iterable[Span], start: Mapping[int, int] | None = None) -> dict[int, int]:
+    """Give the layer at which each wire is done, if every span begins as early as it can."""
+    levels = dict(start or {})
+    for wires, layers in spans:
+        level = layers + max([levels.get(wire, 0) for wire in wires])
+        for wire in wires:
+            levels[wire] = level
+    return levels
 
-    wires: Sequence[int]
-    layers: int
+
+def time_in_use(spans: Sequence[Span]) -> int:
+    """Add up the layers from each qubit's first span to the end, with spans as late as they can be.
+
+    That is Qiskit's ALAP schedule, in which a qubit stays in its ground state for longest.
+    """
+    return sum(level for wire, level in finish_times(reversed(spans)).items() if wire >= 0)
 
 
-def _spans(circuit: QuantumCircuit, wires: Mapping[Any, int]) -> list[_Span]:
-    """One span for each instruction, with loops unrolled.
+def spans_of(
+    circuit: QuantumCircuit, duration: Duration, wires: Mapping[Any, int] | None = None
+) -> list[Span]:
+    """List a span for each instruction that takes time, with loops unrolled.
 
     The conditions of a branching share a span, unless something comes between them on their wires.
     """
-    branches, spans = exclusive_branches(circuit), list[_Span]()
+    if wires is None:
+        wires = {bit: index for index, bit in enumerate(circuit.qubits)}
+        wires |= {bit: ~index for index, bit in enumerate(circuit.clbits)}
+    branches, spans = exclusive_branches(circuit), list[Span]()
     latest: dict[int, int] = {}
     shared: dict[Branching, tuple[int, Counter[Hashable]]] = {}
     for index, instruction in enumerate(circuit.data):
-        for span in _spans_of_instruction(instruction, wires):
+        if not (instruction.is_control_flow() or duration(instruction)):
+            continue
+        for span in _spans_of_instruction(instruction, duration, wires):
             position = len(spans)
             spans.append(span)
             if index in branches:
@@ -66,7 +89,7 @@ def _spans(circuit: QuantumCircuit, wires: Mapping[Any, int]) -> list[_Span]:
                     position, layers = shared[branching]
                     layers[guard] += spans.pop().layers
                     joint = spans[position]
-                    spans[position] = _Span(
+                    spans[position] = Span(
                         list({*joint.wires, *span.wires}), max(joint.layers, layers[guard])
                     )
             if branches:
@@ -74,16 +97,19 @@ def _spans(circuit: QuantumCircuit, wires: Mapping[Any, int]) -> list[_Span]:
     return spans
 
 
-def _spans_of_instruction(instruction: CircuitInstruction, wires: Mapping[Any, int]) -> list[_Span]:
+def _spans_of_instruction(
+    instruction: CircuitInstruction, duration: Duration, wires: Mapping[Any, int]
+) -> list[Span]:
     if not instruction.qubits or instruction.is_directive():
         return []
     touched = [wires[bit] for bit in (*instruction.qubits, *instruction.clbits)]
     if not instruction.is_control_flow():
-        return [_Span(touched, 1)]
+        return [Span(touched, duration(instruction))]
     operation = instruction.operation
     if not isinstance(operation, ForLoopOp):
-        return [_Span(touched, max(map(depth, operation.blocks), default=0))]
+        ends = (finish_times(spans_of(block, duration)).values() for block in operation.blocks)
+        return [Span(touched, max((end for each in ends for end in each), default=0))]
     (body,) = operation.blocks
     inner = dict(zip([*body.qubits, *body.clbits], touched, strict=True))
-    spans = _spans(body, inner)
+    spans = spans_of(body, duration, inner)
     return spans and spans * repeats_of(operation)

@@ -1,0 +1,172 @@
+"""The worklist, which decides which pass runs on which candidate, and when to stop."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from math import inf
+
+from qiskit_qso.circuit.deferral import with_final_measurements_read
+from qiskit_qso.circuit.operations import nested
+from qiskit_qso.compiler.passes.interface import Candidate, Context, Pass
+from qiskit_qso.errors import TooLargeError, UnboundError, UnsupportedError
+from qiskit_qso.pauli.pruning import without_idle_qubits
+from qiskit_qso.progress import with_progress
+
+REFUSALS = TooLargeError, UnboundError, UnsupportedError
+"""The errors that stop one attempt, and leave only a reason for the report."""
+
+FAR_BEHIND = 4
+"""A candidate with this many times the gates to beat gets no pass that would take long."""
+
+QUICK_PASS = 1000
+"""A pass is quick if its cost, times the candidate's operations and strings, is at most this."""
+
+CLEAR_LEAD = 2
+"""A candidate is lowered ahead of time if it seems to cut the gates to beat by this factor."""
+
+
+@contextmanager
+def noting_refusals(reasons: list[str]) -> Iterator[None]:
+    """Turn a refusal into a reason."""
+    try:
+        yield
+    except REFUSALS as refusal:
+        reasons.append(str(refusal))
+
+
+@dataclass(eq=False)
+class _Entry:
+    """A candidate, the index of the pass that made it, and of each that has seen it."""
+
+    candidate: Candidate
+    maker: int = -1
+    seen_by: set[int] = field(default_factory=set)
+
+    @property
+    def size(self) -> tuple[int, int]:
+        return self.candidate.program.num_qubits, self.candidate.program.cx_total
+
+
+@dataclass
+class Worklist:
+    """The search for the candidates of one program.
+
+    Attributes:
+        passes: In their order of precedence.
+        context: What they are given.
+        price: Gives the gates that it takes to beat a candidate; infinity if it is of no use.
+        reasons: Gains why any pass stopped short.
+        allows_easy: Whether a candidate may show the outputs to be classically easy.
+    """
+
+    passes: Sequence[Pass]
+    context: Context
+    price: Callable[[Candidate], float]
+    reasons: list[str]
+    allows_easy: bool = True
+    _entries: list[_Entry] = field(default_factory=list)
+    _widths_seen: set[tuple[int, int]] = field(default_factory=set)
+    _leader: _Entry | None = None
+
+    def run(self, start: Candidate) -> list[Candidate]:
+        """Give every candidate. The first has the program's own gates, less those pruned."""
+        self._entries.append(_Entry(replace(start, replaces=True)))
+        for last in with_progress(range(len(self.passes)), "passes"):
+            while job := next(self._jobs(last), None):
+                self._run(*job)
+        return [entry.candidate for entry in self._entries]
+
+    def _jobs(self, last: int) -> Iterator[tuple[int, list[_Entry]]]:
+        """Yield each pass up to the last that has work waiting, with the entries for it."""
+        promising = self._promising()
+        for index in range(last + 1):
+            if waiting := [entry for entry in promising if self._is_for(index, entry)]:
+                yield index, waiting
+
+    def _is_for(self, index: int, entry: _Entry) -> bool:
+        step, program = self.passes[index], entry.candidate.program
+        if index in entry.seen_by or index == entry.maker:
+            return False
+        if entry.maker > index:
+            is_new = (index, program.num_qubits) not in self._widths_seen
+            if not (is_new and step.revisits and self.passes[entry.maker].keeps_gates):
+                return False
+        return step.needs(program)
+
+    def _run(self, index: int, waiting: Sequence[_Entry]) -> None:
+        for parent in waiting:
+            parent.seen_by.add(index)
+            self._widths_seen.add((index, parent.candidate.program.num_qubits))
+            if self._is_worthwhile(self.passes[index], parent):
+                with noting_refusals(self.reasons):
+                    for child in self.passes[index].apply(parent.candidate, self.context):
+                        self._add(child, index, parent)
+
+    def _is_worthwhile(self, step: Pass, entry: _Entry) -> bool:
+        """Whether a pass is quick on a candidate, or that is close enough to the lead to win."""
+        candidate, context = entry.candidate, self.context
+        length = len(candidate.program.operations) + len(candidate.program.strings)
+        if entry is self._leader or step.cost * length <= QUICK_PASS * context.effort:
+            return True
+        gates = candidate.program.cx_total * context.least_shots_factor(candidate)
+        own = self._entries[0].candidate.program
+        is_overgrown = gates > FAR_BEHIND * max(own.cx_total, candidate.program.cx_total)
+        return not is_overgrown and gates <= FAR_BEHIND * context.gates_to_beat * context.effort
+
+    def _add(self, candidate: Candidate, maker: int, parent: _Entry) -> None:
+        candidate = _with_ease_noted(settled(candidate), self.context)
+        if candidate.easy_because and not self.allows_easy:
+            return
+        program, context = candidate.program, self.context
+        fits = program.num_qubits <= context.max_qubits
+        # While it is too wide, what counts is which gates commute, and its parent may have more.
+        takes_over = candidate.replaces and (fits or program.cx_total == parent.size[1])
+        entry = _Entry(replace(candidate, replaces=takes_over and parent.candidate.replaces), maker)
+        if takes_over:
+            self._entries[self._entries.index(parent)] = entry
+            self._leader = entry if self._leader is parent else self._leader
+        else:
+            self._entries.append(entry)
+        gates = CLEAR_LEAD * program.cx_total * context.least_shots_factor(candidate)
+        leads = fits and gates < min(context.gates_to_beat, self._entries[0].size[1])
+        if leads and (price := self.price(entry.candidate)) < context.gates_to_beat:
+            self.context, self._leader = replace(context, gates_to_beat=price), entry
+
+    def _promising(self) -> list[_Entry]:
+        """List the user's own gates, whose structure may suit a pass, and the Pareto front."""
+        front: list[_Entry] = []
+        fewest = {False: inf, True: inf}
+        for entry in sorted(self._entries, key=lambda entry: entry.size):
+            candidate = entry.candidate
+            gates = candidate.program.cx_total * self.context.least_shots_factor(candidate)
+            # More passes take a static program, so only a static one can outdo it.
+            is_static = candidate.program.is_static
+            if gates < fewest[True] and (is_static or gates < fewest[False]):
+                front.append(entry)
+                fewest[is_static] = gates
+        return front if self._entries[0] in front else [self._entries[0], *front]
+
+
+def settled(candidate: Candidate) -> Candidate:
+    """Read final measurements as strings, and drop idle qubits, as most passes require."""
+    program, maps = with_final_measurements_read(candidate.program)
+    program = without_idle_qubits(program) if program.is_static else program
+    if program is candidate.program:
+        return candidate
+    return replace(candidate, programs=(program,), maps=(*maps, *candidate.maps))
+
+
+def _with_ease_noted(candidate: Candidate, context: Context) -> Candidate:
+    """Note if so little is left of a program that its outputs have in effect been worked out."""
+    if candidate.easy_because:
+        return candidate
+    operations, decompose = candidate.program.operations, context.decomposer.of
+    if all(len(op.qubits) < 2 for op in nested(operations) if not op.blocks()):
+        return replace(candidate, easy_because="no entangling gate is left")
+    if all(
+        op.name in ("measure", "reset") or decompose(op).clifford is not None for op in operations
+    ):
+        return replace(candidate, easy_because="only Clifford gates are left")
+    return candidate
