@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qiskit_qso.errors import QSOError, TooLargeError, UnboundError
-from qiskit_qso.limits import MAX_DENSE_DIM, MAX_ENTRIES, MAX_INPUT_DEFECT
+from qiskit_qso.limits import MAX_DENSE_DIM, MAX_ENTRIES
+from qiskit_qso.tolerances import MAX_INPUT_DEFECT
 
 _LARGEST_ENTRY = 1e100
 """Norms take squares, which must not overflow."""

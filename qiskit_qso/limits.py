@@ -1,13 +1,4 @@
-"""The tolerances and limits that users meet, each with its reason."""
-
-DEFAULT_TOL = 1e-12
-"""What counts as zero. Outputs drift by about this much a step at worst: 1e-8 in 10,000 steps."""
-
-MAX_INPUT_DEFECT = 1e-3
-"""An input this far from a channel or a state is a mistake, not rounding, whatever `tol` is."""
-
-MAX_GATE_DEFECT = 1e-4
-"""A matrix in a circuit this close to physical stands for the nearest one. Qiskit accepts 1e-5."""
+"""The limits on input that users meet, each with its reason."""
 
 MAX_DENSE_DIM = 8192
 """The largest n×n matrices that are formed, whatever the budget: 1 GiB each."""
@@ -45,19 +36,41 @@ MAX_DEFINITIONS = 20_000
 MAX_TWO_QUBIT_GATES = 200_000
 """The most CX gates in one synthesised piece: about a minute to build and check."""
 
-SYNTHESIS_ACCURACY = 1e-11
-"""How far a synthesised piece may be from its target. Rounding alone gives about 1e-15."""
 
-FINEST_ACCURACY = 1e-14
-"""The least error that a step is ever held to. Below it rounding is taken for structure."""
+MAX_FOLDED_REPEATS = 10**13
+"""The most steps that `synthesize` folds. Past them rounding alone adds up to more than 0.002."""
 
-VALIDATION_ACCURACY = 1e-8
-"""The difference that an exact validation allows, unless `tol` times the steps is more."""
+MAX_PYTHON_CHARACTERS = 2**23
+"""The longest counts in Python's syntax, whose parser needs 100 times their size in memory."""
 
-FALSE_ALARM_RATE = 1e-6
-"""The chance, at most, that a statistical validation rejects a right circuit."""
+MAX_BRACKET_DEPTH = 32
+"""How deep brackets may lie in a file of observables or values, which needs only a few levels."""
 
+# OpenQASM
 
-def accuracy_per_step(steps: int, coarsest: float) -> float:
-    """How far one of many equal steps may be off, since their errors add up."""
-    return min(coarsest, max(VALIDATION_ACCURACY / max(steps, 1), FINEST_ACCURACY))
+MAX_QASM_WORK = 100 * MAX_OPERATIONS
+"""The reader's work on one program: room for a classical statement beside each operation."""
+
+MAX_OPEN_ENDED_WORK = 6_000_000
+"""The work in recursion and in loops of unknown length. An endless one takes a few seconds."""
+
+MAX_EXPRESSION_CHARACTERS = 10_000
+"""The longest text between two separators. The parser takes seconds for so much."""
+
+MAX_INTEGER_BITS = 4096
+"""Far past any machine's integers. It stops a tower of powers before that fills the memory."""
+
+MAX_FORMULA_NODES = 200_000
+"""The largest formula of measured bits. Qiskit copies shared parts, so a loop could double it."""
+
+MAX_TABLE_BITS = 12
+"""Arithmetic on measured bits is done for each of their outcomes: some 10 ms at this width."""
+
+MAX_LOOP_INDEX = 2**62
+"""Qiskit holds a range in 64 bits, and would try to list a larger one in memory."""
+
+MAX_POWER_WIDTH = 10
+"""The most qubits of a gate whose power is taken from its matrix, by a Schur form in seconds."""
+
+MAX_EXPONENT = 2**32
+"""A power multiplies the rounding error of an eigenvalue's phase, here to a millionth."""

@@ -1,7 +1,11 @@
 import ast
 import re
+from collections import Counter
 from graphlib import TopologicalSorter
+from itertools import pairwise
 from pathlib import Path
+
+import pytest
 
 ROOT = Path(__file__).parents[1]
 
@@ -31,6 +35,8 @@ def test_imports_run_one_way_down_the_documented_table():
     order = [
         "errors",
         "limits",
+        "tolerances",
+        "tuning",
         "report",
         "checks",
         "progress",
@@ -48,3 +54,18 @@ def test_imports_run_one_way_down_the_documented_table():
     ]
     assert upward == []
     assert set(TopologicalSorter(graph).static_order()) == set(graph)
+
+
+@pytest.mark.parametrize("module", ["limits", "tolerances", "tuning"])
+def test_each_constant_has_a_reason_and_a_use(module):
+    path = ROOT / f"qiskit_qso/{module}.py"
+    words = Counter(
+        word
+        for each in ROOT.glob("qiskit_qso/**/*.py")
+        for word in re.findall(r"\w+", each.read_text("utf-8"))
+    )
+    for node, following in pairwise([*ast.parse(path.read_text("utf-8")).body, None]):
+        if isinstance(node, ast.Assign):
+            names = re.findall(r"\w+", ast.unparse(node.targets[0]))
+            assert isinstance(following, ast.Expr), names
+            assert all(words[name] > 1 for name in names), names

@@ -18,18 +18,8 @@ from qiskit_qso.algebra.matrices import (
     hermitian_part,
     nearest_isometry,
 )
-
-_SPECTRUM_SAMPLES = 4
-"""Elements whose spectra are compared before two blocks are tested for equivalence."""
-
-_FAINT_FACTOR = 1e3
-"""A block is faint, and is decomposed again, if its entries are under this many tolerances."""
-
-_FINER_TOL_FACTOR = 30
-"""The tolerance for faint blocks is smaller by this factor."""
-
-_MAX_MISMATCH = 0.01
-"""However faint a block is, it merges with another only if they agree this well, normalised."""
+from qiskit_qso.tolerances import FAINT_BLOCK_FACTOR, FAINT_BLOCK_TOL_DIVISOR, MAX_BLOCK_MISMATCH
+from qiskit_qso.tuning import SPECTRUM_SAMPLES
 
 
 class _SharedSamples:
@@ -73,7 +63,7 @@ def minimal_distorted_algebra(space: Sampler, space_dim: int, tol: float, rng: R
         return algebra
     samples = _SharedSamples(algebra, space, rng)
     spectra = [
-        np.linalg.eigvalsh([next(block) for _ in range(_SPECTRUM_SAMPLES)])
+        np.linalg.eigvalsh([next(block) for _ in range(SPECTRUM_SAMPLES)])
         for block in map(samples.block, range(len(algebra.shape)))
     ]
     weights = np.array([np.linalg.norm(spectrum) for spectrum in spectra])
@@ -87,7 +77,7 @@ def minimal_distorted_algebra(space: Sampler, space_dim: int, tol: float, rng: R
     for index, tail_weight in zip(order, tail_weights, strict=True):
         columns = algebra.blocks[index]
         candidate = _EquivalenceClass(index, spectra[index] / weights[index])
-        block_tol = min(tol / weights[index], _MAX_MISMATCH)
+        block_tol = min(tol / weights[index], MAX_BLOCK_MISMATCH)
         for other in _with_matching_spectra(candidate, classes[columns.shape[1]], block_tol):
             pair = [(samples.block(i), weights[i]) for i in (other.representative, index)]
             unitary = _intertwiner(pair, columns.shape[1], block_tol, rng)
@@ -122,7 +112,9 @@ def _resolve_faint_blocks(
     """
     sample = abs(algebra.reduce_observable(space(rng)))
     edges = np.cumsum([0, *algebra.block_dims])
-    is_faint = np.array([sample[a:b, a:b].max() <= _FAINT_FACTOR * tol for a, b in pairwise(edges)])
+    is_faint = np.array(
+        [sample[a:b, a:b].max() <= FAINT_BLOCK_FACTOR * tol for a, b in pairwise(edges)]
+    )
     if not (is_faint.any() or algebra.kernel.size):
         return algebra
     heavy = list(compress(algebra.blocks, ~is_faint))
@@ -131,7 +123,7 @@ def _resolve_faint_blocks(
     fine = generated_algebra(
         lambda rng: hermitian_part(dagger(light) @ space(rng) @ light),
         light.shape[1],
-        tol / _FINER_TOL_FACTOR,
+        tol / FAINT_BLOCK_TOL_DIVISOR,
         rng,
         unital=False,
     )

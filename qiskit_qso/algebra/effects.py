@@ -5,13 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from qiskit_qso.algebra.matrices import Array, random_complex
-from qiskit_qso.algebra.snapshots import CHUNK
-
-_GROUPING_ERROR = 1e-11
-"""The error, in 1-norm, that merging outcomes may cause in a distribution."""
-
-_GAP, _ROUNDING = 1e-10, 1e-12
-"""Ratios count as equal within `_GAP`, plus the effect of `_ROUNDING` in a unit vector."""
+from qiskit_qso.tolerances import OUTCOME_GROUPING_ERROR, OUTCOME_RATIO_GAP, UNIT_VECTOR_ROUNDING
+from qiskit_qso.tuning import CHUNK
 
 
 def effects_by_label(rows: Array, labels: Array, count: int) -> Array:
@@ -58,20 +53,20 @@ def proportional_groups(
         return distribution(weights * random_complex(len(rows), rng) / np.sqrt(2))
 
     mean = np.bincount(labels, _mean_probabilities(rows, weights), count)
-    live = np.flatnonzero(mean > _GROUPING_ERROR / (100 * count))
+    live = np.flatnonzero(mean > OUTCOME_GROUPING_ERROR / (100 * count))
     ratios = (generic() + generic())[live] / mean[live]
     order = np.argsort(ratios)
     live, gaps, fresh = live[order], np.diff(ratios[order]), generic()
     amplitudes = np.sqrt(np.minimum(mean[live[1:]], mean[live[:-1]]))
     # Rounding may be concentrated on a few amplitudes, or spread over all.
-    for rounding in (_ROUNDING, _ROUNDING / np.sqrt(count)):
-        starts = gaps > _GAP + rounding / amplitudes
+    for rounding in (UNIT_VECTOR_ROUNDING, UNIT_VECTOR_ROUNDING / np.sqrt(count)):
+        starts = gaps > OUTCOME_RATIO_GAP + rounding / amplitudes
         if np.count_nonzero(starts) >= most:
             break
         groups = np.zeros(count, np.int32)
         groups[live[1:]] = np.cumsum(starts)
         shares = mean / np.bincount(groups, mean)[groups]
-        if abs(fresh - shares * np.bincount(groups, fresh)[groups]).sum() <= _GROUPING_ERROR:
+        if abs(fresh - shares * np.bincount(groups, fresh)[groups]).sum() <= OUTCOME_GROUPING_ERROR:
             return groups, shares
     return None
 

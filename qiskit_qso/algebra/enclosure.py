@@ -10,9 +10,8 @@ import numpy as np
 
 from qiskit_qso.algebra.block_form import BlockAlgebra
 from qiskit_qso.algebra.distortion import minimal_distorted_algebra
-from qiskit_qso.algebra.generation import NOISE_SHARE, generated_algebra
+from qiskit_qso.algebra.generation import generated_algebra
 from qiskit_qso.algebra.krylov import invariant_span
-from qiskit_qso.algebra.least_squares import MAX_CORRECTABLE
 from qiskit_qso.algebra.matrices import (
     Array,
     LinearMap,
@@ -28,24 +27,18 @@ from qiskit_qso.algebra.matrices import (
 )
 from qiskit_qso.algebra.orbit import Orbit, Step
 from qiskit_qso.algebra.polish import polish_to_invariant
-from qiskit_qso.algebra.refinement import PIVOT_THRESHOLD, refine
+from qiskit_qso.algebra.refinement import refine
 from qiskit_qso.errors import TooLargeError
 from qiskit_qso.limits import MAX_ENTRIES
-
-_TRAJECTORY_LENGTHS = (1, 4, 16, 64, 256, 1024)
-"""Each length is tried in turn. Growth by four keeps the cost near that of the last."""
-
-_TRAJECTORY_WORK = 2**31
-"""Beyond 16 steps, a trajectory is followed only while steps × n³ stays under this."""
-
-_LONGEST_MIXED_TRAJECTORY = 64
-"""Mixtures of several steps forget their seed, so a longer trajectory would show little more."""
-
-_MOST_MIXTURES = 16
-"""A Krylov space that this many mixtures of the steps do not close is given up."""
-
-_COMBINATIONS = 3
-"""Random linear combinations that are kept in place of a whole trajectory."""
+from qiskit_qso.tolerances import MAX_CORRECTABLE_DEFECT, NOISE_SHARE
+from qiskit_qso.tuning import (
+    MAX_KRYLOV_MIXTURES,
+    MAX_MIXED_TRAJECTORY,
+    PIVOT_THRESHOLD,
+    TRAJECTORY_COMBINATIONS,
+    TRAJECTORY_LENGTHS,
+    TRAJECTORY_WORK,
+)
 
 
 @dataclass(frozen=True)
@@ -97,21 +90,21 @@ def enclosing_algebra(orbit: Orbit, tol: float, rng: Rng) -> Enclosure | None:
 
 def longest_trajectory(space_dim: int) -> int:
     """The most steps for which a trajectory of matrices of this size is followed."""
-    return min(max(16, _TRAJECTORY_WORK // space_dim**3), _TRAJECTORY_LENGTHS[-1])
+    return min(max(16, TRAJECTORY_WORK // space_dim**3), TRAJECTORY_LENGTHS[-1])
 
 
 def _trajectory_lengths(orbit: Orbit) -> Iterator[int]:
     longest = longest_trajectory(orbit.space_dim)
     if not orbit.is_fixed:
-        longest = min(longest, _LONGEST_MIXED_TRAJECTORY)
-    return (length for length in _TRAJECTORY_LENGTHS if length <= longest)
+        longest = min(longest, MAX_MIXED_TRAJECTORY)
+    return (length for length in TRAJECTORY_LENGTHS if length <= longest)
 
 
 def _trajectory_combinations(orbit: Orbit, length: int, rng: Rng) -> list[Array]:
     """Random linear combinations of the first `length` images of a random seed."""
     element = orbit.seed(rng)
     combinations = [
-        np.zeros_like(element, dtype=complex) for _ in range(min(length, _COMBINATIONS))
+        np.zeros_like(element, dtype=complex) for _ in range(min(length, TRAJECTORY_COMBINATIONS))
     ]
     for _ in range(length):
         element = hermitian_part(orbit.step(rng).apply(element))
@@ -163,7 +156,7 @@ def _krylov_space(orbit: Orbit, limit: int, tol: float, rng: Rng) -> Sampler | N
     seed = orbit.seed(rng).reshape(1, -1)
     seed = seed / (np.linalg.norm(seed) or 1.0)
     steps: list[Step] = []
-    while len(steps) < _MOST_MIXTURES:
+    while len(steps) < MAX_KRYLOV_MIXTURES:
         steps += [Step(*map(on_rows, orbit.step(rng))) for _ in range(len(steps) or 1)]
         try:
             basis = invariant_span(seed, steps, tol, limit)
@@ -191,7 +184,7 @@ def _invariant_closure(orbit: Orbit, tol: float, rng: Rng) -> BlockAlgebra:
         element = orbit.seed(rng) + orbit.step(rng).apply(algebra.random_element(rng))
         residual = algebra.residual(algebra.to_frame(element))
         defect = algebra.residual_norm(residual)
-        may_be_rounding = algebra.shape and defect <= MAX_CORRECTABLE
+        may_be_rounding = algebra.shape and defect <= MAX_CORRECTABLE_DEFECT
         if may_be_rounding and (invariant := polish_to_invariant(algebra, orbit, tol, rng)):
             return invariant
         goal = max(tol, PIVOT_THRESHOLD * defect)

@@ -10,15 +10,7 @@ from qiskit_qso.algebra.block_form import BlockAlgebra
 from qiskit_qso.algebra.matrices import Rng, Sampler
 from qiskit_qso.algebra.polish import polish_to_contain
 from qiskit_qso.algebra.refinement import refine
-
-_MAX_AMPLIFICATION = 1e3
-"""A defect within this factor of the tolerance may be rounding that refinement has amplified."""
-
-_CONFIRMATIONS = 3
-"""Random elements in a row that the algebra must contain: one may be near it by chance."""
-
-NOISE_SHARE = 0.1
-"""Gaps and couplings under this share of the tolerance are taken for noise."""
+from qiskit_qso.tolerances import CONTAINMENT_TRIALS, NOISE_SHARE, ROUNDING_AMPLIFICATION
 
 
 def generated_algebra(
@@ -35,13 +27,13 @@ def generated_algebra(
     """
     algebra = BlockAlgebra.smallest(space_dim, unital=unital)
     confirmed = 0
-    while confirmed < _CONFIRMATIONS and algebra.dim < space_dim**2:
+    while confirmed < CONTAINMENT_TRIALS and algebra.dim < space_dim**2:
         residual = algebra.residual(algebra.to_frame(space(rng)))
         defect = algebra.residual_norm(residual)
         confirmed = confirmed + 1 if defect <= tol else 0
         if confirmed:
             continue
-        may_be_rounding = algebra.shape and defect <= _MAX_AMPLIFICATION * tol
+        may_be_rounding = algebra.shape and defect <= ROUNDING_AMPLIFICATION * tol
         if may_be_rounding and (fitted := polish_to_contain(algebra, space, tol, rng)):
             return fitted
         algebra = refine(algebra, residual, NOISE_SHARE * tol, rng)

@@ -25,27 +25,14 @@ from qiskit_qso.algebra.matrices import (
     spectral_norm,
 )
 from qiskit_qso.algebra.orbit import Orbit
-
-_MARGIN = 10
-"""Evidence must be this many times its error bound. The perturbation bounds need about 5."""
-
-_SIGNIFICANT = 1e4
-"""Entries and eigenvalues under this many tolerances are too small to count as operator growth."""
-
-_FILLED = 0.9
-"""An observable has spread over the whole system once this share of its entries is significant."""
-
-_UNITARY_POWERS = 7
-"""A unitary is applied in the powers 1, 4, ..., 4⁶. A higher one would lose over four digits."""
-
-_MAX_TESTS = 2
-"""Spectra that are examined, at doubling times, before the answer is left to the search."""
-
-_MAX_PARTNERS = 4
-"""Later elements that may help to connect the eigenvectors. A nearly pure state misses a few."""
-
-_RETURN_TIMES = 8
-"""Return amplitudes that are tried to show that a vector's orbit has no period."""
+from qiskit_qso.tolerances import EVIDENCE_MARGIN, SIGNIFICANCE_FACTOR
+from qiskit_qso.tuning import (
+    FILLED_SHARE,
+    MAX_LINKING_ELEMENTS,
+    MAX_SPECTRUM_TESTS,
+    RETURN_TIMES,
+    UNITARY_POWERS,
+)
 
 
 def orbit_is_irreducible(
@@ -75,14 +62,14 @@ def orbit_is_irreducible(
         averages = _time_averages(orbit, seed, rng)
     else:
         averages = _time_averages_by_powers(unitary, seed, rng)
-        max_steps = min(max_steps, _UNITARY_POWERS)
+        max_steps = min(max_steps, UNITARY_POWERS)
     averages = islice(averages, max_steps)
 
     for first, time in _checkpoints(islice(averages, max_steps - 1), size, orbit, tol):
         if _has_simple_spectrum(first, _error_at(time, tol), nonzero=orbit.of_states):
             others = (
                 ((later + _draw_seed(orbit, rng)) / 2, _error_at(later_time, tol))
-                for later, later_time in islice(averages, _MAX_PARTNERS)
+                for later, later_time in islice(averages, MAX_LINKING_ELEMENTS)
             )
             return _connects_blocks(first, others, orbit.block_dims)
     return False
@@ -110,7 +97,7 @@ def vectors_are_cyclic(
         rng: The source of generic coefficients.
         separations: For each vector, `tol` divided by its error.
     """
-    bound = _MARGIN * _above_rounding(tol, len(unitary))
+    bound = EVIDENCE_MARGIN * _above_rounding(tol, len(unitary))
     scaled = vectors * separations
     if not _is_aperiodic(unitary, scaled[:, np.argmax(np.linalg.norm(scaled, axis=0))], bound):
         return False
@@ -126,11 +113,11 @@ def vectors_are_cyclic(
 
 def eigenvectors_are_cyclic(unitary: Array, operator: Array, tol: float, rng: Rng) -> bool:
     """Apply `vectors_are_cyclic` to the nondegenerate eigenvectors of a Hermitian operator."""
-    if _gaps(np.linalg.eigvalsh(operator)).max() <= _SIGNIFICANT * tol:
+    if _gaps(np.linalg.eigvalsh(operator)).max() <= SIGNIFICANCE_FACTOR * tol:
         return False
     values, vectors = np.linalg.eigh(operator)
     gaps = _gaps(values)
-    simple = gaps >= min(_SIGNIFICANT * tol, gaps.max())
+    simple = gaps >= min(SIGNIFICANCE_FACTOR * tol, gaps.max())
     return vectors_are_cyclic(unitary, vectors[:, simple], tol, rng, gaps[simple])
 
 
@@ -160,7 +147,7 @@ def _gaps(values: Array) -> Array:
 def _is_aperiodic(unitary: Array, vector: Array, bound: float) -> bool:
     """Whether the times t with a clearly nonzero ⟨v|Uᵗ|v⟩ have no common divisor."""
     image, period = vector / np.linalg.norm(vector), 0
-    for time in range(1, _RETURN_TIMES + 1):
+    for time in range(1, RETURN_TIMES + 1):
         image = unitary @ image
         if abs(np.vdot(vector, image)) > (time + 1) * bound:
             period = gcd(period, time)
@@ -170,10 +157,10 @@ def _is_aperiodic(unitary: Array, vector: Array, bound: float) -> bool:
 def _operator_size(element: Array, orbit: Orbit, tol: float) -> tuple[int, bool]:
     """A state's rank or an observable's number of entries, and whether that fills the algebra."""
     if orbit.of_states:
-        rank = int(zpstrf(element, tol=_SIGNIFICANT * tol)[2])  # pivoted Cholesky
+        rank = int(zpstrf(element, tol=SIGNIFICANCE_FACTOR * tol)[2])  # pivoted Cholesky
         return rank, rank == orbit.space_dim
-    entries = int(np.count_nonzero(abs(element) > _SIGNIFICANT * tol))
-    return entries, entries >= _FILLED * orbit.ambient_dim
+    entries = int(np.count_nonzero(abs(element) > SIGNIFICANCE_FACTOR * tol))
+    return entries, entries >= FILLED_SHARE * orbit.ambient_dim
 
 
 def _suggests_multiplicity(seed: Array, tol: float) -> bool:
@@ -181,7 +168,7 @@ def _suggests_multiplicity(seed: Array, tol: float) -> bool:
 
     The model then most likely reduces, and the test would only delay the search.
     """
-    distinct = 1 + np.count_nonzero(np.diff(np.linalg.eigvalsh(seed)) > _MARGIN * tol)
+    distinct = 1 + np.count_nonzero(np.diff(np.linalg.eigvalsh(seed)) > EVIDENCE_MARGIN * tol)
     return bool(2 < distinct <= len(seed) // 2)
 
 
@@ -200,7 +187,7 @@ def _time_averages(orbit: Orbit, seed: Array, rng: Rng) -> Iterator[tuple[Array,
 def _time_averages_by_powers(unitary: Array, seed: Array, rng: Rng) -> Iterator[tuple[Array, int]]:
     """Yield a seed mixed with its image under U, then that with its image under U⁴, and so on."""
     average, time = seed, 0
-    for index, weight in enumerate(abs(random_weights(_UNITARY_POWERS, rng))):
+    for index, weight in enumerate(abs(random_weights(UNITARY_POWERS, rng))):
         if index:
             unitary = np.linalg.matrix_power(unitary, 4)
         average = (average + weight * (unitary @ average @ dagger(unitary))) / (1 + weight)
@@ -227,7 +214,7 @@ def _checkpoints(
         if is_full and time >= next_time:
             yield average, time
             next_time, tests, untested = 2 * time, tests + 1, None
-            if tests == _MAX_TESTS:
+            if tests == MAX_SPECTRUM_TESTS:
                 break
     if untested:
         yield untested
@@ -236,7 +223,7 @@ def _checkpoints(
 def _has_simple_spectrum(matrix: Array, error: float, *, nonzero: bool) -> bool:
     """Whether the eigenvalues are clearly distinct and, on request, clearly nonzero."""
     values = np.linalg.eigvalsh(matrix)
-    return bool(_gaps(np.sort([0, *values]) if nonzero else values).min() > _MARGIN * error)
+    return bool(_gaps(np.sort([0, *values]) if nonzero else values).min() > EVIDENCE_MARGIN * error)
 
 
 def _connects_blocks(
@@ -269,4 +256,4 @@ def _certain_links(values: Array, coupling: Array, error: float) -> Array:
     differences = np.subtract.outer(values, values)
     np.fill_diagonal(differences, np.inf)
     sensitivity = np.sqrt(differences**-2 @ coupling**2)
-    return coupling > _MARGIN * error * (1 + sensitivity + sensitivity.T)
+    return coupling > EVIDENCE_MARGIN * error * (1 + sensitivity + sensitivity.T)

@@ -13,9 +13,7 @@ from qiskit_qso.algebra.matrices import (
     dagger,
     nearest_isometry,
 )
-
-ROUNDING_WEIGHT = 1e-14
-"""An eigenvalue of a Choi matrix below this is rounding."""
+from qiskit_qso.tolerances import ROUNDING_WEIGHT
 
 
 def minimal_kraus(kraus: Array, cutoff: float = ROUNDING_WEIGHT) -> Array:

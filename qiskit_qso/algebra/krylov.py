@@ -10,11 +10,9 @@ import numpy as np
 from qiskit_qso.algebra import least_squares
 from qiskit_qso.algebra.matrices import Array, LinearMap, dagger, nearest_isometry, spectral_norm
 from qiskit_qso.algebra.orbit import Step
-from qiskit_qso.algebra.refinement import PIVOT_THRESHOLD
 from qiskit_qso.errors import TooLargeError
-
-_MAX_POLISH_ATTEMPTS = 2
-"""Corrections tried for a span with a size limit. Each is costly; a weak coupling fails all."""
+from qiskit_qso.tolerances import MAX_CORRECTABLE_DEFECT
+from qiskit_qso.tuning import MAX_POLISH_ATTEMPTS, PIVOT_THRESHOLD
 
 
 def invariant_span(
@@ -45,14 +43,14 @@ def invariant_span(
 
     basis = np.zeros((0, seeds.shape[1]), complex)
     pending = seeds.astype(complex)
-    attempts = np.inf if limit is None else _MAX_POLISH_ATTEMPTS
+    attempts = np.inf if limit is None else MAX_POLISH_ATTEMPTS
     while len(pending) and len(basis) < seeds.shape[1]:
         _, singular_values, directions = np.linalg.svd(
             _project_out(_project_out(pending, basis), basis), full_matrices=False
         )
         if singular_values[0] <= tol:
             break
-        if singular_values[0] <= least_squares.MAX_CORRECTABLE and len(basis) and attempts:
+        if singular_values[0] <= MAX_CORRECTABLE_DEFECT and len(basis) and attempts:
             attempts -= 1
             nearby = _polish(basis, seeds, step, adjoint, tol)
             if nearby is not None:

@@ -13,18 +13,8 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, lsqr
 
 from qiskit_qso.algebra.matrices import Array, LinearMap
-
-MAX_CORRECTABLE = 1e-3
-"""A defect above this is taken to be real, and no correction is tried."""
-
-_MAX_DEFECT_RATIO = 0.6
-"""A round that leaves more than this share of the defect shows that the defect is real."""
-
-_ROUND_WORK = 2**33
-"""Multiplications, roughly, that one round may spend."""
-
-_CHEAP_WORK, _EXTRA_ACCURACY = 2**26, 20
-"""Where iterations are this cheap, go this far below the tolerance: later rounds inherit errors."""
+from qiskit_qso.tolerances import MAX_CORRECTABLE_DEFECT, POLISH_TOL_DIVISOR
+from qiskit_qso.tuning import CHEAP_POLISH_WORK, POLISH_ABORT_RATIO, POLISH_ROUND_WORK
 
 Structure = TypeVar("Structure")
 
@@ -80,12 +70,12 @@ def correct(
         a real defect over parts that were exact.
     """
     size = defect(structure)
-    goal = tol / _EXTRA_ACCURACY if cost <= _CHEAP_WORK else tol
+    goal = tol / POLISH_TOL_DIVISOR if cost <= CHEAP_POLISH_WORK else tol
     for iterations in _iteration_limits(cost):
-        if not goal < size <= MAX_CORRECTABLE:
+        if not goal < size <= MAX_CORRECTABLE_DEFECT:
             break
         moved, remaining = improve(structure, iterations)
-        if remaining > _MAX_DEFECT_RATIO or (moved_size := defect(moved)) > size:
+        if remaining > POLISH_ABORT_RATIO or (moved_size := defect(moved)) > size:
             break
         structure, size = moved, moved_size
     return structure if size <= tol else None
@@ -94,5 +84,5 @@ def correct(
 def _iteration_limits(cost: int) -> Iterator[int]:
     """LSQR iterations for each round: few at first, so that a real defect costs little."""
     for iterations in (8, 32, 128, 512, 512, 512):
-        if iterations <= max(32, _ROUND_WORK // cost):
+        if iterations <= max(32, POLISH_ROUND_WORK // cost):
             yield iterations

@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from qiskit_qso.tuning import SVD_NORM_DIM
+
 Array = NDArray[Any]
 Rng = np.random.Generator
 LinearMap = Callable[[Array], Array]
 Sampler = Callable[[Rng], Array]
 """A space of Hermitian matrices, given by a function that draws elements of norm about one."""
-
-_EXACT_NORM_DIM = 24
-"""Up to this size an SVD is quicker than power iteration."""
 
 
 def dagger(matrix: Array) -> Array:
@@ -36,7 +35,7 @@ def nearest_isometry(matrix: Array) -> Array:
 
 def spectral_norm(matrix: Array) -> float:
     """The largest singular value; for a large matrix, a close lower bound by power iteration."""
-    if min(matrix.shape) <= _EXACT_NORM_DIM:
+    if min(matrix.shape) <= SVD_NORM_DIM:
         return float(np.linalg.norm(matrix, 2)) if matrix.size else 0.0
     block = matrix[:, np.argsort(np.linalg.norm(matrix, axis=0))[-4:]]
     for _ in range(3):

@@ -10,12 +10,7 @@ from qiskit_qso.algebra import least_squares
 from qiskit_qso.algebra.block_form import BlockAlgebra
 from qiskit_qso.algebra.matrices import Array, Rng, Sampler, dagger, hermitian_part
 from qiskit_qso.algebra.orbit import Orbit, Step
-
-_SAMPLES = 2
-"""Two generic elements generate an algebra, and so determine its basis."""
-
-_MAX_ANGLE = 1e-2
-"""The linearisation holds only for small angles, so ill-determined ones are damped to this."""
+from qiskit_qso.tuning import MAX_POLISH_ANGLE, POLISH_SAMPLES
 
 
 def polish_to_contain(
@@ -24,7 +19,7 @@ def polish_to_contain(
     """Find an algebra near this one that contains a space within `tol`, if there is one."""
 
     def improve(current: BlockAlgebra, iterations: int) -> tuple[BlockAlgebra, float]:
-        anchors = [space(rng) for _ in range(_SAMPLES + 1)]
+        anchors = [space(rng) for _ in range(POLISH_SAMPLES + 1)]
         return _gauss_newton_step(current, anchors, [], iterations, of_states=False)
 
     def defect(current: BlockAlgebra) -> float:
@@ -39,8 +34,8 @@ def polish_to_invariant(
     """Find an algebra near this one that is invariant and contains the seeds, if there is one."""
 
     def improve(current: BlockAlgebra, iterations: int) -> tuple[BlockAlgebra, float]:
-        anchors = [orbit.seed(rng) for _ in range(_SAMPLES)]
-        probes = [(current.random_element(rng), orbit.step(rng)) for _ in range(_SAMPLES)]
+        anchors = [orbit.seed(rng) for _ in range(POLISH_SAMPLES)]
+        probes = [(current.random_element(rng), orbit.step(rng)) for _ in range(POLISH_SAMPLES)]
         return _gauss_newton_step(current, anchors, probes, iterations, of_states=orbit.of_states)
 
     def defect(current: BlockAlgebra) -> float:
@@ -71,7 +66,9 @@ def _gauss_newton_step(
     target = np.array([algebra.residual(framed) for framed in wanted])
     inside = np.array(wanted) - target
     moving = [(algebra.to_frame(probe), step) for probe, step in probes]
-    scale = _preconditioner([*inside, *(p for p, _ in moving)], abs(target).max() / _MAX_ANGLE)
+    scale = _preconditioner(
+        [*inside, *(p for p, _ in moving)], abs(target).max() / MAX_POLISH_ANGLE
+    )
     copy = algebra.labels[1]
     diagonal = np.arange(len(copy))
 

@@ -19,12 +19,7 @@ from scipy.sparse import csgraph
 
 from qiskit_qso.algebra.block_form import BlockAlgebra
 from qiskit_qso.algebra.matrices import Array, Rng, dagger, spectral_norm
-
-PIVOT_THRESHOLD = 0.03
-"""A gap or coupling is used if it is this share of the largest, which loses at most 1.5 digits."""
-
-_CONTRACTION_DRAWS = 3
-"""A contraction may be small by chance; the largest of a few rarely is."""
+from qiskit_qso.tuning import CONTRACTION_DRAWS, PIVOT_THRESHOLD
 
 
 @dataclass(frozen=True)
@@ -90,7 +85,7 @@ def _contract(algebra: BlockAlgebra, residual: Array, rng: Rng) -> Array:
         bra = sparse.csr_array((entries, (target, np.arange(len(target)))))
         return bra @ dagger(bra @ residual)
 
-    return max((draw() for _ in range(_CONTRACTION_DRAWS)), key=lambda c: np.vdot(c, c).real)
+    return max((draw() for _ in range(CONTRACTION_DRAWS)), key=lambda c: np.vdot(c, c).real)
 
 
 def _cell_spectra(coupling: Array, edges: Array, rng: Rng) -> list[tuple[Array, Array]]:

@@ -9,15 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from qiskit_qso.algebra.matrices import Array, Rng, dagger
-
-_SKETCH_SIZE = 4096
-"""Many times the largest rank sought, so that sketching changes no norm by much."""
-
-_NONZEROS_PER_COLUMN = 3
-"""Sketch entries that each coordinate adds to. With one, two sparse vectors could collide."""
-
-CHUNK = 2**14
-"""Long vectors are processed in chunks of this length, which fit in the processor's cache."""
+from qiskit_qso.tuning import CHUNK, SKETCH_NONZEROS, SKETCH_SIZE
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,23 +26,23 @@ class SparseSketch:
     @classmethod
     def random(cls, length: int, rng: Rng) -> SparseSketch:
         """Draw an embedding for vectors of a given length."""
-        columns = np.tile(np.arange(min(length, CHUNK)), _NONZEROS_PER_COLUMN)
+        columns = np.tile(np.arange(min(length, CHUNK)), SKETCH_NONZEROS)
         values = rng.choice([-1, 1], len(columns)) * rng.uniform(0.4, 0.75, len(columns))
-        where = rng.integers(_SKETCH_SIZE, size=len(columns)), columns
-        matrix = sparse.csr_array((values, where), shape=(_SKETCH_SIZE, CHUNK), dtype=complex)
-        shifts = rng.integers(_SKETCH_SIZE, size=-(-length // CHUNK))
+        where = rng.integers(SKETCH_SIZE, size=len(columns)), columns
+        matrix = sparse.csr_array((values, where), shape=(SKETCH_SIZE, CHUNK), dtype=complex)
+        shifts = rng.integers(SKETCH_SIZE, size=-(-length // CHUNK))
         return cls(matrix, shifts, np.exp(2j * np.pi * rng.random(len(shifts))))
 
     def __call__(self, vector: Array) -> Array:
         """The sketch of a vector. One that is short enough is its own sketch."""
-        if len(vector) <= _SKETCH_SIZE:
+        if len(vector) <= SKETCH_SIZE:
             return vector
-        total = np.zeros(2 * _SKETCH_SIZE, complex)
+        total = np.zeros(2 * SKETCH_SIZE, complex)
         for index, (shift, phase) in enumerate(zip(self.shifts, self.phases, strict=True)):
             chunk = vector[index * CHUNK : (index + 1) * CHUNK]
             chunk = chunk if len(chunk) == CHUNK else np.pad(chunk, (0, CHUNK - len(chunk)))
-            total[shift : shift + _SKETCH_SIZE] += phase * (self.matrix @ chunk)
-        return total[:_SKETCH_SIZE] + total[_SKETCH_SIZE:]
+            total[shift : shift + SKETCH_SIZE] += phase * (self.matrix @ chunk)
+        return total[:SKETCH_SIZE] + total[SKETCH_SIZE:]
 
 
 class Snapshots:
@@ -62,7 +54,7 @@ class Snapshots:
 
     def __init__(self, length: int, capacity: int, sketch: SparseSketch) -> None:
         self._buffer, self._sketch = np.empty((capacity, length), complex), sketch
-        self.sketches = np.zeros((0, min(length, _SKETCH_SIZE)), complex)
+        self.sketches = np.zeros((0, min(length, SKETCH_SIZE)), complex)
 
     @property
     def rows(self) -> Array:

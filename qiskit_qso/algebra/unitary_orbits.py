@@ -14,9 +14,7 @@ from scipy.linalg import schur
 
 from qiskit_qso.algebra.block_form import BlockAlgebra
 from qiskit_qso.algebra.matrices import Array, Rng, dagger, random_weights
-
-_CLEAR_OVERLAP = 1e3
-"""Two vectors are surely not orthogonal if they overlap by this many times the tolerance."""
+from qiskit_qso.tolerances import CLEAR_OVERLAP_FACTOR
 
 
 def algebra_of_pure_states(unitary: Array, vectors: Array, tol: float) -> BlockAlgebra | None:
@@ -29,7 +27,7 @@ def algebra_of_pure_states(unitary: Array, vectors: Array, tol: float) -> BlockA
     triangle, basis = schur(unitary, output="complex")
     eigenvalues, amplitudes = np.diagonal(triangle), dagger(basis) @ vectors
     powers = eigenvalues ** np.arange(len(unitary) + 1)[:, None]
-    overlaps = abs(powers @ (amplitudes[:, :1].conj() * amplitudes)) > _CLEAR_OVERLAP * tol
+    overlaps = abs(powers @ (amplitudes[:, :1].conj() * amplitudes)) > CLEAR_OVERLAP_FACTOR * tol
     period = gcd(*np.flatnonzero(overlaps[:, 0]).tolist())
     if not period or (vectors.shape[1] > 1 and (period > 1 or not overlaps.any(axis=0).all())):
         return None

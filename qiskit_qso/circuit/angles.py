@@ -11,6 +11,7 @@ from qiskit.circuit import Parameter, ParameterExpression
 
 from qiskit_qso.circuit.operations import Op
 from qiskit_qso.errors import QSOError
+from qiskit_qso.tolerances import RELATIVE_ROUNDING
 
 Values = Mapping[Parameter, Any]
 """For some parameters, a number or an unbound expression."""
@@ -20,9 +21,6 @@ _NOT_RATIONAL = re.compile(r"\w\(|\*\*")
 
 _FAR = 2.0**100
 """At this value a constant is lost in rounding, and any higher term outweighs a linear one."""
-
-_ROUNDING = 1e-14
-"""How closely, relative to its terms, an expression must follow a line to be taken for one."""
 
 
 class LinearForm(NamedTuple):
@@ -112,7 +110,7 @@ def linear_form(angle: Any) -> LinearForm:
         for scale in (1.0, -_FAR):
             point = {p: scale * (index + 2) ** -0.37 for index, p in enumerate(parameters)}
             terms = [constant, *(slopes[p] * point[p] for p in parameters)]
-            allowed = _ROUNDING * sum(map(abs, terms))
+            allowed = RELATIVE_ROUNDING * sum(map(abs, terms))
             if not isclose(value_of(angle, point), sum(terms), rel_tol=0, abs_tol=allowed):
                 return whole
     except QSOError:

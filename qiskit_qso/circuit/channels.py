@@ -14,7 +14,7 @@ from qiskit_aer.noise import PauliLindbladError
 from qiskit_aer.noise.errors.base_quantum_error import BaseQuantumError
 from scipy.linalg import expm
 
-from qiskit_qso.algebra.kraus import ROUNDING_WEIGHT, from_eigenpairs, trace_preserving
+from qiskit_qso.algebra.kraus import from_eigenpairs, trace_preserving
 from qiskit_qso.algebra.matrices import (
     Array,
     dagger,
@@ -27,10 +27,7 @@ from qiskit_qso.circuit.aer import run_on_aer
 from qiskit_qso.circuit.definitions import alone
 from qiskit_qso.circuit.operations import STANDARD, Op
 from qiskit_qso.errors import QSOError, UnsupportedError
-from qiskit_qso.limits import MAX_GATE_DEFECT
-
-_PROBES = 32
-"""Vectors on which a Kraus set is tested for keeping the trace."""
+from qiskit_qso.tolerances import MAX_GATE_DEFECT, ROUNDING_WEIGHT, TRACE_PROBES
 
 
 def read_kraus(channel: Any, name: str) -> tuple[Array, Flaw]:
@@ -111,9 +108,9 @@ def _trace_error(kraus: Array) -> float:
     """The norm of Σ K†K − 1; for large matrices by power iteration, in quadratic time."""
     dim = kraus.shape[-1]
     stacked = kraus.reshape(-1, dim)
-    if dim <= _PROBES:
+    if dim <= TRACE_PROBES:
         return spectral_norm(dagger(stacked) @ stacked - np.eye(dim))
-    block = random_complex((dim, _PROBES), np.random.default_rng(0))
+    block = random_complex((dim, TRACE_PROBES), np.random.default_rng(0))
     for _ in range(4):
         probes = np.linalg.qr(block)[0]
         block = dagger(dagger(stacked @ probes) @ stacked) - probes

@@ -10,8 +10,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import ClassicalRegister, Clbit
 from qiskit.circuit.classical import expr
 
-_WIDEST_COMPARED = 4
-"""The widest register that is compared whole. Each bit that does not matter doubles the tests."""
+from qiskit_qso.tuning import MAX_COMPARED_REGISTER
 
 
 def conditions_for(values: Mapping[Clbit, int], circuit: QuantumCircuit) -> list[Any]:
@@ -23,7 +22,7 @@ def conditions_for(values: Mapping[Clbit, int], circuit: QuantumCircuit) -> list
     if len(values) == 1:
         return list(values.items())
     for register in circuit.cregs:
-        if register.size <= _WIDEST_COMPARED and set(values) <= set(register):
+        if register.size <= MAX_COMPARED_REGISTER and set(values) <= set(register):
             return [
                 (register, number)
                 for number in range(2**register.size)

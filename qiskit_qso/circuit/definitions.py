@@ -37,10 +37,8 @@ from scipy.linalg import block_diag
 from qiskit_qso.algebra.matrices import Array, completed, nearest_isometry
 from qiskit_qso.circuit.operations import STANDARD
 from qiskit_qso.errors import QSOError, TooLargeError
-from qiskit_qso.limits import DEFAULT_TOL, MAX_ENTRIES
-
-_CHECKED_QUBITS = 8
-"""The definition of a multiplexer or an isometry is checked up to this width, in seconds."""
+from qiskit_qso.limits import MAX_ENTRIES
+from qiskit_qso.tolerances import DEFAULT_TOL, MAX_CHECKED_WIDTH
 
 
 @contextmanager
@@ -180,7 +178,7 @@ def _synthesized(operation: Any) -> QuantumCircuit | None:
 
 def _given_columns(gate: Any) -> Array | None:
     """The first columns of a gate's matrix, where the user gave them and Qiskit derives gates."""
-    if not isinstance(gate, Isometry | UCGate) or gate.num_qubits > _CHECKED_QUBITS:
+    if not isinstance(gate, Isometry | UCGate) or gate.num_qubits > MAX_CHECKED_WIDTH:
         return None
     if isinstance(gate, Isometry):
         return None if gate.num_ancillas_zero or gate.num_ancillas_dirty else gate.params[0]

@@ -20,6 +20,7 @@ from qiskit_qso.circuit.definitions import is_channel
 from qiskit_qso.circuit.operations import STANDARD, Op
 from qiskit_qso.circuit.relaxation import Wait, relaxation_channels
 from qiskit_qso.errors import QSOError
+from qiskit_qso.tolerances import NEGLIGIBLE_AMPLITUDE
 
 
 class Noise:
@@ -100,7 +101,8 @@ class Noise:
     def relaxation(self, delay: Delay, qubit: int) -> list[Op]:
         """All the noise in a delay that `learn_relaxation` has seen."""
         kraus = self._relaxations[Wait.of(delay, qubit)]
-        is_idle = len(kraus) == 1 and abs(kraus[0] - kraus[0, 0, 0] * np.eye(2)).max() < 1e-15
+        distance = abs(kraus[0] - kraus[0, 0, 0] * np.eye(2)).max()
+        is_idle = len(kraus) == 1 and distance < NEGLIGIBLE_AMPLITUDE
         return [] if is_idle else [Op.from_kraus(kraus, (qubit,))]
 
     def _error_kraus(self, key: str | None, qubits: tuple[int, ...]) -> Array | None:

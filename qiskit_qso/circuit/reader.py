@@ -44,7 +44,7 @@ from qiskit_qso.circuit.operations import JUMPS, STANDARD, Op, Verbatim, nested
 from qiskit_qso.circuit.rotations import pauli_rotation
 from qiskit_qso.circuit.size import require_length, require_within_limits
 from qiskit_qso.errors import QSOError, UnsupportedError
-from qiskit_qso.limits import MAX_GATE_DEFECT
+from qiskit_qso.tolerances import MAX_GATE_DEFECT
 
 _Wires = tuple[int, ...]
 

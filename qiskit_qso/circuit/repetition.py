@@ -12,14 +12,7 @@ from qiskit.circuit.library import MCPhaseGate, MCXGate
 
 from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.circuit.operations import Op
-
-_COUNTS_TRIED = 12
-
-_LEAST_SHARE = 0.5
-"""Of the operations that the repeats must hold, to be worth a reduction."""
-
-_SLACK = 3
-"""A wire's period may be this much shorter than its counts suggest."""
+from qiskit_qso.tuning import MIN_REPEATED_SHARE, PERIOD_SLACK, REPEAT_COUNTS_TRIED
 
 
 @dataclass(frozen=True)
@@ -50,7 +43,7 @@ def find_repetition(operations: Sequence[Op]) -> Repetition | None:
     for count in _likely_counts(totals):
         for latest in (True, False):
             rounds = _rounds(wires, kinds, totals // count, count, latest)
-            if rounds is None or np.mean((rounds >= 0) & (rounds < count)) < _LEAST_SHARE:
+            if rounds is None or np.mean((rounds >= 0) & (rounds < count)) < MIN_REPEATED_SHARE:
                 continue
             _place_the_rest(rounds, wires, count)
             if all(_repeats(rounds[wire], kinds[wire], count) for wire in wires):
@@ -58,7 +51,7 @@ def find_repetition(operations: Sequence[Op]) -> Repetition | None:
                     [operations[i] for i in np.flatnonzero(rounds == r).tolist()]
                     for r in (-1, 0, count)
                 ]
-                if count * len(parts[1]) >= _LEAST_SHARE * len(operations):
+                if count * len(parts[1]) >= MIN_REPEATED_SHARE * len(operations):
                     return Repetition(parts[0], parts[1], count, parts[2])
     return None
 
@@ -83,20 +76,20 @@ def _likely_counts(totals: Array) -> Iterator[int]:
     }
     covered = {count: (totals - totals % count).sum() for count in divisors - {1}}
     exact = {count: totals[totals % count == 0].sum() for count in covered}
-    good = [count for count in covered if covered[count] >= _LEAST_SHARE * totals.sum()]
+    good = [count for count in covered if covered[count] >= MIN_REPEATED_SHARE * totals.sum()]
     good.sort(key=lambda count: (exact[count] >= max(exact.values()) / 4, count), reverse=True)
-    return iter(good[:_COUNTS_TRIED])
+    return iter(good[:REPEAT_COUNTS_TRIED])
 
 
 def _rounds(
     wires: list[Array], kinds: Array, each: Array, count: int, latest: bool
 ) -> Array | None:
     """For each operation its repeat, −1 before them, `count` after them, or −2 if still open."""
-    rounds, spare = np.full(len(kinds), -2), (1 - _LEAST_SHARE) * sum(map(len, wires))
+    rounds, spare = np.full(len(kinds), -2), (1 - MIN_REPEATED_SHARE) * sum(map(len, wires))
     for wire in wires:
         sequence = kinds[wire]
         longest = int(each[np.unique(sequence)].sum())
-        for period in range(longest, max(longest - _SLACK, 0), -1):
+        for period in range(longest, max(longest - PERIOD_SLACK, 0), -1):
             span = (count - 1) * period
             misses = np.concatenate([[0], np.cumsum(sequence[period:] != sequence[:-period])])
             if len(starts := np.flatnonzero(misses[span:] == misses[:-span])):

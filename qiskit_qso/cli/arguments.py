@@ -10,8 +10,8 @@ from typing import Any, NoReturn
 from qiskit_qso.budget import Budget
 from qiskit_qso.errors import QSOError
 from qiskit_qso.files.channels import FORMS
-from qiskit_qso.limits import DEFAULT_TOL
 from qiskit_qso.reduction.chain import METHODS
+from qiskit_qso.tolerances import DEFAULT_TOL
 
 
 class _Parser(argparse.ArgumentParser):

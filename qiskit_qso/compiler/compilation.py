@@ -22,12 +22,12 @@ from qiskit_qso.compiler.passes.reading import read_program
 from qiskit_qso.compiler.pipeline import REFUSALS, run_passes
 from qiskit_qso.compiler.ranking import Ranking
 from qiskit_qso.errors import TooLargeError
-from qiskit_qso.limits import DEFAULT_TOL
 from qiskit_qso.model.observables import as_pauli_sums, read_observables
 from qiskit_qso.pauli.observables import for_the_user
 from qiskit_qso.result.compiled import Compiled
 from qiskit_qso.result.decoder import Decoder
 from qiskit_qso.result.original import Original
+from qiskit_qso.tolerances import DEFAULT_TOL
 
 _NO_OUTPUTS = "it has no measurements and no observables, so every qubit counts"
 

@@ -13,7 +13,6 @@ from qiskit_qso.checks import qubits_for, whole_number
 from qiskit_qso.cost.gates import two_qubit_gates
 from qiskit_qso.cost.totals import Cost
 from qiskit_qso.errors import QSOError, TooLargeError, UnboundError
-from qiskit_qso.limits import SYNTHESIS_ACCURACY
 from qiskit_qso.model.circuit_channel import CircuitChannel
 from qiskit_qso.model.dynamics import read_channel
 from qiskit_qso.reduction.result import Reduction
@@ -27,6 +26,7 @@ from qiskit_qso.synthesis.peephole import consolidated
 from qiskit_qso.synthesis.pieces import piece_for
 from qiskit_qso.synthesis.planning import Planner
 from qiskit_qso.synthesis.specification import Specification
+from qiskit_qso.tolerances import SYNTHESIS_ACCURACY
 
 
 def synthesize(

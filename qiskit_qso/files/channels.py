@@ -13,9 +13,10 @@ from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.checks import describe_dim, finite_array, qubits_for, require_entries
 from qiskit_qso.errors import QSOError
 from qiskit_qso.files.archives import ARRAY_MARK, parse_array, unpack
-from qiskit_qso.limits import MAX_ENTRIES, MAX_INPUT_DEFECT
+from qiskit_qso.limits import MAX_ENTRIES
 from qiskit_qso.model.channel import Channel
 from qiskit_qso.model.dynamics import read_channel
+from qiskit_qso.tolerances import MAX_INPUT_DEFECT
 
 FORMS = {
     "kraus": "Kraus operators",

@@ -16,6 +16,7 @@ from qiskit_qso.files.text import (
     unique_keys,
     without_comments,
 )
+from qiskit_qso.limits import MAX_PYTHON_CHARACTERS
 
 _MAPPINGS = ("Counter", "Counts", "OrderedDict", "defaultdict", "dict")
 _SCALARS = re.compile(r"u?int(8|16|32|64)|float(32|64)|str_|array|tensor")
@@ -23,9 +24,6 @@ _SCALARS = re.compile(r"u?int(8|16|32|64)|float(32|64)|str_|array|tensor")
 
 _DEFAULT_FACTORY = re.compile(r"(?<=defaultdict\()(?:<class '\w+'>|None),")
 _INDENT = re.compile(r"^[ \t]+", re.MULTILINE)
-
-_MAX_PYTHON_CHARACTERS = 2**23
-"""Python's parser needs a hundred times the text's size in memory, and JSON's far less."""
 
 
 def parse_counts(data: bytes, name: str) -> Any:
@@ -35,7 +33,7 @@ def parse_counts(data: bytes, name: str) -> Any:
     text = _INDENT.sub("", _DEFAULT_FACTORY.sub("", without_comments(decode_text(data))))
     with suppress(NotJSONError):
         return parse_json((text if '"' in text else text.replace("'", '"')).encode(), name)
-    if len(text) > _MAX_PYTHON_CHARACTERS:
+    if len(text) > MAX_PYTHON_CHARACTERS:
         raise _refusal(name, 1, "at this size it must be a plain dictionary, or a list of them")
     try:
         with warnings.catch_warnings():

@@ -12,8 +12,7 @@ from uuid import uuid4
 
 from qiskit_qso.errors import QSOError, TooLargeError
 from qiskit_qso.limits import MAX_FILE_BYTES
-
-_CHUNK = 2**20
+from qiskit_qso.tuning import READ_CHUNK_BYTES
 
 
 def as_path(path: Any) -> Path:
@@ -37,7 +36,7 @@ def read_file(path: Path) -> bytes:
 def read_stream(stream: BinaryIO, name: str) -> bytes:
     """All of a stream, which may be endless."""
     data = bytearray()
-    while chunk := stream.read(_CHUNK):
+    while chunk := stream.read(READ_CHUNK_BYTES):
         data += chunk
         require_file_size(len(data), name)
     return bytes(data)

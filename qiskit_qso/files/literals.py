@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from qiskit_qso.errors import QSOError
 from qiskit_qso.files.text import STRING, without_comments
+from qiskit_qso.limits import MAX_BRACKET_DEPTH
 
 _REAL = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 NUMBER = rf"[+-]?{_REAL}(?:j|[+-]{_REAL}j)?"
@@ -22,7 +23,6 @@ _TOKEN = re.compile(
     |(?P<mark>[\]}}),:])|(?P<other>[^\s,]+)""".replace("\n    ", "")
 )
 _CLOSING = {"[": "]", "{": "}", "(": ")"}
-_DEEPEST = 32
 
 
 class Literal(NamedTuple):
@@ -67,7 +67,7 @@ def _literal(first: _Token, tokens: Iterator[_Token], depth: int) -> Literal:
         )
     if first.kind != "open":
         raise _unexpected(first, "a number, a string or a bracket")
-    if depth > _DEEPEST:
+    if depth > MAX_BRACKET_DEPTH:
         raise LineError(first.line, "the brackets are nested too deeply")
     closing, items, members = _CLOSING[first.text[-1]], [], {}
     while (token := next(tokens)).text != closing:

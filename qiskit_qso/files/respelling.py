@@ -13,11 +13,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction, ParameterExpression
 
-_TRIALS = 4
-"""Two expressions are compared at this many random points, half of them with negative values."""
-
-_RELATIVE, _ABSOLUTE = 1e-10, 1e-14
-"""Values may differ by this share, as Qiskit's bound angles may, or by this much near zero."""
+from qiskit_qso.tolerances import STORED_ANGLE_ATOL, STORED_ANGLE_RTOL, STORED_ANGLE_TRIALS
 
 
 def zero_respelled_angles(loaded: QuantumCircuit, written: QuantumCircuit) -> None:
@@ -56,9 +52,9 @@ def _is_respelled(loaded: Any, written: Any) -> bool:
     if loaded == written or loaded.parameters != written.parameters:
         return False
     parameters, rng = sorted(written.parameters, key=str), np.random.default_rng(0)
-    for trial in range(_TRIALS):
+    for trial in range(STORED_ANGLE_TRIALS):
         values = {each: (-1) ** trial * rng.uniform(0.1, 1) for each in parameters}
         first, second = (complex(angle.bind(values)) for angle in (loaded, written))
-        if not isclose(first, second, rel_tol=_RELATIVE, abs_tol=_ABSOLUTE):
+        if not isclose(first, second, rel_tol=STORED_ANGLE_RTOL, abs_tol=STORED_ANGLE_ATOL):
             return False
     return True

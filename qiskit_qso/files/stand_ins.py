@@ -29,10 +29,7 @@ from qiskit_qso.files.aer_instructions import (
     stored_aer_instruction,
 )
 from qiskit_qso.files.annotations import restored_annotation, stored_annotation
-
-_WIDE = 64
-"""For each block, QPY writes out the whole register of each of its bits. Past this many qubits and
-bits, blocks get bits of their own, or the file would grow as the square of the circuit."""
+from qiskit_qso.tuning import QPY_LOOSE_BITS_WIDTH
 
 _UNBOUND_DELAY = "qiskit_qso.delay"
 """The name of a stand-in for a delay whose duration is unbound. It holds the unit too."""
@@ -45,7 +42,7 @@ def with_stand_ins(circuit: QuantumCircuit) -> QuantumCircuit:
         QSOError: If an annotation cannot be stored.
     """
     # Writing a gate caches its definition.
-    is_wide = circuit.width() > _WIDE
+    is_wide = circuit.width() > QPY_LOOSE_BITS_WIDTH
     return _with_each_operation(snapshot(circuit), _stored_compactly if is_wide else _stored)
 
 

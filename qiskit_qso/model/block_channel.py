@@ -9,11 +9,12 @@ from itertools import groupby, product
 import numpy as np
 
 from qiskit_qso.algebra.block_form import block_mask
-from qiskit_qso.algebra.kraus import ROUNDING_WEIGHT, from_gram, minimal_kraus
+from qiskit_qso.algebra.kraus import from_gram, minimal_kraus
 from qiskit_qso.algebra.matrices import Array, dagger
 from qiskit_qso.checks import require_entries
 from qiskit_qso.limits import MAX_ENTRIES
 from qiskit_qso.model.channel import Channel
+from qiskit_qso.tolerances import ROUNDING_WEIGHT
 
 
 @dataclass(frozen=True)

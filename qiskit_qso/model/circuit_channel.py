@@ -17,9 +17,9 @@ from qiskit_qso.circuit.reader import read_operations
 from qiskit_qso.circuit.rotations import without_pauli_rotations
 from qiskit_qso.circuit.simulation import tensors
 from qiskit_qso.errors import QSOError, UnsupportedError
-from qiskit_qso.limits import MAX_INPUT_DEFECT
 from qiskit_qso.model.channel import PASS_WORK, Channel
 from qiskit_qso.model.generators import Factorization, Segment, factorize
+from qiskit_qso.tolerances import MAX_INPUT_DEFECT
 
 
 class NoisyCircuit(NamedTuple):

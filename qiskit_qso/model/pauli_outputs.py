@@ -12,11 +12,11 @@ from qiskit.quantum_info import SparsePauliOp
 from scipy import sparse
 
 from qiskit_qso.algebra.matrices import Array
-from qiskit_qso.algebra.snapshots import CHUNK
 from qiskit_qso.checks import require_dense
 from qiskit_qso.model.outputs import Outputs, SparseOutputs, TabulatedOutputs
 from qiskit_qso.pauli.observables import Terms, terms_of
 from qiskit_qso.pauli.strings import from_masks
+from qiskit_qso.tuning import CHUNK
 
 
 class PauliOutputs(Outputs):

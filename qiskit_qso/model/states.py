@@ -11,7 +11,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
 from qiskit.quantum_info import DensityMatrix, Statevector
 
-from qiskit_qso.algebra.kraus import ROUNDING_WEIGHT, minimal_kraus
+from qiskit_qso.algebra.kraus import minimal_kraus
 from qiskit_qso.algebra.matrices import Array, dagger, hermitian_part, spectral_norm
 from qiskit_qso.checks import Flaw, finite_array, require_dense, require_dim
 from qiskit_qso.circuit.noise import Noise
@@ -19,6 +19,7 @@ from qiskit_qso.circuit.simulation.vectors import VectorCircuit
 from qiskit_qso.errors import QSOError, TooLargeError
 from qiskit_qso.limits import MAX_VECTOR_QUBITS
 from qiskit_qso.model.circuit_channel import CircuitChannel
+from qiskit_qso.tolerances import ROUNDING_WEIGHT
 
 _LABEL_GATES = {"0": "", "1": "x", "+": "h", "-": "x h", "r": "h s", "l": "h sdg"}
 

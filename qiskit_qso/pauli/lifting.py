@@ -11,7 +11,6 @@ from qiskit_qso.circuit.blocks import two_qubit_blocks, with_replacements
 from qiskit_qso.circuit.operations import Op, cx_total, localized
 from qiskit_qso.circuit.program import PauliString
 from qiskit_qso.circuit.rotations import pauli_rotation
-from qiskit_qso.limits import DEFAULT_TOL
 from qiskit_qso.pauli.decomposition import Decomposer, PauliPhase
 from qiskit_qso.pauli.frame import CliffordFrame
 from qiskit_qso.pauli.gates import phase_gates
@@ -19,6 +18,7 @@ from qiskit_qso.pauli.network import to_network
 from qiskit_qso.pauli.one_qubit import FRAMES, GATES_OF
 from qiskit_qso.pauli.propagation import Propagator
 from qiskit_qso.pauli.strings import support
+from qiskit_qso.tolerances import DEFAULT_TOL
 
 _ENTANGLERS = [
     [],

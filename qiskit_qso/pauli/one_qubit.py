@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from qiskit_qso.circuit.operations import Op
 from qiskit_qso.circuit.program import PauliString
-from qiskit_qso.limits import DEFAULT_TOL
 from qiskit_qso.pauli.decomposition import Decomposer
 from qiskit_qso.pauli.frame import CliffordFrame, LocalClifford
 from qiskit_qso.pauli.strings import pairs_on
+from qiskit_qso.tolerances import DEFAULT_TOL
 
 
 def followed(number: int, gate: LocalClifford) -> int:

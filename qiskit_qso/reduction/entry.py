@@ -9,10 +9,10 @@ import numpy as np
 from qiskit_qso.budget import Budget
 from qiskit_qso.checks import whole_number
 from qiskit_qso.errors import QSOError
-from qiskit_qso.limits import DEFAULT_TOL
 from qiskit_qso.model.qso_model import QSOModel
 from qiskit_qso.reduction.chain import METHODS, Chain
 from qiskit_qso.reduction.result import Reduction
+from qiskit_qso.tolerances import DEFAULT_TOL
 
 _DEFAULT_BUDGET = Budget()
 

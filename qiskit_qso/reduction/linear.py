@@ -15,7 +15,6 @@ from qiskit_qso.algebra.matrices import Array, dagger
 from qiskit_qso.algebra.orbit import Step
 from qiskit_qso.budget import Budget
 from qiskit_qso.checks import require_bound, require_entries
-from qiskit_qso.limits import DEFAULT_TOL
 from qiskit_qso.model.block_channel import transfer_matrix
 from qiskit_qso.model.qso_model import QSOModel
 from qiskit_qso.model.schedule import read_schedule
@@ -23,6 +22,7 @@ from qiskit_qso.model.states import State
 from qiskit_qso.model.steps import StepSet, members
 from qiskit_qso.reduction.entry import reduce_model
 from qiskit_qso.reduction.result import Reduction
+from qiskit_qso.tolerances import DEFAULT_TOL
 
 _PAULI_STAGE_ONLY = Budget(basis_work=0, subspace_work=0, dense_work=0)
 

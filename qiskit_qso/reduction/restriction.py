@@ -10,13 +10,13 @@ import numpy as np
 from qiskit_qso.algebra.block_form import BlockAlgebra
 from qiskit_qso.algebra.kraus import minimal_kraus
 from qiskit_qso.algebra.matrices import Array, dagger, hermitian_part, spectral_norm
-from qiskit_qso.limits import MAX_INPUT_DEFECT
 from qiskit_qso.model.block_channel import BlockChannel, Link, as_block_channel, block_runs
 from qiskit_qso.model.channel import Channel
 from qiskit_qso.model.qso_model import QSOModel
 from qiskit_qso.model.states import MixedState, State
 from qiskit_qso.model.steps import members, with_members
 from qiskit_qso.model.unbound_step import UnboundStep
+from qiskit_qso.tolerances import MAX_INPUT_DEFECT
 
 _ALWAYS_TABULATED = 32
 """Up to this dimension the transfer matrix takes no more steps than the next search would."""

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qiskit_qso.algebra.kraus import ROUNDING_WEIGHT
 from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.model.qso_model import QSOModel
 from qiskit_qso.model.states import FactoredState, State
+from qiskit_qso.tolerances import ROUNDING_WEIGHT
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,7 @@ from qiskit_qso.algebra.snapshots import Snapshots, SparseSketch
 from qiskit_qso.budget import Meter
 from qiskit_qso.circuit.simulation.vectors import Branch, VectorCircuit
 from qiskit_qso.errors import TooLargeError
-from qiskit_qso.limits import MAX_DENSE_DIM, MAX_VECTOR_QUBITS, VALIDATION_ACCURACY
+from qiskit_qso.limits import MAX_DENSE_DIM, MAX_VECTOR_QUBITS
 from qiskit_qso.model.channel import Channel, KrausChannel
 from qiskit_qso.model.circuit_channel import CircuitChannel
 from qiskit_qso.model.products import unitary_of
@@ -34,6 +34,7 @@ from qiskit_qso.model.states import State
 from qiskit_qso.model.steps import CHECKED_ANGLES, generic_steps, is_fixed, members, with_members
 from qiskit_qso.model.unbound_step import UnboundStep
 from qiskit_qso.reduction.stage import Stage, subspace_state
+from qiskit_qso.tolerances import VALIDATION_ACCURACY
 
 VectorStep = VectorCircuit | SparseVectors
 

@@ -15,12 +15,10 @@ from qiskit_qso.checks import qubits_for
 from qiskit_qso.circuit.conjunctions import required_values
 from qiskit_qso.circuit.operations import Op
 from qiskit_qso.circuit.simulation import tensors
+from qiskit_qso.tolerances import NEGLIGIBLE_AMPLITUDE
 
 Branches = dict[int, list[Array]]
 """For each value of the classical bits, the operators that lead to it."""
-
-_EMPTY_BRANCH = 1e-15
-"""A branch of amplitudes this small has a weight far below rounding."""
 
 
 def kraus_of(circuit: QuantumCircuit, num_inputs: int) -> Array:
@@ -83,7 +81,7 @@ def _collapse(record: int, operators: list[Array], qubit: int, written: Sequence
     for operator in operators:
         halves = operator.reshape(-1, 2, 2**qubit * operator.shape[1])
         for outcome in (0, 1):
-            if abs(halves[:, outcome]).max() > _EMPTY_BRANCH:
+            if abs(halves[:, outcome]).max() > NEGLIGIBLE_AMPLITUDE:
                 part = np.zeros_like(halves)
                 part[:, outcome if written else 0] = halves[:, outcome]
                 key = record & ~(1 << written[0]) | outcome << written[0] if written else record

@@ -9,8 +9,9 @@ from qiskit import QuantumCircuit
 
 from qiskit_qso.cost.gates import two_qubit_gates
 from qiskit_qso.errors import QSOError, TooLargeError
-from qiskit_qso.limits import MAX_TWO_QUBIT_GATES, SYNTHESIS_ACCURACY
+from qiskit_qso.limits import MAX_TWO_QUBIT_GATES
 from qiskit_qso.synthesis.specification import Specification
+from qiskit_qso.tolerances import SYNTHESIS_ACCURACY
 
 
 @dataclass(frozen=True)

@@ -20,14 +20,10 @@ from qiskit_qso.circuit.simulation.tensors import unitary_of
 from qiskit_qso.circuit.writer import write_circuit
 from qiskit_qso.cost.gates import two_qubit_gates
 from qiskit_qso.cost.lowering import STANDARD_GATES
-from qiskit_qso.limits import SYNTHESIS_ACCURACY
 from qiskit_qso.synthesis.choice import SynthesisOptions
-from qiskit_qso.synthesis.gate_writer import NEGLIGIBLE_ANGLE
 from qiskit_qso.synthesis.pieces import piece_for
 from qiskit_qso.synthesis.specification import Specification
-
-_CHECKED_WIDTH = 8
-"""Qiskit's own gates for a controlled unitary are used up to this width, where a check is quick."""
+from qiskit_qso.tolerances import MAX_CHECKED_WIDTH, NEGLIGIBLE_ANGLE, SYNTHESIS_ACCURACY
 
 
 def qiskits_gates(gate: ControlledGate, num_qubits: int) -> list[Op]:
@@ -56,7 +52,7 @@ def controlled_circuit(operation: Op, options: SynthesisOptions) -> QuantumCircu
     (unitary,), values = operation.controlled_form()
     width = len(operation.qubits)
     exact = write_circuit(_by_eigenvectors(unitary, values, options), width)
-    if width > _CHECKED_WIDTH:
+    if width > MAX_CHECKED_WIDTH:
         return exact
     qiskits = write_circuit(qiskits_gates(operation.controlled, width), width)
     wanted = unitary_of([operation._replace(qubits=tuple(range(width)))], width)

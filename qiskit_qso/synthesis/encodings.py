@@ -13,14 +13,8 @@ from qiskit_qso.checks import qubits_for
 from qiskit_qso.model.measurements import Processed
 from qiskit_qso.model.outputs import Outputs, TabulatedOutputs
 from qiskit_qso.synthesis.specification import Specification
-
-_DEGENERATE = 1e-9
-"""Eigenvalues of an output, relative to its norm, that are this close leave a choice of basis."""
-
-_OUTPUTS_TRIED = 16
-"""Outputs, from the first, that help to choose a basis."""
-
-_MOST_TILED_LEVELS = 256
+from qiskit_qso.tolerances import DEGENERACY_GAP
+from qiskit_qso.tuning import BASIS_OUTPUTS_TRIED, MAX_TILED_LEVELS
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +64,7 @@ def encodings_for(
     turn = dagger(_basis_of_outputs(outputs, block_dims))
     yield Encoding(turn, block_dims)
     size, count = (2 ** qubits_for(number) for number in (block_dims[0], len(block_dims)))
-    if count > 1 and dim < size * count <= _MOST_TILED_LEVELS:
+    if count > 1 and dim < size * count <= MAX_TILED_LEVELS:
         rows = np.concatenate([size * at + np.arange(block) for at, block in enumerate(block_dims)])
         yield Encoding(np.eye(size * count)[:, rows] @ turn, (size,) * count)
 
@@ -83,14 +77,14 @@ def _basis_of_outputs(outputs: Outputs, block_dims: tuple[int, ...]) -> Array:
     while isinstance(outputs, Processed):
         outputs = outputs.inner
     matrices = outputs.matrices() / outputs.scales[:, None, None]
-    parts = [hermitian_part(unit * m) for m in matrices[:_OUTPUTS_TRIED] for unit in (1, 1j)]
+    parts = [hermitian_part(unit * m) for m in matrices[:BASIS_OUTPUTS_TRIED] for unit in (1, 1j)]
     parts.append(hermitian_part(random_combination(matrices, np.random.default_rng(0))))
     spaces = np.split(np.eye(outputs.dim, dtype=complex), np.cumsum(block_dims)[:-1], axis=1)
     for part in parts:
         refined = []
         for space in spaces:
             values, vectors = np.linalg.eigh(dagger(space) @ part @ space)
-            cuts = np.flatnonzero(np.diff(values) > _DEGENERATE) + 1
+            cuts = np.flatnonzero(np.diff(values) > DEGENERACY_GAP) + 1
             refined += np.split(space @ vectors, cuts, axis=1) if len(cuts) else [space]
         spaces = refined
     return np.hstack(spaces)

@@ -7,26 +7,18 @@ from itertools import chain, islice
 
 import numpy as np
 
-from qiskit_qso.algebra.kraus import ROUNDING_WEIGHT
 from qiskit_qso.algebra.matrices import Array, nearest_isometry
 from qiskit_qso.checks import qubits_for, require_bound
 from qiskit_qso.errors import TooLargeError
+from qiskit_qso.limits import MAX_FOLDED_REPEATS
 from qiskit_qso.model.block_channel import BlockChannel, as_block_channel, transfer_matrix
 from qiskit_qso.model.channel import Channel, KrausChannel
 from qiskit_qso.model.circuit_channel import CircuitChannel
 from qiskit_qso.model.products import unitary_channel
-from qiskit_qso.synthesis.channels.fitting import WIDEST_FIT
 from qiskit_qso.synthesis.shannon import isometry_cx_count
 from qiskit_qso.synthesis.specification import Specification
-
-_WIDEST_STEP = 10
-"""Qubits. Past them even a diagonal's observables have millions of terms."""
-
-_MOST_REPEATS = 10**13
-"""Past them the steps' rounding alone adds up to more than 0.002."""
-
-_LUCK = 8
-"""A step may turn out this many times cheaper than a generic one of its size."""
+from qiskit_qso.tolerances import ROUNDING_WEIGHT
+from qiskit_qso.tuning import DILATION_COST_SLACK, MAX_DILATED_WIDTH, MAX_FIT_WIDTH
 
 
 def require_worth_dilating(step: Channel, limit: int) -> None:
@@ -34,9 +26,11 @@ def require_worth_dilating(step: Channel, limit: int) -> None:
     width = qubits_for(step.dim)
     is_noisy = isinstance(step, CircuitChannel) and not step.is_unitary
     estimate = isometry_cx_count(min(width, 30), min(width, 30) + 1) if is_noisy else 2**width
-    if width > _WIDEST_STEP:
+    if width > MAX_DILATED_WIDTH:
         estimate = max(estimate, 4 ** min(width, 30) // 2)
-    if width > _WIDEST_STEP or (width > WIDEST_FIT and estimate > _LUCK * limit):
+    if width > MAX_DILATED_WIDTH or (
+        width > MAX_FIT_WIDTH and estimate > DILATION_COST_SLACK * limit
+    ):
         raise TooLargeError(
             f"a step on {width} qubits would take about {estimate:,} two-qubit gates, "
             f"and the limit is {limit:,}"
@@ -63,8 +57,8 @@ def folded_specification(runs: Iterable[tuple[Channel, int]]) -> Specification:
     product: Array | None = None
     is_unitary = True
     for step, repeats in chain(head, runs):
-        if (total := total + repeats) > _MOST_REPEATS:
-            raise TooLargeError(f"rounding would swamp a fold of over {_MOST_REPEATS:,} steps")
+        if (total := total + repeats) > MAX_FOLDED_REPEATS:
+            raise TooLargeError(f"rounding would swamp a fold of over {MAX_FOLDED_REPEATS:,} steps")
         channel = as_block_channel(step)
         if is_unitary and channel.packed_rank == 1:
             matrix = nearest_isometry(channel.packed_kraus()[0])

@@ -11,9 +11,7 @@ from qiskit.synthesis import OneQubitEulerDecomposer
 from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.circuit.operations import Op
 from qiskit_qso.circuit.writer import write_circuit
-
-NEGLIGIBLE_ANGLE = 5e-14
-"""A rotation this small is the rounding of a decomposition, and is left out."""
+from qiskit_qso.tolerances import NEGLIGIBLE_ANGLE
 
 HADAMARD = np.array([[1, 1], [1, -1]]) / np.sqrt(2)
 

@@ -18,8 +18,9 @@ from qiskit_qso.circuit.writer import write_circuit
 from qiskit_qso.synthesis.choice import SynthesisOptions
 from qiskit_qso.synthesis.composition import append_piece
 from qiskit_qso.synthesis.controlled import controlled_circuit, qiskits_gates
-from qiskit_qso.synthesis.pieces import WIDEST_NATIVE_CHANNEL, piece_for
+from qiskit_qso.synthesis.pieces import piece_for
 from qiskit_qso.synthesis.specification import Specification
+from qiskit_qso.tuning import MAX_AER_CHANNEL_WIDTH
 
 _CONTROLLED_ROTATIONS = frozenset(("cp", "crx", "cry", "crz", "cu1"))
 """Aer's primitives silently take their unbound angles for zero, so they are written in CX gates."""
@@ -69,7 +70,7 @@ def _lowerable(operations: Iterable[Op]) -> Iterator[Op]:
 def _matrix_key(operation: Op, options: SynthesisOptions) -> Hashable | None:
     """A cache key for an operation that is synthesised from its matrices; None for others."""
     if operation.name == "channel":
-        is_native = operation.is_unitary or len(operation.qubits) <= WIDEST_NATIVE_CHANNEL
+        is_native = operation.is_unitary or len(operation.qubits) <= MAX_AER_CHANNEL_WIDTH
         if options.native and is_native:
             return None
     elif operation.name != "controlled" or _is_left_to_qiskit(operation):

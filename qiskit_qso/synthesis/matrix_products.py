@@ -8,12 +8,11 @@ from qiskit import QuantumCircuit
 from qiskit_qso.algebra.matrices import Array, nearest_isometry
 from qiskit_qso.checks import qubits_for
 from qiskit_qso.errors import TooLargeError
-from qiskit_qso.limits import SYNTHESIS_ACCURACY
 from qiskit_qso.synthesis.choice import SynthesisOptions
 from qiskit_qso.synthesis.pieces import piece_for
 from qiskit_qso.synthesis.specification import Specification
-
-_WIDEST_BOND = 16
+from qiskit_qso.tolerances import SYNTHESIS_ACCURACY
+from qiskit_qso.tuning import MAX_STAIRCASE_BOND
 
 
 def staircase(isometry: Array, inputs: int, options: SynthesisOptions) -> QuantumCircuit:
@@ -30,8 +29,8 @@ def staircase(isometry: Array, inputs: int, options: SynthesisOptions) -> Quantu
             np.transpose(np.linalg.qr(rest.T, mode="r")), full_matrices=False
         )
         left = left[:, strengths > SYNTHESIS_ACCURACY]
-        if left.shape[1] > _WIDEST_BOND:
-            raise TooLargeError(f"the state's bonds are over {_WIDEST_BOND}")
+        if left.shape[1] > MAX_STAIRCASE_BOND:
+            raise TooLargeError(f"the state's bonds are over {MAX_STAIRCASE_BOND}")
         sites.append(left)
         rest = left.conj().T @ rest
     sites[-1] = nearest_isometry(sites[-1] @ rest)

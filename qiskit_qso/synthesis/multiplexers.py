@@ -8,7 +8,8 @@ import numpy as np
 
 from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.checks import qubits_for
-from qiskit_qso.synthesis.gate_writer import NEGLIGIBLE_ANGLE, GateWriter, rotation
+from qiskit_qso.synthesis.gate_writer import GateWriter, rotation
+from qiskit_qso.tolerances import NEGLIGIBLE_ANGLE
 
 
 def write_rotations(

@@ -22,9 +22,9 @@ from qiskit_qso.circuit.blocks import (
 from qiskit_qso.circuit.cancellation import without_inverse_pairs
 from qiskit_qso.circuit.operations import Op, cx_total
 from qiskit_qso.circuit.rotations import without_pauli_rotations
-from qiskit_qso.limits import SYNTHESIS_ACCURACY, accuracy_per_step
 from qiskit_qso.synthesis.gate_writer import GateWriter
 from qiskit_qso.synthesis.two_qubit import cx_lower_bounds, weyl_form, write_two_qubit
+from qiskit_qso.tolerances import SYNTHESIS_ACCURACY, accuracy_per_step
 
 _Gates = tuple[BlockGate, ...]
 

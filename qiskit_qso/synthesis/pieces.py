@@ -15,9 +15,7 @@ from qiskit_qso.synthesis.channels.products import products, replacements
 from qiskit_qso.synthesis.channels.trees import trees
 from qiskit_qso.synthesis.choice import SynthesisOptions, cheapest
 from qiskit_qso.synthesis.specification import Specification
-
-WIDEST_NATIVE_CHANNEL = 6
-"""Aer turns a Kraus set into a superoperator, which on this many qubits takes 256 MiB."""
+from qiskit_qso.tuning import MAX_AER_CHANNEL_WIDTH
 
 
 def piece_for(spec: Specification, options: SynthesisOptions) -> QuantumCircuit:
@@ -32,7 +30,7 @@ def piece_for(spec: Specification, options: SynthesisOptions) -> QuantumCircuit:
 def _as_instruction(spec: Specification) -> QuantumCircuit:
     """One `unitary` or `kraus` instruction, completed at will on the unused basis states."""
     width, levels = spec.num_qubits, 2**spec.num_qubits
-    if width > WIDEST_NATIVE_CHANNEL and spec.num_ancillas:
+    if width > MAX_AER_CHANNEL_WIDTH and spec.num_ancillas:
         raise TooLargeError(f"a channel on {width} qubits is too wide for a simulator")
     isometry = spec.isometry if spec.isometry.shape[1] == levels else completed(spec.isometry)
     kraus = isometry[:, :levels].reshape(-1, levels, levels)

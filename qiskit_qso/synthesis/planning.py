@@ -15,7 +15,6 @@ from qiskit_qso.circuit.angles import assigned
 from qiskit_qso.circuit.operations import Op
 from qiskit_qso.cost.gates import two_qubit_gates
 from qiskit_qso.errors import TooLargeError, UnboundError
-from qiskit_qso.limits import SYNTHESIS_ACCURACY, accuracy_per_step
 from qiskit_qso.model.evolution import Evolution
 from qiskit_qso.model.schedule import Choice
 from qiskit_qso.model.states import PreparedState
@@ -32,15 +31,14 @@ from qiskit_qso.synthesis.plan import Plan
 from qiskit_qso.synthesis.readout import Readout, readout_for
 from qiskit_qso.synthesis.specification import Specification
 from qiskit_qso.synthesis.stretches import Stretch, encodings_of, lowered, stretch_for
+from qiskit_qso.tolerances import SYNTHESIS_ACCURACY, accuracy_per_step
+from qiskit_qso.tuning import MAX_FITTED_PIECES
 
 _Runs = tuple[tuple[Choice, int], ...]
 """Choices of a step in the order of time, each with its repeats."""
 
 _Layout = Sequence[tuple[_Runs, int]]
 """The steps that each piece of a circuit stands for, and how often that piece is repeated."""
-
-_MOST_FITTED_PIECES = 8
-"""Numerical fitting takes seconds for each piece, so only this many get it: all of one step's."""
 
 
 class Planner:
@@ -168,7 +166,7 @@ class Planner:
                     name = part.block_dims, part.kraus.tobytes(), accuracy
                     if name not in known:
                         options = self._within(repeats, spent)
-                        fit = options.fit and len(known) < _MOST_FITTED_PIECES
+                        fit = options.fit and len(known) < MAX_FITTED_PIECES
                         known[name] = self._repeatable(part, count, replace(options, fit=fit))
                 circuits.append(known[name] if isinstance(part, Specification) else part)
                 spent += repeats * two_qubit_gates(circuits[-1])

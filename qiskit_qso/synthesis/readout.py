@@ -10,17 +10,16 @@ from qiskit.quantum_info import SparsePauliOp
 from scipy import sparse
 
 from qiskit_qso.algebra.generation import generated_algebra
-from qiskit_qso.algebra.kraus import ROUNDING_WEIGHT
 from qiskit_qso.algebra.matrices import Array, dagger
 from qiskit_qso.checks import qubits_for
 from qiskit_qso.circuit.classical_maps import ClassicalMap, StochasticMap
-from qiskit_qso.limits import SYNTHESIS_ACCURACY
 from qiskit_qso.model.measurements import PauliMeasurement, Processed
 from qiskit_qso.model.outputs import Outputs
 from qiskit_qso.synthesis.choice import SynthesisOptions
 from qiskit_qso.synthesis.gates import standard_gates
 from qiskit_qso.synthesis.pieces import piece_for
 from qiskit_qso.synthesis.specification import Specification
+from qiskit_qso.tolerances import ROUNDING_WEIGHT, SYNTHESIS_ACCURACY
 
 
 @dataclass(frozen=True)

@@ -14,9 +14,10 @@ from scipy.linalg import cossin, schur
 
 from qiskit_qso.algebra.matrices import Array, completed, dagger
 from qiskit_qso.checks import qubits_for
-from qiskit_qso.synthesis.gate_writer import NEGLIGIBLE_ANGLE, GateWriter
+from qiskit_qso.synthesis.gate_writer import GateWriter
 from qiskit_qso.synthesis.multiplexers import write_diagonal, write_open_rotations, write_rotations
 from qiskit_qso.synthesis.two_qubit import split_off_diagonal, weyl_form, write_two_qubit
+from qiskit_qso.tolerances import NEGLIGIBLE_ANGLE
 
 
 def isometry_circuit(isometry: Array) -> QuantumCircuit:

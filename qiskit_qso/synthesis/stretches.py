@@ -15,7 +15,6 @@ from qiskit_qso.checks import require_bound
 from qiskit_qso.circuit.angles import is_unbound, value_of
 from qiskit_qso.circuit.writer import write_circuit
 from qiskit_qso.errors import TooLargeError
-from qiskit_qso.limits import DEFAULT_TOL, SYNTHESIS_ACCURACY, accuracy_per_step
 from qiskit_qso.model.channel import Channel
 from qiskit_qso.model.evolution import Evolution
 from qiskit_qso.model.products import unitary_channel
@@ -26,18 +25,19 @@ from qiskit_qso.synthesis.encodings import Encoding, encodings_for
 from qiskit_qso.synthesis.folding import folded_specification
 from qiskit_qso.synthesis.specification import Specification
 from qiskit_qso.synthesis.unbound import Rotation, layered_gates
+from qiskit_qso.tolerances import (
+    DEFAULT_TOL,
+    RELATIVE_ROUNDING,
+    SYNTHESIS_ACCURACY,
+    accuracy_per_step,
+)
+from qiskit_qso.tuning import MAX_FOLDED_LAYERS
 
 Stretch = list[Specification | Rotation]
 """One or more steps, with all that lies between two unbound rotations merged."""
 
 _Factor = tuple[Channel, int] | Rotation
 """A fixed channel with its repeats, or a rotation."""
-
-_MOST_FOLDED_FACTORS = 10_000
-"""Rotations that do not merge gain nothing from a longer fold, which only takes longer to write."""
-
-_OFF_DIAGONAL_ROUNDING = 1e-14
-"""A generator's entries under this share of its largest are rounding from a change of basis."""
 
 
 def stretch_for(evolution: Evolution, runs: Iterable[tuple[Choice, int]]) -> Stretch:
@@ -78,7 +78,7 @@ def _encoded(part: Specification | Rotation, encoding: Encoding | None) -> Speci
     turn = np.eye(len(part.generator)) if encoding is None else encoding.matrix
     generator = hermitian_part(turn @ part.generator @ dagger(turn))
     diagonal = np.diag(np.diagonal(generator))
-    is_diagonal = abs(generator - diagonal).max() <= _OFF_DIAGONAL_ROUNDING * abs(generator).max()
+    is_diagonal = abs(generator - diagonal).max() <= RELATIVE_ROUNDING * abs(generator).max()
     return part._replace(generator=diagonal if is_diagonal else generator)
 
 
@@ -138,8 +138,8 @@ def _repeated(factors: list[_Factor], repeats: int) -> list[_Factor]:
         if isinstance(only, Rotation):
             return [only._replace(angle=only.angle * float(repeats))]
         return [(only[0], repeats)]
-    if len(factors) * repeats > _MOST_FOLDED_FACTORS:
-        raise TooLargeError(f"a fold would keep over {_MOST_FOLDED_FACTORS:,} layers apart")
+    if len(factors) * repeats > MAX_FOLDED_LAYERS:
+        raise TooLargeError(f"a fold would keep over {MAX_FOLDED_LAYERS:,} layers apart")
     return factors and factors * repeats
 
 

@@ -11,13 +11,11 @@ import numpy as np
 from qiskit.synthesis import TwoQubitWeylDecomposition
 
 from qiskit_qso.algebra.matrices import Array
-from qiskit_qso.synthesis.gate_writer import HADAMARD, NEGLIGIBLE_ANGLE, GateWriter, rotation
+from qiskit_qso.synthesis.gate_writer import HADAMARD, GateWriter, rotation
+from qiskit_qso.tolerances import INVARIANT_ROUNDING, NEGLIGIBLE_ANGLE
 
 _ZZ = np.array([1, -1, -1, 1])
 _YY = np.fliplr(np.diag(-_ZZ))
-
-_ROUNDING = 1e-11
-"""Of an invariant, which may be that of a product of many gates."""
 
 
 def weyl_form(unitary: Array) -> TwoQubitWeylDecomposition:
@@ -42,9 +40,9 @@ def cx_lower_bounds(unitaries: Array) -> Array:
     scales = np.sqrt(np.linalg.det(unitaries))[:, None, None]
     invariants = unitaries @ _YY @ unitaries.swapaxes(1, 2) @ _YY / scales
     first, second = np.einsum("bii->b", invariants), np.einsum("bij,bji->b", invariants, invariants)
-    is_real = abs(first.imag) < _ROUNDING
-    is_local = is_real & (abs(first.real) > 4 - _ROUNDING)
-    is_cx = (abs(first) < _ROUNDING) & (abs(second + 4) < _ROUNDING)
+    is_real = abs(first.imag) < INVARIANT_ROUNDING
+    is_local = is_real & (abs(first.real) > 4 - INVARIANT_ROUNDING)
+    is_cx = (abs(first) < INVARIANT_ROUNDING) & (abs(second + 4) < INVARIANT_ROUNDING)
     return np.select([is_local, is_cx, is_real], [0, 1, 2], 3)
 
 

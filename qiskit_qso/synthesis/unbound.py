@@ -18,8 +18,8 @@ from qiskit_qso.checks import qubits_for
 from qiskit_qso.circuit.operations import Op
 from qiskit_qso.errors import UnboundError
 from qiskit_qso.pauli.strings import bits
-from qiskit_qso.synthesis.gate_writer import NEGLIGIBLE_ANGLE
 from qiskit_qso.synthesis.multiplexers import walsh_transform
+from qiskit_qso.tolerances import NEGLIGIBLE_ANGLE
 
 _LEAST_FACTOR = 2e-15
 """Qiskit takes a parameter with a smaller factor for zero, whatever value it is given later."""

@@ -18,23 +18,19 @@ from qiskit_qso.circuit.conditions import bits_read, holds
 from qiskit_qso.circuit.operations import Op
 from qiskit_qso.circuit.simulation.tensors import apply_factors, density_factors
 from qiskit_qso.errors import TooLargeError, UnsupportedError
+from qiskit_qso.tolerances import NEGLIGIBLE_BRANCH_WEIGHT
+from qiskit_qso.tuning import (
+    AER_JOB_WORK,
+    BRANCH_INSTRUCTION_WORK,
+    MAX_BRANCH_WORK,
+    MAX_SIMULATED_BITS,
+    MAX_SUPEROPERATOR_WIDTH,
+)
 from qiskit_qso.validation.runnable import DEPHASING, MEASUREMENT_ERROR
 from qiskit_qso.validation.simulation import Simulation
 
 Branches = dict[int, Array]
 """For each value of the classical bits, the state times its probability."""
-
-_MOST_ENTRIES = 2**26
-"""In all the branches together: 1 GiB."""
-
-_MOST_WORK, _INSTRUCTION_WORK, _JOB_WORK = 2**33, 2**13, 2**21
-"""In updates of one entry: about half a minute, and what an instruction and a job cost besides."""
-
-_NEGLIGIBLE = 1e-18
-"""A branch of this probability is rounding."""
-
-_SUPEROPERATOR_WIDTH = 4
-"""Aer turns a Kraus set into a superoperator, which is too large above this many qubits."""
 
 
 def needs_branches(circuit: QuantumCircuit) -> bool:
@@ -60,7 +56,7 @@ def final_branches(simulation: Simulation, num_outputs: int) -> Branches:
 
 
 def _is_wide_channel(instruction: CircuitInstruction) -> bool:
-    return instruction.name == "kraus" and len(instruction.qubits) > _SUPEROPERATOR_WIDTH
+    return instruction.name == "kraus" and len(instruction.qubits) > MAX_SUPEROPERATOR_WIDTH
 
 
 def _merged(pairs: Iterable[tuple[int, Array]], live: int) -> Branches:
@@ -69,7 +65,7 @@ def _merged(pairs: Iterable[tuple[int, Array]], live: int) -> Branches:
     for record, state in pairs:
         record &= live
         branches[record] = branches[record] + state if record in branches else state
-        if len(branches) * state.size > _MOST_ENTRIES:
+        if len(branches) * state.size > 2**MAX_SIMULATED_BITS:
             raise TooLargeError("the circuit has too many branches")
     return branches
 
@@ -123,9 +119,9 @@ class _Follower:
         if not instructions or not branches:
             return branches
         simulation = self._simulation
-        each = _INSTRUCTION_WORK + 4 ** len(self._axes)
-        self._work += _JOB_WORK + len(branches) * (len(instructions) + 4) * each
-        if self._work > _MOST_WORK:
+        each = BRANCH_INSTRUCTION_WORK + 4 ** len(self._axes)
+        self._work += AER_JOB_WORK + len(branches) * (len(instructions) + 4) * each
+        if self._work > MAX_BRANCH_WORK:
             raise TooLargeError("the circuit has too many branches")
         segment, circuit = (QuantumCircuit(simulation.circuit.num_qubits) for _ in range(2))
         for operation, qubits in instructions:
@@ -145,7 +141,7 @@ class _Follower:
         weights = [same * confusion[recorded, values] for recorded in (0, 1)]
         for record, state in branches.items():
             for recorded, weight in enumerate(weights):
-                if (part := state * weight).trace().real > _NEGLIGIBLE:
+                if (part := state * weight).trace().real > NEGLIGIBLE_BRANCH_WEIGHT:
                     yield record & ~(1 << bit) | recorded << bit, part
 
     def _branched(

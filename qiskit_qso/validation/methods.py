@@ -10,41 +10,32 @@ from qiskit_aer.library import SaveMatrixProductState
 
 from qiskit_qso.circuit.size import unrolled_length
 from qiskit_qso.errors import TooLargeError, UnsupportedError
+from qiskit_qso.tuning import (
+    AER_GATE_WORK,
+    MAX_SIMULATED_BITS,
+    MAX_SIMULATION_WORK,
+    MPS_BOND_LIMITS,
+    MPS_BOND_WORK,
+    MPS_CHECKPOINTS,
+    TRAJECTORY_SHOTS,
+)
 from qiskit_qso.validation.experiment import Experiment
 from qiskit_qso.validation.simulation import MPS, Simulation
-
-_MOST_BITS = 26
-"""A vector, or a density matrix, of 2²⁶ numbers takes 1 GiB."""
-
-_MOST_WORK = 2**37
-"""In updates of one amplitude: a few minutes."""
-
-_GATE_WORK, _BOND_WORK = 2**12, 30
-"""What any gate costs, and what one on a matrix product state adds for each cubed bond."""
-
-_SHOTS = (500, 20_000)
-"""The fewest trajectories that make a test worth the name, and the most that are run."""
-
-_BONDS = (8, 32, 128)
-"""Limits on the bond dimension, which are tried in turn. Half of one must stay unused."""
-
-_CHECKPOINTS = 32
-"""How often in a run the bonds are looked at."""
 
 
 def dense_simulation(experiment: Experiment) -> Simulation | None:
     """An exact simulation on a state vector or a density matrix, if one is small enough."""
     width = len(experiment.active)
-    if width > _MOST_BITS:
+    if width > MAX_SIMULATED_BITS:
         return None
     if experiment.noise is None and (experiment.start is None or experiment.start.ndim == 1):
         simulation = Simulation.of(experiment, "statevector")
         if _is_unitary(simulation):
-            return simulation if _length(simulation) * 2**width <= _MOST_WORK else None
-    if 2 * width > _MOST_BITS:
+            return simulation if _length(simulation) * 2**width <= MAX_SIMULATION_WORK else None
+    if 2 * width > MAX_SIMULATED_BITS:
         return None
     simulation = Simulation.of(experiment, "density_matrix")
-    return simulation if _length(simulation) * 4**width <= _MOST_WORK else None
+    return simulation if _length(simulation) * 4**width <= MAX_SIMULATION_WORK else None
 
 
 def wide_simulation(experiment: Experiment, *, clifford: bool = True) -> Simulation:
@@ -58,9 +49,9 @@ def wide_simulation(experiment: Experiment, *, clifford: bool = True) -> Simulat
         TooLargeError: If no method can hold the experiment within a few minutes.
     """
     width, found = len(experiment.active), None
-    if width <= _MOST_BITS and (experiment.start is None or experiment.start.ndim == 1):
+    if width <= MAX_SIMULATED_BITS and (experiment.start is None or experiment.start.ndim == 1):
         simulation = Simulation.of(experiment, "statevector")
-        found = _within_work(simulation, _length(simulation) * (2**width + _GATE_WORK))
+        found = _within_work(simulation, _length(simulation) * (2**width + AER_GATE_WORK))
     if experiment.start is None:
         found = found or (_by_stabilizers(experiment) if clifford else None)
         found = found or _by_matrix_products(experiment)
@@ -83,9 +74,9 @@ def _is_unitary(simulation: Simulation) -> bool:
 
 def _within_work(simulation: Simulation, work: float) -> Simulation | None:
     if _is_unitary(simulation):
-        return simulation if work <= _MOST_WORK else None
-    shots = min(int(_MOST_WORK / 4 / work), _SHOTS[1])
-    return replace(simulation, shots=shots) if shots >= _SHOTS[0] else None
+        return simulation if work <= MAX_SIMULATION_WORK else None
+    shots = min(int(MAX_SIMULATION_WORK / 4 / work), TRAJECTORY_SHOTS[1])
+    return replace(simulation, shots=shots) if shots >= TRAJECTORY_SHOTS[0] else None
 
 
 def _by_stabilizers(experiment: Experiment) -> Simulation | None:
@@ -109,10 +100,10 @@ def _by_matrix_products(experiment: Experiment) -> Simulation | None:
     entangling, length = sum(max(each) - min(each) for each in places if each), _length(simulation)
 
     def work(bond: int) -> float:
-        return _GATE_WORK * (length + 8 * entangling) + _BOND_WORK * entangling * bond**3
+        return AER_GATE_WORK * (length + 8 * entangling) + MPS_BOND_WORK * entangling * bond**3
 
-    for limit in _BONDS:
-        if work(limit) > _MOST_WORK / 4:
+    for limit in MPS_BOND_LIMITS:
+        if work(limit) > MAX_SIMULATION_WORK / 4:
             break
         if (bond := _largest_bond(replace(simulation, bond=limit))) <= limit // 2:
             return _within_work(replace(simulation, bond=2 * limit), work(bond))
@@ -121,7 +112,7 @@ def _by_matrix_products(experiment: Experiment) -> Simulation | None:
 
 def _largest_bond(simulation: Simulation) -> int:
     instructions, circuit = simulation.circuit.data, simulation.circuit.copy_empty_like()
-    stride = len(instructions) // _CHECKPOINTS + 1
+    stride = len(instructions) // MPS_CHECKPOINTS + 1
     for start in range(0, len(instructions) + 1, stride):
         for instruction in instructions[start : start + stride]:
             circuit.append(instruction, copy=False)

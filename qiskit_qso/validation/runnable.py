@@ -34,7 +34,7 @@ from qiskit_qso.circuit.reader import read_operations
 from qiskit_qso.circuit.rotations import without_pauli_rotations
 from qiskit_qso.circuit.simulation.aer_circuits import aer_circuit
 from qiskit_qso.errors import UnsupportedError
-from qiskit_qso.limits import MAX_INPUT_DEFECT
+from qiskit_qso.tolerances import MAX_INPUT_DEFECT
 
 PASSIVE = Barrier | SaveData
 """Instructions that change neither the state nor a classical bit."""

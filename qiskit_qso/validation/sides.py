@@ -18,6 +18,7 @@ from qiskit_qso.circuit.control_flow import has_stores
 from qiskit_qso.circuit.definitions import with_instructions
 from qiskit_qso.errors import TooLargeError, UnsupportedError
 from qiskit_qso.model.outputs import Outputs
+from qiskit_qso.tuning import MAX_LISTED_BITS
 from qiskit_qso.validation import probes
 from qiskit_qso.validation.branches import final_branches, needs_branches
 from qiskit_qso.validation.experiment import Experiment
@@ -29,9 +30,6 @@ from qiskit_qso.validation.idle_qubits import (
 from qiskit_qso.validation.methods import dense_simulation, wide_simulation
 from qiskit_qso.validation.runnable import MEASUREMENT_ERROR, PASSIVE, runnable
 from qiskit_qso.validation.simulation import Simulation
-
-LISTED_BITS = 24
-"""Distributions on up to this many bits are listed outcome by outcome."""
 
 
 @dataclass(frozen=True)
@@ -99,7 +97,7 @@ def _side_of_active_bits(experiment: Experiment, num_bits: int) -> Side:
     simulation = dense_simulation(body)
     if simulation and needs_branches(simulation.circuit):
         with suppress(TooLargeError, UnsupportedError):
-            if num_bits <= LISTED_BITS:
+            if num_bits <= MAX_LISTED_BITS:
                 branches, axes = final_branches(simulation, num_bits), _axes(body, finals)
                 parts = {
                     r: DensityMatrix(s).probabilities(axes or [0]) for r, s in branches.items()
@@ -107,7 +105,7 @@ def _side_of_active_bits(experiment: Experiment, num_bits: int) -> Side:
                 return _listed(simulation, parts, finals, num_bits)
         simulation = None
     simulation = simulation or wide_simulation(body)
-    if simulation.shots is None and num_bits <= LISTED_BITS:
+    if simulation.shots is None and num_bits <= MAX_LISTED_BITS:
         qubits = list(finals.values()) or body.active[:1]
         part = probes.probabilities(simulation, qubits, np.random.default_rng(0))
         return _listed(simulation, {0: part}, finals, num_bits)

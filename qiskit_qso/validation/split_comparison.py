@@ -8,19 +8,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qiskit_qso.algebra.matrices import Array, Rng
-from qiskit_qso.limits import FALSE_ALARM_RATE, VALIDATION_ACCURACY
 from qiskit_qso.model.observables import read_observables
 from qiskit_qso.progress import with_progress
 from qiskit_qso.result.original import Original
 from qiskit_qso.result.split import Split
+from qiskit_qso.tolerances import FALSE_ALARM_RATE, VALIDATION_ACCURACY
+from qiskit_qso.tuning import UNSPLIT_WIDTHS
 from qiskit_qso.validation.cones import by_light_cone
 from qiskit_qso.validation.experiment import Experiment, experiment_of, random_values
 from qiskit_qso.validation.probes import qubits_read
 from qiskit_qso.validation.sides import side_of_state
 from qiskit_qso.validation.simulation import MPS
-
-_WHOLE_WIDTH = (22, 11)
-"""The original is simulated whole up to this width, without noise and with it."""
 
 
 class _Estimate(NamedTuple):
@@ -38,7 +36,9 @@ def compare_split(split: Split, rng: Rng, mps_accuracy: float) -> tuple[float, f
     observables, whole = original.observables or (), experiment_of(original.circuit, original.noise)
     values = random_values([whole.circuit], rng)
     whole = whole.bound(values)
-    is_wide = len(whole.reading(qubits_read(observables)).active) > _WHOLE_WIDTH[bool(whole.noise)]
+    is_wide = (
+        len(whole.reading(qubits_read(observables)).active) > UNSPLIT_WIDTHS[bool(whole.noise)]
+    )
     pieces = by_light_cone(whole, observables) if is_wide else [(whole, observables)]
     true = [_estimate(*piece, rng) for piece in pieces]
     found = [

@@ -12,7 +12,6 @@ from qiskit_qso.algebra.matrices import Array, Rng
 from qiskit_qso.checks import require_type, whole_number
 from qiskit_qso.circuit.control_flow import has_conditional_stores
 from qiskit_qso.errors import QSOError, TooLargeError, UnsupportedError
-from qiskit_qso.limits import FALSE_ALARM_RATE, VALIDATION_ACCURACY
 from qiskit_qso.model.evolution import Evolution
 from qiskit_qso.model.outputs import Outputs
 from qiskit_qso.model.pauli_outputs import PauliOutputs
@@ -21,29 +20,27 @@ from qiskit_qso.result.compiled import Compiled
 from qiskit_qso.result.decoder import Decoder
 from qiskit_qso.result.original import Original, Summary
 from qiskit_qso.result.split import Split
+from qiskit_qso.tolerances import (
+    FALSE_ALARM_RATE,
+    MAX_VALIDATION_DRIFT,
+    MPS_ACCURACY,
+    VALIDATION_ACCURACY,
+)
+from qiskit_qso.tuning import (
+    MAX_HELD_BITS,
+    MAX_LISTED_BITS,
+    RANDOM_PARITIES,
+    SAMPLED_BITS,
+    SAMPLED_SHOTS,
+)
 from qiskit_qso.validation.experiment import (
     experiment_of,
     experiment_of_evolution,
     random_values,
 )
-from qiskit_qso.validation.sides import LISTED_BITS, Side, side_of_bits, side_of_state
+from qiskit_qso.validation.sides import Side, side_of_bits, side_of_state
 from qiskit_qso.validation.simulation import MPS
 from qiskit_qso.validation.split_comparison import compare_split
-
-_MOST_DRIFT = 1e-2
-"""However loose the tolerance and long the run, a larger error is no pass."""
-
-_MPS_ACCURACY = 1e-6
-"""Aer drops the Schmidt coefficients of a matrix product state that are below 1e-8."""
-
-_SAMPLES, _SAMPLED_BITS = (2000, 20_000), 10**6
-"""Shots of an exact simulation whose outcomes are too many to list: fewer for wide ones."""
-
-_HELD_BITS = 2 * 10**7
-"""Shots times classical bits. Past this, fewer shots are taken, to save memory."""
-
-_RANDOM_PARITIES = 64
-"""Each shifts by an outcome's excess weight, so together they expose any frequent one."""
 
 
 @dataclass(frozen=True)
@@ -105,7 +102,7 @@ def validate(compiled: Compiled | Split, *, seed: int = 0) -> Validation:
     rng = np.random.default_rng(whole_number(seed, "seed"))
     try:
         if isinstance(compiled, Split):
-            return Validation(*compare_split(compiled, rng, _MPS_ACCURACY))
+            return Validation(*compare_split(compiled, rng, MPS_ACCURACY))
         original, result = _sides(compiled, rng)
         if compiled.decoder is None:
             return _compare_values(compiled, original, result, rng)
@@ -201,20 +198,20 @@ def _compare_outcomes(
     compiled: Compiled, decoder: Decoder, original: Side, result: Side, rng: Rng
 ) -> Validation:
     width = sum(size for _, size in decoder.registers)
-    if width <= LISTED_BITS and original.values and result.values and not original.shots:
+    if width <= MAX_LISTED_BITS and original.values and result.values and not original.shots:
         true, found = original.values(rng).real, decoder.distribution(result.values(rng)).copy()
         found[: len(true)] -= true
         return _exact(compiled, original, result, abs(found).sum() / 2)
     assert original.sample
     assert result.sample
-    samples = int(np.clip(_SAMPLED_BITS / compiled.original.num_qubits, *_SAMPLES))
-    most = max(_SAMPLES[0], _HELD_BITS // width)
+    samples = int(np.clip(SAMPLED_BITS / compiled.original.num_qubits, *SAMPLED_SHOTS))
+    most = max(SAMPLED_SHOTS[0], MAX_HELD_BITS // width)
     counts = [min(side.shots or samples, most) for side in (original, result)]
     true, found = (
         original.sample(counts[0], rng),
         decoder.sample(result.sample(counts[1], rng), rng),
     )
-    parities = rng.integers(2, size=(width, _RANDOM_PARITIES)).astype(np.float32)
+    parities = rng.integers(2, size=(width, RANDOM_PARITIES)).astype(np.float32)
     return _statistical(original, _moments(found, parities) - _moments(true, parities), counts)
 
 
@@ -226,8 +223,8 @@ def _moments(shots: Array, parities: Array) -> Array:
 
 def _exact(compiled: Compiled, original: Side, result: Side, errors: Array) -> Validation:
     steps = compiled.original.steps if isinstance(compiled.original, Evolution) else 0
-    drift = min((steps + 1) * compiled.tol, _MOST_DRIFT)
-    accuracy = _MPS_ACCURACY if MPS in (original.method, result.method) else VALIDATION_ACCURACY
+    drift = min((steps + 1) * compiled.tol, MAX_VALIDATION_DRIFT)
+    accuracy = MPS_ACCURACY if MPS in (original.method, result.method) else VALIDATION_ACCURACY
     threshold = max(accuracy, drift)
     return Validation(float(np.max(errors)), threshold, f"exact, by {original.method}", 0.0)
 

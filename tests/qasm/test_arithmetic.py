@@ -181,7 +181,7 @@ def test_code_after_a_certain_jump_is_not_evaluated(body, outcome, outcomes):
     ],
 )
 def test_the_budget_counts_work_and_not_statements(declaration, body, read, monkeypatch):
-    monkeypatch.setattr(budget, "_MAX_OPEN_ENDED", 50_000)
+    monkeypatch.setattr(budget, "MAX_OPEN_ENDED_WORK", 50_000)
     loop = HEADER + declaration + "int n = 0; while (n < 200) { n += 1; %s }"
     assert len(read(loop % "h q[0];").data) == 200
     with pytest.raises(QSOError, match=r"line 5: .*too much work"):

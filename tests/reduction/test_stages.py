@@ -75,7 +75,9 @@ def test_the_basis_stage_alone(case, rng):
 
 @pytest.mark.parametrize("case", range(20))
 def test_the_subspace_stage_alone(case, rng, monkeypatch):
-    monkeypatch.setattr("qiskit_qso.circuit.simulation.vectors._AER_WIDTH", 1 if case < 8 else 13)
+    monkeypatch.setattr(
+        "qiskit_qso.circuit.simulation.vectors.MIN_AER_WIDTH", 1 if case < 8 else 13
+    )
     run, noisy = methodcaller("subspace_stage"), case % 2
     assert_exact_stage(run, planted.sparse_gates(6, rng, noisy), rng)
     assert assert_exact_stage(run, planted.hopping(6, rng, noisy, 0.4), rng) <= 7

@@ -93,7 +93,7 @@ def test_a_gate_after_the_measurement_changes_nothing():
 
 
 def test_trajectories_are_tested_statistically(monkeypatch):
-    monkeypatch.setattr("qiskit_qso.validation.methods._MOST_BITS", 3)
+    monkeypatch.setattr("qiskit_qso.validation.methods.MAX_SIMULATED_BITS", 3)
     step = QuantumCircuit(2)
     step.ry(0.8, 0)
     step.cx(0, 1)

@@ -17,8 +17,8 @@ DAMPING = amplitude_damping_error(0.4)
 
 @pytest.fixture(autouse=True)
 def _fewer_shots(monkeypatch):
-    monkeypatch.setattr("qiskit_qso.validation.methods._SHOTS", (500, 1500))
-    monkeypatch.setattr("qiskit_qso.validation.verdict._SAMPLES", (500, 1500))
+    monkeypatch.setattr("qiskit_qso.validation.methods.TRAJECTORY_SHOTS", (500, 1500))
+    monkeypatch.setattr("qiskit_qso.validation.verdict.SAMPLED_SHOTS", (500, 1500))
 
 
 def assert_tells_right_from_wrong(compiled, method="exact"):

@@ -14,9 +14,7 @@ from qiskit_qso.checks import qubits_for
 from qiskit_qso.circuit.aer import aer_names
 from qiskit_qso.circuit.operations import STANDARD, Op
 from qiskit_qso.circuit.simulation.tensors import unitary_of
-
-_MATRIX_WIDTH = 5
-"""A gate that the method lacks is given as a matrix up to this width, and is lowered above it."""
+from qiskit_qso.tuning import AER_MATRIX_WIDTH
 
 
 def aer_circuit(operations: Iterable[Op], num_qubits: int, method: str) -> QuantumCircuit:
@@ -67,7 +65,7 @@ def _translate(operation: Op, native: frozenset[str]) -> Instruction | QuantumCi
     if type(gate) in (MCXGate, MCPhaseGate) and gate.name in native:
         return gate
     alone = operation._replace(qubits=tuple(range(width)))
-    if width <= _MATRIX_WIDTH:
+    if width <= AER_MATRIX_WIDTH:
         return Op.from_kraus(unitary_of([alone], width)[None], alone.qubits).instruction
     circuit = QuantumCircuit(width)
     circuit.append(gate, circuit.qubits)

@@ -10,9 +10,7 @@ import numpy as np
 
 from qiskit_qso.algebra.matrices import Array, dagger
 from qiskit_qso.circuit.operations import Op
-
-_FUSED_BITS = 6
-"""Neighbours merge into matrices on this many bits: about where arithmetic outweighs memory."""
+from qiskit_qso.tuning import NUMPY_FUSION_BITS
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +73,7 @@ def adjoint_factors(factors: Sequence[Factor]) -> list[Factor]:
 def vector_factors(operations: Sequence[Op], offset: int = 0) -> list[Factor]:
     """Unitary operations as maps on an index whose bits from `offset` on are the qubits."""
     factors = []
-    for qubits, group in _packed_neighbourhoods(operations, _FUSED_BITS - 1):
+    for qubits, group in _packed_neighbourhoods(operations, NUMPY_FUSION_BITS - 1):
         place = {qubit: index for index, qubit in enumerate(qubits)}
         maps = [_local_maps(operation, place)[0] for operation in group]
         local = maps[0] if len(maps) == 1 else _merge([[maps]], len(qubits))
@@ -86,14 +84,14 @@ def vector_factors(operations: Sequence[Op], offset: int = 0) -> list[Factor]:
 def density_factors(operations: Sequence[Op], num_qubits: int) -> list[Factor]:
     """Any operations as maps on a matrix: its columns are the low bits, its rows the high."""
     factors = []
-    for qubits, group in _packed_neighbourhoods(operations, _FUSED_BITS // 2):
+    for qubits, group in _packed_neighbourhoods(operations, NUMPY_FUSION_BITS // 2):
         size, place = len(qubits), {qubit: index for index, qubit in enumerate(qubits)}
         rows = range(size, 2 * size)
         parts: list[Factor] = [
             [[k.on(rows), replace(k, matrix=k.matrix.conj())] for k in _local_maps(op, place)]
             for op in group
         ]
-        if 2 * size <= _FUSED_BITS:
+        if 2 * size <= NUMPY_FUSION_BITS:
             parts = [[[_merge(parts, 2 * size)]]]
         bits = [*qubits, *(num_qubits + qubit for qubit in qubits)]
         factors += [[[local.on(bits) for local in product] for product in part] for part in parts]

@@ -21,18 +21,11 @@ from qiskit_qso.circuit.simulation.aer_circuits import (
     state_setter,
     with_closed_controls,
 )
+from qiskit_qso.tuning import AER_DIAGONAL_WIDTH, AER_FUSION_WIDTH, MIN_AER_WIDTH
 
 Branch = Sequence[Array]
 """For each channel of a step in turn, the coefficients of a combination of its Kraus operators."""
 
-_AER_WIDTH = 13
-"""Below this width, starting Aer takes longer than the work."""
-
-_FUSED_WIDTH, _DIAGONAL_WIDTH = 2, 10
-"""Gates merge into matrices, and diagonal ones into diagonals, on this many qubits.
-
-Aer's time grows with a matrix's size, so wider ones gain nothing.
-"""
 
 _DIAGONAL_GATES = re.compile("c*(z|s|sdg|t|tdg|rz|p|u1)|rzz")
 
@@ -46,7 +39,7 @@ class VectorCircuit:
     """
 
     def __init__(self, operations: Sequence[Op], num_qubits: int) -> None:
-        self._num_qubits, self._uses_aer = num_qubits, num_qubits >= _AER_WIDTH
+        self._num_qubits, self._uses_aer = num_qubits, num_qubits >= MIN_AER_WIDTH
         self._noisy = [operation for operation in operations if not operation.is_unitary]
         self.channels = [operation.controlled_form()[0] for operation in self._noisy]
         runs: list[list[Op]] = [[]]
@@ -57,7 +50,7 @@ class VectorCircuit:
                 runs.append([])
         self._runs = [self._compiled(run) for run in runs]
         passes = sum(map(len, self._runs)) + len(self.channels) + 4
-        self.work = passes * 2 ** max(num_qubits, _AER_WIDTH)
+        self.work = passes * 2 ** max(num_qubits, MIN_AER_WIDTH)
 
     def run(self, start: Array | None, branches: Sequence[Branch]) -> list[Array]:
         """The vector after each of some steps, from a unit vector or from all zeros."""
@@ -99,7 +92,7 @@ class VectorCircuit:
                     )
                     circuit.append(DiagonalGate(entries), qubits)
             else:
-                fused = [_fused(*pair) for pair in tensors.neighbourhoods(group, _FUSED_WIDTH)]
+                fused = [_fused(*pair) for pair in tensors.neighbourhoods(group, AER_FUSION_WIDTH)]
                 circuit.compose(aer_circuit(fused, self._num_qubits, "statevector"), inplace=True)
         return circuit
 
@@ -122,7 +115,7 @@ def _diagonal_stretches(operations: list[Op]) -> Iterator[tuple[bool, list[Op]]]
         operations, lambda gate: bool(_DIAGONAL_GATES.fullmatch(gate.name))
     ):
         gates = list(group)
-        if diagonal and len(gates) >= _DIAGONAL_WIDTH:
+        if diagonal and len(gates) >= AER_DIAGONAL_WIDTH:
             yield from ((False, others), (True, gates))
             others = []
         else:
@@ -134,7 +127,7 @@ def _diagonal_groups(gates: list[Op]) -> list[tuple[list[int], list[Op]]]:
     """Diagonal gates commute, so each may join whichever group it widens least."""
     groups: list[tuple[set[int], list[Op]]] = []
     for gate in gates:
-        fitting = [g for g in groups if len(g[0].union(gate.qubits)) <= _DIAGONAL_WIDTH]
+        fitting = [g for g in groups if len(g[0].union(gate.qubits)) <= AER_DIAGONAL_WIDTH]
         if not fitting:
             groups.append((set(), []))
         qubits, members = min(fitting or groups[-1:], key=lambda g: len(set(gate.qubits) - g[0]))

@@ -14,13 +14,13 @@ from qiskit_qso.budget import Budget, Meter
 from qiskit_qso.circuit.classical_maps import ClassicalMap
 from qiskit_qso.circuit.program import Program
 from qiskit_qso.cost.device import Device
-from qiskit_qso.limits import DEFAULT_TOL
 from qiskit_qso.pauli.decomposition import Decomposer
 from qiskit_qso.pauli.observables import settings_of
 from qiskit_qso.pauli.propagation import Propagator
 from qiskit_qso.reduction.chain import rounding_level
 from qiskit_qso.synthesis.choice import SynthesisOptions
 from qiskit_qso.synthesis.peephole import consolidated_cx_count
+from qiskit_qso.tolerances import DEFAULT_TOL
 
 
 @dataclass(frozen=True, eq=False)

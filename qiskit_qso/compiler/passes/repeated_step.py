@@ -17,13 +17,7 @@ from qiskit_qso.compiler.passes.final_cliffords import is_clifford, without_fina
 from qiskit_qso.compiler.passes.interface import Candidate, Context
 from qiskit_qso.compiler.passes.reading import read_program
 from qiskit_qso.errors import TooLargeError, UnsupportedError
-from qiskit_qso.limits import (
-    DEFAULT_TOL,
-    MAX_FOLDED_GATES,
-    MAX_TWO_QUBIT_GATES,
-    VALIDATION_ACCURACY,
-    accuracy_per_step,
-)
+from qiskit_qso.limits import MAX_FOLDED_GATES, MAX_TWO_QUBIT_GATES
 from qiskit_qso.model.circuit_channel import CircuitChannel
 from qiskit_qso.model.measurements import measurement_of
 from qiskit_qso.model.outputs import Outputs
@@ -40,6 +34,7 @@ from qiskit_qso.synthesis.choice import SynthesisOptions
 from qiskit_qso.synthesis.plan import Plan
 from qiskit_qso.synthesis.planning import Planner
 from qiskit_qso.synthesis.shannon import isometry_cx_count
+from qiskit_qso.tolerances import DEFAULT_TOL, VALIDATION_ACCURACY, accuracy_per_step
 
 _ALWAYS_READ_OUT = 7
 """Up to this many qubits in a block, trying to measure it in another basis is quick."""

@@ -13,19 +13,8 @@ from qiskit_qso.errors import TooLargeError
 from qiskit_qso.files.qasm.classical.work import METER
 from qiskit_qso.files.qasm.statements import nodes_of
 from qiskit_qso.files.qasm.tape import Tape
-from qiskit_qso.limits import MAX_OPERATIONS
-
-STATEMENT_WORK = 15
-"""The work of a statement or an iteration, without its expressions."""
-
-_MAX_WORK = 100 * MAX_OPERATIONS
-"""Room for a classical statement beside each operation."""
-
-_MAX_OPEN_ENDED = 6_000_000
-"""The work in recursion and in loops of unknown length. An endless one takes a few seconds."""
-
-_SAMPLE = 500_000
-"""The work after which the length of a loop is extrapolated."""
+from qiskit_qso.limits import MAX_OPEN_ENDED_WORK, MAX_QASM_WORK
+from qiskit_qso.tuning import LOOP_SAMPLE_WORK
 
 
 @dataclass
@@ -59,9 +48,9 @@ class Budget:
         self._work += units
         if self._open_ended_depth:
             self._open_ended += units
-            if self._open_ended > _MAX_OPEN_ENDED:
+            if self._open_ended > MAX_OPEN_ENDED_WORK:
                 raise TooLargeError("recursion or a loop of unknown length takes too much work")
-        if self._work > _MAX_WORK:
+        if self._work > MAX_QASM_WORK:
             raise TooLargeError("evaluating the program takes too much work")
 
     @contextmanager
@@ -89,12 +78,12 @@ class Budget:
         """Refuse the outermost loop if, at its pace so far, it would pass the limit."""
         work, length = self._work - self._start[0], self._tape.length - self._start[1]
         self._loops[-1].begun += 1
-        if work > _SAMPLE:
+        if work > LOOP_SAMPLE_WORK:
             done = 1.0
             for loop in reversed(self._loops):
                 done = (loop.begun - 1 + done) / loop.total
             require_length(int(length / done), "the loop")
-            if work > done * _MAX_WORK:
+            if work > done * MAX_QASM_WORK:
                 raise TooLargeError("unrolling the loop takes too much work")
 
     def define(self, tree: ast.SubroutineDefinition) -> None:

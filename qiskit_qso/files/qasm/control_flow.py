@@ -11,7 +11,7 @@ from qiskit.circuit import Parameter
 
 from qiskit_qso.circuit.size import num_iterations
 from qiskit_qso.errors import QSOError, TooLargeError
-from qiskit_qso.files.qasm.budget import STATEMENT_WORK, Budget
+from qiskit_qso.files.qasm.budget import Budget
 from qiskit_qso.files.qasm.classical import logic, values
 from qiskit_qso.files.qasm.classical.arithmetic import Type, typed
 from qiskit_qso.files.qasm.classical.casts import cast
@@ -32,9 +32,8 @@ from qiskit_qso.files.qasm.classical.variables import Memory, Region, Role, Scop
 from qiskit_qso.files.qasm.classical.work import charge
 from qiskit_qso.files.qasm.statements import nodes_of
 from qiskit_qso.files.qasm.tape import Entry, For, If, Jump, Measure, Store, Tape, While, walk
-
-_MAX_INDEX = 2**62
-"""Qiskit holds a range in 64 bits, and would try to list a larger one in memory."""
+from qiskit_qso.limits import MAX_LOOP_INDEX
+from qiskit_qso.tuning import STATEMENT_WORK
 
 RunBlock = Callable[[Sequence[ast.Statement], Evaluator, int | None], None]
 """Runs some statements. Their lines count from the given line, or from the same as before."""
@@ -278,7 +277,7 @@ def _loop_values(loop: ast.ForInLoop, evaluator: Evaluator) -> range | tuple[Val
     if isinstance(steps, Span):
         if steps.start is None or steps.end is None:
             raise QSOError("the range of a loop needs both its ends")
-        if max(map(abs, (steps.start, steps.step, steps.end))) >= _MAX_INDEX:
+        if max(map(abs, (steps.start, steps.step, steps.end))) >= MAX_LOOP_INDEX:
             raise TooLargeError("the range of a loop must lie within ±2**62")
         return steps.between(steps.start, steps.end)
     if isinstance(steps, Word):

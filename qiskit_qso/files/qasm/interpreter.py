@@ -15,7 +15,7 @@ from qiskit_qso.circuit.size import require_nesting
 from qiskit_qso.errors import QSOError
 from qiskit_qso.files.qasm.assembly import assemble
 from qiskit_qso.files.qasm.assignments import Assignments
-from qiskit_qso.files.qasm.budget import STATEMENT_WORK, Budget
+from qiskit_qso.files.qasm.budget import Budget
 from qiskit_qso.files.qasm.classical.expressions import Evaluator
 from qiskit_qso.files.qasm.classical.functions import CONSTANTS
 from qiskit_qso.files.qasm.classical.values import Value
@@ -27,9 +27,7 @@ from qiskit_qso.files.qasm.operations import Operations, duration
 from qiskit_qso.files.qasm.spelling import respelled
 from qiskit_qso.files.qasm.statements import ParseError, parse_program, unsupported
 from qiskit_qso.files.qasm.tape import Box, Tape
-
-_SHORTEST_LOOP_IN_GATE = 1000
-"""A shorter loop in a gate's body is unrolled, so that the gate can be controlled and inverted."""
+from qiskit_qso.tuning import MIN_KEPT_LOOP_IN_GATE, STATEMENT_WORK
 
 _MISTAKES = (QSOError, QiskitError, ArithmeticError, TypeError, ValueError)
 """Qiskit refuses some gates and angles with Python's own classes of error."""
@@ -129,7 +127,7 @@ class _Interpreter:
             case ast.ExpressionStatement(expression=ast.FunctionCall()):
                 evaluator.value(statement.expression)
             case ast.ForInLoop():
-                shortest = _SHORTEST_LOOP_IN_GATE if operations.in_gate else 1
+                shortest = MIN_KEPT_LOOP_IN_GATE if operations.in_gate else 1
                 flow.for_loop(statement, evaluator, shortest)
             case ast.BreakStatement() | ast.ContinueStatement():
                 flow.jump(leaves_loop=isinstance(statement, ast.BreakStatement))

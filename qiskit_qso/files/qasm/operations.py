@@ -21,15 +21,12 @@ from qiskit_qso.files.qasm.classical.work import charge
 from qiskit_qso.files.qasm.gates.libraries import composite
 from qiskit_qso.files.qasm.gates.modifiers import controlled, needs_repeats, power, with_phase
 from qiskit_qso.files.qasm.gates.pragmas import read_pragma
-from qiskit_qso.files.qasm.outline import BITS_PER_OPERATION
 from qiskit_qso.files.qasm.statements import ParseError, StatementParser
 from qiskit_qso.files.qasm.tape import Apply, OnAllQubits, Tape
+from qiskit_qso.tuning import BITS_PER_OPERATION, MODIFIER_WORK
 
 RunBody = Callable[[list[ast.Statement], Evaluator, int], None]
 """Runs the body of a definition, whose lines count from some line."""
-
-_MODIFIER_WORK = 100
-"""The work of inverting or controlling one operation."""
 
 
 class _Instance(NamedTuple):
@@ -186,7 +183,7 @@ def _modified(
     if phase is not None:
         gate = with_phase(gate, phase)
     for modifier in reversed(call.modifiers):
-        charge(_MODIFIER_WORK * length)
+        charge(MODIFIER_WORK * length)
         keyword = modifier.modifier.name
         argument = 1 if modifier.argument is None else evaluator.value(modifier.argument)
         if keyword == "inv":

@@ -14,6 +14,7 @@ from qiskit_qso.circuit.size import require_length, require_nesting, require_wid
 from qiskit_qso.errors import QSOError
 from qiskit_qso.files.qasm.source_text import SourceText
 from qiskit_qso.limits import MAX_DEFINITIONS, MAX_NESTING
+from qiskit_qso.tuning import BITS_PER_OPERATION
 
 _STATEMENT = re.compile(r"([^\s;{}][^;{}]*|)([;{}])")
 _DEFINITION = re.compile(r"(?:gate|opaque)\s+(\w+)")
@@ -24,9 +25,6 @@ _BARE_NAME = re.compile(r"\b[^\W\d]\w*\b(?!\s*\[)")
 _PHYSICAL = re.compile(r"\$(\d+)")
 _LONG_INDEX = re.compile(r"\[\s*\d{20}")
 """Past 64 bits, which makes Qiskit's parser panic."""
-
-BITS_PER_OPERATION = 20
-"""A barrier or a condition lists its bits, and this many take the memory of an operation."""
 
 
 class _Gate(NamedTuple):

@@ -17,6 +17,7 @@ from openqasm3 import ast
 
 from qiskit_qso.errors import QSOError
 from qiskit_qso.files.qasm.classical.work import charge
+from qiskit_qso.limits import MAX_EXPRESSION_CHARACTERS
 
 _BORDER = re.compile("[;{}]")
 _ELSE = re.compile(r"\s*else\b")
@@ -25,8 +26,6 @@ _REPORTED = re.compile(r"(?:line |L)(\d+):C?\d+:? (.*)")
 _COMPOUND_MEASUREMENT = re.compile(r"((?:[-+*/%&|^~]|<<|>>)=)\s*measure\b")
 """The reference parser takes these, and drops the operator."""
 
-_MAX_EXPRESSION = 10_000
-"""Characters between two separators. The parser takes seconds for so many."""
 
 _DIGITS = "[0-9]+(?:_[0-9]+)*"
 _WHOLE = f"0[xX][0-9a-fA-F_]+|0o[0-7_]+|0[bB][01_]+|{_DIGITS}"
@@ -121,7 +120,7 @@ class StatementParser:
         """The trees of some statements."""
         if pragma := _PRAGMA.fullmatch(statement):
             return [ast.Pragma(pragma[1].strip())]
-        if len(statement) > _MAX_EXPRESSION:
+        if len(statement) > MAX_EXPRESSION_CHARACTERS:
             _require_short_expressions(statement)
         numbers: list[str] = []
 
@@ -139,9 +138,11 @@ class StatementParser:
 
 def _require_short_expressions(statement: str) -> None:
     for part in re.finditer(r"[^\s,;{}][^,;{}]*", statement):
-        if len("".join(part[0].split())) > _MAX_EXPRESSION:
+        if len("".join(part[0].split())) > MAX_EXPRESSION_CHARACTERS:
             line = statement.count("\n", 0, part.start()) + 1
-            raise ParseError(line, f"an expression has over {_MAX_EXPRESSION:,} characters")
+            raise ParseError(
+                line, f"an expression has over {MAX_EXPRESSION_CHARACTERS:,} characters"
+            )
 
 
 def _parse(statement: str) -> list[Any]:

@@ -16,7 +16,7 @@ import numpy as np
 
 from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.finders.fermions.covariance import ModeRotation, covariance_after, orthogonal_matrix
-from qiskit_qso.limits import DEFAULT_TOL, SYNTHESIS_ACCURACY
+from qiskit_qso.tolerances import DEFAULT_TOL, SYNTHESIS_ACCURACY
 
 _NEGLIGIBLE = 1e-13
 """An amplitude this small is the rounding of a long circuit, and no gate is spent on it."""

@@ -8,10 +8,10 @@ from math import pi, ulp
 from typing import Any
 
 from qiskit_qso.circuit.program import PauliString
-from qiskit_qso.limits import SYNTHESIS_ACCURACY, VALIDATION_ACCURACY
 from qiskit_qso.pauli.decomposition import Decomposer, Decomposition, PauliPhase
 from qiskit_qso.pauli.frame import CliffordFrame
 from qiskit_qso.pauli.strings import anticommute, bits, hermitian, is_negative, multiply
+from qiskit_qso.tolerances import SYNTHESIS_ACCURACY, VALIDATION_ACCURACY
 
 Rotation = tuple[PauliString, Any]
 """exp(−i angle P / 2), as the string P and the angle."""

@@ -9,12 +9,10 @@ from qiskit_qso.model.qso_model import QSOModel
 from qiskit_qso.reduction.result import Reduction, describe_number
 from qiskit_qso.reduction.runs import require_reduction
 from qiskit_qso.result.pictures.canvas import ORIGINAL, REDUCED, new_figure
+from qiskit_qso.tuning import FULL_LABEL_SHARE, SHORT_LABEL_SHARE
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_LABELLED, _LABELLED_IN_FULL = 0.06, 0.22
-"""The shares of the side from which a block has room for its size, and for "n × n"."""
 
 
 def plot_blocks(reduction: Reduction) -> Figure:
@@ -36,9 +34,9 @@ def _draw(axes: Any, model: QSOModel, title: str, colour: str, ink: str) -> None
     corners = [0.0, *accumulate(sides)][:-1]
     axes.bar(corners, sides, sides, bottom=corners, align="edge", color=colour, ec=colour, lw=0.5)
     for dim, side, corner in zip(dims, sides, corners, strict=True):
-        if side >= _LABELLED:
+        if side >= SHORT_LABEL_SHARE:
             size, centre = describe_number(dim), corner + side / 2
-            label = f"{size} × {size}" if side >= _LABELLED_IN_FULL else size
+            label = f"{size} × {size}" if side >= FULL_LABEL_SHARE else size
             axes.text(centre, centre, label, color=ink, ha="center", va="center")
     axes.set(xlim=(0, 1), ylim=(1, 0), xticks=[], yticks=[], aspect="equal", title=title)
     axes.set_xlabel(

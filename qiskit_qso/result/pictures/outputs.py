@@ -16,18 +16,10 @@ from qiskit_qso.model.pauli_outputs import PauliOutputs
 from qiskit_qso.reduction.result import Reduction
 from qiskit_qso.reduction.runs import evolutions_by_stage, require_reduction
 from qiskit_qso.result.pictures.canvas import literal, new_figure
+from qiskit_qso.tuning import LOG_SCALE_FLOOR, MAX_LEGEND_PAULIS, MAX_PLOT_CURVES, MAX_PLOT_MARKS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_CURVES = 6
-_MARKS = 60
-"""The most curves, and the most marks on one, that can still be told apart."""
-
-_ROUNDING = 1e-16
-"""Below it the logarithmic scale turns linear, so that it can show a zero."""
-
-_LONGEST_LABEL = 16
 
 
 def plot_outputs(
@@ -67,7 +59,7 @@ def plot_outputs(
         prefix = "" if outputs.is_real else ("Re " if part is np.real else "Im ")
         # A legend leaves out a label that starts with an underscore.
         (line,) = top.plot(part(original[:, index]), lw=1.2, alpha=0.7, label=f" {prefix}{name}")
-        marks = {"color": line.get_color(), "markevery": last // _MARKS + 1}
+        marks = {"color": line.get_color(), "markevery": last // MAX_PLOT_MARKS + 1}
         top.plot(part(reduced[:, index]), "o", ms=3.5, **marks)
     before, after = (describe_dim(run.model.dim) for run in (runs[0], runs[-1]))
     top.set_title(f"Original, {before} (lines) and reduced, {after} (dots)")
@@ -75,10 +67,10 @@ def plot_outputs(
     top.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     difference = abs(original - reduced).max(axis=1)
     bottom.plot(difference, ".-", ms=2, color="0.25", clip_on=False)
-    bottom.set_yscale("symlog", linthresh=_ROUNDING)
-    ceiling = 10 ** np.ceil(np.log10(max(difference.max(), 10 * _ROUNDING)))
+    bottom.set_yscale("symlog", linthresh=LOG_SCALE_FLOOR)
+    ceiling = 10 ** np.ceil(np.log10(max(difference.max(), 10 * LOG_SCALE_FLOOR)))
     bottom.set(xlabel="step", ylabel="largest\ndifference", ylim=(0, ceiling))
-    bottom.set_yticks([0, _ROUNDING, ceiling])
+    bottom.set_yticks([0, LOG_SCALE_FLOOR, ceiling])
     bottom.xaxis.get_major_locator().set_params(integer=True)
     for axes in (top, bottom):
         axes.spines[["right", "top"]].set_visible(False)
@@ -89,7 +81,7 @@ def _largest_curves(values: Array) -> list[tuple[int, Any]]:
     """The output of each, and whether it is its real or its imaginary part."""
     parts = [np.real, np.imag] if np.iscomplexobj(values) else [np.real]
     peaks = np.stack([abs(part(values)).max(axis=0) for part in parts], axis=1)
-    chosen = np.sort(np.argsort(-peaks, axis=None, kind="stable")[:_CURVES])
+    chosen = np.sort(np.argsort(-peaks, axis=None, kind="stable")[:MAX_PLOT_CURVES])
     return [(int(at) // len(parts), parts[at % len(parts)]) for at in chosen]
 
 
@@ -98,7 +90,7 @@ def _name(outputs: Outputs, index: int) -> str:
         return "ρ[{}, {}]".format(*divmod(index, outputs.shape[1]))
     if isinstance(outputs, PauliMeasurement):
         return f"{index:0{qubits_for(outputs.count)}b}"
-    if isinstance(outputs, PauliOutputs) and outputs.num_qubits <= _LONGEST_LABEL:
+    if isinstance(outputs, PauliOutputs) and outputs.num_qubits <= MAX_LEGEND_PAULIS:
         (label, coefficient), *others = outputs.observables[index].to_list()
         if coefficient == 1 and not others:
             return str(label)

@@ -17,9 +17,7 @@ from qiskit_qso.synthesis.gate_writer import GateWriter
 from qiskit_qso.synthesis.multiplexers import write_diagonal
 from qiskit_qso.synthesis.shannon import is_diagonal, isometry_circuit, isometry_cx_count
 from qiskit_qso.synthesis.specification import Specification
-
-_QUICK_WIDTH = 5
-"""Up to this width the exact construction takes milliseconds, and often beats its estimate."""
+from qiskit_qso.tuning import QUICK_DILATION_WIDTH
 
 
 def dilations(spec: Specification) -> Iterator[Candidate]:
@@ -36,7 +34,7 @@ def dilations(spec: Specification) -> Iterator[Candidate]:
     if inputs == width > 1 and spec.kraus.shape[1] == spec.num_inputs and is_diagonal(spec.kraus):
         yield Candidate(0, lambda _: _diagonal(np.diagonal(spec.kraus[0])))
     exact = isometry_cx_count(inputs, width)
-    yield candidate(exact if width > _QUICK_WIDTH else 0, isometry_circuit)
+    yield candidate(exact if width > QUICK_DILATION_WIDTH else 0, isometry_circuit)
     if inputs == width > 2:
         yield candidate((22 * 4**width - 72 * 2**width + 80) // 48, _qiskit_unitary)
     elif inputs < width > 1:

@@ -13,25 +13,20 @@ from qiskit_qso.synthesis.channels.goal import Goal
 from qiskit_qso.synthesis.channels.template import Pair, Template
 from qiskit_qso.synthesis.choice import Candidate, SynthesisOptions
 from qiskit_qso.synthesis.specification import Specification
-
-WIDEST_FIT = 4
-"""System and ancillas together. One more qubit would make each iteration forty times dearer."""
-
-_SPARE_GATES = (0, 1, 1, 1, 2, 2, 3, 3, 4, 5, 7)
-"""Gates beyond the count of parameters, for each try in turn."""
-
-_TRIES = {2: 8, 3: 4, 4: 1}
-"""By width, how often a length is tried before it counts as too short."""
-
-_ITERATIONS, _SHORTENING_ITERATIONS = 4000, 500
-"""What the search may spend on a first fit, and then on shorter ones: a few seconds."""
+from qiskit_qso.tuning import (
+    FIRST_FIT_ITERATIONS,
+    FIT_SPARE_GATES,
+    FIT_TRIES,
+    MAX_FIT_WIDTH,
+    SHORTER_FIT_ITERATIONS,
+)
 
 
 def fits(spec: Specification, options: SynthesisOptions) -> Iterator[Candidate]:
     """The candidate, where the specification is narrow enough."""
     # A unitary on two qubits is already as short as can be, unless it has some freedom.
     is_settled = spec.kraus.shape == (1, 4, 4) and len(spec.block_dims) == 1
-    if options.fit and 1 < spec.num_qubits + spec.num_ancillas <= WIDEST_FIT and not is_settled:
+    if options.fit and 1 < spec.num_qubits + spec.num_ancillas <= MAX_FIT_WIDTH and not is_settled:
         yield fit_of(Goal.of(spec), options, spec.with_resets)
 
 
@@ -58,16 +53,16 @@ class _Search:
     def evolution(self, most: int) -> QuantumCircuit | None:
         """Fit about as many angles as equations, and then fewer, in case the goal is special."""
         best, shortest = None, most + 1
-        for attempt, spare in enumerate(_SPARE_GATES):
+        for attempt, spare in enumerate(FIT_SPARE_GATES):
             length = self.generic_length + spare
-            if length >= shortest or self._spent > _ITERATIONS:
+            if length >= shortest or self._spent > FIRST_FIT_ITERATIONS:
                 break
             if (best := self._attempt(length, shuffled=attempt > 3)) is not None:
                 shortest = length
         too_short, self._spent = -1, 0
         while (
             too_short + 1 < shortest
-            and self._spent < _SHORTENING_ITERATIONS * _TRIES[self._goal.width]
+            and self._spent < SHORTER_FIT_ITERATIONS * FIT_TRIES[self._goal.width]
         ):
             length = (too_short + 2 * shortest) // 3
             if (shorter := self._attempt(length, shuffled=False)) is None:
@@ -77,7 +72,7 @@ class _Search:
         return best
 
     def _attempt(self, length: int, *, shuffled: bool) -> QuantumCircuit | None:
-        for attempt in range(_TRIES[self._goal.width]):
+        for attempt in range(FIT_TRIES[self._goal.width]):
             template = Template(self._pairs(length, shuffled or attempt > 0), self._goal)
             circuit = template.fit(self._rng)
             self._spent += template.iterations

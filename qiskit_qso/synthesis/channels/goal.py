@@ -9,6 +9,7 @@ import numpy as np
 from qiskit_qso.algebra.matrices import Array, dagger, nearest_isometry
 from qiskit_qso.checks import qubits_for
 from qiskit_qso.synthesis.specification import Specification
+from qiskit_qso.tuning import FIT_RANK_CUTOFF
 
 
 class Goal:
@@ -36,7 +37,7 @@ class Goal:
         levels = len(groups[0])
         units = np.eye(levels**2).reshape(-1, levels, levels)
         self._turns = (units - dagger(units) + 1j * (units + dagger(units))) / 2
-        ranks = [int(np.linalg.matrix_rank(wanted, 1e-9)) for wanted in self._wanted]
+        ranks = [int(np.linalg.matrix_rank(wanted, FIT_RANK_CUTOFF)) for wanted in self._wanted]
         equations = (2 * isometry.size - self.inputs**2) // 2 ** len(labels)
         equations -= sum(2 * levels * rank - rank**2 for rank in ranks)
         # A qubit starts with three angles, or from zero with two; an ancilla's last three are idle.

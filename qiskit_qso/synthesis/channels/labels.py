@@ -13,13 +13,14 @@ from qiskit_qso.algebra.matrices import Array, nearest_isometry
 from qiskit_qso.checks import qubits_for
 from qiskit_qso.limits import MAX_ENTRIES, MAX_TWO_QUBIT_GATES
 from qiskit_qso.pauli.strings import bits, mask_of
-from qiskit_qso.synthesis.channels.fitting import WIDEST_FIT, fit_of
+from qiskit_qso.synthesis.channels.fitting import fit_of
 from qiskit_qso.synthesis.channels.goal import Goal
 from qiskit_qso.synthesis.channels.trees import tree_circuit
 from qiskit_qso.synthesis.choice import Candidate, SynthesisOptions, Synthesizer
 from qiskit_qso.synthesis.gate_writer import GateWriter
 from qiskit_qso.synthesis.shannon import isometry_cx_count, write_isometries
 from qiskit_qso.synthesis.specification import Specification
+from qiskit_qso.tuning import MAX_FIT_WIDTH
 
 
 def labelled(
@@ -43,7 +44,7 @@ def labelled(
     isometries = _isometries(pieces, flipped)
     finish = partial(_with_flips, [inner + bit for bit in flipped], spec)
     yield Candidate(total // 2, lambda _: finish(_exact(isometries)))
-    if options.fit and levels and inner + labels + levels <= WIDEST_FIT:
+    if options.fit and levels and inner + labels + levels <= MAX_FIT_WIDTH:
         yield fit_of(_goal(isometries, len(flipped)), options, finish)
     if options.dynamic:
         yield Candidate(0, lambda _: _dynamic(isometries, flipped, options, synthesize))

@@ -14,7 +14,6 @@ from scipy.spatial.transform import Rotation
 
 from qiskit_qso.algebra.matrices import Array, dagger, nearest_isometry
 from qiskit_qso.checks import qubits_for
-from qiskit_qso.limits import SYNTHESIS_ACCURACY
 from qiskit_qso.synthesis.channels.trees import tree_circuit
 from qiskit_qso.synthesis.choice import Candidate, SynthesisOptions, Synthesizer
 from qiskit_qso.synthesis.composition import joined
@@ -22,12 +21,8 @@ from qiskit_qso.synthesis.gate_writer import GateWriter
 from qiskit_qso.synthesis.multiplexers import walsh_transform
 from qiskit_qso.synthesis.shannon import multiplexer_cx_count, write_multiplexer
 from qiskit_qso.synthesis.specification import Specification
-
-_NEGLIGIBLE = 1e-15
-"""A probability that is rounding."""
-
-_MOST_GENERATORS = 8
-"""Of a Pauli channel's group: its distribution is prepared on as many ancillas."""
+from qiskit_qso.tolerances import NEGLIGIBLE_PROBABILITY, SYNTHESIS_ACCURACY
+from qiskit_qso.tuning import MAX_PAULI_CHANNEL_GENERATORS
 
 
 def mixtures(
@@ -45,7 +40,10 @@ def mixtures(
     else:
         operators = spec.given if spec.given is not None else spec.kraus
     weights = np.linalg.norm(operators, axis=(1, 2)) ** 2 / size
-    operators, weights = operators[weights > _NEGLIGIBLE], weights[weights > _NEGLIGIBLE]
+    operators, weights = (
+        operators[weights > NEGLIGIBLE_PROBABILITY],
+        weights[weights > NEGLIGIBLE_PROBABILITY],
+    )
     unitaries = operators / np.sqrt(weights)[:, None, None]
     if (
         abs(dagger(operators) @ operators - weights[:, None, None] * np.eye(size)).max()
@@ -79,7 +77,9 @@ class _PauliMixture:
         # The strings are then as many as the operators, so the first shows most others up.
         sums = []
         for operator in kraus:
-            sums.append(SparsePauliOp.from_operator(operator, atol=np.sqrt(_NEGLIGIBLE), rtol=0))
+            sums.append(
+                SparsePauliOp.from_operator(operator, atol=np.sqrt(NEGLIGIBLE_PROBABILITY), rtol=0)
+            )
             if sums[-1].size > len(kraus):
                 return None
         weights: dict[str, float] = defaultdict(float)
@@ -87,9 +87,9 @@ class _PauliMixture:
             weights[label] += abs(value) ** 2
         products = ["I" * qubits_for(kraus.shape[1])]
         for label in sorted(weights, key=lambda label: -label.count("I")):
-            if label not in products and len(products) <= 2**_MOST_GENERATORS:
+            if label not in products and len(products) <= 2**MAX_PAULI_CHANNEL_GENERATORS:
                 products += [Pauli(label).dot(Pauli(p)).to_label().lstrip("-i") for p in products]
-        if len(weights) > len(kraus) or len(products) > 2**_MOST_GENERATORS:
+        if len(weights) > len(kraus) or len(products) > 2**MAX_PAULI_CHANNEL_GENERATORS:
             return None
         return cls(list(map(Pauli, products)), np.array([weights[label] for label in products]))
 
@@ -120,7 +120,7 @@ class _PauliMixture:
         )
         circuit = QuantumCircuit(width + 1)
         for pauli, chance in zip(self.products[1:], chances[1:], strict=True):
-            if chance > _NEGLIGIBLE:
+            if chance > NEGLIGIBLE_PROBABILITY:
                 circuit.ry(2 * np.arcsin(np.sqrt(chance)), width)
                 _append_controlled(circuit, pauli, width)
                 circuit.reset(width)

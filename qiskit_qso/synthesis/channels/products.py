@@ -11,10 +11,10 @@ from scipy.sparse.csgraph import connected_components
 
 from qiskit_qso.algebra.kraus import marginal
 from qiskit_qso.algebra.matrices import Array
-from qiskit_qso.limits import SYNTHESIS_ACCURACY
 from qiskit_qso.synthesis.choice import Candidate, SynthesisOptions, Synthesizer
 from qiskit_qso.synthesis.composition import joined
 from qiskit_qso.synthesis.specification import Specification
+from qiskit_qso.tolerances import SYNTHESIS_ACCURACY
 
 
 def products(

@@ -12,15 +12,10 @@ from qiskit import QuantumCircuit
 from qiskit_qso.algebra.matrices import Array, Rng, dagger
 from qiskit_qso.synthesis.channels.goal import Goal
 from qiskit_qso.synthesis.gate_writer import GateWriter, rotation
+from qiskit_qso.tolerances import FIT_ACCEPTED_DISTANCE, FIT_TARGET_DISTANCE
+from qiskit_qso.tuning import MAX_DESCENT_ITERATIONS, STALL_ITERATIONS, STALL_RATIO
 
 Pair = tuple[int, int]
-
-_SOLVED, _ACCEPTED = 1e-14, 1e-12
-"""The distance at which a fit stops, and the largest with which one that stalls still counts."""
-
-_MOST_ITERATIONS = 600
-_PATIENCE, _PROGRESS = 25, 0.85
-"""A fit has stalled if this many iterations leave more than this share of the distance."""
 
 
 @cache
@@ -61,8 +56,11 @@ class Template:
         angles, damping = rng.uniform(-np.pi, np.pi, len(self._steps)), 1.0
         prefixes, nearest, residual = self._evaluate(angles)
         distances, normal = [np.linalg.norm(residual)], None
-        while distances[-1] > _SOLVED and len(distances) < _MOST_ITERATIONS:
-            if len(distances) > _PATIENCE and distances[-1] > _PROGRESS * distances[-_PATIENCE]:
+        while distances[-1] > FIT_TARGET_DISTANCE and len(distances) < MAX_DESCENT_ITERATIONS:
+            if (
+                len(distances) > STALL_ITERATIONS
+                and distances[-1] > STALL_RATIO * distances[-STALL_ITERATIONS]
+            ):
                 break
             if normal is None:
                 rows = np.vstack([self._derivatives(prefixes), self._goal.free_directions(nearest)])
@@ -80,7 +78,7 @@ class Template:
                 damping *= 4
             distances.append(np.linalg.norm(residual))
         self.iterations += len(distances)
-        return self._circuit(angles) if distances[-1] <= _ACCEPTED else None
+        return self._circuit(angles) if distances[-1] <= FIT_ACCEPTED_DISTANCE else None
 
     def _evaluate(self, angles: Array) -> tuple[Array, Array, Array]:
         """The product up to each rotation, the nearest dilation, and the difference from it."""

@@ -14,14 +14,12 @@ import numpy as np
 
 from qiskit_qso.errors import QSOError, TooLargeError
 from qiskit_qso.files.qasm.classical.logic import BITWISE, COMPARISONS
+from qiskit_qso.limits import MAX_INTEGER_BITS
 
 INT_RANK = 32
 """An integer of fewer bits is promoted to `int` in arithmetic."""
 
 NARROW_FLOATS: dict[int | None, type] = {16: np.float16, 32: np.float32}
-
-_MAX_INTEGER_BITS = 4096
-"""Far past any machine's integers. It stops a tower of powers before that fills the memory."""
 
 
 class Type(NamedTuple):
@@ -130,8 +128,8 @@ def _on_integers(symbol: str, left: int, right: int) -> Any:
         raise QSOError(f"'{symbol}' is not defined for a negative operand")
     length = left.bit_length()
     least = {"*": length + right.bit_length(), "**": max(length - 1, 0) * right, "<<": right}
-    if least.get(symbol, 0) > _MAX_INTEGER_BITS:
-        raise TooLargeError(f"an integer has over {_MAX_INTEGER_BITS:,} bits")
+    if least.get(symbol, 0) > MAX_INTEGER_BITS:
+        raise TooLargeError(f"an integer has over {MAX_INTEGER_BITS:,} bits")
     result = OPERATORS[symbol](left, right)
     return typed(result, kind) if type(result) is int else result
 

@@ -19,9 +19,7 @@ from qiskit_qso.files.qasm.classical.values import (
     real,
 )
 from qiskit_qso.files.qasm.classical.work import charge
-
-_FINE_WIDTH = 32
-"""An input is a parameter, which cannot be rounded. From this width on it need not be."""
+from qiskit_qso.tolerances import UNROUNDED_INPUT_BITS
 
 
 def initial_value(kind: Type) -> Value:
@@ -55,7 +53,7 @@ def cast(value: Value, kind: Type) -> Value:
         case "int" | "uint", int() | float() | Word() | Table() | Symbolic():
             return _to_integer(value, kind)
         case "float" | "angle", Symbolic() if not value.indices:
-            if kind.width and kind.width < _FINE_WIDTH and kind != value.declared:
+            if kind.width and kind.width < UNROUNDED_INPUT_BITS and kind != value.declared:
                 raise QSOError(f"rounding an input to {kind} is not supported")
             return value
         case "float", Symbolic() if kind.width not in NARROW_FLOATS:

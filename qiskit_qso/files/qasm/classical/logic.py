@@ -10,6 +10,7 @@ from typing import Any
 
 from qiskit_qso.errors import TooLargeError
 from qiskit_qso.files.qasm.classical.work import charge
+from qiskit_qso.limits import MAX_FORMULA_NODES
 
 COMPARISONS: dict[str, Callable[[Any, Any], bool]] = {
     "==": operator.eq,
@@ -24,9 +25,6 @@ BITWISE: dict[str, Callable[[Any, Any], Any]] = {
     "|": operator.or_,
     "^": operator.xor,
 }
-
-_MAX_SIZE = 200_000
-"""Nodes of a formula. Qiskit copies shared parts, so each iteration could double them."""
 
 
 @dataclass(frozen=True)
@@ -168,6 +166,6 @@ def unsigned(bits: Sequence[Bit], outcome: Mapping[int, bool]) -> int:
 def _formula(symbol: str, operands: Sequence[Formula], number: int = 0) -> Formula:
     charge(5)
     size = 1 + sum(operand.size for operand in operands)
-    if size > _MAX_SIZE:
-        raise TooLargeError(f"an expression of measured bits has over {_MAX_SIZE:,} terms")
+    if size > MAX_FORMULA_NODES:
+        raise TooLargeError(f"an expression of measured bits has over {MAX_FORMULA_NODES:,} terms")
     return Formula(symbol, tuple(operands), number, clbits_of(operands), size)

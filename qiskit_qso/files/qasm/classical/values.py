@@ -23,12 +23,10 @@ from qiskit_qso.files.qasm.classical.arithmetic import (
 )
 from qiskit_qso.files.qasm.classical.logic import Bit
 from qiskit_qso.files.qasm.classical.work import charge
+from qiskit_qso.limits import MAX_TABLE_BITS
 
 Value = Any
 """A number, a tuple of values, or an instance of a class of this module."""
-
-_MAX_TABLE_BITS = 12
-"""Arithmetic on measured bits is done for each of their outcomes: some 10 ms at this width."""
 
 
 @dataclass(frozen=True)
@@ -258,8 +256,8 @@ def bit_pattern(value: Value) -> Word | None:
 def tabulated(function: Callable[..., Any], *operands: Value, may_overflow: bool = False) -> Value:
     """Apply a function of numbers for every outcome of the bits that the operands depend on."""
     clbits = tuple(sorted(clbits_of(operands)))
-    if len(clbits) > _MAX_TABLE_BITS:
-        raise QSOError(f"arithmetic on over {_MAX_TABLE_BITS} measured bits is not supported")
+    if len(clbits) > MAX_TABLE_BITS:
+        raise QSOError(f"arithmetic on over {MAX_TABLE_BITS} measured bits is not supported")
     charge(10 << len(clbits))
     columns = [_column(each, clbits) for each in operands]
     rows = tuple(map(function, *(x if may_overflow else map(in_range, x) for x in columns)))

@@ -15,13 +15,8 @@ from scipy.linalg import schur
 from qiskit_qso.errors import QSOError
 from qiskit_qso.files.qasm.classical.work import charge
 from qiskit_qso.files.qasm.gates.libraries import composite
-from qiskit_qso.limits import DEFAULT_TOL
-
-_WIDEST_MATRIX = 10
-"""The most qubits of a gate whose power is taken from its matrix."""
-
-_MAX_EXPONENT = 2**32
-"""A power multiplies the rounding error of an eigenvalue's phase, here to a millionth."""
+from qiskit_qso.limits import MAX_EXPONENT, MAX_POWER_WIDTH
+from qiskit_qso.tolerances import DEFAULT_TOL
 
 
 def with_phase(gate: Gate, phase: Any) -> Gate:
@@ -85,14 +80,14 @@ def _has_formula(gate: Gate) -> bool:
 
 def needs_repeats(gate: Gate) -> bool:
     """Whether a whole power of a gate can only be written out."""
-    return not _has_formula(gate) and (gate.num_qubits > _WIDEST_MATRIX or gate.is_parameterized())
+    return not _has_formula(gate) and (gate.num_qubits > MAX_POWER_WIDTH or gate.is_parameterized())
 
 
 def power(gate: Gate, exponent: float, length: int) -> Gate:
     """Raise a gate of so many operations to a power, with each eigenvalue's phase in (-π, π]."""
     is_whole = exponent == int(exponent)
     has_formula = _has_formula(gate)
-    if abs(exponent) > _MAX_EXPONENT and not (is_whole and has_formula and gate.params):
+    if abs(exponent) > MAX_EXPONENT and not (is_whole and has_formula and gate.params):
         raise QSOError(f"rounding errors would spoil pow({exponent:g}) of this gate")
     if isinstance(gate, GlobalPhaseGate):
         (phase,) = gate.params
@@ -103,8 +98,8 @@ def power(gate: Gate, exponent: float, length: int) -> Gate:
     scaled = gate.power(exponent) if has_formula else None
     if is_whole and scaled is not None:
         return scaled
-    if gate.num_qubits > _WIDEST_MATRIX:
-        raise QSOError(f"a fractional pow is limited to gates on {_WIDEST_MATRIX} qubits")
+    if gate.num_qubits > MAX_POWER_WIDTH:
+        raise QSOError(f"a fractional pow is limited to gates on {MAX_POWER_WIDTH} qubits")
     charge(500 + 8**gate.num_qubits // 200 + length * 4**gate.num_qubits // 100)
     triangle, basis = schur(Operator(gate).data, output="complex")
     matrix = basis * np.exp(1j * exponent * _principal(triangle.diagonal())) @ basis.conj().T
