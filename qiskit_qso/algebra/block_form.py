@@ -1,4 +1,4 @@
-"""A *-algebra in its Wedderburn form, with its conditional expectation and the maps R and J."""
+"""A *-algebra in its Wedderburn form, with the paper's maps R and J."""
 
 from __future__ import annotations
 
@@ -139,19 +139,6 @@ class BlockAlgebra:
         """The unital map R†, the paper's J₀."""
         off_support = reduced_observable[0, 0] * self.kernel @ dagger(self.kernel)
         return self._expand(self._tensor_with(reduced_observable, 1.0)) + off_support
-
-    def state_extension(self, state: Array) -> Array:
-        """The CPTP projection J R onto the distorted algebra."""
-        return self.inject(self.reduce(state))
-
-    def conditional_expectation(self, observable: Array) -> Array:
-        """The unital projection R† J†, the adjoint of the state extension."""
-        return self.inject_observable(self.reduce_observable(observable))
-
-    def centre(self) -> BlockAlgebra:
-        """The centre: the *-algebra spanned by the projectors onto the blocks."""
-        flat = [block.reshape(len(block), 1, -1) for block in self.blocks]
-        return BlockAlgebra.from_blocks(flat, self.kernel)
 
     def random_element(self, rng: Rng) -> Array:
         """A generic Hermitian element, each block of norm about one."""

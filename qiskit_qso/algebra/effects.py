@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from qiskit_qso.algebra.matrices import Array, random_complex
+from qiskit_qso.algebra.snapshots import column_chunks
 from qiskit_qso.tolerances import OUTCOME_GROUPING_ERROR, OUTCOME_RATIO_GAP, UNIT_VECTOR_ROUNDING
 from qiskit_qso.tuning import CHUNK
 
@@ -52,7 +53,8 @@ def proportional_groups(
     def generic() -> Array:
         return distribution(weights * random_complex(len(rows), rng) / np.sqrt(2))
 
-    mean = np.bincount(labels, _mean_probabilities(rows, weights), count)
+    means = [weights**2 @ (chunk.real**2 + chunk.imag**2) for chunk in column_chunks(rows)]
+    mean = np.bincount(labels, np.concatenate(means), count)
     live = np.flatnonzero(mean > OUTCOME_GROUPING_ERROR / (100 * count))
     ratios = (generic() + generic())[live] / mean[live]
     order = np.argsort(ratios)
@@ -69,8 +71,3 @@ def proportional_groups(
         if abs(fresh - shares * np.bincount(groups, fresh)[groups]).sum() <= OUTCOME_GROUPING_ERROR:
             return groups, shares
     return None
-
-
-def _mean_probabilities(rows: Array, weights: Array) -> Array:
-    pieces = (rows[:, start : start + CHUNK] for start in range(0, rows.shape[1], CHUNK))
-    return np.concatenate([weights**2 @ (piece.real**2 + piece.imag**2) for piece in pieces])

@@ -67,9 +67,13 @@ def enclosing_algebra(orbit: Orbit, tol: float, rng: Rng) -> Enclosure | None:
     combinations: list[Array] = []
     candidates: list[Enclosure] = []
     previous_dim = 0
+
+    def trajectory(rng: Rng) -> Array:
+        return np.sqrt(len(combinations)) * random_combination(combinations, rng)
+
     for length in _trajectory_lengths(orbit):
         combinations += _trajectory_combinations(orbit, length, rng)
-        algebra = _generate(orbit, [_sampler_of(combinations)], tol, rng)
+        algebra = _generate(orbit, [trajectory], tol, rng)
         if algebra.dim >= orbit.ambient_dim:
             return None
         if invariant := polish_to_invariant(algebra, orbit, tol, rng):
@@ -115,10 +119,6 @@ def _trajectory_combinations(orbit: Orbit, length: int, rng: Rng) -> list[Array]
             combination += weight * element
     # Errors of one tolerance a step grow as t, and √t of them add up: scale that back to one.
     return [combination / length**1.5 for combination in combinations]
-
-
-def _sampler_of(elements: Sequence[Array]) -> Sampler:
-    return lambda rng: np.sqrt(len(elements)) * random_combination(elements, rng)
 
 
 def _generate(orbit: Orbit, parts: Sequence[Sampler], tol: float, rng: Rng) -> BlockAlgebra:

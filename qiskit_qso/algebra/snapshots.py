@@ -12,6 +12,11 @@ from qiskit_qso.algebra.matrices import Array, Rng, dagger
 from qiskit_qso.tuning import CHUNK, SKETCH_NONZEROS, SKETCH_SIZE
 
 
+def column_chunks(rows: Array) -> list[Array]:
+    """Views of a wide matrix, a few columns at a time, that fit in the processor's cache."""
+    return np.split(rows, range(CHUNK, rows.shape[1], CHUNK), axis=1)
+
+
 @dataclass(frozen=True, eq=False)
 class SparseSketch:
     """A sparse random subspace embedding, like CountSketch with several nonzeros in each column.
@@ -74,15 +79,10 @@ class Snapshots:
 
     def recombine(self, coefficients: Array) -> None:
         """Replace the rows by `coefficients @ rows`, which must not have more rows."""
-        rows = self.rows
-        for start in range(0, rows.shape[1], CHUNK):
-            chunk = rows[:, start : start + CHUNK]
+        for chunk in column_chunks(self.rows):
             chunk[: len(coefficients)] = coefficients @ chunk
         self.sketches = coefficients @ self.sketches
 
     def gram(self) -> Array:
         """The Gram matrix of the rows."""
-        chunks = (
-            self.rows[:, start : start + CHUNK] for start in range(0, self.rows.shape[1], CHUNK)
-        )
-        return sum((chunk @ dagger(chunk) for chunk in chunks), np.zeros(1))
+        return sum((chunk @ dagger(chunk) for chunk in column_chunks(self.rows)), np.zeros(1))

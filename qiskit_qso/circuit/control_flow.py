@@ -133,13 +133,8 @@ def with_listed_bits(circuit: QuantumCircuit) -> QuantumCircuit:
         _require_plain_definitions(circuit)
     if not circuit.has_control_flow_op():
         return circuit
-    listed = circuit.copy_empty_like()
-    for instruction in circuit.data:
-        listed.append(
-            _listed(instruction, circuit) if instruction.is_control_flow() else instruction,
-            copy=False,
-        )
-    return listed
+    listed = (_listed(each, circuit) if each.is_control_flow() else each for each in circuit.data)
+    return with_instructions(circuit, listed)
 
 
 def _listed(instruction: CircuitInstruction, circuit: QuantumCircuit) -> CircuitInstruction:

@@ -8,7 +8,13 @@ from typing import Any
 from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction, Gate, Instruction
 
-from qiskit_qso.circuit.definitions import alone, body_of, is_elementary, refusing_bad_definitions
+from qiskit_qso.circuit.definitions import (
+    alone,
+    body_of,
+    is_elementary,
+    refusing_bad_definitions,
+    with_instructions,
+)
 from qiskit_qso.circuit.reader import read_operations
 from qiskit_qso.circuit.size import require_within_limits
 from qiskit_qso.errors import QSOError
@@ -33,9 +39,8 @@ def as_qpy(circuit: QuantumCircuit) -> bytes:
     if data := qpy_bytes(circuit) or qpy_bytes(portable(circuit)):
         return data
     for instruction in circuit.data:
-        alone = circuit.copy_empty_like()
-        alone.append(instruction, copy=False)
-        if not (instruction.is_standard_gate() or qpy_bytes(portable(alone))):
+        single = with_instructions(circuit, [instruction])
+        if not (instruction.is_standard_gate() or qpy_bytes(portable(single))):
             raise QSOError(f"the circuit cannot be stored: QPY does not hold '{instruction.name}'")
     raise QSOError("the circuit cannot be stored: QPY does not load it again as it was")
 
@@ -50,10 +55,8 @@ def _add_instructions(
     result: QuantumCircuit, circuit: QuantumCircuit, place: Mapping[Any, Any]
 ) -> None:
     for instruction in circuit.data:
-        qubits, clbits = (
-            [place[bit] for bit in instruction.qubits],
-            [place[bit] for bit in instruction.clbits],
-        )
+        qubits = [place[bit] for bit in instruction.qubits]
+        clbits = [place[bit] for bit in instruction.clbits]
         if instruction.is_control_flow():
             blocks = [_rewritten(block) for block in instruction.operation.blocks]
             operation = (

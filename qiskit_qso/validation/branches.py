@@ -91,9 +91,8 @@ class _Follower:
         pending: list[tuple[Any, list[int]]] = []
         for instruction, after in zip(circuit.data, _live_bits(circuit, wires, live), strict=True):
             operation = instruction.operation
-            qubits, clbits = (
-                [wires[bit] for bit in bits] for bits in (instruction.qubits, instruction.clbits)
-            )
+            qubits = [wires[bit] for bit in instruction.qubits]
+            clbits = [wires[bit] for bit in instruction.clbits]
             if isinstance(operation, Measure):
                 pending += [(MEASUREMENT_ERROR, qubits)] * bool(self._simulation.noise)
                 if not after >> clbits[0] & 1:

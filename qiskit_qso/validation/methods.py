@@ -113,10 +113,11 @@ def _by_matrix_products(experiment: Experiment) -> Simulation | None:
 def _largest_bond(simulation: Simulation) -> int:
     instructions, circuit = simulation.circuit.data, simulation.circuit.copy_empty_like()
     stride = len(instructions) // MPS_CHECKPOINTS + 1
-    for start in range(0, len(instructions) + 1, stride):
+    starts = range(0, len(instructions) + 1, stride)
+    for start in starts:
         for instruction in instructions[start : start + stride]:
             circuit.append(instruction, copy=False)
         circuit.append(SaveMatrixProductState(len(simulation.place), str(start)), simulation.active)
     data = simulation.execute(circuit, shots=1, seed_simulator=0).data()
-    saved = (data[str(start)] for start in range(0, len(instructions) + 1, stride))
+    saved = (data[str(start)] for start in starts)
     return max((len(bond) for _, bonds in saved for bond in bonds), default=1)

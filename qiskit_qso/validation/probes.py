@@ -119,6 +119,12 @@ def probabilities(simulation: Simulation, qubits: Sequence[int], rng: Rng) -> Ar
     return simulation.run(save, simulation.shots or 1, seed_from(rng)).data()["probabilities"]
 
 
+def coefficient_norms(observables: Sequence[AnyObservable], order: int, zero: float = 0) -> Array:
+    """The norm of each observable's coefficients, with `zero` in place of one that vanishes."""
+    norms = (np.linalg.norm(np.asarray(each.coeffs), order) for each in observables)
+    return np.array([norm or zero for norm in norms], float)
+
+
 def seed_from(rng: Rng) -> int:
     """A seed for Aer."""
     return int(rng.integers(2**31))
@@ -147,10 +153,8 @@ def _placed(paulis: PauliList, simulation: Simulation) -> PauliList:
     """Strings on all the circuit's qubits: on only some, Aer's truncation would misplace them."""
     known = [qubit for qubit in simulation.place if qubit < paulis.num_qubits]
     z, x = np.zeros((2, len(paulis), simulation.circuit.num_qubits), bool)
-    z[:, simulation.placed(known)], x[:, simulation.placed(known)] = (
-        paulis.z[:, known],
-        paulis.x[:, known],
-    )
+    columns = simulation.placed(known)
+    z[:, columns], x[:, columns] = paulis.z[:, known], paulis.x[:, known]
     return PauliList.from_symplectic(z, x)
 
 

@@ -113,10 +113,8 @@ class _Translator:
         passive = PASSIVE if self._noise else PASSIVE | Delay
         for instruction in circuit.data:
             if instruction.is_standard_gate() or not isinstance(instruction.operation, passive):
-                qubits, clbits = (
-                    [wires[bit] for bit in bits]
-                    for bits in (instruction.qubits, instruction.clbits)
-                )
+                qubits = [wires[bit] for bit in instruction.qubits]
+                clbits = [wires[bit] for bit in instruction.clbits]
                 where = tuple(indices[qubit] for qubit in instruction.qubits)
                 self._add_instruction(result, instruction, qubits, clbits, where)
 

@@ -98,10 +98,9 @@ def _side_of_active_bits(experiment: Experiment, num_bits: int) -> Side:
     if simulation and needs_branches(simulation.circuit):
         with suppress(TooLargeError, UnsupportedError):
             if num_bits <= MAX_LISTED_BITS:
-                branches, axes = final_branches(simulation, num_bits), _axes(body, finals)
-                parts = {
-                    r: DensityMatrix(s).probabilities(axes or [0]) for r, s in branches.items()
-                }
+                branches = final_branches(simulation, num_bits)
+                axes = [body.active.index(qubit) for qubit in finals.values()] or [0]
+                parts = {r: DensityMatrix(s).probabilities(axes) for r, s in branches.items()}
                 return _listed(simulation, parts, finals, num_bits)
         simulation = None
     simulation = simulation or wide_simulation(body)
@@ -148,10 +147,6 @@ def _without_final_measurements(
             later.update(wires)
     body = replace(experiment, circuit=with_instructions(circuit, reversed(kept)))
     return body.reading(experiment.active), finals
-
-
-def _axes(experiment: Experiment, finals: dict[int, int]) -> list[int]:
-    return [experiment.active.index(qubit) for qubit in finals.values()]
 
 
 def _listed(

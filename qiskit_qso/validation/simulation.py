@@ -46,13 +46,8 @@ class Simulation:
         """Errors go by a qubit's index. So under noise the idle ones stay, for Aer to truncate."""
         active, noise = experiment.active, experiment.noise
         place = dict(zip(active, active if noise else range(len(active)), strict=True))
-        return cls(
-            runnable(experiment.circuit, place, method, noise),
-            method,
-            place,
-            noise,
-            experiment.start,
-        )
+        circuit = runnable(experiment.circuit, place, method, noise)
+        return cls(circuit, method, place, noise, experiment.start)
 
     @property
     def active(self) -> list[int]:

@@ -12,11 +12,11 @@ from qiskit_qso.model.observables import read_observables
 from qiskit_qso.progress import with_progress
 from qiskit_qso.result.original import Original
 from qiskit_qso.result.split import Split
-from qiskit_qso.tolerances import FALSE_ALARM_RATE, VALIDATION_ACCURACY
+from qiskit_qso.tolerances import FALSE_ALARM_RATE, MPS_ACCURACY, VALIDATION_ACCURACY
 from qiskit_qso.tuning import UNSPLIT_WIDTHS
 from qiskit_qso.validation.cones import by_light_cone
 from qiskit_qso.validation.experiment import Experiment, experiment_of, random_values
-from qiskit_qso.validation.probes import qubits_read
+from qiskit_qso.validation.probes import coefficient_norms, qubits_read
 from qiskit_qso.validation.sides import side_of_state
 from qiskit_qso.validation.simulation import MPS
 
@@ -29,8 +29,8 @@ class _Estimate(NamedTuple):
     method: str
 
 
-def compare_split(split: Split, rng: Rng, mps_accuracy: float) -> tuple[float, float, str, float]:
-    """The fields of a `Validation`. `mps_accuracy` is allowed where Aer truncates a state."""
+def compare_split(split: Split, rng: Rng) -> tuple[float, float, str, float]:
+    """Compare a split with its original, and give the fields of a `Validation`."""
     original = split.original
     assert isinstance(original, Original)
     observables, whole = original.observables or (), experiment_of(original.circuit, original.noise)
@@ -54,10 +54,10 @@ def compare_split(split: Split, rng: Rng, mps_accuracy: float) -> tuple[float, f
     )
     if not spreads.any():
         is_truncated = any(each.method == MPS for each in true + found)
-        accuracy = mps_accuracy if is_truncated else VALIDATION_ACCURACY
-        worst = np.max(abs(errors) / _norms(observables, 2, or_else=1))
+        accuracy = MPS_ACCURACY if is_truncated else VALIDATION_ACCURACY
+        worst = np.max(abs(errors) / coefficient_norms(observables, 2, zero=1))
         return float(worst), accuracy, f"exact, by {how}", 0.0
-    bounds = _norms(observables, 1, or_else=1)
+    bounds = coefficient_norms(observables, 1, zero=1)
     threshold = np.max(spreads / bounds) * np.sqrt(2 * np.log(4 * len(errors) / FALSE_ALARM_RATE))
     worst = np.max(np.maximum(abs(errors.real), abs(errors.imag)) / bounds)
     method = f"statistical, by {how}: false-alarm rate {FALSE_ALARM_RATE:g}"
@@ -68,11 +68,5 @@ def _estimate(experiment: Experiment, observables: Sequence[Any], rng: Rng) -> _
     observables = read_observables(list(observables), observables[0].num_qubits)
     side = side_of_state(experiment, observables)
     assert side.values
-    spreads = _norms(observables, 1) / np.sqrt(side.shots or np.inf)
+    spreads = coefficient_norms(observables, 1) / np.sqrt(side.shots or np.inf)
     return _Estimate(side.values(rng), spreads, side.method)
-
-
-def _norms(observables: Sequence[Any], order: int, or_else: float = 0) -> Array:
-    """Of each one's coefficients, with a stand-in for a norm of zero."""
-    norms = (np.linalg.norm(np.asarray(each.coeffs), order) for each in observables)
-    return np.array([norm or or_else for norm in norms], float)

@@ -38,6 +38,7 @@ from qiskit_qso.validation.experiment import (
     experiment_of_evolution,
     random_values,
 )
+from qiskit_qso.validation.probes import coefficient_norms
 from qiskit_qso.validation.sides import Side, side_of_bits, side_of_state
 from qiskit_qso.validation.simulation import MPS
 from qiskit_qso.validation.split_comparison import compare_split
@@ -102,7 +103,7 @@ def validate(compiled: Compiled | Split, *, seed: int = 0) -> Validation:
     rng = np.random.default_rng(whole_number(seed, "seed"))
     try:
         if isinstance(compiled, Split):
-            return Validation(*compare_split(compiled, rng, MPS_ACCURACY))
+            return Validation(*compare_split(compiled, rng))
         original, result = _sides(compiled, rng)
         if compiled.decoder is None:
             return _compare_values(compiled, original, result, rng)
@@ -161,23 +162,17 @@ def _scales(original: Evolution | Original) -> Array:
     """What each output's error is relative to."""
     if isinstance(original, Evolution):
         return original.model.outputs.scales
-    return np.array([np.linalg.norm(each.coeffs) or 1.0 for each in original.observables or ()])
+    return coefficient_norms(original.observables or (), 2, zero=1)
 
 
 def _bounds(original: Evolution | Original) -> Array:
     """The most that each output can be."""
     if isinstance(original, Original):
-        return _coefficient_sums(original.observables or ())
+        return coefficient_norms(original.observables or (), 1)
     outputs = original.model.outputs
-    return (
-        _coefficient_sums(outputs.observables)
-        if isinstance(outputs, PauliOutputs)
-        else outputs.scales
-    )
-
-
-def _coefficient_sums(observables: Sequence[Any]) -> Array:
-    return np.array([np.abs(observable.coeffs).sum() for observable in observables])
+    if isinstance(outputs, PauliOutputs):
+        return coefficient_norms(outputs.observables, 1)
+    return outputs.scales
 
 
 def _compare_values(compiled: Compiled, original: Side, result: Side, rng: Rng) -> Validation:
@@ -189,7 +184,7 @@ def _compare_values(compiled: Compiled, original: Side, result: Side, rng: Rng) 
         return _exact(compiled, original, result, abs(errors) / _scales(compiled.original))
     bounds = _bounds(compiled.original)
     if result.shots:
-        bounds = np.maximum(bounds, _coefficient_sums(compiled.observables))
+        bounds = np.maximum(bounds, coefficient_norms(compiled.observables, 1))
     errors = errors / np.where(bounds, bounds, 1)
     return _statistical(original, np.concatenate([errors.real, errors.imag]), shots)
 
@@ -207,10 +202,8 @@ def _compare_outcomes(
     samples = int(np.clip(SAMPLED_BITS / compiled.original.num_qubits, *SAMPLED_SHOTS))
     most = max(SAMPLED_SHOTS[0], MAX_HELD_BITS // width)
     counts = [min(side.shots or samples, most) for side in (original, result)]
-    true, found = (
-        original.sample(counts[0], rng),
-        decoder.sample(result.sample(counts[1], rng), rng),
-    )
+    true = original.sample(counts[0], rng)
+    found = decoder.sample(result.sample(counts[1], rng), rng)
     parities = rng.integers(2, size=(width, RANDOM_PARITIES)).astype(np.float32)
     return _statistical(original, _moments(found, parities) - _moments(true, parities), counts)
 

@@ -29,11 +29,10 @@ def test_generated_algebra_is_the_closure_under_products(case, rng):
     algebra = algebra_of(generators, rng)
     basis = paper.algebra([np.eye(len(generators[0])), *generators])
     assert algebra.block_dims == paper.block_dims(basis)
-    assert algebra.centre().dim == len(paper.centre(basis))
+    assert len(algebra.shape) == len(paper.centre(basis))
     probe = builders.gaussian(generators[0].shape, rng)
-    assert_close(algebra.conditional_expectation(probe), paper.project(basis, probe))
     assert_close(
-        algebra.centre().conditional_expectation(probe), paper.project(paper.centre(basis), probe)
+        algebra.inject_observable(algebra.reduce_observable(probe)), paper.project(basis, probe)
     )
 
 
@@ -55,9 +54,9 @@ def test_the_factors_are_cptp_and_r_undoes_j(case, rng):
     reduced = algebra.reduce(builders.density(large, rng))
     assert_close(algebra.reduce(algebra.inject(reduced)), reduced)
     for state in states:
-        assert_close(algebra.state_extension(state), state)
+        assert_close(algebra.inject(algebra.reduce(state)), state)
     state, observable = builders.density(large, rng), builders.hermitian(large, rng)
     assert_close(
-        np.trace(observable @ algebra.state_extension(state)),
-        np.trace(algebra.conditional_expectation(observable) @ state),
+        np.trace(observable @ algebra.inject(algebra.reduce(state))),
+        np.trace(algebra.inject_observable(algebra.reduce_observable(observable)) @ state),
     )

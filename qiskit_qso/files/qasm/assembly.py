@@ -140,9 +140,8 @@ class _Assembler:
             return register, formula.number
         if len(formula.clbits) == 1:
             (index,) = formula.clbits
-            if (if_set := logic.holds(formula, {index: True})) != logic.holds(
-                formula, {index: False}
-            ):
+            if_set = logic.holds(formula, {index: True})
+            if if_set != logic.holds(formula, {index: False}):
                 return self.clbits[index], if_set
         return self._expression(formula)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -18,15 +18,13 @@ from qiskit_qso.files.qasm.classical.expressions import Evaluator
 from qiskit_qso.files.qasm.classical.values import Duration, Qubits, Symbolic, Value
 from qiskit_qso.files.qasm.classical.variables import Role, Scope, Variable
 from qiskit_qso.files.qasm.classical.work import charge
+from qiskit_qso.files.qasm.control_flow import RunBlock
 from qiskit_qso.files.qasm.gates.libraries import composite
 from qiskit_qso.files.qasm.gates.modifiers import controlled, needs_repeats, power, with_phase
 from qiskit_qso.files.qasm.gates.pragmas import read_pragma
 from qiskit_qso.files.qasm.statements import ParseError, StatementParser
 from qiskit_qso.files.qasm.tape import Apply, OnAllQubits, Tape
 from qiskit_qso.tuning import BITS_PER_OPERATION, MODIFIER_WORK
-
-RunBody = Callable[[list[ast.Statement], Evaluator, int], None]
-"""Runs the body of a definition, whose lines count from some line."""
 
 
 class _Instance(NamedTuple):
@@ -51,7 +49,7 @@ class Operations:
         in_gate: Whether they belong to a gate's body, where a global phase may yet be controlled.
     """
 
-    def __init__(self, tape: Tape, run_body: RunBody) -> None:
+    def __init__(self, tape: Tape, run_body: RunBlock) -> None:
         self.in_gate = False
         self._tape, self._run_body = tape, run_body
         self._definitions: dict[str, _Definition] = {}

@@ -62,12 +62,8 @@ def _loaders(program: SourceText, outline: Outline) -> Iterator[_Loader]:
 
 def _evaluated(circuit: QuantumCircuit) -> QuantumCircuit:
     """Check the angles in definitions, which Qiskit's loader evaluates only on demand."""
-    if not all(
-        isfinite(a)
-        for instruction in circuit.data
-        for a in instruction.params
-        if isinstance(a, float)
-    ):
+    angles = (angle for instruction in circuit.data for angle in instruction.params)
+    if not all(isfinite(angle) for angle in angles if isinstance(angle, float)):
         raise ParseError(None, "an angle is not finite")
     try:
         unrolled_length(circuit)

@@ -45,18 +45,13 @@ def mixtures(
         weights[weights > NEGLIGIBLE_PROBABILITY],
     )
     unitaries = operators / np.sqrt(weights)[:, None, None]
-    if (
-        abs(dagger(operators) @ operators - weights[:, None, None] * np.eye(size)).max()
-        > SYNTHESIS_ACCURACY
-    ):
+    defect = abs(dagger(operators) @ operators - weights[:, None, None] * np.eye(size)).max()
+    if defect > SYNTHESIS_ACCURACY:
         return
     ancillas = qubits_for(len(weights))
     spare = 2**ancillas - len(weights)
-    weights, unitaries = (
-        np.pad(weights, (0, spare)),
-        np.pad(unitaries, [(0, spare), (0, 0), (0, 0)], "wrap"),
-    )
-    unitaries = nearest_isometry(unitaries)
+    weights = np.pad(weights, (0, spare))
+    unitaries = nearest_isometry(np.pad(unitaries, [(0, spare), (0, 0), (0, 0)], "wrap"))
     estimate = multiplexer_cx_count(spec.num_qubits, ancillas)
     yield Candidate(estimate // 2, lambda _: _selected(weights, unitaries, options, synthesize))
     if options.dynamic:
@@ -114,10 +109,8 @@ class _PauliMixture:
         fidelities = walsh_transform(self.probabilities) * len(self.products)
         if fidelities.min() <= 0:
             return None
-        width, chances = (
-            self.products[0].num_qubits,
-            -np.expm1(-2 * walsh_transform(np.log(fidelities))) / 2,
-        )
+        width = self.products[0].num_qubits
+        chances = -np.expm1(-2 * walsh_transform(np.log(fidelities))) / 2
         circuit = QuantumCircuit(width + 1)
         for pauli, chance in zip(self.products[1:], chances[1:], strict=True):
             if chance > NEGLIGIBLE_PROBABILITY:

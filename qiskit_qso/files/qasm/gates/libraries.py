@@ -29,7 +29,7 @@ class LibraryGate:
     phase: Callable[..., Any] | None = None
 
 
-def composite(name: str, body: QuantumCircuit, angles: Any = ()) -> Gate:
+def composite(name: str, body: QuantumCircuit, angles: Any) -> Gate:
     """A gate that is defined by a circuit."""
     charge(100)
     gate = Gate(name, body.num_qubits, list(angles))
