@@ -45,7 +45,7 @@ POLISH_ABORT_RATIO = 0.6
 """A Gauss-Newton round that leaves over this share of the defect shows that the defect is real."""
 
 POLISH_ROUND_WORK = 2**33
-"""Multiplications, roughly, that one Gauss-Newton round may spend: about a second."""
+"""Multiplications, roughly, that one Gauss-Newton round may spend."""
 
 CHEAP_POLISH_WORK = 2**26
 """An iteration of this many multiplications is cheap enough to go on below the tolerance."""

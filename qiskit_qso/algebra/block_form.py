@@ -175,7 +175,7 @@ class BlockAlgebra:
         """The norm of an operator's component outside the algebra."""
         return self.residual_norm(self.residual(self.to_frame(operator)))
 
-    def perturbed(self, rotation: Array, rescaling: Array) -> BlockAlgebra:
+    def perturb(self, rotation: Array, rescaling: Array) -> BlockAlgebra:
         """The algebra with U multiplied by `rotation`, and each copy's weight by `rescaling`."""
         ends = np.cumsum([len(factor) for factor in self.factors])
         scaled = np.split(np.concatenate(self.factors) * rescaling, ends[:-1])

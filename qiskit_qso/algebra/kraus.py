@@ -59,7 +59,7 @@ def from_gram(gram: Array, shape: tuple[int, int], cutoff: float) -> Array:
 
 
 def from_eigenpairs(weights: Array, vectors: Array, shape: tuple[int, int], cutoff: float) -> Array:
-    """The same from the eigenpairs of that matrix."""
+    """Operators of a given shape, from the eigenpairs of their Σ vec(K) vec(K)†."""
     scaled = vectors.swapaxes(-1, -2) * np.sqrt(abs(weights))[..., None]
     return _heaviest(weights, scaled, shape, cutoff)
 

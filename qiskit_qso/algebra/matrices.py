@@ -65,6 +65,6 @@ def random_combination(matrices: Sequence[Array] | Array, rng: Rng) -> Array:
 
 
 def completed(isometry: Array) -> Array:
-    """A unitary with these first columns."""
+    """Complete an isometry to a unitary that has it as its first columns."""
     rest = np.linalg.qr(isometry, mode="complete")[0][:, isometry.shape[1] :]
     return np.hstack([isometry, rest]).astype(complex)

@@ -40,7 +40,7 @@ class Orbit:
 
     @property
     def of_states(self) -> bool:
-        """Whether it needs a distorted algebra on its support, rather than a unital *-algebra."""
+        """Whether the orbit is one of states, which needs a distorted algebra on its support."""
         return bool(self.states)
 
     @property

@@ -99,7 +99,7 @@ def _gauss_newton_step(
     half_generator, identity = (generator - dagger(generator)) / 4, np.eye(len(generator))
     rotation = np.linalg.solve(identity - half_generator, identity + half_generator)
     stretch = np.bincount(copy, generator[diagonal, diagonal].real) / np.bincount(copy)
-    return algebra.perturbed(rotation, np.exp(2 * stretch)), remaining
+    return algebra.perturb(rotation, np.exp(2 * stretch)), remaining
 
 
 def _preconditioner(elements: Sequence[Array], floor: float) -> Array:

@@ -34,7 +34,7 @@ class LinearForm(NamedTuple):
 
 
 def is_unbound(angle: Any) -> bool:
-    """Whether it is an expression in some parameters."""
+    """Whether an angle is an expression in some parameters."""
     return bool(getattr(angle, "parameters", None))
 
 
@@ -44,7 +44,7 @@ def angles_of(operation: Op) -> Sequence[Any]:
 
 
 def with_angles(operation: Op, angles: Sequence[Any]) -> Op:
-    """The same gate with other angles."""
+    """Copy a gate with other angles."""
     if (gate := operation.controlled) is None:
         return operation._replace(params=tuple(angles))
     base = gate.base_gate.base_class(*angles)
@@ -53,7 +53,7 @@ def with_angles(operation: Op, angles: Sequence[Any]) -> Op:
 
 
 def assigned(operations: Sequence[Op], values: Values) -> Sequence[Op]:
-    """Operations with values for some of their parameters."""
+    """Put values in for some of the parameters of the operations."""
     if not values:
         return operations
     return [
@@ -74,7 +74,7 @@ def value_of(angle: Any, values: Values) -> Any:
         return angle
     given = {parameter: values[parameter] for parameter in angle.parameters if parameter in values}
     try:
-        found = _substituted(angle, given)
+        found = _substitute(angle, given)
         if is_unbound(found) or isfinite(found := float(found)):
             return found
     except (ArithmeticError, RuntimeError, TypeError):
@@ -83,7 +83,7 @@ def value_of(angle: Any, values: Values) -> Any:
     raise QSOError(f"the angle {angle} is no finite real number at {at}")
 
 
-def _substituted(angle: ParameterExpression, given: Values) -> Any:
+def _substitute(angle: ParameterExpression, given: Values) -> Any:
     symbolic = {parameter: value for parameter, value in given.items() if is_unbound(value)}
     if numbers := {p: value for p, value in given.items() if p not in symbolic}:
         angle = angle.bind(numbers)

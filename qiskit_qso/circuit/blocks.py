@@ -23,7 +23,7 @@ class Block:
 
     Attributes:
         qubits: The pair.
-        positions: Of its gates in the circuit.
+        positions: Where its gates stand in the circuit.
         cx_count: CX gates in their definitions.
     """
 
@@ -40,7 +40,7 @@ class Block:
 
 
 def two_qubit_blocks(operations: Sequence[Op], *, unbound: bool = False) -> list[Block]:
-    """Every block. Each begins with a two-qubit gate, and may have `unbound` angles if asked."""
+    """Collect all blocks. Each begins with a two-qubit gate, and has `unbound` angles if asked."""
     blocks, current = list[Block](), dict[int, Block | None]()
     for position, (name, qubits, params, kraus, _, _, verbatim) in enumerate(operations):
         is_gate = kraus is None and verbatim is None and name in STANDARD and len(qubits) <= 2

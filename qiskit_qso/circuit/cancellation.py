@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from qiskit_qso.circuit.operations import Op
 
 INVERSES = {"s": "sdg", "sdg": "s", "sx": "sxdg", "sxdg": "sx"}
-"""Of the one-qubit Clifford gates that are not their own."""
+"""The inverse of each one-qubit Clifford gate that is not its own."""
 
 _SELF_INVERSE = ("x", "y", "z", "h", "cx", "cy", "cz", "swap", "ccx", "ccz", "cswap")
 _ALL_INVERSES = INVERSES | {name: name for name in _SELF_INVERSE}

@@ -24,7 +24,7 @@ from qiskit_qso.algebra.matrices import (
 )
 from qiskit_qso.checks import Flaw, finite_array
 from qiskit_qso.circuit.aer import run_on_aer
-from qiskit_qso.circuit.definitions import alone
+from qiskit_qso.circuit.definitions import circuit_with
 from qiskit_qso.circuit.operations import STANDARD, Op
 from qiskit_qso.errors import QSOError, UnsupportedError
 from qiskit_qso.tolerances import MAX_GATE_DEFECT, ROUNDING_WEIGHT, TRACE_PROBES
@@ -50,7 +50,7 @@ def error_in(instruction: Instruction) -> SuperOp:
     defined = SuperOp(instruction)
     identity = np.eye(2**instruction.num_qubits).ravel()
     if abs(identity @ defined.data - identity).max() > ROUNDING_WEIGHT:
-        circuit = alone(instruction)
+        circuit = circuit_with(instruction)
         circuit.save_superop()
         # Aer cannot run an error that holds a gate which it lacks.
         with suppress(UnsupportedError):
@@ -65,7 +65,7 @@ def _from_aer_error(error: BaseQuantumError, name: str) -> tuple[Array, Flaw]:
     """
     # The conversion of a Lindblad error drops its faint rates too, although Aer applies them.
     has_rates = isinstance(error, PauliLindbladError)
-    channel = rebuilt_error(error.to_dict(), name) if has_rates else error.to_quantumchannel()
+    channel = rebuild_error(error.to_dict(), name) if has_rates else error.to_quantumchannel()
     kraus, flaw = _operators(channel, name)
     if (loss := _trace_flaw(kraus, name)).size > MAX_GATE_DEFECT:
         return kraus, max(flaw, loss)
@@ -131,7 +131,7 @@ def _from_choi(channel: Any, name: str) -> tuple[Array, Flaw]:
     return (kraus if len(kraus) else np.zeros((1, dim_out, dim_in), complex)), flaw
 
 
-def rebuilt_error(error: dict[str, Any], name: str) -> SuperOp:
+def rebuild_error(error: dict[str, Any], name: str) -> SuperOp:
     """Rebuild an error from Aer's description: short circuits, with probabilities or rates."""
     circuits = error["instructions"]
     width = 1 + max((max(each["qubits"]) for circuit in circuits for each in circuit), default=0)

@@ -61,7 +61,7 @@ def _has_for_loop(circuit: QuantumCircuit) -> bool:
 
 
 def _with_else(instruction: CircuitInstruction) -> CircuitInstruction:
-    """Qiskit's pass fails on a loop that holds an `if` without an `else`."""
+    """Give an `if` an empty `else`, without which Qiskit cannot unroll a loop around it."""
     if not isinstance(instruction.operation, IfElseOp) or len(instruction.operation.blocks) == 2:
         return instruction
     (body,) = instruction.operation.blocks
@@ -133,11 +133,16 @@ def with_listed_bits(circuit: QuantumCircuit) -> QuantumCircuit:
         _require_plain_definitions(circuit)
     if not circuit.has_control_flow_op():
         return circuit
-    listed = (_listed(each, circuit) if each.is_control_flow() else each for each in circuit.data)
+    listed = (
+        _list_condition_bits(each, circuit) if each.is_control_flow() else each
+        for each in circuit.data
+    )
     return with_instructions(circuit, listed)
 
 
-def _listed(instruction: CircuitInstruction, circuit: QuantumCircuit) -> CircuitInstruction:
+def _list_condition_bits(
+    instruction: CircuitInstruction, circuit: QuantumCircuit
+) -> CircuitInstruction:
     if not (blocks := [with_listed_bits(block) for block in instruction.operation.blocks]):
         return instruction
     unlisted = [

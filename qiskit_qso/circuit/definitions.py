@@ -65,7 +65,7 @@ def is_elementary(instruction: Any) -> bool:
 
 
 def is_channel(instruction: Any) -> bool:
-    """Whether it is what a `Kraus` or an Aer `QuantumError` becomes in a circuit."""
+    """Whether an instruction is what a `Kraus` or an Aer `QuantumError` becomes in a circuit."""
     if type(instruction) is Instruction and instruction.name == "kraus":
         return bool(instruction.params) and instruction.definition is None
     return isinstance(instruction, QuantumChannelInstruction)
@@ -98,7 +98,7 @@ def body_of(instruction: Any) -> QuantumCircuit | None:
     if (columns := _given_columns(instruction)) is not None:
         return _checked_definition(instruction, columns)
     body = definition_of(instruction)
-    return _synthesized(instruction) if body is None else body
+    return _synthesize(instruction) if body is None else body
 
 
 def operation_of(instruction: CircuitInstruction) -> Any:
@@ -143,7 +143,7 @@ def with_instructions(
     return result
 
 
-def alone(operation: Any) -> QuantumCircuit:
+def circuit_with(operation: Any) -> QuantumCircuit:
     """A circuit of one instruction."""
     circuit = QuantumCircuit(operation.num_qubits, operation.num_clbits)
     circuit.append(operation, circuit.qubits, circuit.clbits)
@@ -164,13 +164,13 @@ def _is_plainly_controlled(gate: Any) -> bool:
     )
 
 
-def _synthesized(operation: Any) -> QuantumCircuit | None:
+def _synthesize(operation: Any) -> QuantumCircuit | None:
     """Gates for a Clifford, an annotated operation and the like; None for anything else."""
     is_opaque = type(operation) in (Gate, Instruction) or hasattr(operation, "blocks")
     if is_opaque or operation.num_clbits or not operation.num_qubits:
         return None
     try:
-        gates = HighLevelSynthesis(qubits_initially_zero=False)(alone(deepcopy(operation)))
+        gates = HighLevelSynthesis(qubits_initially_zero=False)(circuit_with(deepcopy(operation)))
     except (QiskitError, TypeError):
         return None
     return None if operation.name in gates.count_ops() else gates
@@ -202,7 +202,7 @@ def _checked_definition(gate: Any, columns: Array) -> QuantumCircuit:
             phase = np.vdot(columns, found) / columns.shape[1]
             if abs(found - phase * columns).max() <= DEFAULT_TOL:
                 return body
-    return alone(UnitaryGate(completed(columns)))
+    return circuit_with(UnitaryGate(completed(columns)))
 
 
 def _checked_preparation(gate: StatePreparation) -> QuantumCircuit | None:
@@ -217,5 +217,5 @@ def _checked_preparation(gate: StatePreparation) -> QuantumCircuit | None:
         prepared = Statevector(body.inverse() if inverse else body).data
         if np.linalg.norm(prepared - vector * np.vdot(vector, prepared)) <= DEFAULT_TOL:
             return body
-    body = alone(UnitaryGate(completed(vector[:, None])))
+    body = circuit_with(UnitaryGate(completed(vector[:, None])))
     return body.inverse() if inverse else body

@@ -15,10 +15,10 @@ from qiskit_qso.algebra.kraus import trace_preserving
 from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.checks import qubits_for
 from qiskit_qso.circuit.aer import aer_names, runs_in_one_piece
-from qiskit_qso.circuit.channels import read_kraus, rebuilt_error
+from qiskit_qso.circuit.channels import read_kraus, rebuild_error
 from qiskit_qso.circuit.definitions import is_channel
 from qiskit_qso.circuit.operations import STANDARD, Op
-from qiskit_qso.circuit.relaxation import Wait, relaxation_channels
+from qiskit_qso.circuit.relaxation import DelayKey, relaxation_channels
 from qiskit_qso.errors import QSOError
 from qiskit_qso.tolerances import NEGLIGIBLE_AMPLITUDE
 
@@ -54,7 +54,7 @@ class Noise:
             for qubits in error.get("gate_qubits", [None])
         }
         self._kraus: dict[str, Array] = {}
-        self._relaxations: dict[Wait, Array] = {}
+        self._relaxations: dict[DelayKey, Array] = {}
 
     def confusion(self, qubit: int) -> Array:
         """For a measured qubit, the probability of each recorded value (row) for each true one."""
@@ -75,7 +75,7 @@ class Noise:
     def closed_parts(
         self, gate: Any, qubits: tuple[int, ...]
     ) -> list[tuple[Any, tuple[int, ...]]] | None:
-        """A gate with open controls as Aer runs it, between X gates; None for any other gate."""
+        """Write open controls as Aer runs them, between X gates; None for a gate that has none."""
         if not isinstance(gate, ControlledGate) or gate.ctrl_state == 2**gate.num_ctrl_qubits - 1:
             return None
         closed = deepcopy(gate).to_mutable()
@@ -95,12 +95,12 @@ class Noise:
 
     def learn_relaxation(self, delays: Iterable[tuple[Delay, int]]) -> None:
         """Ask Aer, in one job, what happens in some delays on their qubits."""
-        unknown = {Wait.of(*each) for each in delays} - self._relaxations.keys()
+        unknown = {DelayKey.of(*each) for each in delays} - self._relaxations.keys()
         self._relaxations.update(relaxation_channels(list(unknown), self.model))
 
     def relaxation(self, delay: Delay, qubit: int) -> list[Op]:
         """All the noise in a delay that `learn_relaxation` has seen."""
-        kraus = self._relaxations[Wait.of(delay, qubit)]
+        kraus = self._relaxations[DelayKey.of(delay, qubit)]
         distance = abs(kraus[0] - kraus[0, 0, 0] * np.eye(2)).max()
         is_idle = len(kraus) == 1 and distance < NEGLIGIBLE_AMPLITUDE
         return [] if is_idle else [Op.from_kraus(kraus, (qubit,))]
@@ -110,7 +110,7 @@ class Noise:
             return None
         if error["id"] not in self._kraus:
             name = f"the noise model's error on '{key}'"
-            kraus, _ = read_kraus(rebuilt_error(error, name), name)
+            kraus, _ = read_kraus(rebuild_error(error, name), name)
             self._kraus[error["id"]] = trace_preserving(kraus)
         return self._kraus[error["id"]]
 

@@ -28,7 +28,7 @@ _BELL_PAIR = Op.from_kraus(
 """Replaces any state by a Bell pair. It is a channel, to which Aer attaches no error."""
 
 
-class Wait(NamedTuple):
+class DelayKey(NamedTuple):
     """All that the noise in a delay depends on."""
 
     qubit: int
@@ -37,7 +37,7 @@ class Wait(NamedTuple):
     label: str | None
 
     @classmethod
-    def of(cls, delay: Delay, qubit: int) -> Wait:
+    def of(cls, delay: Delay, qubit: int) -> DelayKey:
         """The wait that a delay on a qubit amounts to."""
         try:
             return cls(qubit, float(delay.duration), delay.unit, delay.label)
@@ -48,9 +48,9 @@ class Wait(NamedTuple):
             ) from None
 
 
-def relaxation_channels(waits: Sequence[Wait], model: NoiseModel) -> dict[Wait, Array]:
+def relaxation_channels(waits: Sequence[DelayKey], model: NoiseModel) -> dict[DelayKey, Array]:
     """The Kraus operators of each wait."""
-    by_qubit: dict[int, list[Wait]] = defaultdict(list)
+    by_qubit: dict[int, list[DelayKey]] = defaultdict(list)
     for wait in waits:
         by_qubit[wait.qubit].append(wait)
     if not by_qubit:
@@ -70,7 +70,7 @@ def relaxation_channels(waits: Sequence[Wait], model: NoiseModel) -> dict[Wait, 
     }
 
 
-def _probe(qubit: int, waits: Sequence[Wait]) -> QuantumCircuit:
+def _probe(qubit: int, waits: Sequence[DelayKey]) -> QuantumCircuit:
     circuit, pair, prepare = QuantumCircuit(qubit + 2), [qubit, qubit + 1], _BELL_PAIR.instruction
     for at, wait in enumerate(waits):
         delay = Delay(int(wait.duration) if wait.unit == "dt" else wait.duration, wait.unit)

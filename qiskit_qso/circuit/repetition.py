@@ -46,7 +46,7 @@ def find_repetition(operations: Sequence[Op]) -> Repetition | None:
             if rounds is None or np.mean((rounds >= 0) & (rounds < count)) < MIN_REPEATED_SHARE:
                 continue
             _place_the_rest(rounds, wires, count)
-            if all(_repeats(rounds[wire], kinds[wire], count) for wire in wires):
+            if all(_are_equal_repeats(rounds[wire], kinds[wire], count) for wire in wires):
                 parts = [
                     [operations[i] for i in np.flatnonzero(rounds == r).tolist()]
                     for r in (-1, 0, count)
@@ -57,7 +57,7 @@ def find_repetition(operations: Sequence[Op]) -> Repetition | None:
 
 
 def operation_key(operation: Op) -> Hashable:
-    """A value that only operations share which do the same to the same qubits."""
+    """A hashable key that is equal only for operations that do the same to the same qubits."""
     if operation.kraus is None and operation.controlled is None:
         return operation[:3]
     if isinstance(gate := operation.controlled, MCXGate | MCPhaseGate):
@@ -105,7 +105,7 @@ def _rounds(
 
 
 def _place_the_rest(rounds: Array, wires: list[Array], count: int) -> None:
-    """An operation that no period holds comes before the repeats if it can, and else after them."""
+    """Put each operation outside the periods before the repeats if it can go there, else after."""
     before: dict[int, list[int]] = defaultdict(list)
     for wire in wires:
         for at in np.flatnonzero(rounds[wire[1:]] == -2):
@@ -114,7 +114,7 @@ def _place_the_rest(rounds: Array, wires: list[Array], count: int) -> None:
         rounds[index] = count if any(rounds[earlier] >= 0 for earlier in before[index]) else -1
 
 
-def _repeats(rounds: Array, kinds: Array, count: int) -> bool:
+def _are_equal_repeats(rounds: Array, kinds: Array, count: int) -> bool:
     """Whether, along one wire, the parts really follow each other, and the repeats are equal."""
     inside = (rounds >= 0) & (rounds < count)
     lengths = np.bincount(rounds[inside], minlength=count)

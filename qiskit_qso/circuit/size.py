@@ -72,19 +72,19 @@ def unrolled_lengths(circuit: QuantumCircuit, name: str = "the circuit") -> list
     """The unrolled length of each of a circuit's instructions."""
     require_width(circuit.num_qubits, circuit.num_clbits, name)
     with refusing_bad_definitions(name):
-        return [size.length for size in _Surveyor(name).of_circuit(circuit, 0)]
+        return [size.length for size in _SizeCounter(name).of_circuit(circuit, 0)]
 
 
 def snapshot(circuit: QuantumCircuit) -> QuantumCircuit:
-    """A copy. Past the limits it shares the instructions, since Qiskit would copy them unrolled."""
+    """Copy a circuit. Past the limits, share its instructions: Qiskit would copy them unrolled."""
     with suppress(QSOError):
         require_within_limits(circuit)
-        return _copied(circuit)
+        return _deep_copy(circuit)
     return with_instructions(circuit, circuit.data)
 
 
-def _copied(circuit: QuantumCircuit) -> QuantumCircuit:
-    """Qiskit's copy may share the gates in the blocks of control flow."""
+def _deep_copy(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Copy a circuit with the gates in its blocks, which Qiskit's copy may share."""
     copied = circuit.copy()
     if not circuit.has_control_flow_op():
         return copied
@@ -96,7 +96,7 @@ def _with_copied_blocks(instruction: CircuitInstruction) -> CircuitInstruction:
     if all(each.is_standard_gate() for block in blocks for each in block.data):
         return instruction
     return instruction.replace(
-        operation=instruction.operation.replace_blocks(list(map(_copied, blocks)))
+        operation=instruction.operation.replace_blocks(list(map(_deep_copy, blocks)))
     )
 
 
@@ -115,11 +115,11 @@ class _Size(NamedTuple):
 _NOTHING, _ONE = _Size(0), _Size(1)
 
 _CHECKED = Isometry | StatePreparation | UCGate
-"""Their definitions may fail, and are then replaced."""
+"""Gates that count as one, since their definitions may fail and are then replaced."""
 
 
-class _Surveyor:
-    """Visits each definition once, so those that double at each level take no time."""
+class _SizeCounter:
+    """Counts operations with one visit to each definition, even if they double at each level."""
 
     def __init__(self, name: str) -> None:
         self._name = name

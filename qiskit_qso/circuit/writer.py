@@ -16,7 +16,7 @@ from qiskit_qso.circuit.rotations import without_pauli_rotations
 def write_circuit(
     operations: Sequence[Op], num_qubits: int, clbits: ClassicalBits | None = None
 ) -> QuantumCircuit:
-    """The operations on one quantum register, and on the given classical bits."""
+    """Write operations as a circuit on one quantum register and the given classical bits."""
     clbits, name = clbits or ClassicalBits(), "q"
     while any(register.name == name for register in clbits.registers):
         name += "_"
@@ -47,11 +47,13 @@ def _instructions(
             continue
         verbatim, bits = operation.verbatim, [clbits[bit] for bit in operation.clbits]
         is_edited = verbatim is not None and verbatim.is_edited
-        instruction = _rebuilt(verbatim, on) if verbatim and is_edited else operation.instruction
+        instruction = (
+            _replace_blocks(verbatim, on) if verbatim and is_edited else operation.instruction
+        )
         yield CircuitInstruction(instruction, on, bits)
 
 
-def _rebuilt(verbatim: Verbatim, qubits: Sequence[Qubit]) -> Any:
+def _replace_blocks(verbatim: Verbatim, qubits: Sequence[Qubit]) -> Any:
     """Control flow with new blocks. They keep their classical bits, which conditions name."""
     pairs = zip(verbatim.blocks, verbatim.instruction.blocks, strict=True)
     blocks = [_circuit(operations, qubits, old.clbits, old.cregs) for operations, old in pairs]

@@ -22,19 +22,19 @@ _FLAGS = ("unnormalized", "pershot", "conditional")
 
 
 def is_aer_instruction(operation: Any) -> bool:
-    """Whether it saves or sets the simulator's state."""
+    """Whether an operation saves or sets the simulator's state."""
     return type(operation) in _CLASSES.values()
 
 
-def stored_aer_instruction(operation: Instruction) -> Instruction:
-    """A stand-in that QPY holds."""
+def store_aer_instruction(operation: Instruction) -> Instruction:
+    """Replace one of Aer's instructions by a stand-in that QPY holds."""
     description = [type(operation).__name__, operation.label, _flags_of(operation)]
     params = [p if isinstance(p, np.ndarray) else json.dumps(encode(p)) for p in operation.params]
     return Instruction(STORED_NAME, operation.num_qubits, 0, [json.dumps(description), *params])
 
 
-def restored_aer_instruction(stored: Instruction) -> Instruction:
-    """The instruction that a stand-in describes."""
+def restore_aer_instruction(stored: Instruction) -> Instruction:
+    """Rebuild the instruction that a stand-in describes."""
     kind, label, flags = json.loads(stored.params[0])
     params = [decode(json.loads(p)) if isinstance(p, str) else p for p in stored.params[1:]]
     if kind.startswith("Save"):
@@ -44,7 +44,7 @@ def restored_aer_instruction(stored: Instruction) -> Instruction:
 
 
 def _flags_of(operation: Instruction) -> dict[str, bool]:
-    """Aer has no getter for a save's options, so these are the ones that build it again."""
+    """Find a save's options by rebuilding it with each set, since Aer has no getter for them."""
     cls = type(operation)
     if not (names := [name for name in _FLAGS if name in signature(cls).parameters]):
         return {}

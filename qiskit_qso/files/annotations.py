@@ -39,8 +39,8 @@ class AnnotationSerializer(QPYSerializer):  # type: ignore[misc]
         return StoredAnnotation(*json.loads(payload))
 
 
-def stored_annotation(annotation: Annotation) -> StoredAnnotation:
-    """An annotation as its class's name and its attributes.
+def store_annotation(annotation: Annotation) -> StoredAnnotation:
+    """Describe an annotation by its class's name and its attributes.
 
     Raises:
         QSOError: If an attribute is no plain value.
@@ -57,8 +57,8 @@ def stored_annotation(annotation: Annotation) -> StoredAnnotation:
     return StoredAnnotation(annotation.namespace, class_name(type(annotation)), attributes)
 
 
-def restored_annotation(stored: StoredAnnotation) -> Annotation:
-    """The original annotation, if its class has been imported."""
+def restore_annotation(stored: StoredAnnotation) -> Annotation:
+    """Rebuild the original annotation, if its class has been imported."""
     try:
         cls = imported_subclass(Annotation, stored.kind)
         attributes = decode(json.loads(stored.attributes))

@@ -30,7 +30,7 @@ def unpack(data: bytes, name: str, limit: int = MAX_UNPACKED_BYTES) -> dict[str,
             require_unpacked_size(sum(entry.file_size for entry in entries), name, limit)
             if len({entry.filename for entry in entries}) < len(entries):
                 raise QSOError(f"{name} holds two members of one name")
-            return {entry.filename: _member(archive, entry) for entry in entries}
+            return {entry.filename: _read_member(archive, entry) for entry in entries}
     except _DAMAGE:
         raise QSOError(f"{name} is truncated or damaged") from None
 
@@ -44,8 +44,8 @@ def unpacked_size(data: bytes) -> int:
         return 0
 
 
-def _member(archive: ZipFile, entry: ZipInfo) -> bytes:
-    """Python unpacks only these two methods piece by piece, and only if it is given a size."""
+def _read_member(archive: ZipFile, entry: ZipInfo) -> bytes:
+    """Read a member. Python bounds the memory only for these two methods, and given a size."""
     if entry.compress_type not in (ZIP_STORED, ZIP_DEFLATED):
         raise NotImplementedError
     with archive.open(entry) as stream:

@@ -55,12 +55,12 @@ def parse_channel(data: bytes, name: str, form: str | None) -> tuple[Channel, st
     arrays = parse_arrays(data, name, FORMS)
     if len(keys := [key.lower() for key in arrays]) == 1 and keys[0] in FORMS:
         form = form or keys[0]
-    array = _stacked(arrays, name)
+    array = _stack_matrices(arrays, name)
     forms = [form] if form else ["kraus"] if array.ndim == 3 else ["superop", "unitary"]
     refusals = []
     for each in forms:
         try:
-            channel = read_channel(_typed(array, each), None, "it")
+            channel = read_channel(_as_form(array, each), None, "it")
         except QSOError as refusal:
             refusals.append(f"as {FORMS[each]}, {refusal}")
         else:
@@ -69,7 +69,7 @@ def parse_channel(data: bytes, name: str, form: str | None) -> tuple[Channel, st
     raise QSOError(f"{name}: {'; '.join(refusals)}{advice}")
 
 
-def _stacked(arrays: dict[str, Array], name: str) -> Array:
+def _stack_matrices(arrays: dict[str, Array], name: str) -> Array:
     shapes = sorted({array.shape for array in arrays.values()})
     if len(shapes) == 1:
         array = np.array(list(arrays.values()))
@@ -83,7 +83,7 @@ def _stacked(arrays: dict[str, Array], name: str) -> Array:
     )
 
 
-def _typed(array: Array, form: str) -> Any:
+def _as_form(array: Array, form: str) -> Any:
     if form == "kraus":
         return array
     if array.ndim != 2:

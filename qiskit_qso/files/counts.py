@@ -84,7 +84,7 @@ def _mapping(pairs: list[tuple[ast.expr, ast.expr]], name: str) -> dict[str, Any
 
 
 def _outcome(node: ast.expr, name: str) -> str:
-    """`get_int_counts` has numbers as its keys."""
+    """Read a key as an outcome. It may be a number, as from `get_int_counts`."""
     key = _value(node, name)
     if type(key) not in (str, int):
         raise _refusal(name, node.lineno, f"the key {ast.unparse(node)[:40]} is no outcome")

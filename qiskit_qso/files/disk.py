@@ -16,7 +16,7 @@ from qiskit_qso.tuning import READ_CHUNK_BYTES
 
 
 def as_path(path: Any) -> Path:
-    """A checked path."""
+    """Convert an argument to a `Path`, or refuse it."""
     try:
         return Path(path)
     except TypeError:
@@ -24,7 +24,7 @@ def as_path(path: Any) -> Path:
 
 
 def read_file(path: Path) -> bytes:
-    """All of a file."""
+    """Read a whole file, within the limit on size."""
     try:
         with path.open("rb") as stream:
             require_file_size(os.fstat(stream.fileno()).st_size, str(path))
@@ -34,7 +34,7 @@ def read_file(path: Path) -> bytes:
 
 
 def read_stream(stream: BinaryIO, name: str) -> bytes:
-    """All of a stream, which may be endless."""
+    """Read a whole stream, and stop at the limit on size if it is endless."""
     data = bytearray()
     while chunk := stream.read(READ_CHUNK_BYTES):
         data += chunk

@@ -12,7 +12,7 @@ from qiskit_qso.files.text import decode_text
 
 
 def parse_expectations(data: bytes, name: str, num_parts: int) -> list[Any]:
-    """A list for each part. A part with one observable may have just a number."""
+    """Read a list of values for each part. One with a single observable may have just a number."""
     try:
         found = parse_literals(decode_text(data).replace("\u2212", "-"))
         if all(isinstance(item.value, complex) for item in found):

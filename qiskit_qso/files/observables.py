@@ -12,7 +12,7 @@ from qiskit.quantum_info import SparseObservable, SparsePauliOp
 from qiskit_qso.errors import QSOError
 from qiskit_qso.files.literals import NUMBER, LineError, Literal, parse_literals
 from qiskit_qso.files.term_lines import terms_in_lines
-from qiskit_qso.files.terms import Term, checked_term, read_coefficient, read_term
+from qiskit_qso.files.terms import ObservableTerm, make_term, read_coefficient, read_term
 from qiskit_qso.files.text import decode_text
 
 _TYPOGRAPHY = str.maketrans("\u2212\u2013\u201c\u201d\u2018\u2019", "--\"\"''")
@@ -46,17 +46,17 @@ def observables_json(observables: Iterable[SparsePauliOp]) -> bytes:
 
 
 def json_number(value: complex) -> float | str:
-    """JSON has no complex numbers, so one is the string that Python's `complex` reads."""
+    """A number for JSON: a float, or else the string that Python's `complex` reads."""
     return str(complex(value)).strip("()") if value.imag else float(value.real)
 
 
 def _is_bracketed(text: str) -> bool:
-    """A line of plain text may open with a bracket too, but then it has no quotes."""
+    """Whether a text is JSON or Python. Plain text may open with a bracket, but has no quotes."""
     code = re.sub(r"(#|//).*", "", text).lstrip()
     return code.startswith(("[", "{", "(")) and ('"' in code or "'" in code)
 
 
-def _sums(found: list[Literal], width: int) -> list[list[Term]]:
+def _sums(found: list[Literal], width: int) -> list[list[ObservableTerm]]:
     whole = found[0] if len(found) == 1 else Literal(found, 1)
     if _is_term(whole):
         return [[_term(whole, width)]]
@@ -71,7 +71,7 @@ def _is_term(item: Literal) -> bool:
     return isinstance(item.value, list) and any(isinstance(e.value, str) for e in item.value)
 
 
-def _terms(item: Literal, width: int) -> list[Term]:
+def _terms(item: Literal, width: int) -> list[ObservableTerm]:
     if isinstance(item.value, dict):
         pairs = item.value.items()
         return [read_term(label, _coefficient(c), width, c.line) for label, c in pairs]
@@ -80,7 +80,7 @@ def _terms(item: Literal, width: int) -> list[Term]:
     return [_term(each, width) for each in item.value]
 
 
-def _term(item: Literal, width: int) -> Term:
+def _term(item: Literal, width: int) -> ObservableTerm:
     parts = item.value
     if isinstance(parts, dict) and len(parts) == 2:
         parts = [
@@ -88,9 +88,7 @@ def _term(item: Literal, width: int) -> Term:
         ]
     match parts:
         case [Literal(str(letters)), Literal(list(qubits)), coefficient]:
-            return checked_term(
-                letters, _qubits(qubits), _coefficient(coefficient), width, item.line
-            )
+            return make_term(letters, _qubits(qubits), _coefficient(coefficient), width, item.line)
         case [Literal(str(label)), coefficient] if not re.fullmatch(NUMBER, label):
             return read_term(label, _coefficient(coefficient), width, item.line)
         case [coefficient, Literal(str(label))]:

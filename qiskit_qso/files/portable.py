@@ -9,8 +9,8 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction, Gate, Instruction
 
 from qiskit_qso.circuit.definitions import (
-    alone,
     body_of,
+    circuit_with,
     is_elementary,
     refusing_bad_definitions,
     with_instructions,
@@ -24,28 +24,28 @@ from qiskit_qso.synthesis.choice import SynthesisOptions
 from qiskit_qso.synthesis.gates import standard_gates
 
 
-def portable(circuit: QuantumCircuit) -> QuantumCircuit:
-    """The same circuit in standard gates, with nothing approximated, and channels as `kraus`.
+def to_portable(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Rewrite a circuit exactly in standard gates, with its channels as `kraus` instructions.
 
     Control flow and opaque instructions stay.
     """
     require_within_limits(circuit)
     with refusing_bad_definitions("the circuit"):
-        return _rewritten(circuit)
+        return _rewrite(circuit)
 
 
 def as_qpy(circuit: QuantumCircuit) -> bytes:
-    """A QPY file that loads again: of the circuit itself if possible, or else of its parts."""
-    if data := qpy_bytes(circuit) or qpy_bytes(portable(circuit)):
+    """Serialise a circuit as QPY that loads again: as it is if possible, or else in its parts."""
+    if data := qpy_bytes(circuit) or qpy_bytes(to_portable(circuit)):
         return data
     for instruction in circuit.data:
         single = with_instructions(circuit, [instruction])
-        if not (instruction.is_standard_gate() or qpy_bytes(portable(single))):
+        if not (instruction.is_standard_gate() or qpy_bytes(to_portable(single))):
             raise QSOError(f"the circuit cannot be stored: QPY does not hold '{instruction.name}'")
     raise QSOError("the circuit cannot be stored: QPY does not load it again as it was")
 
 
-def _rewritten(circuit: QuantumCircuit) -> QuantumCircuit:
+def _rewrite(circuit: QuantumCircuit) -> QuantumCircuit:
     result = circuit.copy_empty_like()
     _add_instructions(result, circuit, {bit: bit for bit in (*circuit.qubits, *circuit.clbits)})
     return result
@@ -58,12 +58,12 @@ def _add_instructions(
         qubits = [place[bit] for bit in instruction.qubits]
         clbits = [place[bit] for bit in instruction.clbits]
         if instruction.is_control_flow():
-            blocks = [_rewritten(block) for block in instruction.operation.blocks]
+            blocks = [_rewrite(block) for block in instruction.operation.blocks]
             operation = (
                 instruction.operation.replace_blocks(blocks) if blocks else instruction.operation
             )
             result.append(operation, qubits, clbits, copy=False)
-        elif (body := _parts(instruction)) is None:
+        elif (body := _decompose(instruction)) is None:
             result.append(_without_own_class(instruction.operation), qubits, clbits, copy=False)
         else:
             if instruction.clbits and body.has_control_flow_op():
@@ -85,12 +85,15 @@ def _without_own_class(operation: Any) -> Any:
     return Instruction(name, operation.num_qubits, operation.num_clbits, params, label)
 
 
-def _parts(instruction: CircuitInstruction) -> QuantumCircuit | None:
+def _decompose(instruction: CircuitInstruction) -> QuantumCircuit | None:
     if instruction.is_standard_gate():
         return None
     if not is_elementary(instruction.operation):
         return body_of(instruction.operation)
-    (operation,), width = read_operations(alone(instruction.operation)), len(instruction.qubits)
+    (operation,), width = (
+        read_operations(circuit_with(instruction.operation)),
+        len(instruction.qubits),
+    )
     if operation.is_unitary:
         return standard_gates([operation], width, SynthesisOptions(fit=False))
     if instruction.name != "quantum_channel":

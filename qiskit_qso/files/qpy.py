@@ -19,10 +19,10 @@ from qiskit_qso.files.stand_ins import with_stand_ins, without_stand_ins
 QPY_MARK = b"QISKIT"
 
 _WRITTEN_VERSION = 17
-"""The newest that the oldest supported Qiskit reads."""
+"""The newest version of QPY that the oldest supported Qiskit reads."""
 
 _SERIALIZERS = {"": AnnotationSerializer}
-"""One for every namespace."""
+"""The empty prefix matches every namespace of annotations."""
 
 
 def parse_qpy(data: bytes, name: str) -> QuantumCircuit:
@@ -62,7 +62,7 @@ def qpy_bytes(circuit: QuantumCircuit) -> bytes | None:
 
 
 def _is_plainly_same(first: QuantumCircuit, second: QuantumCircuit) -> bool:
-    """A proof of equality in linear time. Qiskit's `==` is quadratic in the classical bits."""
+    """Prove two circuits equal in linear time. Qiskit's `==` is quadratic in the classical bits."""
 
     def header(circuit: QuantumCircuit) -> tuple[object, ...]:
         bits = circuit.qubits, circuit.clbits, circuit.qregs, circuit.cregs
@@ -91,7 +91,7 @@ def _load(data: bytes) -> QuantumCircuit:
 
 
 def _check_header(data: bytes, name: str) -> None:
-    """Qiskit allocates the bits that a header states. The layout is in the `qiskit.qpy` docs."""
+    """Check the header, laid out as in the `qiskit.qpy` docs, before Qiskit allocates its bits."""
     _, version, count = struct.unpack_from("!6sB3xQ", data)
     if version > qpy.QPY_VERSION:
         raise QSOError(

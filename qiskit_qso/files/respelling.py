@@ -24,12 +24,12 @@ def zero_respelled_angles(loaded: QuantumCircuit, written: QuantumCircuit) -> No
     if _is_respelled(loaded.global_phase, written.global_phase):
         loaded.global_phase = written.global_phase = 0
     for index, pair in enumerate(zip(loaded.data, written.data, strict=True)):
-        if operations := _zeroed(*pair):
+        if operations := _zero_angles(*pair):
             for circuit, old, new in zip((loaded, written), pair, operations, strict=True):
                 circuit.data[index] = old.replace(operation=new)
 
 
-def _zeroed(loaded: CircuitInstruction, written: CircuitInstruction) -> list[Any]:
+def _zero_angles(loaded: CircuitInstruction, written: CircuitInstruction) -> list[Any]:
     """Give both operations with their respelled angles at zero, or nothing if they can stay."""
     if written.is_control_flow() and written.operation.blocks:
         ours, theirs = loaded.operation.blocks, written.operation.blocks

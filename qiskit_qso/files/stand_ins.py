@@ -25,10 +25,10 @@ from qiskit_qso.circuit.size import snapshot
 from qiskit_qso.files.aer_instructions import (
     STORED_NAME,
     is_aer_instruction,
-    restored_aer_instruction,
-    stored_aer_instruction,
+    restore_aer_instruction,
+    store_aer_instruction,
 )
-from qiskit_qso.files.annotations import restored_annotation, stored_annotation
+from qiskit_qso.files.annotations import restore_annotation, store_annotation
 from qiskit_qso.tuning import QPY_LOOSE_BITS_WIDTH
 
 _UNBOUND_DELAY = "qiskit_qso.delay"
@@ -36,19 +36,19 @@ _UNBOUND_DELAY = "qiskit_qso.delay"
 
 
 def with_stand_ins(circuit: QuantumCircuit) -> QuantumCircuit:
-    """The circuit as it is written.
+    """Replace by stand-ins whatever QPY would lose of a circuit.
 
     Raises:
         QSOError: If an annotation cannot be stored.
     """
     # Writing a gate caches its definition.
     is_wide = circuit.width() > QPY_LOOSE_BITS_WIDTH
-    return _with_each_operation(snapshot(circuit), _stored_compactly if is_wide else _stored)
+    return _with_each_operation(snapshot(circuit), _store_compactly if is_wide else _store)
 
 
 def without_stand_ins(circuit: QuantumCircuit) -> QuantumCircuit:
-    """The circuit that a written one stands for."""
-    return _with_each_operation(circuit, _restored)
+    """Restore the circuit that `with_stand_ins` was given."""
+    return _with_each_operation(circuit, _restore)
 
 
 def _with_each_operation(circuit: QuantumCircuit, change: Callable[[Any], Any]) -> QuantumCircuit:
@@ -66,10 +66,10 @@ def _with_each_operation(circuit: QuantumCircuit, change: Callable[[Any], Any]) 
     return result
 
 
-def _stored_compactly(operation: Any) -> Any:
+def _store_compactly(operation: Any) -> Any:
     if isinstance(operation, ControlFlowOp) and operation.blocks:
         operation = operation.replace_blocks(list(map(_on_loose_bits, operation.blocks)))
-    return _stored(operation)
+    return _store(operation)
 
 
 def _on_loose_bits(block: QuantumCircuit) -> QuantumCircuit:
@@ -83,7 +83,7 @@ def _on_loose_bits(block: QuantumCircuit) -> QuantumCircuit:
     return loose
 
 
-def _stored(operation: Any) -> Any:
+def _store(operation: Any) -> Any:
     if isinstance(operation, Delay):
         # QPY holds an unbound duration only as a bare parameter in dt.
         is_bare = isinstance(operation.duration, Parameter) and operation.unit == "dt"
@@ -92,27 +92,27 @@ def _stored(operation: Any) -> Any:
         return Delay(*_with_unit_inside(operation.duration, operation.unit))
     if isinstance(operation, BoxOp):
         timing = _with_unit_inside(operation.duration, operation.unit)
-        annotations = list(map(stored_annotation, operation.annotations))
+        annotations = list(map(store_annotation, operation.annotations))
         return BoxOp(operation.body, *timing, label=operation.label, annotations=annotations)
-    return stored_aer_instruction(operation) if is_aer_instruction(operation) else operation
+    return store_aer_instruction(operation) if is_aer_instruction(operation) else operation
 
 
-def _restored(operation: Any) -> Any:
+def _restore(operation: Any) -> Any:
     if isinstance(operation, Delay):
         return Delay(*_with_unit_outside(operation.duration, operation.unit))
     if isinstance(operation, BoxOp):
         timing = _with_unit_outside(operation.duration, operation.unit)
-        annotations = list(map(restored_annotation, operation.annotations))
+        annotations = list(map(restore_annotation, operation.annotations))
         return BoxOp(operation.body, *timing, label=operation.label, annotations=annotations)
     if type(operation) is Instruction and operation.name == _UNBOUND_DELAY:
         return Delay(*operation.params)
     if type(operation) is Instruction and operation.name == STORED_NAME:
-        return restored_aer_instruction(operation)
+        return restore_aer_instruction(operation)
     return operation
 
 
 def _with_unit_inside(duration: Any, unit: str) -> tuple[Any, str | None]:
-    """QPY turns 100 ns into 100 dt, unless the duration is an expression."""
+    """Wrap a duration in an expression, since QPY would turn a plain 100 ns into 100 dt."""
     if duration is None or unit in ("dt", "expr"):
         return duration, unit
     return expr.lift(getattr(Duration, unit)(duration)), None
@@ -125,7 +125,7 @@ def _with_unit_outside(duration: Any, unit: str) -> tuple[Any, str]:
 
 
 def _as_json(metadata: dict[Any, Any]) -> dict[str, Any]:
-    """Arrays become lists, and whatever else JSON does not hold becomes its `repr`."""
+    """Convert metadata for JSON: arrays to lists, and whatever else it lacks to its `repr`."""
 
     def fallback(value: Any) -> Any:
         return value.tolist() if isinstance(value, np.ndarray | np.generic) else repr(value)

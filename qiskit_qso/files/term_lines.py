@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 
 from qiskit_qso.files.literals import NUMBER, LineError
-from qiskit_qso.files.terms import LABEL, Term, read_coefficient, read_term
+from qiskit_qso.files.terms import LABEL, ObservableTerm, read_coefficient, read_term
 
 _COEFFICIENT = rf"(?:\(\s*{NUMBER}\s*\)|{NUMBER})"
 # A sign goes to the number if it can, since -1+2j is not -(1+2j).
@@ -25,7 +25,7 @@ _HEADER = re.compile(r"(?i)coef|pauli|label|term|weight|operator|^sep=")
 _EDGES = " \t,;|"
 
 
-def terms_in_lines(text: str, width: int) -> Iterator[Term]:
+def terms_in_lines(text: str, width: int) -> Iterator[ObservableTerm]:
     """The terms of all lines. Comments are skipped, and so are headers above the first term."""
     has_begun = False
     for number, line in enumerate(text.split("\n"), 1):

@@ -18,15 +18,15 @@ LABEL = rf"(?:{_PLACED}|{_SPARSE}|\({_SPARSE}\)|\[\s*(?:{_SPARSE}\s*)?\]|[IXYZix
 _LETTERS = frozenset("IXYZ01+-rl")
 
 
-class Term(NamedTuple):
-    """As `SparseObservable.from_sparse_list` takes it."""
+class ObservableTerm(NamedTuple):
+    """One term of an observable, as `SparseObservable.from_sparse_list` takes it."""
 
     letters: str
     qubits: Sequence[int]
     coefficient: complex
 
 
-def read_term(label: str, coefficient: complex, width: int, line: int) -> Term:
+def read_term(label: str, coefficient: complex, width: int, line: int) -> ObservableTerm:
     """The term of a label. A digit in it is always a qubit's number, and never a projector."""
     if not re.fullmatch(LABEL, label := label.strip() or "I"):
         raise LineError(line, f"'{label[:40]}' is no label, such as ZIX or Z2 X0")
@@ -42,13 +42,13 @@ def read_term(label: str, coefficient: complex, width: int, line: int) -> Term:
     else:
         cause = f"'{label[:40]}' has {len(label)} letter(s), but the circuit has {width} qubit(s)"
         raise LineError(line, cause)
-    return checked_term(letters, qubits, coefficient, width, line)
+    return make_term(letters, qubits, coefficient, width, line)
 
 
-def checked_term(
+def make_term(
     letters: str, qubits: Sequence[int], coefficient: complex, width: int, line: int
-) -> Term:
-    """A term without its identities, if it fits the circuit."""
+) -> ObservableTerm:
+    """Make a term without its identities, or refuse one that does not fit the circuit."""
     if unknown := set(letters) - _LETTERS:
         raise LineError(line, f"'{min(unknown)}' is none of the letters I X Y Z 0 1 + - r l")
     if not len(letters) == len(qubits) == len(set(qubits)):
@@ -58,7 +58,7 @@ def checked_term(
     if not isfinite(coefficient):
         raise LineError(line, "the coefficient is too large")
     kept = [qubit for letter, qubit in zip(letters, qubits, strict=True) if letter != "I"]
-    return Term(letters.replace("I", ""), kept, coefficient)
+    return ObservableTerm(letters.replace("I", ""), kept, coefficient)
 
 
 def read_coefficient(text: str, line: int) -> complex:

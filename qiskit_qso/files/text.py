@@ -62,7 +62,7 @@ def parse_json(data: bytes, name: str) -> Any:
 
 
 def unique_keys(pairs: list[tuple[str, Any]], name: str) -> dict[str, Any]:
-    """A dictionary. A key that stands twice is refused, since one value would be lost."""
+    """Make a dictionary, and refuse a key that stands twice, since one value would be lost."""
     if len(members := dict(pairs)) < len(pairs):
         ((key, _),) = Counter(key for key, _ in pairs).most_common(1)
         raise QSOError(f"{name}: the key {key!r} stands twice")

@@ -44,21 +44,23 @@ def _run(
         for instruction in run:
             where, bits = wires(instruction.qubits), wires(instruction.clbits)
             if not instruction.is_control_flow():
-                branches = _merged(_collapse(*each, where[0], bits) for each in branches.items())
+                branches = _merge_branches(
+                    _collapse(*each, where[0], bits) for each in branches.items()
+                )
                 continue
             values = required_values(instruction.operation.condition)
             mask = sum(1 << place[bit] for bit in values)
             wanted = sum(value << place[bit] for bit, value in values.items())
             taken = {key: part for key, part in branches.items() if key & mask == wanted}
             passed = {key: part for key, part in branches.items() if key & mask != wanted}
-            branches = _merged(
+            branches = _merge_branches(
                 _run(body, part, where, bits) if part and body is not None else part
                 for body, part in zip(instruction.operation.params, (taken, passed), strict=True)
             )
     return branches
 
 
-def _merged(parts: Iterable[Branches]) -> Branches:
+def _merge_branches(parts: Iterable[Branches]) -> Branches:
     merged: Branches = defaultdict(list)
     for part in parts:
         for record, operators in part.items():

@@ -38,7 +38,7 @@ Synthesizer = Callable[[Specification, SynthesisOptions], QuantumCircuit]
 
 
 @dataclass(frozen=True)
-class Candidate:
+class Construction:
     """A way to build a circuit, which may fail or be wrong.
 
     Attributes:
@@ -50,8 +50,10 @@ class Candidate:
     build: Callable[[int], QuantumCircuit | None]
 
 
-def cheapest(candidates: Iterable[Candidate], spec: Specification, limit: int) -> QuantumCircuit:
-    """Build the candidates that could win, most promising first, and keep the best that is right.
+def build_cheapest(
+    candidates: Iterable[Construction], spec: Specification, limit: int
+) -> QuantumCircuit:
+    """Build the constructions that could win, likeliest first, and keep the best that is right.
 
     Raises:
         TooLargeError: If all that remain would take more than `limit` CX gates.

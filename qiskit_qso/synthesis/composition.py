@@ -47,10 +47,10 @@ def append_piece(circuit: QuantumCircuit, piece: QuantumCircuit, qubits: Sequenc
             circuit.append(operation, where, [place[bit] for bit in instruction.clbits], copy=False)
 
 
-def joined(
+def join_pieces(
     parts: Sequence[tuple[QuantumCircuit, Sequence[int]]], num_qubits: int
 ) -> QuantumCircuit:
-    """Pieces one after another, each on its own qubits of a system, and on shared ancillas."""
+    """Put pieces one after another, each on its own qubits of a system and on shared ancillas."""
     ancillas = max(piece.num_qubits - len(qubits) for piece, qubits in parts)
     circuit = QuantumCircuit(num_qubits + ancillas, max(piece.num_clbits for piece, _ in parts))
     for piece, qubits in parts:

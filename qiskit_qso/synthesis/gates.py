@@ -33,7 +33,7 @@ def standard_gates(
     clbits: ClassicalBits | None = None,
     known: dict[Hashable, QuantumCircuit] | None = None,
 ) -> QuantumCircuit:
-    """The operations on the first qubits. Any others are ancillas, which end reset.
+    """Lower operations to standard gates. Any qubits that are added are ancillas, and end reset.
 
     Args:
         operations: What to write. Control flow stays as it is, unless its blocks were edited.
@@ -53,7 +53,7 @@ def standard_gates(
             num_scratch = max(num_scratch, 1)
     clbits = (clbits or ClassicalBits()).with_register("scratch", num_scratch)
     on_scratch = {key: _operations_of(piece, clbits) for key, piece in pieces.items()}
-    gates = _Lowering(num_qubits, len(clbits.bits), options, on_scratch).of(operations)
+    gates = _Lowering(num_qubits, len(clbits.bits), options, on_scratch).lower(operations)
     width = max([num_qubits - 1, *(max(op.qubits) for op in gates if op.qubits)]) + 1
     return write_circuit(gates, width, clbits)
 
@@ -114,8 +114,8 @@ class _Lowering:
         self._ancillas = range(num_qubits, num_qubits + widest)
         self._controlled: dict[Hashable, list[Op]] = {}
 
-    def of(self, operations: Iterable[Op], qubits: Sequence[int] | None = None) -> list[Op]:
-        """A gate with many controls may borrow any of `qubits`; by default any but the ancillas."""
+    def lower(self, operations: Iterable[Op], qubits: Sequence[int] | None = None) -> list[Op]:
+        """Lower operations. Many controls may borrow any of `qubits`; by default, the system's."""
         gates: list[Op] = []
         for operation in operations:
             if operation.name == "measure":
@@ -146,13 +146,13 @@ class _Lowering:
         angles = id(gate) if operation.parameters else tuple(gate.params)
         key: Any = type(gate), len(own), gate.ctrl_state, angles, len(wires)
         if key not in self._controlled:
-            self._controlled[key] = self.of(qiskits_gates(gate, len(wires)))
+            self._controlled[key] = self.lower(qiskits_gates(gate, len(wires)))
         return [each.on(wires) for each in self._controlled[key]]
 
     def _control_flow(self, operation: Op) -> list[Op]:
-        """Devices take no reset inside a condition, so one is split where it resets an ancilla."""
+        """Lower the blocks. Devices take no reset in a condition, so split one at an ancilla's."""
         given, verbatim = operation.blocks(), operation.verbatim
-        blocks = [self.of(block, operation.qubits) for block in given]
+        blocks = [self.lower(block, operation.qubits) for block in given]
         is_plain = not any(op.clbits or op.verbatim for block in given for op in block)
         has_resets = any(self._resets_ancilla(op) for block in blocks for op in block)
         if not (verbatim and verbatim.is_branching and is_plain and has_resets):

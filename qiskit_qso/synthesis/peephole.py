@@ -30,11 +30,11 @@ _Gates = tuple[BlockGate, ...]
 
 
 def consolidated(operations: Sequence[Op], repeats: int = 1) -> Sequence[Op]:
-    """The same channel, even if it is run `repeats` times, with no Pauli rotation left."""
+    """Resynthesise two-qubit blocks, exactly enough for `repeats` runs. No Pauli rotation stays."""
     operations = without_inverse_pairs(without_pauli_rotations(operations))
     accuracy = accuracy_per_step(repeats * len(operations), SYNTHESIS_ACCURACY)
     reducible = _reducible(operations)
-    shorter = [_resynthesized(unitary) for _, unitary, _ in reducible]
+    shorter = [_resynthesize(unitary) for _, unitary, _ in reducible]
     errors = _distances(block_unitaries([[op[:3] for op in gates] for gates in shorter]), reducible)
     replaced: dict[int, Sequence[Op]] = {}
     for (blocks, _, _), gates, error in zip(reducible, shorter, errors, strict=True):
@@ -54,7 +54,7 @@ def consolidated_cx_count(operations: Sequence[Op]) -> int:
     return cx_total(operations) - sum(saved)
 
 
-class _Kind(NamedTuple):
+class _EqualBlocks(NamedTuple):
     """Equal blocks, their unitary, and the CX gates that it seems to need."""
 
     blocks: list[Block]
@@ -62,24 +62,24 @@ class _Kind(NamedTuple):
     cx_count: int
 
 
-def _reducible(operations: Sequence[Op]) -> list[_Kind]:
+def _reducible(operations: Sequence[Op]) -> list[_EqualBlocks]:
     equal: dict[_Gates, list[Block]] = defaultdict(list)
     for block in two_qubit_blocks(operations):
         if block.cx_count > 1:
             equal[block.gates(operations)].append(block)
     unitaries = block_unitaries(list(equal))
-    kinds = map(_Kind, equal.values(), unitaries, cx_lower_bounds(unitaries).tolist())
+    kinds = map(_EqualBlocks, equal.values(), unitaries, cx_lower_bounds(unitaries).tolist())
     return [kind for kind in kinds if kind.cx_count < kind.blocks[0].cx_count]
 
 
-def _resynthesized(unitary: Array) -> list[Op]:
+def _resynthesize(unitary: Array) -> list[Op]:
     writer = GateWriter(2)
     write_two_qubit(writer, weyl_form(unitary), (0, 1))
     return writer.operations()
 
 
-def _distances(found: Array, kinds: Sequence[_Kind]) -> Array:
-    """Between unitaries up to a phase, on the scale of `Specification.error`."""
+def _distances(found: Array, kinds: Sequence[_EqualBlocks]) -> Array:
+    """The distances between unitaries up to a phase, on the scale of `Specification.error`."""
     wanted = np.array([kind.unitary for kind in kinds]).reshape(-1, 4, 4)
     phases = np.exp(1j * np.angle(np.einsum("bij,bij->b", wanted.conj(), found)))
     return np.sqrt(2) * np.linalg.norm(found - phases[:, None, None] * wanted, axis=(1, 2))

@@ -7,13 +7,13 @@ from qiskit import QuantumCircuit
 from qiskit_qso.algebra.matrices import completed
 from qiskit_qso.circuit.operations import Op
 from qiskit_qso.errors import TooLargeError
-from qiskit_qso.synthesis.channels.dilation import dilations
-from qiskit_qso.synthesis.channels.fitting import fits
-from qiskit_qso.synthesis.channels.labels import labelled
-from qiskit_qso.synthesis.channels.mixtures import mixtures
-from qiskit_qso.synthesis.channels.products import products, replacements
-from qiskit_qso.synthesis.channels.trees import trees
-from qiskit_qso.synthesis.choice import SynthesisOptions, cheapest
+from qiskit_qso.synthesis.channels.dilation import dilation_constructions
+from qiskit_qso.synthesis.channels.fitting import fit_constructions
+from qiskit_qso.synthesis.channels.labels import label_constructions
+from qiskit_qso.synthesis.channels.mixtures import mixture_constructions
+from qiskit_qso.synthesis.channels.products import product_constructions, replacement_constructions
+from qiskit_qso.synthesis.channels.trees import tree_constructions
+from qiskit_qso.synthesis.choice import SynthesisOptions, build_cheapest
 from qiskit_qso.synthesis.specification import Specification
 from qiskit_qso.tuning import MAX_AER_CHANNEL_WIDTH
 
@@ -22,9 +22,19 @@ def piece_for(spec: Specification, options: SynthesisOptions) -> QuantumCircuit:
     """A checked circuit with the system on its first qubits, and ancillas that end reset."""
     if options.native:
         return _as_instruction(spec)
-    methods = (replacements, products, mixtures, labelled, trees)
+    methods = (
+        replacement_constructions,
+        product_constructions,
+        mixture_constructions,
+        label_constructions,
+        tree_constructions,
+    )
     structured = [offer for method in methods for offer in method(spec, options, piece_for)]
-    return cheapest([*structured, *dilations(spec), *fits(spec, options)], spec, options.limit)
+    return build_cheapest(
+        [*structured, *dilation_constructions(spec), *fit_constructions(spec, options)],
+        spec,
+        options.limit,
+    )
 
 
 def _as_instruction(spec: Specification) -> QuantumCircuit:

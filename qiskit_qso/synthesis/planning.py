@@ -21,7 +21,7 @@ from qiskit_qso.model.states import PreparedState
 from qiskit_qso.model.steps import circuits_of
 from qiskit_qso.model.unbound_step import UnboundStep
 from qiskit_qso.synthesis.choice import SynthesisOptions
-from qiskit_qso.synthesis.composition import joined
+from qiskit_qso.synthesis.composition import join_pieces
 from qiskit_qso.synthesis.encodings import Encoding
 from qiskit_qso.synthesis.folding import require_worth_dilating
 from qiskit_qso.synthesis.gates import standard_gates
@@ -30,14 +30,14 @@ from qiskit_qso.synthesis.pieces import piece_for
 from qiskit_qso.synthesis.plan import Plan
 from qiskit_qso.synthesis.readout import Readout, readout_for
 from qiskit_qso.synthesis.specification import Specification
-from qiskit_qso.synthesis.stretches import Stretch, encodings_of, lowered, stretch_for
+from qiskit_qso.synthesis.stretches import Stretch, encodings_of, lower_stretch, stretch_for
 from qiskit_qso.tolerances import SYNTHESIS_ACCURACY, accuracy_per_step
 from qiskit_qso.tuning import MAX_FITTED_PIECES
 
 _Runs = tuple[tuple[Choice, int], ...]
 """Choices of a step in the order of time, each with its repeats."""
 
-_Layout = Sequence[tuple[_Runs, int]]
+_Grouping = Sequence[tuple[_Runs, int]]
 """The steps that each piece of a circuit stands for, and how often that piece is repeated."""
 
 
@@ -64,7 +64,7 @@ class Planner:
             self.best = plan
 
     def try_gates(self, evolution: Evolution, *, polish: bool = True) -> Plan | None:
-        """The gates of a model that is a circuit, with each channel dilated where it stands."""
+        """Offer the plan that keeps a circuit model's gates, and dilates each channel in place."""
         if steps := circuits_of(evolution.model.step):
             with self._attempt():
                 pieces, known = {}, dict[Hashable, QuantumCircuit]()
@@ -86,7 +86,7 @@ class Planner:
         return None
 
     def try_matrices(self, evolution: Evolution, fold: bool | None, *, keep_basis: bool) -> None:
-        """The steps from their matrices, folded or not, in each encoding.
+        """Offer plans that synthesise the steps' matrices, folded or not, in each encoding.
 
         Args:
             evolution: The model, its state and its steps.
@@ -94,16 +94,16 @@ class Planner:
             keep_basis: Whether the model's own basis means something, and so is worth a try.
         """
         steps, runs = evolution.steps, evolution.schedule.runs
-        layouts: list[_Layout] = [[(runs, 1)]] if fold is not False and steps > 1 else []
+        groupings: list[_Grouping] = [[(runs, 1)]] if fold is not False and steps > 1 else []
         if fold is not True or steps <= 1:
-            layouts.append([(((choice, 1),), repeats) for choice, repeats in runs])
+            groupings.append([(((choice, 1),), repeats) for choice, repeats in runs])
         made: dict[Hashable, tuple[QuantumCircuit, Readout]] = {}
         known: dict[Hashable, QuantumCircuit] = {}
-        for layout in layouts:
+        for grouping in groupings:
             with self._attempt():
                 require_bound(evolution.state.parameters, "dilating the step")
                 uses = Counter[_Runs]()
-                for piece, repeats in layout:
+                for piece, repeats in grouping:
                     uses[piece] += repeats
                 self._require_worth_dilating(evolution, max(uses.values(), default=0))
                 stretch_of = cache(partial(stretch_for, evolution))
@@ -113,11 +113,11 @@ class Planner:
                         pieces = self._pieces(evolution, uses, stretch_of, encoding, known)
                         spent = sum(two_qubit_gates(pieces[key]) * uses[key] for key in uses)
                         start, readout = self._ends(evolution, encoding, spent, made)
-                        self.offer(Plan(start, [(pieces[key], n) for key, n in layout], readout))
+                        self.offer(Plan(start, [(pieces[key], n) for key, n in grouping], readout))
 
     def _require_worth_dilating(self, evolution: Evolution, repeats: int) -> None:
-        """Each generator that stays unbound needs gates of its own."""
-        dynamics, limit = evolution.model.step, self._within(repeats).limit
+        """Refuse steps that are too large. Each unbound generator needs gates of its own."""
+        dynamics, limit = evolution.model.step, self._options_within_best(repeats).limit
         for choice in evolution.schedule.choices or [Choice()]:
             step = choice.step_of(dynamics)
             keeps_angles = (
@@ -136,7 +136,7 @@ class Planner:
         """The preparation and the read-out. Folding does not change them, so `made` holds them."""
         key, outputs = encoding and encoding.matrix.tobytes(), evolution.model.outputs
         if key not in made:
-            options = self._within(1, spent)
+            options = self._options_within_best(1, spent)
             if encoding is None:
                 made[key] = self._preparation(evolution, polish=True), readout_for(outputs, options)
             else:
@@ -157,7 +157,7 @@ class Planner:
         width = max(1, qubits_for(levels))
         pieces, spent, total = {}, 0, sum(uses.values())
         for key, repeats in uses.most_common():
-            parts = list(lowered(stretch_of(key), encoding, width))
+            parts = list(lower_stretch(stretch_of(key), encoding, width))
             circuits = []
             for part in parts:
                 if isinstance(part, Specification):
@@ -165,18 +165,20 @@ class Planner:
                     accuracy = accuracy_per_step(count, SYNTHESIS_ACCURACY)
                     name = part.block_dims, part.kraus.tobytes(), accuracy
                     if name not in known:
-                        options = self._within(repeats, spent)
+                        options = self._options_within_best(repeats, spent)
                         fit = options.fit and len(known) < MAX_FITTED_PIECES
-                        known[name] = self._repeatable(part, count, replace(options, fit=fit))
+                        known[name] = self._synthesize_repeatable(
+                            part, count, replace(options, fit=fit)
+                        )
                 circuits.append(known[name] if isinstance(part, Specification) else part)
                 spent += repeats * two_qubit_gates(circuits[-1])
             pieces[key] = _in_sequence(circuits, width)
         return pieces
 
-    def _repeatable(
+    def _synthesize_repeatable(
         self, step: Specification, repeats: int, options: SynthesisOptions
     ) -> QuantumCircuit:
-        """A piece may leave out a coupling that is too weak to matter once, but adds up."""
+        """Synthesise a step, and refuse it if a weak coupling that it omits would add up."""
         gates = piece_for(step, options)
         accuracy = accuracy_per_step(repeats, SYNTHESIS_ACCURACY)
         is_checked = self._options.native or accuracy == SYNTHESIS_ACCURACY
@@ -195,7 +197,7 @@ class Planner:
             consolidated(gates) if polish else gates, circuit.num_qubits, self._options
         )
 
-    def _within(self, repeats: int, spent: int = 0) -> SynthesisOptions:
+    def _options_within_best(self, repeats: int, spent: int = 0) -> SynthesisOptions:
         """The options for a piece that is used some times over."""
         if self.best is None:
             return self._options
@@ -214,7 +216,7 @@ class Planner:
 
 def _in_sequence(circuits: Sequence[QuantumCircuit], width: int) -> QuantumCircuit:
     if len(circuits) > 1:
-        return joined([(circuit, range(width)) for circuit in circuits], width)
+        return join_pieces([(circuit, range(width)) for circuit in circuits], width)
     return circuits[0] if circuits else QuantumCircuit(width)
 
 

@@ -53,7 +53,7 @@ def readout_for(outputs: Outputs, options: SynthesisOptions) -> Readout:
             gates, measured=outputs.measured, maps=() if outputs.is_plain else (parities,)
         )
     effects = outputs.matrices()
-    spec, weights = _in_common_basis(outputs, effects) or _dilated(effects)
+    spec, weights = _in_common_basis(outputs, effects) or _naimark_dilation(effects)
     lottery = StochasticMap.from_matrix(weights, max(1, qubits_for(outputs.count)))
     measured = tuple(range(spec.num_qubits))
     if np.array_equal(spec.kraus[0], np.eye(outputs.dim)):
@@ -82,7 +82,7 @@ def _are_diagonal(effects: Array) -> bool:
     return bool((summed - np.diag(np.diagonal(summed))).max() <= SYNTHESIS_ACCURACY)
 
 
-def _dilated(effects: Array) -> tuple[Specification, Array]:
+def _naimark_dilation(effects: Array) -> tuple[Specification, Array]:
     """Naimark's dilation, with a level for each eigenvector, and the outcome of each level."""
     values, vectors = np.linalg.eigh(effects)
     outcomes, columns = np.nonzero(values > ROUNDING_WEIGHT)

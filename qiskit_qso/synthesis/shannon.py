@@ -43,7 +43,9 @@ def write_isometries(
     """
     branches, controls = isometries, list(controls)
     for qubit in reversed(added):
-        firsts, angles, halves = (np.array(x) for x in zip(*map(split, branches), strict=True))
+        firsts, angles, halves = (
+            np.array(x) for x in zip(*map(cosine_sine_split, branches), strict=True)
+        )
         due = write_multiplexer(writer, firsts, data, controls, up_to_diagonal=True)
         signs = write_open_rotations(writer, angles.ravel(), qubit, [*data, *controls])
         halves = halves * due[:, None, None, :]
@@ -76,7 +78,7 @@ def multiplexer_cx_count(targets: int, controls: int) -> int:
     return 2 * multiplexer_cx_count(targets - 1, 1) + 2 ** (targets - 1) - 1
 
 
-def split(isometry: Array) -> tuple[Array, Array, Array]:
+def cosine_sine_split(isometry: Array) -> tuple[Array, Array, Array]:
     """A unitary B, angles θ and isometries V₀, V₁: the halves are V₀ cos(θ/2) B, V₁ sin(θ/2) B."""
     size = isometry.shape[1]
     frames, squares = np.linalg.qr(isometry.reshape(2, -1, size))

@@ -41,7 +41,7 @@ class Specification:
             minimal_kraus(part) for part in np.split(kraus, np.cumsum(block_dims)[:-1], axis=1)
         ]
         rank = max(map(len, parts))
-        packed = np.concatenate([_padded(part, (rank, *part.shape[1:])) for part in parts], axis=1)
+        packed = np.concatenate([_pad(part, (rank, *part.shape[1:])) for part in parts], axis=1)
         return cls(
             nearest_isometry(packed.reshape(-1, inputs)).reshape(packed.shape), block_dims, kraus
         )
@@ -66,7 +66,7 @@ class Specification:
         """The Stinespring dilation on whole qubits, with the environment on the high ones."""
         levels, columns = 2**self.num_qubits, 2 ** qubits_for(self.num_inputs)
         require_entries(2**self.num_ancillas * levels * columns, "the dilation")
-        stacked = _padded(self.kraus, (2**self.num_ancillas, levels, columns)).reshape(-1, columns)
+        stacked = _pad(self.kraus, (2**self.num_ancillas, levels, columns)).reshape(-1, columns)
         if self.kraus.shape[1] > self.num_inputs < columns:
             return completed(stacked[:, : self.num_inputs])[:, :columns]
         spare = np.arange(self.num_inputs, columns)
@@ -94,13 +94,13 @@ class Specification:
         return max(*errors, np.vdot(stray, stray).real) / scale
 
 
-def _padded(array: Array, shape: tuple[int, ...]) -> Array:
+def _pad(array: Array, shape: tuple[int, ...]) -> Array:
     margins = [(0, new - old) for old, new in zip(array.shape, shape, strict=True)]
     return np.pad(array.astype(complex), margins)
 
 
 def _choi_distance(first: Array, second: Array) -> float:
-    """Computed within the span of the operators, which is far smaller than the Choi matrix."""
+    """The Frobenius distance of two Choi matrices, found within the span of their operators."""
     vectors = np.concatenate([first, second]).reshape(len(first) + len(second), -1)
     left, right = np.split(np.linalg.qr(vectors.T, mode="r"), [len(first)], axis=1)
     return float(np.linalg.norm(left @ dagger(left) - right @ dagger(right)))

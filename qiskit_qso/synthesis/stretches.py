@@ -47,11 +47,11 @@ def stretch_for(evolution: Evolution, runs: Iterable[tuple[Choice, int]]) -> Str
     def factors_of(choice: Choice) -> list[_Factor]:
         return list(_factors(choice.step_of(evolution.model.step), choice, evolution.steps))
 
-    factors = (each for choice, repeats in runs for each in _repeated(factors_of(choice), repeats))
+    factors = (each for choice, repeats in runs for each in _repeat(factors_of(choice), repeats))
     stretch: Stretch = []
     for is_rotation, group in groupby(factors, lambda factor: isinstance(factor, Rotation)):
         if is_rotation:
-            stretch += _merged(each for each in group if isinstance(each, Rotation))
+            stretch += _merge_rotations(each for each in group if isinstance(each, Rotation))
         else:
             stretch.append(folded_specification(f for f in group if not isinstance(f, Rotation)))
     return stretch
@@ -72,7 +72,7 @@ def encodings_of(
     yield from encodings_for(step, evolution.model.outputs, evolution.model.block_dims)
 
 
-def _encoded(part: Specification | Rotation, encoding: Encoding | None) -> Specification | Rotation:
+def _encode(part: Specification | Rotation, encoding: Encoding | None) -> Specification | Rotation:
     if isinstance(part, Specification):
         return encoding.step(part) if encoding else part
     turn = np.eye(len(part.generator)) if encoding is None else encoding.matrix
@@ -82,17 +82,17 @@ def _encoded(part: Specification | Rotation, encoding: Encoding | None) -> Speci
     return part._replace(generator=diagonal if is_diagonal else generator)
 
 
-def lowered(
+def lower_stretch(
     stretch: Stretch, encoding: Encoding | None, width: int
 ) -> Iterator[Specification | QuantumCircuit]:
-    """Each rotation as unbound gates. Its change of basis merges with the unitaries around it."""
+    """Write each rotation as unbound gates, and merge its change of basis with its neighbours."""
 
     def as_layer(part: Specification | Rotation) -> Array | Rotation | None:
         if isinstance(part, Rotation):
             return part
         return part.kraus[0] if len(part.kraus) == 1 else None
 
-    encoded = (_encoded(part, encoding) for part in stretch)
+    encoded = (_encode(part, encoding) for part in stretch)
     for _, group in groupby(encoded, lambda part: as_layer(part) is None):
         parts = list(group)
         if len(fixed := [part for part in parts if isinstance(part, Specification)]) == len(parts):
@@ -132,7 +132,7 @@ def _factors(step: Channel, choice: Choice, steps: int) -> Iterator[_Factor]:
                 yield fixed, 1
 
 
-def _repeated(factors: list[_Factor], repeats: int) -> list[_Factor]:
+def _repeat(factors: list[_Factor], repeats: int) -> list[_Factor]:
     if len(factors) == 1 and repeats > 1:
         (only,) = factors
         if isinstance(only, Rotation):
@@ -143,7 +143,7 @@ def _repeated(factors: list[_Factor], repeats: int) -> list[_Factor]:
     return factors and factors * repeats
 
 
-def _merged(rotations: Iterable[Rotation]) -> Iterator[Rotation]:
+def _merge_rotations(rotations: Iterable[Rotation]) -> Iterator[Rotation]:
     """Add up the angles of neighbours that have the same generator."""
     for _, group in groupby(rotations, lambda rotation: id(rotation.generator)):
         first, *others = group

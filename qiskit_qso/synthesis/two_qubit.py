@@ -49,7 +49,7 @@ def cx_lower_bounds(unitaries: Array) -> Array:
 def write_two_qubit(
     writer: GateWriter, form: TwoQubitWeylDecomposition, qubits: Sequence[int]
 ) -> None:
-    """Apply a unitary."""
+    """Write a two-qubit unitary, given by its Weyl form, in the fewest CX gates."""
     low, high = qubits
 
     def on_both(matrix: Array) -> None:

@@ -52,15 +52,15 @@ def final_branches(simulation: Simulation, num_outputs: int) -> Branches:
         start = np.eye(1, 2 ** len(simulation.place), dtype=complex)[0]
     wires = {bit: at for bits in (circuit.qubits, circuit.clbits) for at, bit in enumerate(bits)}
     state = np.outer(start, start.conj()) if start.ndim == 1 else start
-    return _Follower(simulation).through(circuit, wires, {0: state}, 2**num_outputs - 1)
+    return _BranchSimulator(simulation).run(circuit, wires, {0: state}, 2**num_outputs - 1)
 
 
 def _is_wide_channel(instruction: CircuitInstruction) -> bool:
     return instruction.name == "kraus" and len(instruction.qubits) > MAX_SUPEROPERATOR_WIDTH
 
 
-def _merged(pairs: Iterable[tuple[int, Array]], live: int) -> Branches:
-    """Branches that differ only in bits that nothing reads any more become one."""
+def _merge_branches(pairs: Iterable[tuple[int, Array]], live: int) -> Branches:
+    """Merge the branches that differ only in bits that nothing reads any more."""
     branches: Branches = {}
     for record, state in pairs:
         record &= live
@@ -79,12 +79,12 @@ def _live_bits(circuit: QuantumCircuit, wires: Mapping[Any, int], at_end: int) -
     return masks[-2::-1]
 
 
-class _Follower:
+class _BranchSimulator:
     def __init__(self, simulation: Simulation) -> None:
         self._simulation, self._work = simulation, 0
         self._axes = {qubit: at for at, qubit in enumerate(simulation.active)}
 
-    def through(
+    def run(
         self, circuit: QuantumCircuit, wires: Mapping[Any, int], branches: Branches, live: int
     ) -> Branches:
         """The branches after a circuit, of whose bits only some matter by then."""
@@ -101,18 +101,20 @@ class _Follower:
             elif not (clbits or instruction.is_control_flow() or _is_wide_channel(instruction)):
                 pending.append((operation, qubits))
                 continue
-            branches, pending = self._evolved(branches, pending), []
+            branches, pending = self._evolve(branches, pending), []
             if isinstance(operation, Measure):
-                branches = _merged(self._measured(branches, *qubits, *clbits), after)
+                branches = _merge_branches(self._measure(branches, *qubits, *clbits), after)
             elif isinstance(operation, IfElseOp):
-                branches = _merged(self._branched(branches, instruction, wires, after), after)
+                branches = _merge_branches(
+                    self._run_if_else(branches, instruction, wires, after), after
+                )
             elif _is_wide_channel(instruction):
                 branches = self._by_kraus_operators(branches, operation, qubits)
             else:
                 raise UnsupportedError(f"'{operation.name}' has no exact simulation")
-        return self._evolved(branches, pending)
+        return self._evolve(branches, pending)
 
-    def _evolved(
+    def _evolve(
         self, branches: Branches, instructions: Sequence[tuple[Any, list[int]]]
     ) -> Branches:
         if not instructions or not branches:
@@ -132,7 +134,7 @@ class _Follower:
         data = simulation.execute(circuit, shots=1).data()
         return {record: data[hex(record)].data for record in branches}
 
-    def _measured(self, branches: Branches, qubit: int, bit: int) -> Iterator[tuple[int, Array]]:
+    def _measure(self, branches: Branches, qubit: int, bit: int) -> Iterator[tuple[int, Array]]:
         noise = self._simulation.noise
         confusion = noise.confusion(qubit) if noise else np.eye(2)
         values = np.arange(2 ** len(self._axes)) >> self._axes[qubit] & 1
@@ -143,7 +145,7 @@ class _Follower:
                 if (part := state * weight).trace().real > NEGLIGIBLE_BRANCH_WEIGHT:
                     yield record & ~(1 << bit) | recorded << bit, part
 
-    def _branched(
+    def _run_if_else(
         self,
         branches: Branches,
         instruction: CircuitInstruction,
@@ -162,7 +164,7 @@ class _Follower:
             }
             if block is not None:
                 inner = dict(zip([*block.qubits, *block.clbits], outer, strict=True))
-                taken = self.through(block, inner, taken, live)
+                taken = self.run(block, inner, taken, live)
             yield from taken.items()
 
     def _by_kraus_operators(self, branches: Branches, channel: Any, qubits: list[int]) -> Branches:

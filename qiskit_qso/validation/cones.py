@@ -21,7 +21,7 @@ from qiskit_qso.circuit.noise import Noise, error_key
 from qiskit_qso.progress import with_progress
 from qiskit_qso.validation.experiment import Experiment
 from qiskit_qso.validation.probes import AnyObservable
-from qiskit_qso.validation.runnable import runnable
+from qiskit_qso.validation.runnable import make_runnable
 
 _DIAGONAL = {"id", "z", "s", "sdg", "t", "tdg", "rz", "p", "u1"}
 _DIAGONAL |= {"cz", "cs", "csdg", "cp", "cu1", "crz", "rzz", "ccz"}
@@ -33,7 +33,7 @@ def by_light_cone(
     experiment: Experiment, observables: Sequence[AnyObservable]
 ) -> Iterator[tuple[Experiment, list[SparseObservable]]]:
     """For each cone, its experiment and the terms of each observable that have that cone."""
-    circuit = _flattened(experiment)
+    circuit = _flatten(experiment)
     index = {bit: at for at, bit in enumerate([*circuit.qubits, *circuit.clbits])}
     wires = [frozenset(index[bit] for bit in (*e.qubits, *e.clbits)) for e in circuit.data]
     diagonal = [_is_diagonal(each, circuit, experiment.noise) for each in circuit.data]
@@ -76,16 +76,16 @@ def _is_diagonal(
     return noise is None or not noise.has_error(error_key(instruction), qubits)
 
 
-def _flattened(experiment: Experiment) -> QuantumCircuit:
+def _flatten(experiment: Experiment) -> QuantumCircuit:
     """The circuit as Aer would be given it: without barriers, and with composite gates opened."""
     circuit = experiment.circuit
     place = dict(enumerate(range(circuit.num_qubits)))
-    flat = runnable(circuit, place, "statevector", experiment.noise)
+    flat = make_runnable(circuit, place, "statevector", experiment.noise)
     return flat if experiment.noise else _with_rzz_gates(flat)
 
 
 def _with_rzz_gates(circuit: QuantumCircuit) -> QuantumCircuit:
-    """A CX, an RZ on its target and the same CX are an RZZ gate, which is diagonal."""
+    """Merge each CX, RZ on its target and equal CX into an RZZ gate, which is diagonal."""
     data: list[CircuitInstruction | None] = []
     latest: dict[Any, list[int]] = defaultdict(list)
     for each in circuit.data:

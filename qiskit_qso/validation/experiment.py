@@ -26,7 +26,7 @@ from qiskit_qso.model.circuit_channel import CircuitChannel
 from qiskit_qso.model.evolution import Evolution
 from qiskit_qso.model.states import PreparedState, PureState
 from qiskit_qso.model.steps import bound, circuits_of
-from qiskit_qso.validation.runnable import PASSIVE, noiseless
+from qiskit_qso.validation.runnable import PASSIVE, noiseless_circuit
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +51,7 @@ class Experiment:
         used = {q for each in self.circuit.data if not _only_waits(each) for q in each.qubits}
         return sorted(self.read.union(self.circuit.find_bit(qubit).index for qubit in used)) or [0]
 
-    def reading(self, qubits: Iterable[int]) -> Experiment:
+    def with_read_qubits(self, qubits: Iterable[int]) -> Experiment:
         """The experiment with these qubits active, and without the idle qubits' delays."""
         experiment = replace(self, read=self.read.union(qubits))
         if len(experiment.active) == self.circuit.num_qubits:
@@ -60,8 +60,8 @@ class Experiment:
         kept = (each for each in self.circuit.data if active.issuperset(each.qubits))
         return replace(experiment, circuit=with_instructions(self.circuit, kept))
 
-    def bound(self, values: Mapping[Parameter, float]) -> Experiment:
-        """The experiment with values for its parameters. Delays that have any are dropped."""
+    def bind(self, values: Mapping[Parameter, float]) -> Experiment:
+        """Give the parameters values. Delays that have parameters are dropped."""
         if not self.circuit.parameters:
             return self
         circuit = with_each_instruction(self.circuit, _without_unbound_delay)
@@ -72,7 +72,7 @@ class Experiment:
 
 
 def _without_unbound_delay(instruction: CircuitInstruction) -> CircuitInstruction:
-    """A duration in dt must be whole. It has no effect: under noise it would have been refused."""
+    """Drop an unbound delay: dt must be whole, and under noise it would have been refused."""
     is_unbound = instruction.is_parameterized() and isinstance(instruction.operation, Delay)
     return CircuitInstruction(Barrier(1), instruction.qubits) if is_unbound else instruction
 
@@ -82,7 +82,7 @@ def _only_waits(instruction: CircuitInstruction) -> bool:
 
 
 def experiment_of(circuit: QuantumCircuit, noise: Noise | None = None) -> Experiment:
-    """A whole circuit, if it is within the limits."""
+    """Make the experiment that runs a whole circuit, if that is within the limits."""
     require_within_limits(circuit)
     with suppress(UnsupportedError):
         circuit = with_listed_bits(circuit)
@@ -136,7 +136,7 @@ def _circuit_of(channel: CircuitChannel, noise: Noise | None) -> QuantumCircuit:
     """The user's circuit, unless it was made here or must be kept from the noise."""
     if channel.source and channel.source.noise is noise:
         return channel.source.circuit
-    return noiseless(channel.operations, channel.num_qubits, "statevector")
+    return noiseless_circuit(channel.operations, channel.num_qubits, "statevector")
 
 
 def _on_whole_qubits(step: Channel, width: int) -> CircuitChannel:

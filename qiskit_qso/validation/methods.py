@@ -92,7 +92,7 @@ def _by_stabilizers(experiment: Experiment) -> Simulation | None:
 
 
 def _by_matrix_products(experiment: Experiment) -> Simulation | None:
-    """A trial run shows whether the bonds stay so small that nothing is truncated."""
+    """Simulate by matrix product states, if a trial run shows that nothing is truncated."""
     simulation = Simulation.of(experiment, MPS)
     circuit, order = simulation.circuit, {q: at for at, q in enumerate(simulation.active)}
     places = ([order[circuit.find_bit(q).index] for q in each.qubits] for each in circuit.data)

@@ -26,7 +26,7 @@ AnyObservable: TypeAlias = SparsePauliOp | SparseObservable
 
 
 def qubits_read(outputs: Outputs | Sequence[AnyObservable]) -> Sequence[int]:
-    """The qubits that the functions here look at."""
+    """The qubits on which some outputs or observables are read."""
     if isinstance(outputs, Processed):
         return qubits_read(outputs.inner)
     if isinstance(outputs, PauliOutputs):
@@ -69,11 +69,11 @@ def output_shots(simulation: Simulation, outputs: Outputs, count: int, rng: Rng)
 
         width = simulation.circuit.num_clbits + len(qubits)
         return shots_of(simulation.run(measure, count, seed_from(rng)), width)[:, -len(qubits) :]
-    return drawn(output_values(simulation, outputs, rng).real, count, rng)
+    return draw_shots(output_values(simulation, outputs, rng).real, count, rng)
 
 
-def drawn(probabilities: Array, count: int, rng: Rng) -> Array:
-    """Shots (shot, bit) from a distribution."""
+def draw_shots(probabilities: Array, count: int, rng: Rng) -> Array:
+    """Draw shots (shot, bit) from a distribution."""
     weights = probabilities.clip(0)
     outcomes = rng.choice(len(weights), count, p=weights / weights.sum())
     return to_bits(outcomes, max(1, qubits_for(len(weights))))
@@ -100,7 +100,7 @@ def expectation_values(
         for unit, coefficients in ((1, observable.coeffs.real), (1j, observable.coeffs.imag)):
             if coefficients.any():
                 sums[index, unit] = SparsePauliOp(
-                    _placed(observable.paulis, simulation), coefficients
+                    _widen_paulis(observable.paulis, simulation), coefficients
                 )
 
     def save(circuit: QuantumCircuit) -> None:
@@ -131,7 +131,7 @@ def seed_from(rng: Rng) -> int:
 
 
 def _term_value(simulation: Simulation, term: tuple[str, list[int], complex], rng: Rng) -> complex:
-    """Aer applies a projector like any matrix, and does not normalise the state after it."""
+    """The value of a term with projectors, which Aer applies without normalising the state."""
     letters, qubits, coefficient = term
     pairs = list(zip(letters, simulation.placed(qubits), strict=True))
 
@@ -149,8 +149,8 @@ def _term_value(simulation: Simulation, term: tuple[str, list[int], complex], rn
     return complex(coefficient * result.data()["expectation_value"])
 
 
-def _placed(paulis: PauliList, simulation: Simulation) -> PauliList:
-    """Strings on all the circuit's qubits: on only some, Aer's truncation would misplace them."""
+def _widen_paulis(paulis: PauliList, simulation: Simulation) -> PauliList:
+    """Widen strings to all the circuit's qubits, or Aer's truncation would misplace them."""
     known = [qubit for qubit in simulation.place if qubit < paulis.num_qubits]
     z, x = np.zeros((2, len(paulis), simulation.circuit.num_qubits), bool)
     columns = simulation.placed(known)

@@ -27,7 +27,13 @@ from qiskit_aer.library.save_instructions.save_data import SaveData
 
 from qiskit_qso.circuit.aer import aer_names, runs_in_one_piece
 from qiskit_qso.circuit.control_flow import can_inline, exits_early
-from qiskit_qso.circuit.definitions import alone, body_of, is_elementary, iterations, operation_of
+from qiskit_qso.circuit.definitions import (
+    body_of,
+    circuit_with,
+    is_elementary,
+    iterations,
+    operation_of,
+)
 from qiskit_qso.circuit.noise import Noise, error_key
 from qiskit_qso.circuit.operations import MEASURE_KRAUS, RESET_KRAUS, Op
 from qiskit_qso.circuit.reader import read_operations
@@ -49,10 +55,10 @@ MEASUREMENT_ERROR = IGate(label="measure")
 """Aer gives this gate the error that it would apply before a measurement."""
 
 
-def runnable(
+def make_runnable(
     circuit: QuantumCircuit, qubits: Mapping[int, int], method: str, noise: Noise | None
 ) -> QuantumCircuit:
-    """The circuit with boxes and for-loops written out, and with only the method's instructions.
+    """Write out a circuit's boxes and for-loops, and keep to the method's instructions.
 
     Args:
         circuit: Any circuit.
@@ -72,7 +78,7 @@ def runnable(
     return result
 
 
-def noiseless(operations: Sequence[Op], num_qubits: int, method: str) -> QuantumCircuit:
+def noiseless_circuit(operations: Sequence[Op], num_qubits: int, method: str) -> QuantumCircuit:
     """Operations for a method, in instructions to which Aer attaches no error."""
     channels = [
         Op.from_kraus(RESET_KRAUS, op.qubits) if op.name == "reset" else op
@@ -109,7 +115,7 @@ class _Translator:
         wires: Mapping[Any, Any],
         indices: Mapping[Any, int],
     ) -> None:
-        """`wires` maps the circuit's bits to the result's, and `indices` to the noise model's."""
+        """Append a circuit. `wires` maps its bits to the result's, `indices` to the model's."""
         passive = PASSIVE if self._noise else PASSIVE | Delay
         for instruction in circuit.data:
             if instruction.is_standard_gate() or not isinstance(instruction.operation, passive):
@@ -131,10 +137,10 @@ class _Translator:
             self.add(target, body, wires, dict(zip(body.qubits, where, strict=True)))
 
         operation, noise = operation_of(instruction), self._noise
-        if self._is_native(instruction):
+        if self._runs_unchanged(instruction):
             result.append(operation, qubits, clbits, copy=False)
         elif isinstance(operation, ControlFlowOp):
-            if (bodies := _written_out(instruction)) is not None:
+            if (bodies := _inlined_bodies(instruction)) is not None:
                 for body in bodies:
                     add_body(result, body, clbits)
                 return
@@ -159,7 +165,7 @@ class _Translator:
         elif qubits:
             raise UnsupportedError(f"it holds '{operation.name}', which Aer does not know")
 
-    def _is_native(self, instruction: CircuitInstruction) -> bool:
+    def _runs_unchanged(self, instruction: CircuitInstruction) -> bool:
         if instruction.name not in aer_names(self._method) or not runs_in_one_piece(instruction):
             return False
         if instruction.is_standard_gate():
@@ -169,7 +175,7 @@ class _Translator:
         return not (isinstance(operation, UCGate | UnitaryGate) or operation.name == "kraus")
 
     def _is_one_piece(self, instruction: CircuitInstruction, where: tuple[int, ...]) -> bool:
-        """Whether its parts get no errors, and it is best not taken apart by its definition."""
+        """Whether an instruction is replaced whole, so that its parts get no errors."""
         if not where or instruction.clbits:
             return False
         if self._noise is None:
@@ -200,18 +206,18 @@ class _Translator:
 
     def _ideal(self, operation: Any) -> QuantumCircuit:
         if self._method != "stabilizer":
-            operations = read_operations(alone(operation), max_defect=MAX_INPUT_DEFECT)
+            operations = read_operations(circuit_with(operation), max_defect=MAX_INPUT_DEFECT)
         else:
             try:
                 operations = read_operations(Clifford(operation).to_circuit())
             except QiskitError:
                 raise UnsupportedError(f"'{operation.name}' is no Clifford gate") from None
-        return noiseless(
+        return noiseless_circuit(
             [op for op in operations if op.name != "delay"], operation.num_qubits, self._method
         )
 
 
-def _written_out(instruction: CircuitInstruction) -> Iterator[QuantumCircuit] | None:
+def _inlined_bodies(instruction: CircuitInstruction) -> Iterator[QuantumCircuit] | None:
     operation = instruction.operation
     if not can_inline(instruction):
         return None

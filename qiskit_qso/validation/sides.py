@@ -28,16 +28,16 @@ from qiskit_qso.validation.idle_qubits import (
     without_idle_measurements,
 )
 from qiskit_qso.validation.methods import dense_simulation, wide_simulation
-from qiskit_qso.validation.runnable import MEASUREMENT_ERROR, PASSIVE, runnable
+from qiskit_qso.validation.runnable import MEASUREMENT_ERROR, PASSIVE, make_runnable
 from qiskit_qso.validation.simulation import Simulation
 
 
 @dataclass(frozen=True)
-class Side:
-    """Outputs of a simulation.
+class SimulatedOutputs:
+    """The outputs of one simulation, as values or as shots.
 
     Attributes:
-        method: Aer's.
+        method: Aer's name for the method.
         shots: The trajectories that it averages over; None where it is exact.
         values: Gives the outputs, flat; None if they are too many, and can only be sampled.
         sample: Gives so many shots (shot, bit); None unless the outputs are measured.
@@ -49,40 +49,40 @@ class Side:
     sample: Callable[[int, Rng], Array] | None = None
 
 
-def side_of_state(
+def simulate_state_outputs(
     experiment: Experiment, outputs: Outputs | Sequence[probes.AnyObservable]
-) -> Side:
-    """For observables, or a model's outputs, on the final state."""
+) -> SimulatedOutputs:
+    """Simulate observables, or a model's outputs, on the final state."""
     if not isinstance(outputs, Outputs):
         idle = idle_qubits(experiment)
         outputs = [without_idle_factors(observable, idle) for observable in outputs]
-    experiment = experiment.reading(probes.qubits_read(outputs))
+    experiment = experiment.with_read_qubits(probes.qubits_read(outputs))
     if isinstance(outputs, Outputs):
         simulation = _to_final_state(experiment) or wide_simulation(experiment)
         probe = probes.output_values, probes.output_shots
         values, sample = (partial(each, simulation, outputs) for each in probe)
-        return Side(simulation.method, simulation.shots, values, sample)
+        return SimulatedOutputs(simulation.method, simulation.shots, values, sample)
     has_projectors = any(isinstance(observable, SparseObservable) for observable in outputs)
     simulation = _to_final_state(experiment) or wide_simulation(
         experiment, clifford=not has_projectors
     )
-    return Side(
+    return SimulatedOutputs(
         simulation.method, simulation.shots, partial(probes.expectation_values, simulation, outputs)
     )
 
 
-def side_of_bits(experiment: Experiment, num_bits: int) -> Side:
-    """For the first classical bits."""
+def simulate_bits(experiment: Experiment, num_bits: int) -> SimulatedOutputs:
+    """Simulate the outcomes of the first `num_bits` classical bits."""
     if has_stores(experiment.circuit):
-        simulation = wide_simulation(experiment.reading(()))
-        sample = partial(_sampled, simulation, num_bits)
-        return Side(simulation.method, simulation.shots, sample=sample)
+        simulation = wide_simulation(experiment.with_read_qubits(()))
+        sample = partial(_sample, simulation, num_bits)
+        return SimulatedOutputs(simulation.method, simulation.shots, sample=sample)
     experiment, errors = without_idle_measurements(experiment, num_bits)
-    side = _side_of_active_bits(experiment.reading(()), num_bits)
+    side = _simulate_active_bits(experiment.with_read_qubits(()), num_bits)
     return side if errors is None else _with_readout_errors(side, errors)
 
 
-def _with_readout_errors(side: Side, errors: ReadoutErrors) -> Side:
+def _with_readout_errors(side: SimulatedOutputs, errors: ReadoutErrors) -> SimulatedOutputs:
     values, sample = side.values, side.sample
     assert sample
     return replace(
@@ -92,7 +92,7 @@ def _with_readout_errors(side: Side, errors: ReadoutErrors) -> Side:
     )
 
 
-def _side_of_active_bits(experiment: Experiment, num_bits: int) -> Side:
+def _simulate_active_bits(experiment: Experiment, num_bits: int) -> SimulatedOutputs:
     body, finals = _without_final_measurements(experiment, num_bits)
     simulation = dense_simulation(body)
     if simulation and needs_branches(simulation.circuit):
@@ -101,16 +101,16 @@ def _side_of_active_bits(experiment: Experiment, num_bits: int) -> Side:
                 branches = final_branches(simulation, num_bits)
                 axes = [body.active.index(qubit) for qubit in finals.values()] or [0]
                 parts = {r: DensityMatrix(s).probabilities(axes) for r, s in branches.items()}
-                return _listed(simulation, parts, finals, num_bits)
+                return _list_outcomes(simulation, parts, finals, num_bits)
         simulation = None
     simulation = simulation or wide_simulation(body)
     if simulation.shots is None and num_bits <= MAX_LISTED_BITS:
         qubits = list(finals.values()) or body.active[:1]
         part = probes.probabilities(simulation, qubits, np.random.default_rng(0))
-        return _listed(simulation, {0: part}, finals, num_bits)
-    whole = runnable(experiment.circuit, simulation.place, simulation.method, simulation.noise)
-    sample = partial(_sampled, replace(simulation, circuit=whole), num_bits)
-    return Side(simulation.method, simulation.shots, sample=sample)
+        return _list_outcomes(simulation, {0: part}, finals, num_bits)
+    whole = make_runnable(experiment.circuit, simulation.place, simulation.method, simulation.noise)
+    sample = partial(_sample, replace(simulation, circuit=whole), num_bits)
+    return SimulatedOutputs(simulation.method, simulation.shots, sample=sample)
 
 
 def _to_final_state(experiment: Experiment) -> Simulation | None:
@@ -146,13 +146,13 @@ def _without_final_measurements(
         if not isinstance(operation, PASSIVE):
             later.update(wires)
     body = replace(experiment, circuit=with_instructions(circuit, reversed(kept)))
-    return body.reading(experiment.active), finals
+    return body.with_read_qubits(experiment.active), finals
 
 
-def _listed(
+def _list_outcomes(
     simulation: Simulation, parts: dict[int, Array], finals: dict[int, int], num_bits: int
-) -> Side:
-    """From the terminal measurements' distribution, for each value of the other bits."""
+) -> SimulatedOutputs:
+    """List all outcomes, from the final measurements' distribution for each value of the rest."""
     places = np.zeros(1, int)
     for bit in finals:
         places = np.concatenate([places, places | 1 << bit])
@@ -164,10 +164,10 @@ def _listed(
             noise.confusion(finals[b]) if b in finals else np.eye(2) for b in range(num_bits)
         ]
         distribution = ReadoutErrors(np.array(confusions)).matrix() @ distribution
-    return Side(
-        simulation.method, None, lambda _: distribution, partial(probes.drawn, distribution)
+    return SimulatedOutputs(
+        simulation.method, None, lambda _: distribution, partial(probes.draw_shots, distribution)
     )
 
 
-def _sampled(simulation: Simulation, num_bits: int, count: int, rng: Rng) -> Array:
+def _sample(simulation: Simulation, num_bits: int, count: int, rng: Rng) -> Array:
     return probes.shots_of(simulation.run(lambda _: None, count, probes.seed_from(rng)), num_bits)

@@ -14,7 +14,7 @@ from qiskit_qso.circuit.aer import run_on_aer
 from qiskit_qso.circuit.noise import Noise
 from qiskit_qso.circuit.simulation.aer_circuits import state_setter
 from qiskit_qso.validation.experiment import Experiment
-from qiskit_qso.validation.runnable import runnable
+from qiskit_qso.validation.runnable import make_runnable
 
 MPS = "matrix_product_state"
 
@@ -43,10 +43,10 @@ class Simulation:
 
     @classmethod
     def of(cls, experiment: Experiment, method: str) -> Simulation:
-        """Errors go by a qubit's index. So under noise the idle ones stay, for Aer to truncate."""
+        """Prepare an experiment. Errors go by index, so under noise the idle qubits stay."""
         active, noise = experiment.active, experiment.noise
         place = dict(zip(active, active if noise else range(len(active)), strict=True))
-        circuit = runnable(experiment.circuit, place, method, noise)
+        circuit = make_runnable(experiment.circuit, place, method, noise)
         return cls(circuit, method, place, noise, experiment.start)
 
     @property

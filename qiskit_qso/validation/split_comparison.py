@@ -17,7 +17,7 @@ from qiskit_qso.tuning import UNSPLIT_WIDTHS
 from qiskit_qso.validation.cones import by_light_cone
 from qiskit_qso.validation.experiment import Experiment, experiment_of, random_values
 from qiskit_qso.validation.probes import coefficient_norms, qubits_read
-from qiskit_qso.validation.sides import side_of_state
+from qiskit_qso.validation.sides import simulate_state_outputs
 from qiskit_qso.validation.simulation import MPS
 
 
@@ -35,14 +35,15 @@ def compare_split(split: Split, rng: Rng) -> tuple[float, float, str, float]:
     assert isinstance(original, Original)
     observables, whole = original.observables or (), experiment_of(original.circuit, original.noise)
     values = random_values([whole.circuit], rng)
-    whole = whole.bound(values)
+    whole = whole.bind(values)
     is_wide = (
-        len(whole.reading(qubits_read(observables)).active) > UNSPLIT_WIDTHS[bool(whole.noise)]
+        len(whole.with_read_qubits(qubits_read(observables)).active)
+        > UNSPLIT_WIDTHS[bool(whole.noise)]
     )
     pieces = by_light_cone(whole, observables) if is_wide else [(whole, observables)]
     true = [_estimate(*piece, rng) for piece in pieces]
     found = [
-        _estimate(experiment_of(part.circuit).bound(values), part.observables, rng)
+        _estimate(experiment_of(part.circuit).bind(values), part.observables, rng)
         for part in with_progress(split.parts, "parts")
     ]
     errors = split.combine([each.values for each in found]) - sum(each.values for each in true)
@@ -66,7 +67,7 @@ def compare_split(split: Split, rng: Rng) -> tuple[float, float, str, float]:
 
 def _estimate(experiment: Experiment, observables: Sequence[Any], rng: Rng) -> _Estimate:
     observables = read_observables(list(observables), observables[0].num_qubits)
-    side = side_of_state(experiment, observables)
+    side = simulate_state_outputs(experiment, observables)
     assert side.values
     spreads = coefficient_norms(observables, 1) / np.sqrt(side.shots or np.inf)
     return _Estimate(side.values(rng), spreads, side.method)

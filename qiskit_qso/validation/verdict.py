@@ -39,7 +39,7 @@ from qiskit_qso.validation.experiment import (
     random_values,
 )
 from qiskit_qso.validation.probes import coefficient_norms
-from qiskit_qso.validation.sides import Side, side_of_bits, side_of_state
+from qiskit_qso.validation.sides import SimulatedOutputs, simulate_bits, simulate_state_outputs
 from qiskit_qso.validation.simulation import MPS
 from qiskit_qso.validation.split_comparison import compare_split
 
@@ -104,7 +104,7 @@ def validate(compiled: Compiled | Split, *, seed: int = 0) -> Validation:
     try:
         if isinstance(compiled, Split):
             return Validation(*compare_split(compiled, rng))
-        original, result = _sides(compiled, rng)
+        original, result = _simulate_both(compiled, rng)
         if compiled.decoder is None:
             return _compare_values(compiled, original, result, rng)
         return _compare_outcomes(compiled, compiled.decoder, original, result, rng)
@@ -112,8 +112,8 @@ def validate(compiled: Compiled | Split, *, seed: int = 0) -> Validation:
         raise TooLargeError(f"the circuit cannot be validated: {limit}") from None
 
 
-def _sides(compiled: Compiled, rng: Rng) -> tuple[Side, Side]:
-    """The original and the result, with the same random values for any unbound parameters."""
+def _simulate_both(compiled: Compiled, rng: Rng) -> tuple[SimulatedOutputs, SimulatedOutputs]:
+    """Simulate the original and the result, with the same random values for any parameters."""
     original, decoder = compiled.original, compiled.decoder
     assert not isinstance(original, Summary)
     widths = {observable.num_qubits for observable in compiled.observables}
@@ -137,17 +137,19 @@ def _sides(compiled: Compiled, rng: Rng) -> tuple[Side, Side]:
         values = random_values([first.circuit, second.circuit], rng)
     if has_conditional_stores(first.circuit) or has_conditional_stores(second.circuit):
         _require_unchanged(compiled)
-    first, second = first.bound(values), second.bound(values)
+    first, second = first.bind(values), second.bind(values)
     return (
-        side_of_state(first, outputs) if outputs else side_of_bits(first, first.circuit.num_clbits),
-        side_of_bits(second, decoder.num_bits)
+        simulate_state_outputs(first, outputs)
+        if outputs
+        else simulate_bits(first, first.circuit.num_clbits),
+        simulate_bits(second, decoder.num_bits)
         if decoder
-        else side_of_state(second, compiled.observables),
+        else simulate_state_outputs(second, compiled.observables),
     )
 
 
 def _require_unchanged(compiled: Compiled) -> None:
-    """Aer runs a `store` whatever its condition. Only a circuit and its copy err alike."""
+    """Refuse a changed circuit: Aer runs a `store` whatever its condition, so only copies agree."""
     original = compiled.original
     if not (
         isinstance(original, Original)
@@ -175,28 +177,34 @@ def _bounds(original: Evolution | Original) -> Array:
     return outputs.scales
 
 
-def _compare_values(compiled: Compiled, original: Side, result: Side, rng: Rng) -> Validation:
+def _compare_values(
+    compiled: Compiled, original: SimulatedOutputs, result: SimulatedOutputs, rng: Rng
+) -> Validation:
     assert original.values
     assert result.values
     assert not isinstance(compiled.original, Summary)
     errors = result.values(rng) - original.values(rng)
     if not (shots := [side.shots for side in (original, result) if side.shots]):
-        return _exact(compiled, original, result, abs(errors) / _scales(compiled.original))
+        return _exact_verdict(compiled, original, result, abs(errors) / _scales(compiled.original))
     bounds = _bounds(compiled.original)
     if result.shots:
         bounds = np.maximum(bounds, coefficient_norms(compiled.observables, 1))
     errors = errors / np.where(bounds, bounds, 1)
-    return _statistical(original, np.concatenate([errors.real, errors.imag]), shots)
+    return _statistical_verdict(original, np.concatenate([errors.real, errors.imag]), shots)
 
 
 def _compare_outcomes(
-    compiled: Compiled, decoder: Decoder, original: Side, result: Side, rng: Rng
+    compiled: Compiled,
+    decoder: Decoder,
+    original: SimulatedOutputs,
+    result: SimulatedOutputs,
+    rng: Rng,
 ) -> Validation:
     width = sum(size for _, size in decoder.registers)
     if width <= MAX_LISTED_BITS and original.values and result.values and not original.shots:
         true, found = original.values(rng).real, decoder.distribution(result.values(rng)).copy()
         found[: len(true)] -= true
-        return _exact(compiled, original, result, abs(found).sum() / 2)
+        return _exact_verdict(compiled, original, result, abs(found).sum() / 2)
     assert original.sample
     assert result.sample
     samples = int(np.clip(SAMPLED_BITS / compiled.original.num_qubits, *SAMPLED_SHOTS))
@@ -205,7 +213,9 @@ def _compare_outcomes(
     true = original.sample(counts[0], rng)
     found = decoder.sample(result.sample(counts[1], rng), rng)
     parities = rng.integers(2, size=(width, RANDOM_PARITIES)).astype(np.float32)
-    return _statistical(original, _moments(found, parities) - _moments(true, parities), counts)
+    return _statistical_verdict(
+        original, _moments(found, parities) - _moments(true, parities), counts
+    )
 
 
 def _moments(shots: Array, parities: Array) -> Array:
@@ -214,7 +224,9 @@ def _moments(shots: Array, parities: Array) -> Array:
     return 1 - 2 * odd.mean(axis=0, dtype=float)
 
 
-def _exact(compiled: Compiled, original: Side, result: Side, errors: Array) -> Validation:
+def _exact_verdict(
+    compiled: Compiled, original: SimulatedOutputs, result: SimulatedOutputs, errors: Array
+) -> Validation:
     steps = compiled.original.steps if isinstance(compiled.original, Evolution) else 0
     drift = min((steps + 1) * compiled.tol, MAX_VALIDATION_DRIFT)
     accuracy = MPS_ACCURACY if MPS in (original.method, result.method) else VALIDATION_ACCURACY
@@ -222,8 +234,8 @@ def _exact(compiled: Compiled, original: Side, result: Side, errors: Array) -> V
     return Validation(float(np.max(errors)), threshold, f"exact, by {original.method}", 0.0)
 
 
-def _statistical(original: Side, errors: Array, shots: list[int]) -> Validation:
-    """Each error is a difference of means of independent numbers between −1 and 1."""
+def _statistical_verdict(original: SimulatedOutputs, errors: Array, shots: list[int]) -> Validation:
+    """Test errors by Hoeffding's bound: each is a difference of means of numbers in [−1, 1]."""
     variance = sum(1 / count for count in shots)
     threshold = np.sqrt(2 * variance * np.log(2 * len(errors) / FALSE_ALARM_RATE))
     method = (

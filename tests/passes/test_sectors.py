@@ -213,7 +213,7 @@ def test_close_frequencies_are_told_apart_at_long_times(rng):
 
 
 def test_the_transpiler_pass_fits_no_decoder_that_cannot_win(monkeypatch, rng):
-    widths, fit_of = [], fitting.fit_of
+    widths, fit_of = [], fitting.fit_construction
 
     def recording(goal, *rest):
         widths.append(goal.width)

@@ -5,7 +5,7 @@ import pytest
 from numpy import pi
 
 from qiskit_qso import QSOError
-from qiskit_qso.files.qasm import budget
+from qiskit_qso.files.qasm import work_meter
 
 HEADER = 'OPENQASM 3.0;\ninclude "stdgates.inc";\nqubit[4] q;\nbit[4] c;\n'
 ANGLES = "angle[4] a = 7 * (pi / 8); angle[4] b = pi / 8; angle[4] d = 5 * (pi / 4); uint[4] n = 2;"
@@ -181,7 +181,7 @@ def test_code_after_a_certain_jump_is_not_evaluated(body, outcome, outcomes):
     ],
 )
 def test_the_budget_counts_work_and_not_statements(declaration, body, read, monkeypatch):
-    monkeypatch.setattr(budget, "MAX_OPEN_ENDED_WORK", 50_000)
+    monkeypatch.setattr(work_meter, "MAX_OPEN_ENDED_WORK", 50_000)
     loop = HEADER + declaration + "int n = 0; while (n < 200) { n += 1; %s }"
     assert len(read(loop % "h q[0];").data) == 200
     with pytest.raises(QSOError, match=r"line 5: .*too much work"):

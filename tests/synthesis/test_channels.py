@@ -8,7 +8,7 @@ from scipy.linalg import block_diag, expm
 from qiskit_qso import QSOError, synthesize_channel
 from qiskit_qso.cost.depth import depth_of_repeats
 from qiskit_qso.cost.gates import two_qubit_gates
-from qiskit_qso.synthesis.choice import Candidate, cheapest
+from qiskit_qso.synthesis.choice import Construction, build_cheapest
 from qiskit_qso.synthesis.shannon import isometry_circuit, isometry_cx_count
 from qiskit_qso.synthesis.specification import Specification
 
@@ -170,10 +170,10 @@ def test_a_wrong_candidate_never_wins():
     right, wrong = QuantumCircuit(2), QuantumCircuit(2)
     right.rzz(1e-9, 0, 1)
     target = Specification.of(Operator(right).data[None])
-    offers = [Candidate(0, lambda _, circuit=circuit: circuit) for circuit in (wrong, right)]
-    assert cheapest(offers, target, 10) is right
+    offers = [Construction(0, lambda _, circuit=circuit: circuit) for circuit in (wrong, right)]
+    assert build_cheapest(offers, target, 10) is right
     with pytest.raises(QSOError, match="no circuit came within"):
-        cheapest(offers[:1], target, 10)
+        build_cheapest(offers[:1], target, 10)
 
 
 def test_a_huge_dilation_is_refused_with_its_estimate(rng):

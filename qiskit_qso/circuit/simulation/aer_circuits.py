@@ -18,7 +18,7 @@ from qiskit_qso.tuning import AER_MATRIX_WIDTH
 
 
 def aer_circuit(operations: Iterable[Op], num_qubits: int, method: str) -> QuantumCircuit:
-    """The operations for a method. A measurement becomes the dephasing that it amounts to."""
+    """Write operations for one of Aer's methods. A measurement becomes its dephasing channel."""
     circuit, native = QuantumCircuit(num_qubits), aer_names(method)
     made: dict[Hashable, tuple[Op, Instruction | QuantumCircuit]] = {}
     for operation in with_closed_controls(operations):

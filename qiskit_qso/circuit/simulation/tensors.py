@@ -73,7 +73,7 @@ def adjoint_factors(factors: Sequence[Factor]) -> list[Factor]:
 def vector_factors(operations: Sequence[Op], offset: int = 0) -> list[Factor]:
     """Unitary operations as maps on an index whose bits from `offset` on are the qubits."""
     factors = []
-    for qubits, group in _packed_neighbourhoods(operations, NUMPY_FUSION_BITS - 1):
+    for qubits, group in _packed_fusion_groups(operations, NUMPY_FUSION_BITS - 1):
         place = {qubit: index for index, qubit in enumerate(qubits)}
         maps = [_local_maps(operation, place)[0] for operation in group]
         local = maps[0] if len(maps) == 1 else _merge([[maps]], len(qubits))
@@ -84,7 +84,7 @@ def vector_factors(operations: Sequence[Op], offset: int = 0) -> list[Factor]:
 def density_factors(operations: Sequence[Op], num_qubits: int) -> list[Factor]:
     """Any operations as maps on a matrix: its columns are the low bits, its rows the high."""
     factors = []
-    for qubits, group in _packed_neighbourhoods(operations, NUMPY_FUSION_BITS // 2):
+    for qubits, group in _packed_fusion_groups(operations, NUMPY_FUSION_BITS // 2):
         size, place = len(qubits), {qubit: index for index, qubit in enumerate(qubits)}
         rows = range(size, 2 * size)
         parts: list[Factor] = [
@@ -128,10 +128,8 @@ def neighbourhoods(
     return [(sorted(qubits), group) for qubits, group in groups]
 
 
-def _packed_neighbourhoods(
-    operations: Sequence[Op], width: int
-) -> list[tuple[list[int], list[Op]]]:
-    """The same, with narrow groups that follow each other side by side in one."""
+def _packed_fusion_groups(operations: Sequence[Op], width: int) -> list[tuple[list[int], list[Op]]]:
+    """Group operations for fusion, and pack consecutive narrow groups side by side."""
     packed: list[tuple[list[int], list[Op]]] = []
     for qubits, group in neighbourhoods(operations, width):
         if packed and len(joint := sorted({*packed[-1][0], *qubits})) <= width:

@@ -31,7 +31,7 @@ _DIAGONAL_GATES = re.compile("c*(z|s|sdg|t|tdg|rz|p|u1)|rzz")
 
 
 class VectorCircuit:
-    """A step whose channels each act by one chosen operator.
+    """A step on state vectors, in which each channel acts by one chosen operator.
 
     Attributes:
         channels: The Kraus operators of each channel.
@@ -48,7 +48,7 @@ class VectorCircuit:
                 runs[-1].append(operation)
             else:
                 runs.append([])
-        self._runs = [self._compiled(run) for run in runs]
+        self._runs = [self._compile(run) for run in runs]
         passes = sum(map(len, self._runs)) + len(self.channels) + 4
         self.work = passes * 2 ** max(num_qubits, MIN_AER_WIDTH)
 
@@ -65,7 +65,7 @@ class VectorCircuit:
         return vectors[1:]
 
     def on_rows(self, rows: Array) -> Array:
-        """One step of a unitary circuit on each of some unit vectors."""
+        """Apply one step of a unitary circuit to each of some unit vectors."""
         return np.array([self.run(row, [()])[0] for row in rows])
 
     def _pieces(self, branch: Branch) -> Iterator[Any]:
@@ -74,10 +74,10 @@ class VectorCircuit:
             self._noisy, self.channels, branch, self._runs[1:], strict=True
         ):
             chosen = Op.from_kraus(np.tensordot(mix, kraus, 1)[None], channel.qubits)
-            yield self._compiled([chosen])
+            yield self._compile([chosen])
             yield run
 
-    def _compiled(self, operations: list[Op]) -> Any:
+    def _compile(self, operations: list[Op]) -> Any:
         if not self._uses_aer:
             return tensors.vector_factors(operations)
         circuit = QuantumCircuit(self._num_qubits)
@@ -92,7 +92,7 @@ class VectorCircuit:
                     )
                     circuit.append(DiagonalGate(entries), qubits)
             else:
-                fused = [_fused(*pair) for pair in tensors.neighbourhoods(group, AER_FUSION_WIDTH)]
+                fused = [_fuse(*pair) for pair in tensors.neighbourhoods(group, AER_FUSION_WIDTH)]
                 circuit.compose(aer_circuit(fused, self._num_qubits, "statevector"), inplace=True)
         return circuit
 
@@ -124,7 +124,7 @@ def _diagonal_stretches(operations: list[Op]) -> Iterator[tuple[bool, list[Op]]]
 
 
 def _diagonal_groups(gates: list[Op]) -> list[tuple[list[int], list[Op]]]:
-    """Diagonal gates commute, so each may join whichever group it widens least."""
+    """Group diagonal gates. They commute, so each joins the group that it widens least."""
     groups: list[tuple[set[int], list[Op]]] = []
     for gate in gates:
         fitting = [g for g in groups if len(g[0].union(gate.qubits)) <= AER_DIAGONAL_WIDTH]
@@ -136,7 +136,7 @@ def _diagonal_groups(gates: list[Op]) -> list[tuple[list[int], list[Op]]]:
     return [(sorted(qubits), members) for qubits, members in groups]
 
 
-def _fused(qubits: list[int], group: list[Op]) -> Op:
+def _fuse(qubits: list[int], group: list[Op]) -> Op:
     if len(group) == 1:
         return group[0]
     return Op.from_kraus(

@@ -22,7 +22,7 @@ class _Site(NamedTuple):
     outermost: int
 
 
-def allocate(tape: Tape) -> dict[int, int]:
+def allocate_temporaries(tape: Tape) -> dict[int, int]:
     """The classical bit of each temporary. Those past the declared ones must be added."""
     return _Allocator(tape).run() if tape.num_temporaries else {}
 

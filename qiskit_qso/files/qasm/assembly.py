@@ -12,10 +12,10 @@ from qiskit.circuit.classical import expr
 from qiskit.transpiler import Layout, TranspileLayout
 
 from qiskit_qso.files.qasm import tape as entries
-from qiskit_qso.files.qasm.allocation import allocate
+from qiskit_qso.files.qasm.allocation import allocate_temporaries
 from qiskit_qso.files.qasm.classical import logic
 from qiskit_qso.files.qasm.classical.logic import Bit, Formula
-from qiskit_qso.files.qasm.predication import predicated
+from qiskit_qso.files.qasm.predication import predicate_stores
 from qiskit_qso.files.qasm.tape import Entry, Tape, walk
 
 _CONNECTIVES = {"!": expr.logic_not, "&": expr.logic_and, "|": expr.logic_or, "^": expr.bit_xor}
@@ -30,15 +30,15 @@ _COMPARISONS = {
 
 
 def assemble(tape: Tape) -> QuantumCircuit:
-    """The circuit of a whole program."""
+    """Build the circuit of a whole program."""
     circuit = QuantumCircuit()
     _add_qubits(circuit, tape)
-    homes = allocate(tape)
+    homes = allocate_temporaries(tape)
     _add_clbits(circuit, tape, max(homes.values(), default=-1) + 1)
     clbits = dict(enumerate(circuit.clbits))
     clbits |= {temporary: clbits[home] for temporary, home in homes.items()}
     registers = {tuple(register): register for register in circuit.cregs}
-    _Assembler(circuit, clbits, registers).add_all(predicated(tape.entries, homes))
+    _Assembler(circuit, clbits, registers).add_all(predicate_stores(tape.entries, homes))
     for unused in set(tape.inputs).difference(circuit.parameters):
         # A circuit has only the parameters that it mentions, and a list of values binds them all.
         circuit.global_phase += unused - unused
@@ -46,7 +46,7 @@ def assemble(tape: Tape) -> QuantumCircuit:
 
 
 def assemble_definition(num_qubits: int, body: Sequence[Entry]) -> QuantumCircuit:
-    """The circuit of a gate's body."""
+    """Build the circuit of a gate's body."""
     circuit = QuantumCircuit([Qubit() for _ in range(num_qubits)])
     _Assembler(circuit, {}, {}).add_all(body)
     return circuit
@@ -82,7 +82,7 @@ def _add_clbits(circuit: QuantumCircuit, tape: Tape, num_needed: int) -> None:
         circuit.add_register(ClassicalRegister(num_needed - tape.num_clbits, name))
 
 
-def _uses(body: list[Entry], index: Parameter) -> bool:
+def _uses_index(body: list[Entry], index: Parameter) -> bool:
     """Whether a loop's index stands in an angle."""
     gates = (entry.operation for entry, _ in walk(body) if isinstance(entry, entries.Apply))
     return any(index in getattr(a, "parameters", ()) for gate in gates for a in gate.params)
@@ -126,7 +126,7 @@ class _Assembler:
                     self.add_all(body)
             case entries.For(values, index, body):
                 with circuit.for_loop(
-                    values, index if _uses(body, index) else None, None, None, None
+                    values, index if _uses_index(body, index) else None, None, None, None
                 ):
                     self.add_all(body)
             case entries.Box(duration, body):
@@ -135,7 +135,7 @@ class _Assembler:
                     self.add_all(body)
 
     def _condition(self, formula: Formula) -> Any:
-        """A pair of a bit or register and its value if possible, since every tool takes those."""
+        """Write a condition as a (bit or register, value) pair if possible: all tools take it."""
         if formula.operator == "==" and (register := self._register(formula)) is not None:
             return register, formula.number
         if len(formula.clbits) == 1:
@@ -155,7 +155,7 @@ class _Assembler:
         if (register := self._register(bit)) is not None:
             return _COMPARISONS[bit.operator](register, bit.number)
         constant = logic.bits_of(bit.number, len(bit.operands))
-        return self._expression(logic.compared(bit.operator, bit.operands, constant))
+        return self._expression(logic.compare(bit.operator, bit.operands, constant))
 
     def _register(self, comparison: Formula) -> ClassicalRegister | None:
         return self.registers.get(tuple(self.clbits[bit.number] for bit in comparison.operands))

@@ -14,7 +14,7 @@ from qiskit_qso.files.qasm.classical import logic
 from qiskit_qso.files.qasm.classical.arithmetic import Type
 from qiskit_qso.files.qasm.classical.casts import cast, initial_value
 from qiskit_qso.files.qasm.classical.expressions import Evaluator
-from qiskit_qso.files.qasm.classical.indexing import distinct, with_item
+from qiskit_qso.files.qasm.classical.indexing import require_distinct, with_item
 from qiskit_qso.files.qasm.classical.logic import Bit
 from qiskit_qso.files.qasm.classical.operators import binary
 from qiskit_qso.files.qasm.classical.values import Qubits, Symbolic, Value, Word, clbits_of, word
@@ -28,7 +28,7 @@ _Source: TypeAlias = ast.Expression | ast.QuantumMeasurement
 
 @dataclass(frozen=True)
 class Assignments:
-    """Runs such statements. Bits that are declared in `globals` are those of the circuit."""
+    """Runs declarations and assignments. Bits declared in `globals` are the circuit's own."""
 
     tape: Tape
     memory: Memory
@@ -81,7 +81,9 @@ class Assignments:
         """Give qubits or classical bits another name."""
         name, value = statement.target.name, evaluator.value(statement.value)
         if isinstance(value, Qubits):
-            evaluator.scope.declare(Variable(name, Role.FIXED, Qubits(distinct(value.indices))))
+            evaluator.scope.declare(
+                Variable(name, Role.FIXED, Qubits(require_distinct(value.indices)))
+            )
             return
         if not isinstance(value, Word) or not _names_clbits(statement.value, evaluator.scope):
             raise QSOError("'let' is supported for qubits and for the program's global bits")
@@ -146,7 +148,7 @@ class Assignments:
             self.tape.add(Measure(qubit, clbit))
 
     def _store(self, clbits: Sequence[int], bits: Sequence[Bit]) -> None:
-        """All at once: a bit that reads the target of an earlier one waits in a temporary."""
+        """Assign bits all at once: one that reads an earlier target waits in a temporary."""
         stores: dict[int, Bit] = {}
         for clbit, bit in zip(clbits, bits, strict=True):
             if bit == logic.clbit(clbit):
@@ -166,7 +168,7 @@ def _indices(clbits: Value) -> tuple[int, ...]:
     bits: Sequence[Any] = getattr(clbits, "bits", [clbits])
     if any(getattr(bit, "operator", None) != "clbit" for bit in bits):
         raise QSOError("an index depends on a measurement, which is not supported")
-    return tuple(distinct([bit.number for bit in bits]))
+    return tuple(require_distinct([bit.number for bit in bits]))
 
 
 def _names_clbits(node: ast.Expression, scope: Scope) -> bool:

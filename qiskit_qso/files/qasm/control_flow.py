@@ -11,18 +11,17 @@ from qiskit.circuit import Parameter
 
 from qiskit_qso.circuit.size import num_iterations
 from qiskit_qso.errors import QSOError, TooLargeError
-from qiskit_qso.files.qasm.budget import Budget
 from qiskit_qso.files.qasm.classical import logic, values
-from qiskit_qso.files.qasm.classical.arithmetic import Type, typed
+from qiskit_qso.files.qasm.classical.arithmetic import Type, with_type
 from qiskit_qso.files.qasm.classical.casts import cast
 from qiskit_qso.files.qasm.classical.expressions import Evaluator
 from qiskit_qso.files.qasm.classical.indexing import Span
 from qiskit_qso.files.qasm.classical.logic import Bit, Formula
 from qiskit_qso.files.qasm.classical.operators import binary
 from qiskit_qso.files.qasm.classical.values import (
+    OutcomeTable,
     Qubits,
     Symbolic,
-    Table,
     Value,
     Word,
     kind_of,
@@ -32,6 +31,7 @@ from qiskit_qso.files.qasm.classical.variables import Memory, Region, Role, Scop
 from qiskit_qso.files.qasm.classical.work import charge
 from qiskit_qso.files.qasm.statements import nodes_of
 from qiskit_qso.files.qasm.tape import Entry, For, If, Jump, Measure, Store, Tape, While, walk
+from qiskit_qso.files.qasm.work_meter import WorkMeter
 from qiskit_qso.limits import MAX_LOOP_INDEX
 from qiskit_qso.tuning import STATEMENT_WORK
 
@@ -57,7 +57,7 @@ class _ReturnError(Exception):
 
 @dataclass(frozen=True)
 class _Frame:
-    """A loop or a call: its subroutine's name, the regions around it, and whether it is kept."""
+    """A loop or a call in progress: its subroutine, its depth in regions, and if it is recorded."""
 
     subroutine: str | None
     depth: int
@@ -67,8 +67,8 @@ class _Frame:
 class ControlFlow:
     """Runs the statements that hold blocks, and those that leave them."""
 
-    def __init__(self, tape: Tape, memory: Memory, budget: Budget, run_block: RunBlock) -> None:
-        self._tape, self._memory, self._budget, self._run_block = tape, memory, budget, run_block
+    def __init__(self, tape: Tape, memory: Memory, meter: WorkMeter, run_block: RunBlock) -> None:
+        self._tape, self._memory, self._meter, self._run_block = tape, memory, meter, run_block
         self._frames: list[_Frame] = []
         self._unrolled: dict[int, ast.ForInLoop] = {}
         self._num_indices = 0
@@ -81,7 +81,7 @@ class ControlFlow:
     def switch(self, statement: ast.SwitchStatement, evaluator: Evaluator) -> None:
         """Run a `switch` as a chain of `if` and `else`, which more tools and devices take."""
         target, arms, seen = evaluator.value(statement.target), [], set[int]()
-        if not isinstance(target, int | Word | Table | Symbolic):
+        if not isinstance(target, int | Word | OutcomeTable | Symbolic):
             raise QSOError(f"a switch takes an integer, not {kind_of(target)}")
         for labels, block in statement.cases:
             cases = [values.integer(evaluator.value(label), "a case") for label in labels]
@@ -90,7 +90,7 @@ class ControlFlow:
                     raise QSOError(f"the case {value} stands twice")
                 seen.add(value)
             matches = [truth(binary("==", target, value)) for value in cases]
-            arms.append((logic.reduced("|", matches), block.statements))
+            arms.append((logic.combine_all("|", matches), block.statements))
         default = statement.default.statements if statement.default else []
         self._choose([*arms, (True, default)], evaluator)
 
@@ -99,23 +99,23 @@ class ControlFlow:
         steps, kind = _loop_values(loop, evaluator), evaluator.type(loop.type)
         may_keep = num_iterations(steps) >= shortest_kept and _are_integers(steps, kind)
         if may_keep and id(loop) not in self._unrolled:
-            if self._keep(loop, steps, kind, evaluator):
+            if self._record_for_loop(loop, steps, kind, evaluator):
                 return
             # The tree is held, so that no other object can take its id.
             self._unrolled[id(loop)] = loop
-        budget, is_open_ended = self._budget, _may_end_early(loop.block)
-        limit = budget.open_ended() if is_open_ended else budget.loop(num_iterations(steps))
+        meter, is_open_ended = self._meter, _may_end_early(loop.block)
+        limit = meter.open_ended() if is_open_ended else meter.loop(num_iterations(steps))
         with limit, self._frame(), suppress(_BreakError):
             for value in steps:
                 if not is_open_ended:
-                    budget.count_iteration()
+                    meter.count_iteration()
                 with suppress(_ContinueError):
                     self._iteration(loop, kind, cast(value, kind), evaluator)
 
     def while_loop(self, loop: ast.WhileLoop, evaluator: Evaluator) -> None:
         """Unroll a loop for as long as its condition is known, and record the rest."""
         tester = replace(evaluator, may_call=False)
-        with self._budget.open_ended(), self._frame(), suppress(_BreakError):
+        with self._meter.open_ended(), self._frame(), suppress(_BreakError):
             while (condition := truth(tester.value(loop.while_condition))) is True:
                 charge(STATEMENT_WORK)
                 with suppress(_ContinueError):
@@ -147,15 +147,15 @@ class ControlFlow:
     ) -> Callable[[list[Value]], Value]:
         """A function that inlines a subroutine for some arguments, and gives its value."""
         name = tree.name.name
-        self._budget.define(tree)
+        self._meter.define(tree)
 
         def call(arguments: list[Value]) -> Value:
-            self._budget.require_call(name)
+            self._meter.require_call(name)
             recurs = any(frame.subroutine == name for frame in self._frames)
-            inner = replace(evaluator, scope=self._bound(tree, arguments, evaluator))
+            inner = replace(evaluator, scope=self._bind_arguments(tree, arguments, evaluator))
             result = None
             try:
-                with self._budget.open_ended() if recurs else nullcontext(), self._frame(name):
+                with self._meter.open_ended() if recurs else nullcontext(), self._frame(name):
                     self._run_block(tree.body, inner, line)
             except _ReturnError as returned:
                 (result,) = returned.args
@@ -176,7 +176,7 @@ class ControlFlow:
 
     def _choose(self, arms: list[tuple[Bit, list[ast.Statement]]], evaluator: Evaluator) -> None:
         """Run the first block whose condition holds. The last condition is true."""
-        arms = [(self._memory.folded(condition), block) for condition, block in arms]
+        arms = [(self._memory.fold_condition(condition), block) for condition, block in arms]
         arms = [arm for arm in arms if arm[0] is not False]
         arms = arms[: 1 + next(at for at, (condition, _) in enumerate(arms) if condition is True)]
         if len(arms) == 1:
@@ -184,7 +184,7 @@ class ControlFlow:
             return
         start, bodies, regions, goes_on = self._memory.clock, [], [], False
         for condition, block in arms:
-            with self._memory.inside(Region("if")) as region, self._tape.diverted([]) as body:
+            with self._memory.inside(Region("if")) as region, self._tape.record_into([]) as body:
                 charge(STATEMENT_WORK)
                 with suppress(_JumpedError):
                     self._run_block(block, evaluator.nested(), None)
@@ -203,14 +203,14 @@ class ControlFlow:
         if not goes_on:
             raise _JumpedError
 
-    def _keep(
+    def _record_for_loop(
         self, loop: ast.ForInLoop, steps: range | tuple[int, ...], kind: Type, outer: Evaluator
     ) -> bool:
         """Record a loop with a parameter as its index, and say whether that was possible."""
         charge(2 * STATEMENT_WORK)
         self._num_indices += 1
         index, length = Parameter(f"_index_{self._num_indices}"), self._tape.length
-        bounds = tuple(typed(end(_extremes(steps)), kind) for end in (min, max))
+        bounds = tuple(with_type(end(_extremes(steps)), kind) for end in (min, max))
         try:
             with self._recorded_loop(Region("for", index)) as body:
                 self._iteration(loop, kind, Symbolic(index, bounds, frozenset([index])), outer)
@@ -230,10 +230,10 @@ class ControlFlow:
         inner.scope.declare(self._memory.variable(loop.identifier.name, kind, value))
         self._run_block(loop.block, inner, None)
 
-    def _bound(
+    def _bind_arguments(
         self, tree: ast.SubroutineDefinition, given: list[Value], evaluator: Evaluator
     ) -> Scope:
-        """The scope of a call, with qubits passed by reference and all else by value."""
+        """Make the scope of a call, with qubits passed by reference and all else by value."""
         scope, name = Scope(evaluator.scope, owner="def"), tree.name.name
         if len(given) != len(tree.arguments):
             raise QSOError(f"'{name}' takes {len(tree.arguments)} argument(s), not {len(given)}")
@@ -265,7 +265,7 @@ class ControlFlow:
         with (
             self._memory.inside(region),
             self._frame(is_recorded=True),
-            self._tape.diverted([]) as body,
+            self._tape.record_into([]) as body,
             suppress(_JumpedError),
         ):
             yield body
@@ -313,7 +313,7 @@ def _are_integers(steps: range | tuple[Value, ...], kind: Type) -> bool:
 
 
 def _array_argument(argument: ast.ClassicalArgument, value: Value) -> Variable:
-    """A copy, which is as good as a reference as long as it is only read."""
+    """Pass an array as a copy, which is as good as a reference as long as it is only read."""
     if not isinstance(value, tuple):
         raise QSOError(f"the argument '{argument.name.name}' must be an array")
     if argument.access is ast.AccessControl.mutable:

@@ -32,10 +32,10 @@ _PYTKET_WORD_SIZE = 64
 
 @dataclass(frozen=True)
 class Dialect:
-    """What a program's words mean.
+    """The gates and the rules of arithmetic of the tool that wrote a program.
 
     Attributes:
-        gates: Those that it may use without a definition.
+        gates: The gates that a program may use without a definition.
         divides_as_reals: Whether `1/2` is a half.
         word_size: A register in an expression has at least so many bits.
         knows_phase_of_u: False if the program might be Braket's, whose `U` has another phase.
@@ -49,8 +49,8 @@ class Dialect:
     may_be_version_2: bool = False
 
 
-def dialect_of(program: SourceText, own: Collection[str]) -> Dialect:
-    """The dialect of a program whose own gates and subroutines have some names."""
+def detect_dialect(program: SourceText, own: Collection[str]) -> Dialect:
+    """Tell a program's dialect. `own` names the gates and subroutines that it defines."""
 
     def without_own(gates: Mapping[str, LibraryGate]) -> dict[str, LibraryGate]:
         return {name: gate for name, gate in gates.items() if name not in own}

@@ -15,7 +15,6 @@ from qiskit_qso.circuit.size import require_nesting
 from qiskit_qso.errors import QSOError
 from qiskit_qso.files.qasm.assembly import assemble
 from qiskit_qso.files.qasm.assignments import Assignments
-from qiskit_qso.files.qasm.budget import Budget
 from qiskit_qso.files.qasm.classical.expressions import Evaluator
 from qiskit_qso.files.qasm.classical.functions import CONSTANTS
 from qiskit_qso.files.qasm.classical.values import Value
@@ -23,10 +22,11 @@ from qiskit_qso.files.qasm.classical.variables import Memory, Role, Scope, Varia
 from qiskit_qso.files.qasm.classical.work import charge
 from qiskit_qso.files.qasm.control_flow import ControlFlow
 from qiskit_qso.files.qasm.dialects import Dialect
-from qiskit_qso.files.qasm.operations import Operations, duration
-from qiskit_qso.files.qasm.spelling import respelled
+from qiskit_qso.files.qasm.operations import QuantumStatements, require_duration
+from qiskit_qso.files.qasm.spelling import respell_for_parser
 from qiskit_qso.files.qasm.statements import ParseError, parse_program, unsupported
 from qiskit_qso.files.qasm.tape import Box, Tape
+from qiskit_qso.files.qasm.work_meter import WorkMeter
 from qiskit_qso.tuning import MIN_KEPT_LOOP_IN_GATE, STATEMENT_WORK
 
 _MISTAKES = (QSOError, QiskitError, ArithmeticError, TypeError, ValueError)
@@ -34,13 +34,13 @@ _MISTAKES = (QSOError, QiskitError, ArithmeticError, TypeError, ValueError)
 
 
 def interpret(version: int, dialect: Dialect, text: str) -> QuantumCircuit:
-    """The circuit of a program's text.
+    """Evaluate a program's text into a circuit.
 
     Raises:
         ParseError: With the line and the cause, if it is wrong or not supported.
     """
     interpreter = _Interpreter(version, dialect)
-    for line, statement in parse_program(respelled(text, version)):
+    for line, statement in parse_program(respell_for_parser(text, version)):
         interpreter.run_outermost(statement, line)
     try:
         return assemble(interpreter.tape)
@@ -58,9 +58,9 @@ class _Interpreter:
             scope, memory, dialect, self.tape.physical_qubit, self._subroutines
         )
         self._assignments = Assignments(self.tape, memory, scope, version)
-        self._operations = Operations(self.tape, self._run_block)
-        self._budget = Budget(self.tape)
-        self._flow = ControlFlow(self.tape, memory, self._budget, self._run_block)
+        self._operations = QuantumStatements(self.tape, self._run_block)
+        self._meter = WorkMeter(self.tape)
+        self._flow = ControlFlow(self.tape, memory, self._meter, self._run_block)
         self._handlers: dict[type, Callable[..., None]] = {
             ast.QuantumGate: self._operations.gate,
             ast.QuantumPhase: self._operations.gate,
@@ -84,7 +84,7 @@ class _Interpreter:
     def run_outermost(self, statement: ast.Statement, line: int) -> None:
         self._first_line = line
         try:
-            with self._budget.metering():
+            with self._meter.metering():
                 self._run_located(statement, self._global)
         except RecursionError:
             raise ParseError(line, "an expression or a block is nested too deeply") from None
@@ -150,9 +150,9 @@ class _Interpreter:
     def _box(self, box: ast.Box, evaluator: Evaluator) -> None:
         if box.annotations:
             raise QSOError(f"the annotation '@{box.annotations[0].keyword}' is not supported")
-        time = None if box.duration is None else duration(evaluator.value(box.duration))
+        time = None if box.duration is None else require_duration(evaluator.value(box.duration))
         self.tape.add(entry := Box(time, []))
-        with self.tape.diverted(entry.body):
+        with self.tape.record_into(entry.body):
             self._run_block(box.body, evaluator.nested())
 
 

@@ -19,15 +19,20 @@ from qiskit_qso.files.qasm.classical.values import Duration, Qubits, Symbolic, V
 from qiskit_qso.files.qasm.classical.variables import Role, Scope, Variable
 from qiskit_qso.files.qasm.classical.work import charge
 from qiskit_qso.files.qasm.control_flow import RunBlock
-from qiskit_qso.files.qasm.gates.libraries import composite
-from qiskit_qso.files.qasm.gates.modifiers import controlled, needs_repeats, power, with_phase
+from qiskit_qso.files.qasm.gates.libraries import composite_gate
+from qiskit_qso.files.qasm.gates.modifiers import (
+    add_controls,
+    gate_power,
+    needs_repeats,
+    with_phase,
+)
 from qiskit_qso.files.qasm.gates.pragmas import read_pragma
 from qiskit_qso.files.qasm.statements import ParseError, StatementParser
 from qiskit_qso.files.qasm.tape import Apply, OnAllQubits, Tape
 from qiskit_qso.tuning import BITS_PER_OPERATION, MODIFIER_WORK
 
 
-class _Instance(NamedTuple):
+class _GateInstance(NamedTuple):
     """A gate with its angles, the operations that it unrolls to, and the phase that it lacks."""
 
     gate: Gate
@@ -42,7 +47,7 @@ class _Definition:
     line: int
 
 
-class Operations:
+class QuantumStatements:
     """Records quantum statements on a tape.
 
     Attributes:
@@ -53,7 +58,7 @@ class Operations:
         self.in_gate = False
         self._tape, self._run_body = tape, run_body
         self._definitions: dict[str, _Definition] = {}
-        self._instances: dict[tuple[str, tuple[float, ...]], _Instance] = {}
+        self._instances: dict[tuple[str, tuple[float, ...]], _GateInstance] = {}
         self._parser = StatementParser()
 
     def define(self, tree: ast.QuantumGateDefinition, evaluator: Evaluator, line: int) -> None:
@@ -67,14 +72,14 @@ class Operations:
         operands = [evaluator.qubits(each).indices for each in call.qubits]
         if isinstance(call, ast.QuantumPhase):
             name, angles = "gphase", [_angle(evaluator.value(call.argument))]
-            instance = _Instance(GlobalPhaseGate(*_for_qiskit(angles)))
+            instance = _GateInstance(GlobalPhaseGate(*_for_qiskit(angles)))
         else:
             if call.duration is not None:
                 raise QSOError("a gate with a duration is not supported")
             name, angles = call.name.name, [_angle(evaluator.value(a)) for a in call.arguments]
             instance = self._instance(name, angles, evaluator)
         if call.modifiers:
-            instance = _modified(instance, call, angles, evaluator)
+            instance = _apply_modifiers(instance, call, angles, evaluator)
         gate, length, phase = instance
         if isinstance(call, ast.QuantumPhase):
             # Beyond its controls, the qubits that a global phase names make no difference.
@@ -95,16 +100,16 @@ class Operations:
         """Put a barrier across some qubits, or across all."""
         if not statement.qubits:
             self._tape.add(OnAllQubits(None), 1 + self._tape.num_qubits // BITS_PER_OPERATION)
-        elif qubits := _distinct(statement.qubits, evaluator):
+        elif qubits := _distinct_qubits(statement.qubits, evaluator):
             length = 1 + len(qubits) // BITS_PER_OPERATION
             self._tape.add(Apply(Barrier(len(qubits)), qubits), length)
 
     def delay(self, statement: ast.DelayInstruction, evaluator: Evaluator) -> None:
         """Delay some qubits, or all."""
-        time = duration(evaluator.value(statement.duration))
+        time = require_duration(evaluator.value(statement.duration))
         if not statement.qubits:
             self._tape.add(OnAllQubits(time), self._tape.num_qubits)
-        for qubit in _distinct(statement.qubits, evaluator):
+        for qubit in _distinct_qubits(statement.qubits, evaluator):
             self._tape.add(Apply(Delay(time.amount, time.unit), (qubit,)))
 
     def pragma(self, pragma: ast.Pragma, evaluator: Evaluator) -> None:
@@ -122,7 +127,7 @@ class Operations:
         for qubits in _broadcast(operation.name, operation.num_qubits, operands):
             self._tape.add(Apply(operation, qubits))
 
-    def _instance(self, name: str, angles: list[Value], evaluator: Evaluator) -> _Instance:
+    def _instance(self, name: str, angles: list[Value], evaluator: Evaluator) -> _GateInstance:
         if definition := self._definitions.get(name):
             _require_count(name, "angle", len(definition.tree.arguments), len(angles))
             if any(isinstance(angle, Symbolic) for angle in angles):
@@ -137,9 +142,9 @@ class Operations:
         _require_count(name, "angle", known.num_angles, len(angles))
         plain = _for_qiskit(angles)
         charge(10 * len(plain))
-        return _Instance(known.build(*plain), 1, known.phase(*plain) if known.phase else None)
+        return _GateInstance(known.build(*plain), 1, known.phase(*plain) if known.phase else None)
 
-    def _instantiate(self, definition: _Definition, angles: list[Value]) -> _Instance:
+    def _instantiate(self, definition: _Definition, angles: list[Value]) -> _GateInstance:
         tree, scope = definition.tree, Scope(definition.evaluator.scope, owner="gate")
         bound = [*angles, *(Qubits((index,)) for index in range(len(tree.qubits)))]
         for argument, value in zip([*tree.arguments, *tree.qubits], bound, strict=True):
@@ -148,7 +153,7 @@ class Operations:
         start, temporaries = self._tape.length, self._tape.num_temporaries
         was_in_gate, self.in_gate = self.in_gate, True
         try:
-            with self._tape.diverted([]) as body:
+            with self._tape.record_into([]) as body:
                 self._run_body(tree.body, evaluator, definition.line)
         finally:
             self.in_gate = was_in_gate
@@ -157,11 +162,13 @@ class Operations:
         length, self._tape.length = self._tape.length - start, start
         charge(100 + 20 * len(body))
         circuit = assemble_definition(len(tree.qubits), body)
-        return _Instance(composite(tree.name.name, circuit, _for_qiskit(angles)), max(1, length))
+        return _GateInstance(
+            composite_gate(tree.name.name, circuit, _for_qiskit(angles)), max(1, length)
+        )
 
 
-def duration(value: Value) -> Duration:
-    """A value that must be a length of time."""
+def require_duration(value: Value) -> Duration:
+    """Return a value that is a valid length of time, and refuse any other."""
     if not isinstance(value, Duration):
         raise QSOError(f"expected a duration such as 10ns, not {values.kind_of(value)}")
     if not 0 <= value.amount < float("inf") or (value.unit == "dt" and value.amount % 1):
@@ -169,13 +176,13 @@ def duration(value: Value) -> Duration:
     return replace(value, amount=int(value.amount)) if value.unit == "dt" else value
 
 
-def _modified(
-    instance: _Instance,
+def _apply_modifiers(
+    instance: _GateInstance,
     call: ast.QuantumGate | ast.QuantumPhase,
     angles: list[Value],
     evaluator: Evaluator,
-) -> _Instance:
-    """Controls commute with inverses and powers, so they are all applied last."""
+) -> _GateInstance:
+    """Apply a call's modifiers. Controls commute with inverses and powers, so they come last."""
     gate, length, phase = instance
     states: list[bool] = []
     if phase is not None:
@@ -194,7 +201,7 @@ def _modified(
             elif needs_repeats(gate):
                 require_length(length := length * int(abs(exponent)))
                 charge(20 * length)
-            gate = power(gate, exponent, length)
+            gate = gate_power(gate, exponent, length)
         else:
             _require_known_phase(call, evaluator)
             if (count := values.integer(argument, "the number of controls")) < 1:
@@ -202,7 +209,7 @@ def _modified(
             if len(states) + count > len(call.qubits):
                 raise QSOError("the gate has more controls than qubits")
             states[:0] = [keyword == "ctrl"] * count
-    return _Instance(controlled(gate, states) if states else gate, length)
+    return _GateInstance(add_controls(gate, states) if states else gate, length)
 
 
 def _require_known_phase(call: ast.QuantumGate | ast.QuantumPhase, evaluator: Evaluator) -> None:
@@ -242,5 +249,5 @@ def _broadcast(name: str, width: int, operands: list[Sequence[int]]) -> Iterator
         yield qubits
 
 
-def _distinct(operands: list[ast.Expression], evaluator: Evaluator) -> list[int]:
+def _distinct_qubits(operands: list[ast.Expression], evaluator: Evaluator) -> list[int]:
     return list(dict.fromkeys(q for each in operands for q in evaluator.qubits(each).indices))

@@ -27,13 +27,13 @@ _LONG_INDEX = re.compile(r"\[\s*\d{20}")
 """Past 64 bits, which makes Qiskit's parser panic."""
 
 
-class _Gate(NamedTuple):
+class _GateSize(NamedTuple):
     length: int = 1
     nesting: int = 0
 
 
 class Outline:
-    """One pass over a program's statements. A loop counts once, since it may be folded.
+    """What a program declares, checked against the limits in one pass. A loop counts once.
 
     Attributes:
         gates: The gates that it defines.
@@ -42,13 +42,13 @@ class Outline:
     """
 
     def __init__(self, program: SourceText) -> None:
-        self.gates: dict[str, _Gate] = {}
+        self.gates: dict[str, _GateSize] = {}
         self.subroutines: set[str] = set()
         self.registers: dict[str, tuple[bool, int]] = {}
         self._widths = {True: 0, False: 0}
         self._depth = self._length = 0
         self._defining: str | None = None
-        self._body = _Gate(0)
+        self._body = _GateSize(0)
         offset = 0
         try:
             for match in _STATEMENT.finditer(program.text + ";"):
@@ -64,7 +64,7 @@ class Outline:
             levels = accumulate(1 if sign == "(" else -1 for sign in re.findall("[()]", statement))
             require_nesting(max(levels), "an expression")
         if end == "{" and (definition := _DEFINITION.match(statement)):
-            self._defining, self._body = definition[1], _Gate(0)
+            self._defining, self._body = definition[1], _GateSize(0)
         elif end == "{" and (subroutine := _SUBROUTINE.match(statement)):
             self.subroutines.add(subroutine[1])
         elif register := _REGISTER.match(statement):
@@ -88,10 +88,10 @@ class Outline:
 
     def _add_call(self, statement: str) -> None:
         names = _BARE_NAME.findall(statement)
-        gate = max((self.gates[name] for name in names if name in self.gates), default=_Gate())
+        gate = max((self.gates[name] for name in names if name in self.gates), default=_GateSize())
         if self._defining:
             length, nesting = self._body
-            self._body = _Gate(length + gate.length, max(nesting, gate.nesting))
+            self._body = _GateSize(length + gate.length, max(nesting, gate.nesting))
             require_length(self._body.length, f"the gate '{self._defining}'")
             return
         for number in _PHYSICAL.findall(statement):
@@ -104,7 +104,7 @@ class Outline:
 
     def _end_definition(self) -> None:
         if name := self._defining:
-            self.gates[name] = _Gate(max(1, self._body.length), self._body.nesting + 1)
+            self.gates[name] = _GateSize(max(1, self._body.length), self._body.nesting + 1)
             self._defining = None
             require_nesting(self.gates[name].nesting, f"the gate '{name}'")
             if len(self.gates) > MAX_DEFINITIONS:

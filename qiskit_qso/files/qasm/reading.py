@@ -14,7 +14,7 @@ from qiskit.exceptions import QiskitError
 
 from qiskit_qso.circuit.size import unrolled_length
 from qiskit_qso.errors import QSOError
-from qiskit_qso.files.qasm.dialects import dialect_of
+from qiskit_qso.files.qasm.dialects import detect_dialect
 from qiskit_qso.files.qasm.gates.libraries import QELIB1
 from qiskit_qso.files.qasm.interpreter import interpret
 from qiskit_qso.files.qasm.outline import Outline
@@ -28,11 +28,11 @@ _Loader = Callable[[str], QuantumCircuit]
 
 
 def circuit_of(program: SourceText) -> QuantumCircuit:
-    """The circuit of a program, in which the standard gates need no include."""
+    """Load a program, in which the standard gates need no include."""
     failures = []
     for load in _loaders(program, Outline(program)):
         try:
-            circuit = _evaluated(load(program.text))
+            circuit = _check_angles(load(program.text))
         except RecursionError:
             raise program.refusal(None, "an expression or a block is nested too deeply") from None
         except ParseError as error:
@@ -52,7 +52,7 @@ def _loaders(program: SourceText, outline: Outline) -> Iterator[_Loader]:
     for version in versions[::-1] if is_extended and not program.libraries else versions:
         if version == 3 or is_extended or "hqslib1" in program.libraries:
             own = {*outline.gates, *outline.subroutines}
-            dialect = dialect_of(replace(program, version=version), own)
+            dialect = detect_dialect(replace(program, version=version), own)
             is_in_doubt = version == 3 and not program.version
             yield partial(interpret, version, replace(dialect, may_be_version_2=is_in_doubt))
         else:
@@ -60,7 +60,7 @@ def _loaders(program: SourceText, outline: Outline) -> Iterator[_Loader]:
             yield partial(_load_2, {*outline.gates, *outline.registers})
 
 
-def _evaluated(circuit: QuantumCircuit) -> QuantumCircuit:
+def _check_angles(circuit: QuantumCircuit) -> QuantumCircuit:
     """Check the angles in definitions, which Qiskit's loader evaluates only on demand."""
     angles = (angle for instruction in circuit.data for angle in instruction.params)
     if not all(isfinite(angle) for angle in angles if isinstance(angle, float)):
@@ -73,11 +73,11 @@ def _evaluated(circuit: QuantumCircuit) -> QuantumCircuit:
 
 
 def _first_bad_line(program: SourceText, load: _Loader) -> int:
-    """Where the shortest beginning of a program ends that does not load."""
+    """Find by bisection the line of the first statement that does not load."""
 
     def is_bad(statement: tuple[int, str]) -> bool:
         try:
-            _evaluated(load(program.text[: statement[0] + len(statement[1])]))
+            _check_angles(load(program.text[: statement[0] + len(statement[1])]))
         except ParseError:
             return True
         return False
@@ -101,7 +101,7 @@ def _load_2(own: Collection[str], text: str) -> QuantumCircuit:
         # The loader counts a gate's angles only where they have their brackets.
         raise ParseError(None, "the gate lacks its angles") from None
     except (QiskitError, ArithmeticError, ValueError) as error:
-        raise ParseError(*_located(error)) from None
+        raise ParseError(*_line_and_cause(error)) from None
 
 
 def _version_2_gates() -> Iterator[qasm2.CustomInstruction]:
@@ -112,7 +112,7 @@ def _version_2_gates() -> Iterator[qasm2.CustomInstruction]:
     yield from (gate for gate in qasm2.LEGACY_CUSTOM_INSTRUCTIONS if gate.name == "delay")
 
 
-def _located(error: Exception) -> tuple[int | None, str]:
+def _line_and_cause(error: Exception) -> tuple[int | None, str]:
     message = str(getattr(error, "message", error))
     position = _POSITION.match(message)
     return (int(position[1]), position[2]) if position else (None, message)

@@ -10,7 +10,7 @@ from pathlib import Path
 from qiskit_qso.circuit.size import require_nesting
 from qiskit_qso.errors import QSOError
 from qiskit_qso.files.disk import read_file, require_file_size
-from qiskit_qso.files.qasm.spelling import with_pragmas_ended
+from qiskit_qso.files.qasm.spelling import terminate_pragmas
 from qiskit_qso.files.text import decode_text
 
 _LIBRARIES = {
@@ -54,9 +54,9 @@ class SourceText:
     @classmethod
     def read(cls, data: bytes, name: str, folder: Path) -> SourceText:
         """The program in some bytes, whose includes are looked for in a folder."""
-        parts = _Parts(size=len(data))
+        parts = _IncludeExpander(size=len(data))
         parts.add_file(decode_text(data), name, folder, depth=0)
-        text = with_pragmas_ended("\n".join(parts.texts))
+        text = terminate_pragmas("\n".join(parts.texts))
         hint = parts.libraries[0] == "stdgates" if parts.libraries else _NOT_IN_2.search(text)
         version = (
             parts.stated[0] if parts.stated else 3 if hint or _ONLY_IN_3.search(text) else None
@@ -78,7 +78,7 @@ class SourceText:
 
 
 @dataclass
-class _Parts:
+class _IncludeExpander:
     size: int
     lines: int = 0
     texts: list[str] = field(default_factory=list)
@@ -102,7 +102,7 @@ class _Parts:
         self._add_text(text[done:], name, line)
 
     def _add_text(self, text: str, name: str, line: int) -> int:
-        """Gives the file's line at the end of the text."""
+        """Append a piece of a file, and return the file's line at its end."""
         self.texts.append(text)
         self.origins.append((self.lines + 1, name, line))
         self.lines += text.count("\n") + 1

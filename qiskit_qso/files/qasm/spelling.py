@@ -42,15 +42,15 @@ def exceeds_version_2(text: str) -> bool:
     return bool(has_gphase or _BEYOND_2.search(text))
 
 
-def with_pragmas_ended(text: str) -> str:
-    """A pragma ends with its line. With a semicolon there, it splits like any statement."""
+def terminate_pragmas(text: str) -> str:
+    """End each pragma's line with a semicolon, so that it splits like any statement."""
     if "pragma" not in text:
         return text
     return _PRAGMA.sub(lambda line: line[0].rstrip("; \t") + ";", text)
 
 
-def respelled(text: str, version: int) -> str:
-    """A program that the reference parser takes, with the same meaning."""
+def respell_for_parser(text: str, version: int) -> str:
+    """Rewrite a program so that the reference parser takes it, with the same meaning."""
     if version == 2:
         text = _from_version_2(text)
     # Qiskit's exporter writes these three: a global phase, overlapping registers, and its own cx.

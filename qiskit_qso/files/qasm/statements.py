@@ -38,7 +38,7 @@ _Builder = Callable[[Sequence[str]], Any]
 
 
 class ParseError(Exception):
-    """The arguments are a line of some text, from one or None, and what is wrong there."""
+    """A fault in a program. Its arguments are the line, from one or None, and the cause."""
 
 
 _CONSTRUCTS = {
@@ -53,7 +53,7 @@ _CONSTRUCTS = {
 
 
 def unsupported(node: ast.QASMNode) -> QSOError:
-    """The refusal of a construct, by its keyword or else by its text."""
+    """Make the error that refuses a construct, named by its keyword or else by its text."""
     construct = _CONSTRUCTS.get(type(node)) or openqasm3.dumps(node).strip()[:60]
     return QSOError(f"'{construct}' is not supported")
 
@@ -70,7 +70,7 @@ def nodes_of(tree: Any) -> Iterator[ast.QASMNode]:
 
 
 def parse_program(text: str) -> Iterator[tuple[int, ast.Statement]]:
-    """Each outermost statement, after the line that the lines in its tree count from."""
+    """Yield each outermost statement, after the line that its tree's lines count from."""
     parser, line, done = StatementParser(), 1, 0
     for offset, statement in split_statements(text):
         line, done = line + text.count("\n", done, offset), offset
@@ -98,13 +98,13 @@ def split_statements(text: str) -> Iterator[tuple[int, str]]:
         if is_end:
             last_end = border.end()
         if is_end and depth <= 0 and not _ELSE.match(text, last_end):
-            yield _trimmed(text, start, last_end)
+            yield _trim(text, start, last_end)
             start = last_end
     if text[start:].strip():
-        yield _trimmed(text, start, len(text))
+        yield _trim(text, start, len(text))
 
 
-def _trimmed(text: str, start: int, end: int) -> tuple[int, str]:
+def _trim(text: str, start: int, end: int) -> tuple[int, str]:
     statement = text[start:end].lstrip()
     return end - len(statement), statement.rstrip()
 
@@ -130,7 +130,7 @@ class StatementParser:
 
         shape = _NUMBER.sub(numbered, statement)
         if shape in self._seen and shape not in self._templates:
-            self._templates[shape] = _template(shape, len(numbers))
+            self._templates[shape] = _make_template(shape, len(numbers))
         self._seen.add(shape)
         template = self._templates.get(shape)
         return template(numbers) if template else _parse(statement)
@@ -162,8 +162,8 @@ def _parse(statement: str) -> list[Any]:
             raise ParseError(line, f"bad syntax in '{quoted}': {cause}") from None
 
 
-def _template(shape: str, num_numbers: int) -> _Builder | None:
-    """In a shape each number is its own place. None unless those are just the tree's literals."""
+def _make_template(shape: str, num_numbers: int) -> _Builder | None:
+    """Parse a shape whose numbers are their own indices; None unless they are its literals."""
     places: list[float] = []
 
     def builder(node: Any) -> _Builder:
@@ -171,7 +171,7 @@ def _template(shape: str, num_numbers: int) -> _Builder | None:
             places.append(node.value)
             kind = _integer if isinstance(node, ast.IntegerLiteral) else float
             place = int(node.value)
-            return lambda numbers: _like(node, {"value": kind(numbers[place])})
+            return lambda numbers: _copy_with(node, {"value": kind(numbers[place])})
         found = len(places)
         if isinstance(node, list):
             items = [builder(item) for item in node]
@@ -180,7 +180,9 @@ def _template(shape: str, num_numbers: int) -> _Builder | None:
         elif isinstance(node, ast.QASMNode):
             parts = {name: builder(part) for name, part in vars(node).items()}
             if len(places) > found:
-                return lambda numbers: _like(node, {n: part(numbers) for n, part in parts.items()})
+                return lambda numbers: _copy_with(
+                    node, {n: part(numbers) for n, part in parts.items()}
+                )
         return lambda _: node
 
     try:
@@ -194,7 +196,7 @@ def _integer(literal: str) -> int:
     return int(literal, 0 if literal[1:2].isalpha() else 10)
 
 
-def _like(node: Any, changes: dict[str, Any]) -> Any:
+def _copy_with(node: Any, changes: dict[str, Any]) -> Any:
     twin = copy(node)
     vars(twin).update(changes)
     return twin

@@ -60,7 +60,7 @@ class Jump:
 
 @dataclass(frozen=True)
 class If:
-    """A branching."""
+    """An `if` on measured bits, with its `else`."""
 
     condition: Formula
     body: list[Entry]
@@ -86,7 +86,7 @@ class For:
 
 @dataclass(frozen=True)
 class Box:
-    """A box."""
+    """A `box` block, with its duration if it has one."""
 
     duration: Duration | None
     body: list[Entry]
@@ -118,7 +118,7 @@ class Tape:
     """What has been declared and recorded so far.
 
     Attributes:
-        entries: Those of the block at hand, which in the end is the whole program.
+        entries: The block that is being recorded, which in the end is the whole program.
         length: The operations in all blocks, with definitions unrolled and loops counted once.
         qregs: The declarations of qubits. There are none if the qubits are physical.
         cregs: The declarations of classical bits, and the aliases that count as registers.
@@ -142,8 +142,8 @@ class Tape:
         self.entries.append(entry)
 
     @contextmanager
-    def diverted(self, body: list[Entry]) -> Iterator[list[Entry]]:
-        """Record into the body of a block."""
+    def record_into(self, body: list[Entry]) -> Iterator[list[Entry]]:
+        """Record entries into the body of a block for the length of a `with`."""
         outer, self.entries = self.entries, body
         try:
             yield body
@@ -151,7 +151,7 @@ class Tape:
             self.entries = outer
 
     def declare_qubits(self, name: str | None, size: int) -> Qubits:
-        """New qubits."""
+        """Declare a register of qubits or, without a name, one loose qubit."""
         self._require_one_kind(self.num_qubits > 0 and not self.qregs)
         require_width(self.num_qubits + size, 0)
         self.qregs.append(Declaration(name, range(self.num_qubits, self.num_qubits + size)))
@@ -159,21 +159,21 @@ class Tape:
         return Qubits(self.qregs[-1].indices)
 
     def physical_qubit(self, index: int) -> Qubits:
-        """A device's qubit. The circuit gets all that come before it too."""
+        """Return the device's qubit `$index`. The circuit gets all that come before it too."""
         self._require_one_kind(bool(self.qregs))
         require_width(index + 1, 0)
         self.num_qubits = max(self.num_qubits, index + 1)
         return Qubits((index,))
 
     def declare_clbits(self, name: str | None, size: int) -> Sequence[int]:
-        """New classical bits."""
+        """Declare a register of classical bits or, without a name, one loose bit."""
         require_width(0, self.num_clbits + size)
         self.cregs.append(Declaration(name, range(self.num_clbits, self.num_clbits + size)))
         self.num_clbits += size
         return self.cregs[-1].indices
 
     def temporary(self) -> int:
-        """A classical bit that is no output."""
+        """Make a new classical bit that is no output."""
         self.num_temporaries += 1
         return -self.num_temporaries
 

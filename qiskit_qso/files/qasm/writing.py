@@ -17,7 +17,7 @@ from qiskit_qso.circuit.operations import STANDARD
 from qiskit_qso.circuit.program import ClassicalBits
 from qiskit_qso.circuit.writer import write_circuit
 from qiskit_qso.errors import QSOError
-from qiskit_qso.files.portable import portable
+from qiskit_qso.files.portable import to_portable
 from qiskit_qso.files.qasm.spelling import with_real_division
 from qiskit_qso.files.qasm.statements import parse_program
 
@@ -35,18 +35,18 @@ _ADVICE = "write a .qpy file instead"
 
 
 def qasm_text(circuit: QuantumCircuit, *, version: int = 2) -> str:
-    """A program in the given version, or in version 3 if the circuit needs that."""
-    circuit = portable(circuit)
+    """Write a circuit as OpenQASM of the given version, or of version 3 if it needs that."""
+    circuit = to_portable(circuit)
     names = _instruction_names(circuit)
     if opaque := sorted(names - {*STANDARD, "barrier", "store"}):
         kind = "a channel" if opaque[0] == "kraus" else f"the opaque '{opaque[0]}'"
         raise QSOError(f"OpenQASM cannot hold {kind}; {_ADVICE}")
     needs_3 = circuit.has_control_flow_op() or circuit.parameters or names & {"delay", "store"}
-    return _version_3(circuit) if version == 3 or needs_3 else _version_2(circuit)
+    return _write_version_3(circuit) if version == 3 or needs_3 else _write_version_2(circuit)
 
 
 def _instruction_names(circuit: QuantumCircuit) -> set[str]:
-    """An opaque gate may have a standard one's name, and then gets another here."""
+    """The names in a circuit and its blocks. An opaque gate with a standard name gets another."""
     names: set[str] = set()
     for instruction in circuit.data:
         if instruction.is_control_flow():
@@ -60,14 +60,14 @@ def _instruction_names(circuit: QuantumCircuit) -> set[str]:
     return names
 
 
-def _version_2(circuit: QuantumCircuit) -> str:
-    """Written here, because Qiskit's exporter rounds angles to nearby fractions of π."""
+def _write_version_2(circuit: QuantumCircuit) -> str:
+    """Write OpenQASM 2 without Qiskit's exporter, which rounds angles to fractions of π."""
     circuit = transpile(circuit, basis_gates=_QELIB1.split(), optimization_level=0)
     taken, names = set(_RESERVED), {}
     lines = ["OPENQASM 2.0;", 'include "qelib1.inc";']
     # The classical registers come first in their choice of names, which label the counts.
-    cregs = _declared(circuit.clbits, circuit.cregs, "c", taken)
-    qregs = _declared(circuit.qubits, circuit.qregs, "q", taken)
+    cregs = _choose_registers(circuit.clbits, circuit.cregs, "c", taken)
+    qregs = _choose_registers(circuit.qubits, circuit.qregs, "q", taken)
     for keyword, registers in (("qreg", qregs), ("creg", cregs)):
         for name, bits in registers.items():
             lines.append(f"{keyword} {name}[{len(bits)}];")
@@ -82,7 +82,7 @@ def _version_2(circuit: QuantumCircuit) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _declared(
+def _choose_registers(
     bits: Sequence[Any], registers: Sequence[Any], default: str, taken: set[str]
 ) -> dict[str, Sequence[Any]]:
     """Registers that hold each bit once and in order, under valid names that are still free."""
@@ -100,13 +100,13 @@ def _declared(
     return declared
 
 
-def _version_3(circuit: QuantumCircuit) -> str:
+def _write_version_3(circuit: QuantumCircuit) -> str:
     # The exporter declares loose bits first, and then each register.
     listed = [bit for register in circuit.cregs for bit in register]
     if circuit.clbits[circuit.num_clbits - len(listed) :] != listed:
         raise QSOError(f"OpenQASM 3 cannot keep the order of the classical bits; {_ADVICE}")
     try:
-        text = _in_order_of_parameters(_on_one_register(circuit))
+        text = _export_in_parameter_order(_on_one_register(circuit))
     except QiskitError:
         text = None
     if text is None or not _loads_in_qiskit(text):
@@ -117,7 +117,7 @@ def _version_3(circuit: QuantumCircuit) -> str:
 
 
 def _loads_in_qiskit(text: str) -> bool:
-    """As `qasm3.loads` would find, but with our faster way of parsing."""
+    """Whether `qasm3.loads` would take a program, found with our faster parser."""
     try:
         convert(ast.Program([tree for _, tree in parse_program(text.partition(";")[2])]))
     except Exception:
@@ -126,8 +126,8 @@ def _loads_in_qiskit(text: str) -> bool:
     return True
 
 
-def _in_order_of_parameters(circuit: QuantumCircuit) -> str:
-    """A list of values binds by the names' order, and the exporter's `_θ_10_` precedes `_θ_2_`."""
+def _export_in_parameter_order(circuit: QuantumCircuit) -> str:
+    """Export with inputs that sort as the parameters do: `_θ_10_` would precede `_θ_2_`."""
     text = qasm3.dumps(circuit, disable_constants=True)
     if (names := _INPUT.findall(text)) == sorted(names):
         return text
@@ -137,7 +137,7 @@ def _in_order_of_parameters(circuit: QuantumCircuit) -> str:
 
 
 def _on_one_register(circuit: QuantumCircuit) -> QuantumCircuit:
-    """So the exporter keeps the qubits' order, and those that a layout leaves idle."""
+    """Move a circuit onto one register, so that the exporter keeps all its qubits in order."""
     plain = write_circuit([], circuit.num_qubits, ClassicalBits.of(circuit, 0))
     for instruction in circuit.data:
         qubits = [circuit.find_bit(qubit).index for qubit in instruction.qubits]

@@ -22,13 +22,13 @@ def plot_blocks(reduction: Reduction) -> Figure:
     """
     require_reduction(reduction)
     figure, (left, right) = new_figure((7, 4.5), ncols=2)
-    _draw(left, reduction.original, "Original", ORIGINAL, ink="black")
-    _draw(right, reduction.model, f"Reduced ({reduction.kind})", REDUCED, ink="white")
+    _draw_blocks(left, reduction.original, "Original", ORIGINAL, ink="black")
+    _draw_blocks(right, reduction.model, f"Reduced ({reduction.kind})", REDUCED, ink="white")
     return figure
 
 
-def _draw(axes: Any, model: QSOModel, title: str, colour: str, ink: str) -> None:
-    """On a unit square, since a dimension may be too large for a float."""
+def _draw_blocks(axes: Any, model: QSOModel, title: str, colour: str, ink: str) -> None:
+    """Draw a model's blocks on a unit square, since a dimension may be too large for a float."""
     dims = model.block_dims
     sides = [dim / model.dim for dim in dims]
     corners = [0.0, *accumulate(sides)][:-1]
@@ -40,10 +40,10 @@ def _draw(axes: Any, model: QSOModel, title: str, colour: str, ink: str) -> None
             axes.text(centre, centre, label, color=ink, ha="center", va="center")
     axes.set(xlim=(0, 1), ylim=(1, 0), xticks=[], yticks=[], aspect="equal", title=title)
     axes.set_xlabel(
-        f"{_counted(model.num_qubits, 'qubit')}, {_counted(len(dims), 'block')}\n"
+        f"{_with_plural(model.num_qubits, 'qubit')}, {_with_plural(len(dims), 'block')}\n"
         f"algebra dimension {describe_number(model.algebra_dim)}"
     )
 
 
-def _counted(count: int, noun: str) -> str:
+def _with_plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -14,7 +14,7 @@ ORIGINAL, REDUCED = "#9aa3ad", "#1f6fb2"
 
 
 def new_figure(size: tuple[float, float], **grid: Any) -> tuple[Figure, Any]:
-    """A figure of some inches, and its axes, which `plt.show` shows."""
+    """Make a figure of a size in inches, with its axes, that `plt.show` shows."""
     try:
         from matplotlib import pyplot
     except ImportError:
@@ -28,6 +28,6 @@ def new_figure(size: tuple[float, float], **grid: Any) -> tuple[Figure, Any]:
     return figure, axes
 
 
-def literal(text: object) -> str:
-    """A user's text, which Matplotlib would read as a formula between two dollar signs."""
+def escape_mathtext(text: object) -> str:
+    """Escape dollar signs, between which Matplotlib would read a formula."""
     return str(text).replace("$", r"\$")

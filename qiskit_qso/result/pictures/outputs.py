@@ -15,7 +15,7 @@ from qiskit_qso.model.outputs import Outputs
 from qiskit_qso.model.pauli_outputs import PauliOutputs
 from qiskit_qso.reduction.result import Reduction
 from qiskit_qso.reduction.runs import evolutions_by_stage, require_reduction
-from qiskit_qso.result.pictures.canvas import literal, new_figure
+from qiskit_qso.result.pictures.canvas import escape_mathtext, new_figure
 from qiskit_qso.tuning import LOG_SCALE_FLOOR, MAX_LEGEND_PAULIS, MAX_PLOT_CURVES, MAX_PLOT_MARKS
 
 if TYPE_CHECKING:
@@ -55,7 +55,7 @@ def plot_outputs(
     )
     figure, (top, bottom) = new_figure((8, 4.8), nrows=2, sharex=True, height_ratios=(3, 1))
     for index, part in _largest_curves(original):
-        name = _name(outputs, index) if labels is None else literal(labels[index])
+        name = _output_name(outputs, index) if labels is None else escape_mathtext(labels[index])
         prefix = "" if outputs.is_real else ("Re " if part is np.real else "Im ")
         # A legend leaves out a label that starts with an underscore.
         (line,) = top.plot(part(original[:, index]), lw=1.2, alpha=0.7, label=f" {prefix}{name}")
@@ -78,14 +78,14 @@ def plot_outputs(
 
 
 def _largest_curves(values: Array) -> list[tuple[int, Any]]:
-    """The output of each, and whether it is its real or its imaginary part."""
+    """Choose the curves to draw, each as an output's index and `np.real` or `np.imag`."""
     parts = [np.real, np.imag] if np.iscomplexobj(values) else [np.real]
     peaks = np.stack([abs(part(values)).max(axis=0) for part in parts], axis=1)
     chosen = np.sort(np.argsort(-peaks, axis=None, kind="stable")[:MAX_PLOT_CURVES])
     return [(int(at) // len(parts), parts[at % len(parts)]) for at in chosen]
 
 
-def _name(outputs: Outputs, index: int) -> str:
+def _output_name(outputs: Outputs, index: int) -> str:
     if len(outputs.shape) == 2:
         return "ρ[{}, {}]".format(*divmod(index, outputs.shape[1]))
     if isinstance(outputs, PauliMeasurement):

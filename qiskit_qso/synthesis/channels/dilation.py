@@ -12,7 +12,7 @@ from qiskit.synthesis import qs_decomposition
 
 from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.checks import qubits_for
-from qiskit_qso.synthesis.choice import Candidate
+from qiskit_qso.synthesis.choice import Construction
 from qiskit_qso.synthesis.gate_writer import GateWriter
 from qiskit_qso.synthesis.multiplexers import write_diagonal
 from qiskit_qso.synthesis.shannon import is_diagonal, isometry_circuit, isometry_cx_count
@@ -20,19 +20,19 @@ from qiskit_qso.synthesis.specification import Specification
 from qiskit_qso.tuning import QUICK_DILATION_WIDTH
 
 
-def dilations(spec: Specification) -> Iterator[Candidate]:
-    """Exact constructions, and Qiskit's where they cost less."""
+def dilation_constructions(spec: Specification) -> Iterator[Construction]:
+    """Offer exact circuits for the Stinespring isometry, and Qiskit's where they cost less."""
     inputs, width = qubits_for(spec.num_inputs), spec.num_qubits + spec.num_ancillas
 
-    def candidate(estimate: int, method: Callable[[Array], QuantumCircuit | None]) -> Candidate:
+    def candidate(estimate: int, method: Callable[[Array], QuantumCircuit | None]) -> Construction:
         def build(_: int) -> QuantumCircuit | None:
             circuit = method(spec.isometry)
             return None if circuit is None else spec.with_resets(circuit)
 
-        return Candidate(estimate, build)
+        return Construction(estimate, build)
 
     if inputs == width > 1 and spec.kraus.shape[1] == spec.num_inputs and is_diagonal(spec.kraus):
-        yield Candidate(0, lambda _: _diagonal(np.diagonal(spec.kraus[0])))
+        yield Construction(0, lambda _: _diagonal(np.diagonal(spec.kraus[0])))
     exact = isometry_cx_count(inputs, width)
     yield candidate(exact if width > QUICK_DILATION_WIDTH else 0, isometry_circuit)
     if inputs == width > 2:
@@ -48,14 +48,14 @@ def _diagonal(entries: Array) -> QuantumCircuit:
 
 
 def _qiskit_unitary(unitary: Array) -> QuantumCircuit | None:
-    return _lowered(lambda: qs_decomposition(unitary))
+    return _lower_to_cx(lambda: qs_decomposition(unitary))
 
 
 def _qiskit_isometry(isometry: Array) -> QuantumCircuit | None:
-    return _lowered(lambda: Isometry(isometry, 0, 0).definition)
+    return _lower_to_cx(lambda: Isometry(isometry, 0, 0).definition)
 
 
-def _lowered(make: Callable[[], QuantumCircuit]) -> QuantumCircuit | None:
+def _lower_to_cx(make: Callable[[], QuantumCircuit]) -> QuantumCircuit | None:
     try:
         gates = transpile(
             make(), basis_gates=["cx", "u"], optimization_level=1, qubits_initially_zero=False

@@ -9,9 +9,9 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from qiskit_qso.cost.gates import two_qubit_gates
-from qiskit_qso.synthesis.channels.goal import Goal
+from qiskit_qso.synthesis.channels.goal import FitGoal
 from qiskit_qso.synthesis.channels.template import Pair, Template
-from qiskit_qso.synthesis.choice import Candidate, SynthesisOptions
+from qiskit_qso.synthesis.choice import Construction, SynthesisOptions
 from qiskit_qso.synthesis.specification import Specification
 from qiskit_qso.tuning import (
     FIRST_FIT_ITERATIONS,
@@ -22,35 +22,35 @@ from qiskit_qso.tuning import (
 )
 
 
-def fits(spec: Specification, options: SynthesisOptions) -> Iterator[Candidate]:
-    """The candidate, where the specification is narrow enough."""
+def fit_constructions(spec: Specification, options: SynthesisOptions) -> Iterator[Construction]:
+    """Offer a numerical fit, if the specification is narrow enough."""
     # A unitary on two qubits is already as short as can be, unless it has some freedom.
     is_settled = spec.kraus.shape == (1, 4, 4) and len(spec.block_dims) == 1
     if options.fit and 1 < spec.num_qubits + spec.num_ancillas <= MAX_FIT_WIDTH and not is_settled:
-        yield fit_of(Goal.of(spec), options, spec.with_resets)
+        yield fit_construction(FitGoal.of(spec), options, spec.with_resets)
 
 
-def fit_of(
-    goal: Goal, options: SynthesisOptions, finish: Callable[[QuantumCircuit], QuantumCircuit]
-) -> Candidate:
-    """The candidate that fits a goal, and then finishes the circuit."""
+def fit_construction(
+    goal: FitGoal, options: SynthesisOptions, finish: Callable[[QuantumCircuit], QuantumCircuit]
+) -> Construction:
+    """The construction that fits a template to a goal, and then applies `finish` to its circuit."""
     search = _Search(goal, options.seed)
 
     def build(most: int) -> QuantumCircuit | None:
-        circuit = search.evolution(most - two_qubit_gates(finish(QuantumCircuit(goal.width))))
+        circuit = search.shortest_fit(most - two_qubit_gates(finish(QuantumCircuit(goal.width))))
         return None if circuit is None else finish(circuit)
 
-    return Candidate(max(1, search.generic_length // 3), build)
+    return Construction(max(1, search.generic_length // 3), build)
 
 
 class _Search:
-    def __init__(self, goal: Goal, seed: int) -> None:
+    def __init__(self, goal: FitGoal, seed: int) -> None:
         self._goal, self._rng, self._spent = goal, np.random.default_rng(seed), 0
         self._links = [p for p in combinations(range(goal.width), 2) if set(p) & set(goal.moving)]
         angles = np.mean([2 * len(set(pair) & set(goal.moving)) for pair in self._links])
         self.generic_length = max(0, int(np.ceil(goal.angles_needed / angles)))
 
-    def evolution(self, most: int) -> QuantumCircuit | None:
+    def shortest_fit(self, most: int) -> QuantumCircuit | None:
         """Fit about as many angles as equations, and then fewer, in case the goal is special."""
         best, shortest = None, most + 1
         for attempt, spare in enumerate(FIT_SPARE_GATES):
@@ -81,7 +81,7 @@ class _Search:
         return None
 
     def _pairs(self, length: int, shuffled: bool) -> list[Pair]:
-        """Pairs in turn. A gate between ancillas is of no use at the very end."""
+        """Take the pairs in turn. A gate between ancillas is of no use at the very end."""
         pairs = list(self._links)
         if shuffled:
             pairs = [pairs[index] for index in self._rng.permutation(len(pairs))]

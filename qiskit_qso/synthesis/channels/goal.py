@@ -12,7 +12,7 @@ from qiskit_qso.synthesis.specification import Specification
 from qiskit_qso.tuning import FIT_RANK_CUTOFF
 
 
-class Goal:
+class FitGoal:
     """An isometry, up to a unitary on the environment of each of some groups of its entries.
 
     Two sets of operators give the same map exactly if such a unitary relates them, and it has a
@@ -45,7 +45,7 @@ class Goal:
         self.angles_needed = equations - given + 3 * qubits_for(levels)
 
     @classmethod
-    def of(cls, spec: Specification) -> Goal:
+    def of(cls, spec: Specification) -> FitGoal:
         """A specification's dilation. Each block of the result has an environment of its own."""
         isometry = spec.isometry[:, : spec.num_inputs]
         entries = np.arange(isometry.size).reshape(2**spec.num_ancillas, -1)

@@ -13,20 +13,20 @@ from qiskit_qso.algebra.matrices import Array, nearest_isometry
 from qiskit_qso.checks import qubits_for
 from qiskit_qso.limits import MAX_ENTRIES, MAX_TWO_QUBIT_GATES
 from qiskit_qso.pauli.strings import bits, mask_of
-from qiskit_qso.synthesis.channels.fitting import fit_of
-from qiskit_qso.synthesis.channels.goal import Goal
+from qiskit_qso.synthesis.channels.fitting import fit_construction
+from qiskit_qso.synthesis.channels.goal import FitGoal
 from qiskit_qso.synthesis.channels.trees import tree_circuit
-from qiskit_qso.synthesis.choice import Candidate, SynthesisOptions, Synthesizer
+from qiskit_qso.synthesis.choice import Construction, SynthesisOptions, Synthesizer
 from qiskit_qso.synthesis.gate_writer import GateWriter
 from qiskit_qso.synthesis.shannon import isometry_cx_count, write_isometries
 from qiskit_qso.synthesis.specification import Specification
 from qiskit_qso.tuning import MAX_FIT_WIDTH
 
 
-def labelled(
+def label_constructions(
     spec: Specification, options: SynthesisOptions, synthesize: Synthesizer
-) -> Iterator[Candidate]:
-    """The label only selects what is done, and ancillas say which of its bits then flip."""
+) -> Iterator[Construction]:
+    """Offer circuits in which the label only selects what is done, and ancillas flip its bits."""
     count, size = len(spec.block_dims), spec.block_dims[0]
     is_tiled = spec.block_dims == (size,) * count and count * size == 2**spec.num_qubits
     if count == 1 or not is_tiled or spec.num_inputs != count * size:
@@ -43,11 +43,11 @@ def labelled(
         return
     isometries = _isometries(pieces, flipped)
     finish = partial(_with_flips, [inner + bit for bit in flipped], spec)
-    yield Candidate(total // 2, lambda _: finish(_exact(isometries)))
+    yield Construction(total // 2, lambda _: finish(_exact_circuit(isometries)))
     if options.fit and levels and inner + labels + levels <= MAX_FIT_WIDTH:
-        yield fit_of(_goal(isometries, len(flipped)), options, finish)
+        yield fit_construction(_goal(isometries, len(flipped)), options, finish)
     if options.dynamic:
-        yield Candidate(0, lambda _: _dynamic(isometries, flipped, options, synthesize))
+        yield Construction(0, lambda _: _dynamic_circuit(isometries, flipped, options, synthesize))
 
 
 def _isometries(pieces: Array, flipped: list[int]) -> Array:
@@ -60,7 +60,7 @@ def _isometries(pieces: Array, flipped: list[int]) -> Array:
     return nearest_isometry(stacked.reshape(count, -1, size))
 
 
-def _exact(isometries: Array) -> QuantumCircuit:
+def _exact_circuit(isometries: Array) -> QuantumCircuit:
     labels, outputs, inner = map(qubits_for, isometries.shape)
     system, writer = inner + labels, GateWriter(outputs + labels)
     ancillas = range(system, outputs + labels)
@@ -71,14 +71,16 @@ def _exact(isometries: Array) -> QuantumCircuit:
     return writer.finish()
 
 
-def _goal(isometries: Array, flips: int) -> Goal:
-    """Each label, and each set of flips, has an environment of its own."""
+def _goal(isometries: Array, flips: int) -> FitGoal:
+    """The goal of a fit, in which each label and each set of flips has its own environment."""
     count, outputs, size = isometries.shape
     whole = np.einsum("lejk,lm->eljmk", isometries.reshape(count, -1, size, size), np.eye(count))
     entries = np.arange(whole.size).reshape(2**flips, -1, count, size, count, size)
     groups = [part[:, at, :, at].reshape(len(part), -1) for part in entries for at in range(count)]
     system = qubits_for(count * size)
-    return Goal(whole.reshape(count * outputs, -1), groups, system, range(qubits_for(size), system))
+    return FitGoal(
+        whole.reshape(count * outputs, -1), groups, system, range(qubits_for(size), system)
+    )
 
 
 def _with_flips(
@@ -90,7 +92,7 @@ def _with_flips(
     return spec.with_resets(circuit)
 
 
-def _dynamic(
+def _dynamic_circuit(
     isometries: Array, flipped: list[int], options: SynthesisOptions, synthesize: Synthesizer
 ) -> QuantumCircuit:
     labels, _, inner = map(qubits_for, isometries.shape)

@@ -15,8 +15,8 @@ from scipy.spatial.transform import Rotation
 from qiskit_qso.algebra.matrices import Array, dagger, nearest_isometry
 from qiskit_qso.checks import qubits_for
 from qiskit_qso.synthesis.channels.trees import tree_circuit
-from qiskit_qso.synthesis.choice import Candidate, SynthesisOptions, Synthesizer
-from qiskit_qso.synthesis.composition import joined
+from qiskit_qso.synthesis.choice import Construction, SynthesisOptions, Synthesizer
+from qiskit_qso.synthesis.composition import join_pieces
 from qiskit_qso.synthesis.gate_writer import GateWriter
 from qiskit_qso.synthesis.multiplexers import walsh_transform
 from qiskit_qso.synthesis.shannon import multiplexer_cx_count, write_multiplexer
@@ -25,17 +25,17 @@ from qiskit_qso.tolerances import NEGLIGIBLE_PROBABILITY, SYNTHESIS_ACCURACY
 from qiskit_qso.tuning import MAX_PAULI_CHANNEL_GENERATORS
 
 
-def mixtures(
+def mixture_constructions(
     spec: Specification, options: SynthesisOptions, synthesize: Synthesizer
-) -> Iterator[Candidate]:
-    """Ancillas that never depend on the system choose what is done to it."""
+) -> Iterator[Construction]:
+    """Offer circuits in which ancillas, independent of the system, choose a unitary for it."""
     size = 2**spec.num_qubits
     if spec.kraus.shape[1:] != (size, size) or len(spec.kraus) == 1 or len(spec.block_dims) > 1:
         return
     before, after = _principal_axes(spec.kraus) if size == 2 else (np.eye(size), np.eye(size))
     if paulis := _PauliMixture.of(dagger(after) @ spec.kraus @ dagger(before)):
         for way in (partial(paulis.by_distribution, options, synthesize), partial(paulis.by_flips)):
-            yield Candidate(0, partial(_between, before, way, after))
+            yield Construction(0, partial(_between_unitaries, before, way, after))
         operators = after @ paulis.operators() @ before
     else:
         operators = spec.given if spec.given is not None else spec.kraus
@@ -53,10 +53,14 @@ def mixtures(
     weights = np.pad(weights, (0, spare))
     unitaries = nearest_isometry(np.pad(unitaries, [(0, spare), (0, 0), (0, 0)], "wrap"))
     estimate = multiplexer_cx_count(spec.num_qubits, ancillas)
-    yield Candidate(estimate // 2, lambda _: _selected(weights, unitaries, options, synthesize))
+    yield Construction(
+        estimate // 2, lambda _: _select_unitary(weights, unitaries, options, synthesize)
+    )
     if options.dynamic:
         isometry = (np.sqrt(weights)[:, None, None] * unitaries).reshape(1, -1, size)
-        yield Candidate(0, lambda _: tree_circuit(isometry, spec.num_qubits, options, synthesize))
+        yield Construction(
+            0, lambda _: tree_circuit(isometry, spec.num_qubits, options, synthesize)
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +72,7 @@ class _PauliMixture:
 
     @classmethod
     def of(cls, kraus: Array) -> _PauliMixture | None:
-        """None unless the operators mix Pauli strings with no coherence between them."""
+        """Read Kraus operators as an incoherent mixture of Pauli strings; None if they are not."""
         # The strings are then as many as the operators, so the first shows most others up.
         sums = []
         for operator in kraus:
@@ -96,7 +100,7 @@ class _PauliMixture:
     def by_distribution(
         self, options: SynthesisOptions, synthesize: Synthesizer
     ) -> QuantumCircuit | None:
-        """One ancilla for each independent string."""
+        """Build the channel with one ancilla for each independent string."""
         width, count = self.products[0].num_qubits, qubits_for(len(self.products))
         circuit = _distribution(self.probabilities, width, options, synthesize)
         for bit in range(count):
@@ -105,7 +109,7 @@ class _PauliMixture:
         return circuit
 
     def by_flips(self) -> QuantumCircuit | None:
-        """One ancilla in all, where the channel is a sequence of independent flips."""
+        """Build the channel with one ancilla, if it is a sequence of independent flips."""
         fidelities = walsh_transform(self.probabilities) * len(self.products)
         if fidelities.min() <= 0:
             return None
@@ -138,7 +142,7 @@ def _distribution(
     )
 
 
-def _selected(
+def _select_unitary(
     weights: Array, unitaries: Array, options: SynthesisOptions, synthesize: Synthesizer
 ) -> QuantumCircuit:
     width = qubits_for(unitaries.shape[1])
@@ -160,7 +164,7 @@ def _principal_axes(kraus: Array) -> tuple[Array, Array]:
     return first, second
 
 
-def _between(
+def _between_unitaries(
     before: Array, middle: Callable[[], QuantumCircuit | None], after: Array, _: int
 ) -> QuantumCircuit | None:
     circuit = middle()
@@ -169,4 +173,4 @@ def _between(
     ends = [GateWriter(1), GateWriter(1)]
     for writer, matrix in zip(ends, (before, after), strict=True):
         writer.single(matrix, 0)
-    return joined([(piece, [0]) for piece in (ends[0].finish(), circuit, ends[1].finish())], 1)
+    return join_pieces([(piece, [0]) for piece in (ends[0].finish(), circuit, ends[1].finish())], 1)

@@ -11,16 +11,16 @@ from scipy.sparse.csgraph import connected_components
 
 from qiskit_qso.algebra.kraus import marginal
 from qiskit_qso.algebra.matrices import Array
-from qiskit_qso.synthesis.choice import Candidate, SynthesisOptions, Synthesizer
-from qiskit_qso.synthesis.composition import joined
+from qiskit_qso.synthesis.choice import Construction, SynthesisOptions, Synthesizer
+from qiskit_qso.synthesis.composition import join_pieces
 from qiskit_qso.synthesis.specification import Specification
 from qiskit_qso.tolerances import SYNTHESIS_ACCURACY
 
 
-def products(
+def product_constructions(
     spec: Specification, options: SynthesisOptions, synthesize: Synthesizer
-) -> Iterator[Candidate]:
-    """Each group of correlated qubits by itself, on shared ancillas."""
+) -> Iterator[Construction]:
+    """Offer a circuit for each group of correlated qubits by itself, on shared ancillas."""
     width, (_, outputs, inputs) = spec.num_qubits, spec.kraus.shape
     if width == 1 or outputs != 2**width or inputs not in (1, outputs):
         return
@@ -35,19 +35,19 @@ def products(
     groups = [np.flatnonzero(parts == part).tolist() for part in range(count)]
 
     def build(_: int) -> QuantumCircuit:
-        return joined(
+        return join_pieces(
             [(synthesize(Specification.of(marginal(spec.kraus, g)), options), g) for g in groups],
             width,
         )
 
     if count > 1:
-        yield Candidate(0, build)
+        yield Construction(0, build)
 
 
-def replacements(
+def replacement_constructions(
     spec: Specification, options: SynthesisOptions, synthesize: Synthesizer
-) -> Iterator[Candidate]:
-    """A reset and a preparation, where the first and a generic input give one output."""
+) -> Iterator[Construction]:
+    """Offer a reset and a preparation, if the first and a generic input give one output."""
     width, kraus = spec.num_qubits, spec.kraus
     if not 1 < spec.num_inputs <= len(kraus):
         return
@@ -58,13 +58,13 @@ def replacements(
         resets = QuantumCircuit(width)
         resets.reset(resets.qubits)
         preparation = synthesize(Specification.of(first, spec.block_dims), options)
-        return joined([(resets, range(width)), (preparation, range(width))], width)
+        return join_pieces([(resets, range(width)), (preparation, range(width))], width)
 
     if abs(_choi(first) - _choi(other)).max() <= SYNTHESIS_ACCURACY:
-        yield Candidate(0, build)
+        yield Construction(0, build)
 
 
 def _choi(kraus: Array) -> Array:
-    """As a tensor (output, input, output, input), so that `np.kron` gives that of a product."""
+    """The Choi matrix as (output, input, output, input), so that `np.kron` gives a product's."""
     vectors = kraus.reshape(len(kraus), -1)
     return (vectors.T @ vectors.conj()).reshape(kraus.shape[1:] * 2)

@@ -10,7 +10,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from qiskit_qso.algebra.matrices import Array, Rng, dagger
-from qiskit_qso.synthesis.channels.goal import Goal
+from qiskit_qso.synthesis.channels.goal import FitGoal
 from qiskit_qso.synthesis.gate_writer import GateWriter, rotation
 from qiskit_qso.tolerances import FIT_ACCEPTED_DISTANCE, FIT_TARGET_DISTANCE
 from qiskit_qso.tuning import MAX_DESCENT_ITERATIONS, STALL_ITERATIONS, STALL_RATIO
@@ -35,7 +35,7 @@ class Template:
         iterations: How many its fits have taken.
     """
 
-    def __init__(self, pairs: Sequence[Pair], goal: Goal) -> None:
+    def __init__(self, pairs: Sequence[Pair], goal: FitGoal) -> None:
         width = self._width = goal.width
         self._goal, self.iterations = goal, 0
         self._steps: list[tuple[Pair | None, str, int]] = [
@@ -52,7 +52,7 @@ class Template:
         self._signs = 1 - 2 * np.array(both)[:, None, :]
 
     def fit(self, rng: Rng) -> QuantumCircuit | None:
-        """The circuit, if a descent from random angles reaches the goal."""
+        """Descend from random angles, and return the circuit if that reaches the goal."""
         angles, damping = rng.uniform(-np.pi, np.pi, len(self._steps)), 1.0
         prefixes, nearest, residual = self._evaluate(angles)
         distances, normal = [np.linalg.norm(residual)], None

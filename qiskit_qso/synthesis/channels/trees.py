@@ -11,29 +11,29 @@ from qiskit.circuit import Clbit
 from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.checks import qubits_for
 from qiskit_qso.limits import MAX_TWO_QUBIT_GATES
-from qiskit_qso.synthesis.choice import Candidate, SynthesisOptions, Synthesizer
+from qiskit_qso.synthesis.choice import Construction, SynthesisOptions, Synthesizer
 from qiskit_qso.synthesis.composition import append_conditional
 from qiskit_qso.synthesis.gate_writer import GateWriter
 from qiskit_qso.synthesis.multiplexers import write_open_rotations
 from qiskit_qso.synthesis.shannon import (
+    cosine_sine_split,
     isometry_circuit,
     isometry_cx_count,
-    split,
     write_multiplexer,
 )
 from qiskit_qso.synthesis.specification import Specification
 
 
-def trees(
+def tree_constructions(
     spec: Specification, options: SynthesisOptions, synthesize: Synthesizer
-) -> Iterator[Candidate]:
-    """The candidate, if dynamic circuits are allowed and its branches are not too many."""
+) -> Iterator[Construction]:
+    """Offer a tree of measurements, if dynamic circuits are allowed and it is small enough."""
     inputs, levels = qubits_for(spec.num_inputs), spec.num_ancillas
     leaf = isometry_cx_count(inputs, spec.num_qubits) if inputs else 2**spec.num_qubits
     level = isometry_cx_count(inputs, inputs) + 2**inputs - 1
     if options.dynamic and levels and 2**levels * (leaf + level) <= MAX_TWO_QUBIT_GATES:
         build = partial(tree_circuit, spec.isometry[None], spec.num_qubits, options, synthesize)
-        yield Candidate((levels * level + leaf) * 3 // 4, lambda _: build())
+        yield Construction((levels * level + leaf) * 3 // 4, lambda _: build())
 
 
 def tree_circuit(
@@ -59,7 +59,9 @@ def tree_circuit(
         circuit.measure(num_qubits + label, label)
     branches = list(isometries)
     for bit in range(labels, labels + levels):
-        bodies, halves = zip(*(_halved(branch, data) for branch in branches), strict=True)
+        bodies, halves = zip(
+            *(_split_onto_ancilla(branch, data) for branch in branches), strict=True
+        )
         _append_selected(circuit, bodies, [*data, ancilla], {})
         circuit.measure(ancilla, bit)
         circuit.reset(ancilla)
@@ -74,7 +76,7 @@ def tree_circuit(
 def _leaf_circuit(
     isometry: Array, options: SynthesisOptions, synthesize: Synthesizer
 ) -> QuantumCircuit:
-    """Gates alone: an ancilla would need a reset inside the condition."""
+    """Synthesise a leaf from gates alone: an ancilla would need a reset inside the condition."""
     circuit = synthesize(Specification(isometry[None], (len(isometry),)), options)
     return isometry_circuit(isometry) if "reset" in circuit.count_ops() else circuit
 
@@ -106,9 +108,9 @@ def _append_selected(
         _append_selected(circuit, if_one, qubits, {bit: 1, **given})
 
 
-def _halved(isometry: Array, data: range) -> tuple[QuantumCircuit, Array]:
+def _split_onto_ancilla(isometry: Array, data: range) -> tuple[QuantumCircuit, Array]:
     """One cosine-sine step onto an ancilla, and the isometry that is left for each outcome."""
-    first, angles, halves = split(isometry)
+    first, angles, halves = cosine_sine_split(isometry)
     writer = GateWriter(len(data) + 1)
     halves = halves * write_multiplexer(writer, first[None], data, up_to_diagonal=True)
     halves[1] *= write_open_rotations(writer, angles, len(data), data)

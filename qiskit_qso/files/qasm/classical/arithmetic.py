@@ -53,7 +53,7 @@ def type_of(value: Any) -> Type:
     return getattr(value, "type", INT if isinstance(value, int) else FLOAT)
 
 
-def typed(value: Any, kind: Type) -> Any:
+def with_type(value: Any, kind: Type) -> Any:
     """Give a number a type. A narrow float is rounded, and a `uint` of stated width wraps."""
     result: Integer | Float
     if kind.keyword != "float":
@@ -72,8 +72,8 @@ def typed(value: Any, kind: Type) -> Any:
     return result
 
 
-def in_range(value: Any) -> Any:
-    """Give a number back, unless it has overflowed in a way on which machines differ."""
+def require_in_range(value: Any) -> Any:
+    """Return a number, or refuse it if it has overflowed in a way on which machines differ."""
     if type(value) is Integer:
         keyword, width, _ = value.type
         magnitude = ~value if value < 0 else int(value)
@@ -102,7 +102,7 @@ def calculate(symbol: str, left: Any, right: Any) -> Any:
     try:
         if isinstance(left, int) and isinstance(right, int):
             return _on_integers(symbol, left, right)
-        return _on_floats(symbol, in_range(left), in_range(right))
+        return _on_floats(symbol, require_in_range(left), require_in_range(right))
     except ZeroDivisionError:
         raise QSOError(f"'{symbol}' divides by zero") from None
     except OverflowError:
@@ -121,9 +121,12 @@ def _on_integers(symbol: str, left: int, right: int) -> Any:
         is_modular = symbol in ("+", "-", "*", *BITWISE)
         for each in (left, right):
             if not is_modular or type_of(each) != kind:
-                in_range(each)
+                require_in_range(each)
         if kind.keyword == "uint" and not (is_modular or is_uneven):
-            left, right = in_range(typed(left, kind)), in_range(typed(right, kind))
+            left, right = (
+                require_in_range(with_type(left, kind)),
+                require_in_range(with_type(right, kind)),
+            )
     if symbol in ("<<", ">>") and (right < 0 or (left < 0 and symbol == ">>")):
         raise QSOError(f"'{symbol}' is not defined for a negative operand")
     length = left.bit_length()
@@ -131,7 +134,7 @@ def _on_integers(symbol: str, left: int, right: int) -> Any:
     if least.get(symbol, 0) > MAX_INTEGER_BITS:
         raise TooLargeError(f"an integer has over {MAX_INTEGER_BITS:,} bits")
     result = OPERATORS[symbol](left, right)
-    return typed(result, kind) if type(result) is int else result
+    return with_type(result, kind) if type(result) is int else result
 
 
 def _on_floats(symbol: str, left: Any, right: Any) -> Any:
@@ -144,10 +147,10 @@ def _on_floats(symbol: str, left: Any, right: Any) -> Any:
     kind = FLOAT if float in (type(left), type(right)) else max(floats)
     if symbol == "%" and (isinf(left) or not right):
         raise QSOError("'%' needs a finite number, and a divisor other than zero")
-    result = OPERATORS[symbol](typed(left, kind), typed(right, kind))
+    result = OPERATORS[symbol](with_type(left, kind), with_type(right, kind))
     if isinstance(result, complex):
         raise QSOError(f"a fractional power or a root of {left} is not real")
-    return result if isinstance(result, bool) else typed(result, kind)
+    return result if isinstance(result, bool) else with_type(result, kind)
 
 
 def _quotient(left: Any, right: Any) -> Any:

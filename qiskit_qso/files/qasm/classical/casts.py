@@ -8,12 +8,12 @@ from math import fmod, tau
 
 from qiskit_qso.errors import QSOError
 from qiskit_qso.files.qasm.classical import arithmetic, values
-from qiskit_qso.files.qasm.classical.arithmetic import BITS, INT, NARROW_FLOATS, Type, typed
+from qiskit_qso.files.qasm.classical.arithmetic import BITS, INT, NARROW_FLOATS, Type, with_type
 from qiskit_qso.files.qasm.classical.values import (
     Angle,
     Duration,
+    OutcomeTable,
     Symbolic,
-    Table,
     Value,
     Word,
     real,
@@ -48,9 +48,9 @@ def cast(value: Value, kind: Type) -> Value:
             return values.from_bit(values.truth(value))
         case "bit", Angle() if value.width == (kind.width or 1):
             return values.word(value.steps, value.places)
-        case "bit", int() | Word() | Table() | Symbolic():
+        case "bit", int() | Word() | OutcomeTable() | Symbolic():
             return _to_bits(value, kind.width or 1)
-        case "int" | "uint", int() | float() | Word() | Table() | Symbolic():
+        case "int" | "uint", int() | float() | Word() | OutcomeTable() | Symbolic():
             return _to_integer(value, kind)
         case "float" | "angle", Symbolic() if not value.indices:
             if kind.width and kind.width < UNROUNDED_INPUT_BITS and kind != value.declared:
@@ -59,12 +59,12 @@ def cast(value: Value, kind: Type) -> Value:
         case "float", Symbolic() if kind.width not in NARROW_FLOATS:
             return value.as_real()
         case "float", _ if not is_string:
-            return values.tabulated(lambda x: typed(real(x, "a value for a float"), kind), value)
+            return values.tabulate(lambda x: with_type(real(x, "a value for a float"), kind), value)
         case "angle", Angle():
             return _to_angle(value.steps, 1 << value.places, kind.width)
         case "angle", Word() if is_bits and len(value.bits) == kind.width:
             return Angle(values.integer(value, "an angle"), kind.width)
-        case "angle", _ if isinstance(value, float | Symbolic | Table) or value == 0:
+        case "angle", _ if isinstance(value, float | Symbolic | OutcomeTable) or value == 0:
             if isinstance(found := values.number(value, "an angle"), int) and found:
                 raise QSOError(f"an integer cannot be cast to {kind}")
             turns = fmod(real(found, "an angle"), tau) / tau
@@ -92,7 +92,7 @@ def _to_bits(value: Value, width: int) -> Word:
         is_resized = value.type == BITS and len(value.bits) != width
         fits = not is_resized and all(bit is False for bit in value.bits[width:])
     else:
-        fits = values.tabulated(lambda x: -(1 << width - 1) <= x < 1 << width, value) is True
+        fits = values.tabulate(lambda x: -(1 << width - 1) <= x < 1 << width, value) is True
     if not fits:
         raise QSOError(f"{values.kind_of(value)} does not fit bit[{width}]")
     return values.word(value, width)
@@ -103,25 +103,25 @@ def _to_integer(value: Value, kind: Type) -> Value:
         return replace(value, bounds=tuple(map(int, value.bounds)))
     is_sized_uint = kind.keyword == "uint" and kind.width
     if not isinstance(value, Word):
-        value = values.tabulated(partial(_wrapped, kind), value, may_overflow=True)
+        value = values.tabulate(partial(_wrap_integer, kind), value, may_overflow=True)
     elif not is_sized_uint:
         if kind.width is None or len(value.bits) < kind.width:
             return Word(value.bits, kind)
-        value = values.tabulated(partial(_wrapped, kind), value)
+        value = values.tabulate(partial(_wrap_integer, kind), value)
     return values.word(value, kind.width or 0, kind) if is_sized_uint else value
 
 
-def _wrapped(kind: Type, value: float) -> int:
+def _wrap_integer(kind: Type, value: float) -> int:
     if isinstance(value, float):
         whole = int(real(value, "a value for an integer"))
-        if kind.width and _wrapped(kind, whole) != whole:
+        if kind.width and _wrap_integer(kind, whole) != whole:
             raise QSOError(f"{value} does not fit {kind}")
         value = whole
     elif (width := arithmetic.type_of(value).width) and (kind.width is None or kind.width > width):
-        arithmetic.in_range(value)
+        arithmetic.require_in_range(value)
     if kind.keyword == "int" and kind.width:
         half = 1 << kind.width - 1
         value = (value + half) % (2 * half) - half
     if value < 0 and kind.keyword == "uint" and not kind.width:
         raise QSOError("a uint of no stated width cannot be negative")
-    return typed(value, kind)
+    return with_type(value, kind)

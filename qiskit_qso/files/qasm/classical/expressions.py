@@ -12,8 +12,14 @@ from qiskit_qso.errors import QSOError
 from qiskit_qso.files.qasm.classical import logic, values
 from qiskit_qso.files.qasm.classical.arithmetic import FLOAT, NARROW_FLOATS, Type
 from qiskit_qso.files.qasm.classical.casts import cast
-from qiskit_qso.files.qasm.classical.functions import called
-from qiskit_qso.files.qasm.classical.indexing import Index, Span, concatenated, item, length_of
+from qiskit_qso.files.qasm.classical.functions import call_builtin
+from qiskit_qso.files.qasm.classical.indexing import (
+    Index,
+    Span,
+    concatenate,
+    length_of,
+    select_item,
+)
 from qiskit_qso.files.qasm.classical.operators import binary, unary
 from qiskit_qso.files.qasm.classical.values import Duration, Qubits, Symbolic, Value, Word, integer
 from qiskit_qso.files.qasm.classical.variables import Memory, Scope
@@ -59,15 +65,15 @@ class Evaluator:
             case ast.IntegerLiteral() | ast.FloatLiteral() | ast.BooleanLiteral():
                 return node.value
             case ast.IndexedIdentifier():
-                return self._indexed(self._named(node.name.name), node.indices)
+                return self._apply_indices(self._look_up(node.name.name), node.indices)
             case ast.Identifier():
-                return self._widened(self._named(node.name))
+                return self._widen_register(self._look_up(node.name))
             case ast.BinaryExpression():
                 return self._binary(node)
             case ast.UnaryExpression():
                 return unary(node.op.name, self.value(node.expression))
             case ast.IndexExpression():
-                return self._indexed(self.operand(node.collection), [node.index])
+                return self._apply_indices(self.operand(node.collection), [node.index])
             case ast.FunctionCall():
                 return self._call(node.name.name, [self.value(each) for each in node.arguments])
             case ast.Cast():
@@ -83,14 +89,14 @@ class Evaluator:
             case ast.RangeDefinition():
                 return self._span(node)
             case ast.Concatenation():
-                return concatenated(self.value(node.lhs), self.value(node.rhs))
+                return concatenate(self.value(node.lhs), self.value(node.rhs))
             case ast.SizeOf():
                 return self._size(node)
         raise unsupported(node)
 
     def operand(self, node: ast.Expression) -> Value:
         """The value of an expression, in which a register has its declared width."""
-        return self._named(node.name) if isinstance(node, ast.Identifier) else self.value(node)
+        return self._look_up(node.name) if isinstance(node, ast.Identifier) else self.value(node)
 
     def indices(self, brackets: list[ast.IndexElement]) -> list[Index]:
         """The indices in some pairs of brackets, one for each dimension."""
@@ -133,22 +139,22 @@ class Evaluator:
             raise QSOError(f"IEEE 754 has no float of {width} bits")
         return Type(keyword, width)
 
-    def _indexed(self, collection: Value, brackets: list[ast.IndexElement]) -> Value:
+    def _apply_indices(self, collection: Value, brackets: list[ast.IndexElement]) -> Value:
         for bracket in brackets:
             for index in (group := self.indices([bracket])):
                 if len(group) > 1 and not isinstance(collection, tuple):
                     raise QSOError("there are more indices than dimensions; a set is [{0, 1}]")
-                collection = item(collection, index)
+                collection = select_item(collection, index)
         return collection
 
-    def _named(self, name: str) -> Value:
+    def _look_up(self, name: str) -> Value:
         if not name.startswith("$"):
             return self.memory.read(self.scope.find(name))
         if self.physical is None:
             raise QSOError(f"a gate cannot use the physical qubit {name}")
         return self.physical(int(name[1:]))
 
-    def _widened(self, value: Value) -> Value:
+    def _widen_register(self, value: Value) -> Value:
         if isinstance(value, Word):
             charge(len(value.bits) // 4)
             if len(value.bits) < self.dialect.word_size:
@@ -163,7 +169,7 @@ class Evaluator:
             # Whether the right side runs at all may be known only at run time.
             rest = self if isinstance(first, bool) else replace(self, may_call=False)
             second = values.truth(rest.value(node.rhs))
-            return values.from_bit(logic.combined(symbol[0], first, second))
+            return values.from_bit(logic.combine(symbol[0], first, second))
         right = self.value(node.rhs)
         if symbol in logic.COMPARISONS:
             self._require_within_sign(node.lhs, right)
@@ -176,7 +182,7 @@ class Evaluator:
         return binary(symbol, left, right)
 
     def _require_within_sign(self, node: ast.Expression, other: Value) -> None:
-        """`int[2](c) == 3` is often typed for an unsigned comparison, and would never hold."""
+        """Refuse `int[2](c) == 3`, which is meant as unsigned and would never hold."""
         if isinstance(node, ast.Cast) and isinstance(other, int):
             kind = self.type(node.type)
             if kind.keyword == "int" and other.bit_length() == kind.width and other > 0:
@@ -184,7 +190,7 @@ class Evaluator:
 
     def _call(self, name: str, arguments: list[Value]) -> Value:
         if name not in self.subroutines:
-            return called(name, arguments)
+            return call_builtin(name, arguments)
         if not self.may_call:
             raise QSOError(f"calling '{name}' in this part of a condition is not supported")
         return self.subroutines[name](arguments)

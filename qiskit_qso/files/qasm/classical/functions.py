@@ -12,16 +12,16 @@ import numpy as np
 
 from qiskit_qso.errors import QSOError
 from qiskit_qso.files.qasm.classical import values
-from qiskit_qso.files.qasm.classical.arithmetic import UINT, typed
+from qiskit_qso.files.qasm.classical.arithmetic import UINT, with_type
 from qiskit_qso.files.qasm.classical.operators import binary
-from qiskit_qso.files.qasm.classical.values import Symbolic, Value, Word, tabulated
+from qiskit_qso.files.qasm.classical.values import Symbolic, Value, Word, tabulate
 from qiskit_qso.files.qasm.classical.work import charge
 
 CONSTANTS = {"pi": math.pi, "tau": math.tau, "euler": math.e}
 CONSTANTS |= {"π": math.pi, "τ": math.tau, "ℇ": math.e}
 
 
-def called(name: str, arguments: list[Value]) -> Value:
+def call_builtin(name: str, arguments: list[Value]) -> Value:
     """Give the value of a built-in function."""
     if name not in _UNARY and name not in _BINARY:
         raise QSOError(f"the function '{name}' is not defined")
@@ -34,7 +34,7 @@ def _elementary(name: str, value: Value) -> Value:
     """Apply a function that NumPy and Qiskit's parameters know by the same name."""
     is_exact = name in ("floor", "ceil", "real", "imag")
     if not isinstance(value, Symbolic) or is_exact or (value.is_integer and name in _WHOLE):
-        return tabulated(partial(_at_number, name), value)
+        return tabulate(partial(_at_number, name), value)
     charge(20 + value.size // 4)
     with values.unrolling_on_refusal(value.indices):
         ends = [_at_number(name, bound) for bound in value.bounds]
@@ -60,13 +60,13 @@ def _at_number(name: str, value: Any) -> Any:
     return result.item()
 
 
-def _promoted(symbol: str, *operands: Value) -> Value:
+def _apply_promoted(symbol: str, *operands: Value) -> Value:
     """Apply an operator as a function, whose arguments are `int` or `float` of no stated width."""
-    plain = (x if isinstance(x, Symbolic) else tabulated(lambda y: +y, x) for x in operands)
+    plain = (x if isinstance(x, Symbolic) else tabulate(lambda y: +y, x) for x in operands)
     return binary(symbol, *plain)
 
 
-def _rotated(direction: int, value: Value, distance: Value) -> Word:
+def _rotate_bits(direction: int, value: Value, distance: Value) -> Word:
     if (pattern := values.bit_pattern(value)) is None or not pattern.is_fixed:
         raise QSOError(f"only bits and a uint of stated width rotate, not {values.kind_of(value)}")
     cut = -direction * values.integer(distance, "a rotation's distance") % max(len(pattern.bits), 1)
@@ -76,7 +76,7 @@ def _rotated(direction: int, value: Value, distance: Value) -> Word:
 def _popcount(value: Any) -> int:
     if not isinstance(value, int) or value < 0:
         raise QSOError("'popcount' takes bits or an integer that is not negative")
-    return typed(value.bit_count(), UINT)
+    return with_type(value.bit_count(), UINT)
 
 
 _WHOLE = ("abs", "sign")
@@ -87,11 +87,11 @@ _UNARY: dict[str, Callable[..., Value]] = {
     **{name: partial(_elementary, known) for name, known in _RENAMED.items()},
     "conj": partial(_elementary, "conjugate"),
     "sqrt": lambda x: binary("**", x, 0.5),
-    "popcount": partial(tabulated, _popcount),
+    "popcount": partial(tabulate, _popcount),
 }
 _BINARY: dict[str, Callable[..., Value]] = {
-    "mod": partial(_promoted, "%"),
-    "_pow": partial(_promoted, "**"),
-    "rotl": partial(_rotated, 1),
-    "rotr": partial(_rotated, -1),
+    "mod": partial(_apply_promoted, "%"),
+    "_pow": partial(_apply_promoted, "**"),
+    "rotl": partial(_rotate_bits, 1),
+    "rotr": partial(_rotate_bits, -1),
 }

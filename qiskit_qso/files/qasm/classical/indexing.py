@@ -12,9 +12,9 @@ from qiskit_qso.files.qasm.classical import values
 from qiskit_qso.files.qasm.classical.arithmetic import Type
 from qiskit_qso.files.qasm.classical.casts import cast
 from qiskit_qso.files.qasm.classical.values import (
+    OutcomeTable,
     Qubits,
     Symbolic,
-    Table,
     Unknown,
     Value,
     Word,
@@ -41,12 +41,12 @@ Index = Value
 """An integer, a `Span`, or a tuple of integers."""
 
 
-def item(collection: Value, index: Index) -> Value:
-    """What an index selects. A negative one counts from the end."""
+def select_item(collection: Value, index: Index) -> Value:
+    """Return what an index selects. A negative one counts from the end."""
     if isinstance(collection, Qubits):
-        return Qubits(_picked(collection.indices, index))
+        return Qubits(_pick(collection.indices, index))
     if isinstance(collection, tuple):
-        picked = _picked(collection, index)
+        picked = _pick(collection, index)
         if isinstance(index, Span | tuple):
             return picked
         if isinstance(picked[0], Unknown):
@@ -55,10 +55,10 @@ def item(collection: Value, index: Index) -> Value:
     is_single = not isinstance(index, Span | tuple)
     if pattern := values.bit_pattern(collection):
         if is_single and values.clbits_of(index):
-            return values.tabulated(partial(_bit_of, len(pattern.bits)), Word(pattern.bits), index)
-        return Word(_picked(pattern.bits, index))
-    if isinstance(collection, int | Word | Table | Symbolic) and is_single:
-        return values.tabulated(partial(_bit_of, None), collection, index)
+            return values.tabulate(partial(_bit_of, len(pattern.bits)), Word(pattern.bits), index)
+        return Word(_pick(pattern.bits, index))
+    if isinstance(collection, int | Word | OutcomeTable | Symbolic) and is_single:
+        return values.tabulate(partial(_bit_of, None), collection, index)
     raise QSOError(f"this index into {kind_of(collection)} is not supported")
 
 
@@ -74,22 +74,22 @@ def with_item(whole: Value, kind: Type, indices: Sequence[Index], value: Value) 
         return (*whole[:place], element, *whole[place + 1 :])
     if not isinstance(whole, Word) or not whole.is_fixed or inner:
         raise QSOError(f"assignment to this part of {kind_of(whole)} is not supported")
-    places = distinct(_positions(len(whole.bits), index))
+    places = require_distinct(_positions(len(whole.bits), index))
     charge(len(whole.bits) // 4)
     changes = dict(zip(places, cast(value, Type("bit", len(places))).bits, strict=True))
     return Word(tuple(changes.get(place, bit) for place, bit in enumerate(whole.bits)), whole.type)
 
 
-def distinct(places: Sequence[int]) -> Sequence[int]:
-    """Give back the places of an alias or of an assignment's target, if none stands twice."""
+def require_distinct(places: Sequence[int]) -> Sequence[int]:
+    """Return the places of an alias or of an assignment's target, unless one stands twice."""
     charge(len(places) // 8)
     if len(set(places)) < len(places):
         raise QSOError("the same bit or qubit is named twice")
     return places
 
 
-def concatenated(left: Value, right: Value) -> Value:
-    """The value of `++`."""
+def concatenate(left: Value, right: Value) -> Value:
+    """Join qubits, bits or arrays, as `++` does."""
     charge((length := length_of(left) + length_of(right)) // 16)
     if length > MAX_WIDTH:
         raise QSOError(f"'++' gives over {MAX_WIDTH:,} elements")
@@ -111,7 +111,7 @@ def length_of(collection: Value) -> int:
     return len(collection)
 
 
-def _picked(elements: Sequence[Any], index: Index) -> tuple[Any, ...]:
+def _pick(elements: Sequence[Any], index: Index) -> tuple[Any, ...]:
     charge(len(places := _positions(len(elements), index)) // 8)
     return tuple(elements[place] for place in places)
 

@@ -69,67 +69,67 @@ def bits_of(number: int, width: int) -> tuple[bool, ...]:
     return tuple([digit == "1" for digit in digits[:2:-1]])
 
 
-def negated(bit: Bit) -> Bit:
+def negate(bit: Bit) -> Bit:
     """Logical NOT."""
     if isinstance(bit, bool):
         return not bit
     return bit.operands[0] if bit.operator == "!" else _formula("!", [bit])
 
 
-def combined(symbol: str, left: Bit, right: Bit) -> Bit:
+def combine(symbol: str, left: Bit, right: Bit) -> Bit:
     """AND, OR or XOR of two bits."""
     if isinstance(left, Formula):
         if isinstance(right, Formula):
             return _formula(symbol, [left, right])
-        return combined(symbol, right, left)
+        return combine(symbol, right, left)
     if symbol == "^":
-        return negated(right) if left else right
+        return negate(right) if left else right
     return right if left == (symbol == "&") else left
 
 
-def reduced(symbol: str, bits: Sequence[Bit]) -> Bit:
+def combine_all(symbol: str, bits: Sequence[Bit]) -> Bit:
     """AND, OR or XOR of any number of bits, as a balanced tree."""
     if len(bits) < 2:
         return bits[0] if bits else symbol == "&"
     half = len(bits) // 2
-    return combined(symbol, reduced(symbol, bits[:half]), reduced(symbol, bits[half:]))
+    return combine(symbol, combine_all(symbol, bits[:half]), combine_all(symbol, bits[half:]))
 
 
-def multiplexed(select: Bit, if_true: Bit, if_false: Bit) -> Bit:
-    """One of two bits, as a third selects."""
+def multiplex(select: Bit, if_true: Bit, if_false: Bit) -> Bit:
+    """Select one of two bits by a third."""
     charge(min(getattr(if_true, "size", 1), getattr(if_false, "size", 1)))
     if if_true == if_false:
         return if_true
-    if if_true == negated(if_false):
-        return combined("^", select, if_false)
+    if if_true == negate(if_false):
+        return combine("^", select, if_false)
     if if_true is True:
-        return combined("|", select, if_false)
+        return combine("|", select, if_false)
     if if_false is True:
-        return combined("|", negated(select), if_true)
-    return combined("|", combined("&", select, if_true), combined("&", negated(select), if_false))
+        return combine("|", negate(select), if_true)
+    return combine("|", combine("&", select, if_true), combine("&", negate(select), if_false))
 
 
-def compared(symbol: str, left: Sequence[Bit], right: Sequence[Bit]) -> Bit:
-    """A comparison of two unsigned integers, bit by bit."""
+def compare(symbol: str, left: Sequence[Bit], right: Sequence[Bit]) -> Bit:
+    """Compare two unsigned integers, bit by bit."""
     pairs = list(zip_longest(left, right, fillvalue=False))
-    agree = [negated(combined("^", *pair)) for pair in pairs]
+    agree = [negate(combine("^", *pair)) for pair in pairs]
     if symbol in ("==", "!="):
-        return combined("^", reduced("&", agree), symbol == "!=")
+        return combine("^", combine_all("&", agree), symbol == "!=")
     result: Bit = symbol.endswith("=")
     for (first, second), same in zip(pairs, agree, strict=True):
-        result = multiplexed(same, result, second if symbol.startswith("<") else first)
+        result = multiplex(same, result, second if symbol.startswith("<") else first)
     return result
 
 
-def compared_with_number(symbol: str, bits: Sequence[Bit], number: int) -> Bit:
-    """A comparison with a constant. It stays whole if the bits may be a register."""
+def compare_with_number(symbol: str, bits: Sequence[Bit], number: int) -> Bit:
+    """Compare bits with a constant, in one node if they may be a register."""
     width = max((place + 1 for place, bit in enumerate(bits) if bit is not False), default=0)
     if not 0 <= number < 1 << width:
         return COMPARISONS[symbol](0, number)
     plain = [bit for bit in bits[:width] if isinstance(bit, Formula) and bit.operator == "clbit"]
     if len(plain) == width > 1:
         return _formula(symbol, plain, number)
-    return compared(symbol, bits[:width], bits_of(number, width))
+    return compare(symbol, bits[:width], bits_of(number, width))
 
 
 def from_truth_table(clbits: Sequence[int], table: Sequence[bool]) -> Bit:
@@ -140,8 +140,8 @@ def from_truth_table(clbits: Sequence[int], table: Sequence[bool]) -> Bit:
     half, rest = len(table) // 2, clbits[:-1]
     low = from_truth_table(rest, table[:half])
     if all(map(operator.ne, table[:half], table[half:])):
-        return combined("^", clbit(clbits[-1]), low)
-    return multiplexed(clbit(clbits[-1]), from_truth_table(rest, table[half:]), low)
+        return combine("^", clbit(clbits[-1]), low)
+    return multiplex(clbit(clbits[-1]), from_truth_table(rest, table[half:]), low)
 
 
 def holds(bit: Bit, outcome: Mapping[int, bool]) -> bool:
@@ -151,13 +151,13 @@ def holds(bit: Bit, outcome: Mapping[int, bool]) -> bool:
     if bit.operator == "clbit":
         return outcome[bit.number]
     if bit.operator in COMPARISONS:
-        return COMPARISONS[bit.operator](unsigned(bit.operands, outcome), bit.number)
+        return COMPARISONS[bit.operator](unsigned_value(bit.operands, outcome), bit.number)
     charge(2)
     values = [holds(operand, outcome) for operand in bit.operands]
     return not values[0] if bit.operator == "!" else BITWISE[bit.operator](*values)
 
 
-def unsigned(bits: Sequence[Bit], outcome: Mapping[int, bool]) -> int:
+def unsigned_value(bits: Sequence[Bit], outcome: Mapping[int, bool]) -> int:
     """The integer that some bits spell for some values of the classical bits."""
     charge(len(bits) // 8)
     return int("0" + "".join(["1" if b and holds(b, outcome) else "0" for b in bits[::-1]]), 2)

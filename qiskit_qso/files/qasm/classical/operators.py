@@ -14,7 +14,7 @@ from qiskit_qso.files.qasm.classical.arithmetic import (
     OPERATORS,
     Type,
     calculate,
-    in_range,
+    require_in_range,
 )
 from qiskit_qso.files.qasm.classical.casts import cast
 from qiskit_qso.files.qasm.classical.logic import BITWISE, COMPARISONS
@@ -28,11 +28,11 @@ _NANOSECONDS = {"ns": 1, "us": 10**3, "ms": 10**6, "s": 10**9}
 def unary(symbol: str, value: Value) -> Value:
     """Apply `-`, `~` or `!`."""
     if symbol == "!" or (symbol == "~" and isinstance(value, bool)):
-        return values.from_bit(logic.negated(values.truth(value)))
+        return values.from_bit(logic.negate(values.truth(value)))
     if symbol == "-":
         return -value if type(value) in (int, float, complex) else binary("*", value, -1)
     if isinstance(value, Word) and value.is_fixed:
-        return replace(value, bits=tuple(map(logic.negated, value.bits)))
+        return replace(value, bits=tuple(map(logic.negate, value.bits)))
     if isinstance(value, float | complex | Angle | Duration):
         raise QSOError(f"'~' does not take {values.kind_of(value)}")
     return binary("^", value, -1)
@@ -52,7 +52,7 @@ def binary(symbol: str, left: Value, right: Value) -> Value:
         return _on_angles(symbol, left, right)
     if Word in kinds and (result := _bit_by_bit(symbol, left, right)) is not None:
         return result
-    return values.tabulated(partial(calculate, symbol), left, right, may_overflow=True)
+    return values.tabulate(partial(calculate, symbol), left, right, may_overflow=True)
 
 
 def _mismatch(symbol: str, left: Value, right: Value) -> QSOError:
@@ -77,7 +77,7 @@ def _on_symbols(symbol: str, left: Value, right: Value) -> Value:
     with values.unrolling_on_refusal(indices):
         if symbol == "/" and second.may_be_zero:
             raise QSOError("'/' divides by zero")
-        results = [in_range(calculate(symbol, *corner)) for corner in corners]
+        results = [require_in_range(calculate(symbol, *corner)) for corner in corners]
         if symbol == "**" and indices and min(first.bounds, default=0) <= 0:
             is_polynomial = second.is_integer and not second.indices and second.bounds[0] >= 0
             is_evaluated = all(each.follows_indices for each in symbols)
@@ -93,7 +93,7 @@ def _on_symbols(symbol: str, left: Value, right: Value) -> Value:
 def _bit_by_bit(symbol: str, left: Value, right: Value) -> Value | None:
     """Apply an operator without a table of outcomes, if possible, so that any width will do."""
     if symbol in ("<<", ">>"):
-        return _shifted(symbol, left, right) if isinstance(left, Word) and left.is_fixed else None
+        return _shift(symbol, left, right) if isinstance(left, Word) and left.is_fixed else None
     if not all(isinstance(each, Word | int) for each in (left, right)):
         return None
     is_negative = any(isinstance(each, int) and each < 0 for each in (left, right))
@@ -106,22 +106,24 @@ def _bit_by_bit(symbol: str, left: Value, right: Value) -> Value | None:
     if not clbits_of(left):
         symbol, left, right = _MIRRORED[symbol], right, left
     if clbits_of(right):
-        return values.from_bit(logic.compared(symbol, left.bits, right.bits))
+        return values.from_bit(logic.compare(symbol, left.bits, right.bits))
     return values.from_bit(
-        logic.compared_with_number(symbol, left.bits, values.integer(right, "an operand"))
+        logic.compare_with_number(symbol, left.bits, values.integer(right, "an operand"))
     )
 
 
 def _common_type(*operands: Value) -> Type:
     return arithmetic.common_type(
-        *(arithmetic.typed(0, x.numeric_type()) if isinstance(x, Word) else x for x in operands)
+        *(arithmetic.with_type(0, x.numeric_type()) if isinstance(x, Word) else x for x in operands)
     )
 
 
 def _bitwise(symbol: str, left: Value, right: Value) -> Word | None:
     both = left, right
     words = [each for each in both if isinstance(each, Word)]
-    width = max(len(x.bits) if isinstance(x, Word) else in_range(x).bit_length() for x in both)
+    width = max(
+        len(x.bits) if isinstance(x, Word) else require_in_range(x).bit_length() for x in both
+    )
     kind = _common_type(left, right)
     if all(isinstance(each, bool) or getattr(each, "type", None) == BITS for each in both):
         if any(len(each.bits) != width for each in words):
@@ -136,15 +138,15 @@ def _bitwise(symbol: str, left: Value, right: Value) -> Word | None:
     elif kind.keyword == "bit":
         kind = INT
     pairs = zip(values.word(left, width).bits, values.word(right, width).bits, strict=True)
-    return Word(tuple(logic.combined(symbol, *pair) for pair in pairs), kind)
+    return Word(tuple(logic.combine(symbol, *pair) for pair in pairs), kind)
 
 
-def _shifted(symbol: str, value: Word, distance: Value) -> Word:
+def _shift(symbol: str, value: Word, distance: Value) -> Word:
     width = len(value.bits)
     if width == 1 and symbol == "<<":
         raise QSOError("'<<' shifts a single bit off its end; cast the bit to int first")
     if clbits_of(distance):
-        moved = values.tabulated(lambda x, by: calculate(symbol, int(x), by), value, distance)
+        moved = values.tabulate(lambda x, by: calculate(symbol, int(x), by), value, distance)
         return values.word(moved, width, value.type)
     if (places := min(values.integer(distance, "a shift"), width)) < 0:
         raise QSOError(f"'{symbol}' is not defined for a negative operand")
@@ -153,7 +155,7 @@ def _shifted(symbol: str, value: Word, distance: Value) -> Word:
 
 
 def _on_angles(symbol: str, left: Value, right: Value) -> Value:
-    """Angles combine as their bit patterns do. Beside a float, an angle is its radians."""
+    """Apply an operator to angles as bit patterns; beside a float, an angle is its radians."""
     angle, other = (left, right) if isinstance(left, Angle) else (right, left)
     if not isinstance(other, Angle):
         other = values.number(other)

@@ -17,9 +17,9 @@ from qiskit_qso.files.qasm.classical.arithmetic import (
     BITS,
     INT_RANK,
     Type,
-    in_range,
+    require_in_range,
     type_of,
-    typed,
+    with_type,
 )
 from qiskit_qso.files.qasm.classical.logic import Bit
 from qiskit_qso.files.qasm.classical.work import charge
@@ -57,7 +57,7 @@ class Word:
 
 
 @dataclass(frozen=True)
-class Table:
+class OutcomeTable:
     """A number that depends on measured bits. The first clbit is the lowest bit of a row."""
 
     clbits: tuple[int, ...]
@@ -147,7 +147,7 @@ def unrolling_on_refusal(indices: frozenset[Parameter]) -> Iterator[None]:
 
 _KINDS = {
     Qubits: "a qubit",
-    Table: "a number",
+    OutcomeTable: "a number",
     Angle: "an angle",
     Duration: "a duration",
     Symbolic: "a parameter",
@@ -173,13 +173,13 @@ def clbits_of(value: Value) -> frozenset[int]:
     if isinstance(value, tuple):
         charge(len(value))
         return frozenset().union(*map(clbits_of, value))
-    return frozenset(value.clbits if isinstance(value, Table) else ())
+    return frozenset(value.clbits if isinstance(value, OutcomeTable) else ())
 
 
 def number(value: Value, role: str = "an operand") -> Any:
     """Python's number for a value that must be known at compile time."""
     if isinstance(value, int | float | complex):
-        return in_range(value)
+        return require_in_range(value)
     if isinstance(value, Symbolic):
         if value.indices:
             raise MustUnrollError(value.indices)
@@ -187,7 +187,7 @@ def number(value: Value, role: str = "an operand") -> Any:
     if clbits_of(value):
         raise QSOError(f"{role} depends on a measurement, which is not supported")
     if isinstance(value, Word):
-        return typed(logic.unsigned(value.bits, {}), value.numeric_type())
+        return with_type(logic.unsigned_value(value.bits, {}), value.numeric_type())
     if isinstance(value, Angle):
         return value.steps / (1 << value.places) * tau
     raise QSOError(f"{role} must be a number, not {kind_of(value)}")
@@ -220,14 +220,16 @@ def symbolic(value: Value, role: str) -> Symbolic:
 def truth(value: Value) -> Bit:
     """Whether a value is not zero."""
     if isinstance(value, Word):
-        return logic.compared_with_number("!=", value.bits, 0)
-    if isinstance(value, Table):
-        return logic.from_truth_table(value.clbits, [bool(in_range(row)) for row in value.rows])
+        return logic.compare_with_number("!=", value.bits, 0)
+    if isinstance(value, OutcomeTable):
+        return logic.from_truth_table(
+            value.clbits, [bool(require_in_range(row)) for row in value.rows]
+        )
     return bool(number(value, "a condition"))
 
 
 def from_bit(bit: Bit) -> Value:
-    """The value of a truth."""
+    """Wrap a truth value, known or measured, as the value of an expression."""
     return bit if isinstance(bit, bool) else Word((bit,))
 
 
@@ -236,7 +238,7 @@ def word(value: Value, width: int, kind: Type = BITS) -> Word:
     charge(width // 8)
     if isinstance(value, Word):
         return Word(value.bits[:width] + (False,) * (width - len(value.bits)), kind)
-    if not isinstance(value, Table):
+    if not isinstance(value, OutcomeTable):
         return Word(logic.bits_of(integer(value, "a value for bits"), width), kind)
     rows = [integer(row, "a value for bits") for row in value.rows]
     length = min(width, 1 + max(row.bit_length() for row in rows))
@@ -249,35 +251,35 @@ def bit_pattern(value: Value) -> Word | None:
     """Give the bits of a register or of an integer of stated width; None for any other value."""
     if isinstance(value, Word) and value.is_fixed:
         return value
-    kind = type_of(value.rows[0] if isinstance(value, Table) else value)
+    kind = type_of(value.rows[0] if isinstance(value, OutcomeTable) else value)
     return word(value, kind.width, kind) if kind.width and kind.keyword != "float" else None
 
 
-def tabulated(function: Callable[..., Any], *operands: Value, may_overflow: bool = False) -> Value:
+def tabulate(function: Callable[..., Any], *operands: Value, may_overflow: bool = False) -> Value:
     """Apply a function of numbers for every outcome of the bits that the operands depend on."""
     clbits = tuple(sorted(clbits_of(operands)))
     if len(clbits) > MAX_TABLE_BITS:
         raise QSOError(f"arithmetic on over {MAX_TABLE_BITS} measured bits is not supported")
     charge(10 << len(clbits))
     columns = [_column(each, clbits) for each in operands]
-    rows = tuple(map(function, *(x if may_overflow else map(in_range, x) for x in columns)))
+    rows = tuple(map(function, *(x if may_overflow else map(require_in_range, x) for x in columns)))
     if all(isinstance(row, bool) for row in rows):
         return from_bit(logic.from_truth_table(clbits, rows))
-    return Table(clbits, rows) if len(set(rows)) > 1 else rows[0]
+    return OutcomeTable(clbits, rows) if len(set(rows)) > 1 else rows[0]
 
 
-def selected(condition: Bit, if_true: Value, if_false: Value) -> Value:
-    """One of two values of a variable, as a condition selects at run time."""
+def select_value(condition: Bit, if_true: Value, if_false: Value) -> Value:
+    """Select one of two values of a variable by a condition that is known at run time."""
     both = if_true, if_false
     if if_true == if_false:
         return if_true
     if all(isinstance(each, bool) or (isinstance(each, Word) and each.is_fixed) for each in both):
         first, second = (each.bits if isinstance(each, Word) else (each,) for each in both)
         pairs = zip(first, second, strict=True)
-        bits = tuple(logic.multiplexed(condition, *pair) for pair in pairs)
+        bits = tuple(logic.multiplex(condition, *pair) for pair in pairs)
         return Word(bits, getattr(if_true, "type", BITS))
-    if all(isinstance(each, int | float | Word | Table) for each in both):
-        return tabulated(lambda holds, a, b: a if holds else b, from_bit(condition), *both)
+    if all(isinstance(each, int | float | Word | OutcomeTable) for each in both):
+        return tabulate(lambda holds, a, b: a if holds else b, from_bit(condition), *both)
     return Unknown("is set under a condition on measured bits")
 
 
@@ -289,6 +291,6 @@ def _column(value: Value, clbits: Sequence[int]) -> list[Any]:
     outcomes = (dict(zip(clbits, logic.bits_of(row, len(clbits)), strict=True)) for row in rows)
     if isinstance(value, Word):
         kind = value.numeric_type()
-        return [typed(logic.unsigned(value.bits, outcome), kind) for outcome in outcomes]
+        return [with_type(logic.unsigned_value(value.bits, outcome), kind) for outcome in outcomes]
     places = list(enumerate(value.clbits))
     return [value.rows[sum(each[bit] << place for place, bit in places)] for each in outcomes]

@@ -21,7 +21,7 @@ from qiskit_qso.files.qasm.classical.values import (
     Unknown,
     Value,
     clbits_of,
-    selected,
+    select_value,
 )
 
 
@@ -114,7 +114,7 @@ class Memory:
     """Reads and writes variables, and refuses a value that might not be theirs at run time.
 
     Attributes:
-        regions: Those around the statement at hand, outermost first.
+        regions: The regions around the statement at hand, outermost first.
         clock: The number of writes to classical bits so far.
     """
 
@@ -166,8 +166,8 @@ class Memory:
         """Whether a classical bit surely has its initial value."""
         return clbit not in self._written and not self.regions
 
-    def folded(self, condition: Bit) -> Bit:
-        """The truth of a condition, if it reads only bits that were set to constants."""
+    def fold_condition(self, condition: Bit) -> Bit:
+        """Evaluate a condition if it reads only bits that were set to constants."""
         if isinstance(condition, bool) or any(each.keyword != "if" for each in self.regions):
             return condition
         is_known = all(clbit in self._constants for clbit in condition.clbits)
@@ -196,7 +196,11 @@ class Memory:
             value = earlier = self._current(variable)
             for condition, arm in reversed(arms):
                 assigned = arm.after.get(variable, earlier)
-                value = assigned if condition is True else _either(condition, assigned, value)
+                value = (
+                    assigned
+                    if condition is True
+                    else _select_or_unknown(condition, assigned, value)
+                )
             self.write(variable, value)
             variable.since = start
 
@@ -211,9 +215,9 @@ class Memory:
         return variable.value
 
 
-def _either(condition: Bit, if_true: Value, if_false: Value) -> Value:
-    """A variable that is never read again must not get the program refused."""
+def _select_or_unknown(condition: Bit, if_true: Value, if_false: Value) -> Value:
+    """Select a value, or `Unknown`: a variable that is never read must not cause a refusal."""
     try:
-        return selected(condition, if_true, if_false)
+        return select_value(condition, if_true, if_false)
     except QSOError:
         return Unknown("depends on too many measured bits")

@@ -29,7 +29,7 @@ class LibraryGate:
     phase: Callable[..., Any] | None = None
 
 
-def composite(name: str, body: QuantumCircuit, angles: Any) -> Gate:
+def composite_gate(name: str, body: QuantumCircuit, angles: Any) -> Gate:
     """A gate that is defined by a circuit."""
     charge(100)
     gate = Gate(name, body.num_qubits, list(angles))
@@ -44,14 +44,14 @@ def _phase_on_state(state: str, angle: Any) -> Gate:
     body.x(flipped)
     body.cp(angle, 0, 1)
     body.x(flipped)
-    return composite(f"cphaseshift{state}", body, [angle])
+    return composite_gate(f"cphaseshift{state}", body, [angle])
 
 
 def _phased_swap(angle: Any) -> Gate:
     body = QuantumCircuit(2, global_phase=angle / 2)
     body.swap(0, 1)
     body.rzz(angle, 0, 1)
-    return composite("pswap", body, [angle])
+    return composite_gate("pswap", body, [angle])
 
 
 def _molmer_sorensen(first: Any, second: Any, angle: Any) -> Gate:
@@ -61,7 +61,7 @@ def _molmer_sorensen(first: Any, second: Any, angle: Any) -> Gate:
     body.rxx(angle, 0, 1)
     body.rz(first, 0)
     body.rz(second, 1)
-    return composite("ms", body, [first, second, angle])
+    return composite_gate("ms", body, [first, second, angle])
 
 
 def _canonical(xx: Any, yy: Any, zz: Any) -> Gate:
@@ -69,7 +69,7 @@ def _canonical(xx: Any, yy: Any, zz: Any) -> Gate:
     body.rxx(xx, 0, 1)
     body.ryy(yy, 0, 1)
     body.rzz(zz, 0, 1)
-    return composite("rxxyyzz", body, [xx, yy, zz])
+    return composite_gate("rxxyyzz", body, [xx, yy, zz])
 
 
 QISKIT = {
@@ -80,7 +80,7 @@ QISKIT = {
 """Qiskit's exporter leaves these undefined if they are basis gates, and Cirq's always does."""
 
 
-def _renamed(**names: str) -> dict[str, LibraryGate]:
+def _aliases(**names: str) -> dict[str, LibraryGate]:
     return {name: QISKIT[standard] for name, standard in names.items()}
 
 
@@ -90,7 +90,7 @@ QELIB1 = {
         for gate in qasm2.LEGACY_CUSTOM_INSTRUCTIONS
         if gate.name != "delay"
     },
-    **_renamed(U="u", CX="cx", cs="cs", csdg="csdg"),
+    **_aliases(U="u", CX="cx", cs="cs", csdg="csdg"),
     # Qiskit's lists one identity for each unit of its length.
     "u0": LibraryGate(1, lambda _: library.IGate()),
 }
@@ -100,7 +100,7 @@ HQSLIB1 = {
     **QELIB1,
     # The inverse of the gate of this name in qelib1.inc.
     "c3sqrtx": LibraryGate(0, lambda: library.SXdgGate().control(3, annotated=False)),
-    **_renamed(Rz="rz", U1q="r", RZZ="rzz"),
+    **_aliases(Rz="rz", U1q="r", RZZ="rzz"),
     "ZZ": LibraryGate(0, lambda: library.RZZGate(pi / 2)),
     "Rxxyyzz": LibraryGate(3, _canonical),
 }
@@ -108,7 +108,7 @@ HQSLIB1 = {
 
 STDGATES = {
     **QISKIT,
-    **_renamed(CX="cx", phase="p", cphase="cp"),
+    **_aliases(CX="cx", phase="p", cphase="cp"),
     "U": LibraryGate(3, library.UGate, lambda theta, phi, lam: theta / 2),
     "u2": LibraryGate(2, library.U2Gate, lambda phi, lam: -(phi + lam) / 2),
     "u3": LibraryGate(3, library.U3Gate, lambda theta, phi, lam: -(phi + lam) / 2),
@@ -116,8 +116,8 @@ STDGATES = {
 """Version 3's gates, as its specification defines them, and the rest of Qiskit's."""
 
 BRAKET = {
-    **_renamed(i="id", si="sdg", ti="tdg", v="sx", vi="sxdg", cv="csx", cnot="cx", ccnot="ccx"),
-    **_renamed(phaseshift="p", cphaseshift="cp", prx="r", xx="rxx", yy="ryy", zz="rzz"),
+    **_aliases(i="id", si="sdg", ti="tdg", v="sx", vi="sxdg", cv="csx", cnot="cx", ccnot="ccx"),
+    **_aliases(phaseshift="p", cphaseshift="cp", prx="r", xx="rxx", yy="ryy", zz="rzz"),
     **{
         f"cphaseshift{state}": LibraryGate(1, partial(_phase_on_state, state))
         for state in ("00", "01", "10")

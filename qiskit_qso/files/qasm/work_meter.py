@@ -25,7 +25,7 @@ class _Progress:
     begun: int = 0
 
 
-class Budget:
+class WorkMeter:
     """Counts the reader's work and the operations that it records."""
 
     def __init__(self, tape: Tape) -> None:
