@@ -5,13 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from qiskit_qso.algebra.matrices import Array, random_complex
-from qiskit_qso.algebra.snapshots import CHUNK
-
-_GROUPING_ERROR = 1e-11
-"""The error, in 1-norm, that merging outcomes may cause in a distribution."""
-
-_GAP, _ROUNDING = 1e-10, 1e-12
-"""Ratios count as equal within `_GAP`, plus the effect of `_ROUNDING` in a unit vector."""
+from qiskit_qso.algebra.snapshots import column_chunks
+from qiskit_qso.tolerances import OUTCOME_GROUPING_ERROR, OUTCOME_RATIO_GAP, UNIT_VECTOR_ROUNDING
+from qiskit_qso.tuning import CHUNK
 
 
 def effects_by_label(rows: Array, labels: Array, count: int) -> Array:
@@ -57,25 +53,21 @@ def proportional_groups(
     def generic() -> Array:
         return distribution(weights * random_complex(len(rows), rng) / np.sqrt(2))
 
-    mean = np.bincount(labels, _mean_probabilities(rows, weights), count)
-    live = np.flatnonzero(mean > _GROUPING_ERROR / (100 * count))
+    means = [weights**2 @ (chunk.real**2 + chunk.imag**2) for chunk in column_chunks(rows)]
+    mean = np.bincount(labels, np.concatenate(means), count)
+    live = np.flatnonzero(mean > OUTCOME_GROUPING_ERROR / (100 * count))
     ratios = (generic() + generic())[live] / mean[live]
     order = np.argsort(ratios)
     live, gaps, fresh = live[order], np.diff(ratios[order]), generic()
     amplitudes = np.sqrt(np.minimum(mean[live[1:]], mean[live[:-1]]))
     # Rounding may be concentrated on a few amplitudes, or spread over all.
-    for rounding in (_ROUNDING, _ROUNDING / np.sqrt(count)):
-        starts = gaps > _GAP + rounding / amplitudes
+    for rounding in (UNIT_VECTOR_ROUNDING, UNIT_VECTOR_ROUNDING / np.sqrt(count)):
+        starts = gaps > OUTCOME_RATIO_GAP + rounding / amplitudes
         if np.count_nonzero(starts) >= most:
             break
         groups = np.zeros(count, np.int32)
         groups[live[1:]] = np.cumsum(starts)
         shares = mean / np.bincount(groups, mean)[groups]
-        if abs(fresh - shares * np.bincount(groups, fresh)[groups]).sum() <= _GROUPING_ERROR:
+        if abs(fresh - shares * np.bincount(groups, fresh)[groups]).sum() <= OUTCOME_GROUPING_ERROR:
             return groups, shares
     return None
-
-
-def _mean_probabilities(rows: Array, weights: Array) -> Array:
-    pieces = (rows[:, start : start + CHUNK] for start in range(0, rows.shape[1], CHUNK))
-    return np.concatenate([weights**2 @ (piece.real**2 + piece.imag**2) for piece in pieces])

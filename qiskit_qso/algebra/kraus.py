@@ -13,9 +13,7 @@ from qiskit_qso.algebra.matrices import (
     dagger,
     nearest_isometry,
 )
-
-ROUNDING_WEIGHT = 1e-14
-"""An eigenvalue of a Choi matrix below this is rounding."""
+from qiskit_qso.tolerances import ROUNDING_WEIGHT
 
 
 def minimal_kraus(kraus: Array, cutoff: float = ROUNDING_WEIGHT) -> Array:
@@ -61,7 +59,7 @@ def from_gram(gram: Array, shape: tuple[int, int], cutoff: float) -> Array:
 
 
 def from_eigenpairs(weights: Array, vectors: Array, shape: tuple[int, int], cutoff: float) -> Array:
-    """The same from the eigenpairs of that matrix."""
+    """Operators of a given shape, from the eigenpairs of their Σ vec(K) vec(K)†."""
     scaled = vectors.swapaxes(-1, -2) * np.sqrt(abs(weights))[..., None]
     return _heaviest(weights, scaled, shape, cutoff)
 

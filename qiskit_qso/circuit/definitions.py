@@ -37,10 +37,8 @@ from scipy.linalg import block_diag
 from qiskit_qso.algebra.matrices import Array, completed, nearest_isometry
 from qiskit_qso.circuit.operations import STANDARD
 from qiskit_qso.errors import QSOError, TooLargeError
-from qiskit_qso.limits import DEFAULT_TOL, MAX_ENTRIES
-
-_CHECKED_QUBITS = 8
-"""The definition of a multiplexer or an isometry is checked up to this width, in seconds."""
+from qiskit_qso.limits import MAX_ENTRIES
+from qiskit_qso.tolerances import DEFAULT_TOL, MAX_CHECKED_WIDTH
 
 
 @contextmanager
@@ -67,7 +65,7 @@ def is_elementary(instruction: Any) -> bool:
 
 
 def is_channel(instruction: Any) -> bool:
-    """Whether it is what a `Kraus` or an Aer `QuantumError` becomes in a circuit."""
+    """Whether an instruction is what a `Kraus` or an Aer `QuantumError` becomes in a circuit."""
     if type(instruction) is Instruction and instruction.name == "kraus":
         return bool(instruction.params) and instruction.definition is None
     return isinstance(instruction, QuantumChannelInstruction)
@@ -100,7 +98,7 @@ def body_of(instruction: Any) -> QuantumCircuit | None:
     if (columns := _given_columns(instruction)) is not None:
         return _checked_definition(instruction, columns)
     body = definition_of(instruction)
-    return _synthesized(instruction) if body is None else body
+    return _synthesize(instruction) if body is None else body
 
 
 def operation_of(instruction: CircuitInstruction) -> Any:
@@ -145,7 +143,7 @@ def with_instructions(
     return result
 
 
-def alone(operation: Any) -> QuantumCircuit:
+def circuit_with(operation: Any) -> QuantumCircuit:
     """A circuit of one instruction."""
     circuit = QuantumCircuit(operation.num_qubits, operation.num_clbits)
     circuit.append(operation, circuit.qubits, circuit.clbits)
@@ -166,13 +164,13 @@ def _is_plainly_controlled(gate: Any) -> bool:
     )
 
 
-def _synthesized(operation: Any) -> QuantumCircuit | None:
+def _synthesize(operation: Any) -> QuantumCircuit | None:
     """Gates for a Clifford, an annotated operation and the like; None for anything else."""
     is_opaque = type(operation) in (Gate, Instruction) or hasattr(operation, "blocks")
     if is_opaque or operation.num_clbits or not operation.num_qubits:
         return None
     try:
-        gates = HighLevelSynthesis(qubits_initially_zero=False)(alone(deepcopy(operation)))
+        gates = HighLevelSynthesis(qubits_initially_zero=False)(circuit_with(deepcopy(operation)))
     except (QiskitError, TypeError):
         return None
     return None if operation.name in gates.count_ops() else gates
@@ -180,7 +178,7 @@ def _synthesized(operation: Any) -> QuantumCircuit | None:
 
 def _given_columns(gate: Any) -> Array | None:
     """The first columns of a gate's matrix, where the user gave them and Qiskit derives gates."""
-    if not isinstance(gate, Isometry | UCGate) or gate.num_qubits > _CHECKED_QUBITS:
+    if not isinstance(gate, Isometry | UCGate) or gate.num_qubits > MAX_CHECKED_WIDTH:
         return None
     if isinstance(gate, Isometry):
         return None if gate.num_ancillas_zero or gate.num_ancillas_dirty else gate.params[0]
@@ -204,7 +202,7 @@ def _checked_definition(gate: Any, columns: Array) -> QuantumCircuit:
             phase = np.vdot(columns, found) / columns.shape[1]
             if abs(found - phase * columns).max() <= DEFAULT_TOL:
                 return body
-    return alone(UnitaryGate(completed(columns)))
+    return circuit_with(UnitaryGate(completed(columns)))
 
 
 def _checked_preparation(gate: StatePreparation) -> QuantumCircuit | None:
@@ -219,5 +217,5 @@ def _checked_preparation(gate: StatePreparation) -> QuantumCircuit | None:
         prepared = Statevector(body.inverse() if inverse else body).data
         if np.linalg.norm(prepared - vector * np.vdot(vector, prepared)) <= DEFAULT_TOL:
             return body
-    body = alone(UnitaryGate(completed(vector[:, None])))
+    body = circuit_with(UnitaryGate(completed(vector[:, None])))
     return body.inverse() if inverse else body

@@ -12,12 +12,11 @@ from uuid import uuid4
 
 from qiskit_qso.errors import QSOError, TooLargeError
 from qiskit_qso.limits import MAX_FILE_BYTES
-
-_CHUNK = 2**20
+from qiskit_qso.tuning import READ_CHUNK_BYTES
 
 
 def as_path(path: Any) -> Path:
-    """A checked path."""
+    """Convert an argument to a `Path`, or refuse it."""
     try:
         return Path(path)
     except TypeError:
@@ -25,7 +24,7 @@ def as_path(path: Any) -> Path:
 
 
 def read_file(path: Path) -> bytes:
-    """All of a file."""
+    """Read a whole file, within the limit on size."""
     try:
         with path.open("rb") as stream:
             require_file_size(os.fstat(stream.fileno()).st_size, str(path))
@@ -35,9 +34,9 @@ def read_file(path: Path) -> bytes:
 
 
 def read_stream(stream: BinaryIO, name: str) -> bytes:
-    """All of a stream, which may be endless."""
+    """Read a whole stream, and stop at the limit on size if it is endless."""
     data = bytearray()
-    while chunk := stream.read(_CHUNK):
+    while chunk := stream.read(READ_CHUNK_BYTES):
         data += chunk
         require_file_size(len(data), name)
     return bytes(data)

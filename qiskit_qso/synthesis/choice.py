@@ -9,8 +9,9 @@ from qiskit import QuantumCircuit
 
 from qiskit_qso.cost.gates import two_qubit_gates
 from qiskit_qso.errors import QSOError, TooLargeError
-from qiskit_qso.limits import MAX_TWO_QUBIT_GATES, SYNTHESIS_ACCURACY
+from qiskit_qso.limits import MAX_TWO_QUBIT_GATES
 from qiskit_qso.synthesis.specification import Specification
+from qiskit_qso.tolerances import SYNTHESIS_ACCURACY
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ Synthesizer = Callable[[Specification, SynthesisOptions], QuantumCircuit]
 
 
 @dataclass(frozen=True)
-class Candidate:
+class Construction:
     """A way to build a circuit, which may fail or be wrong.
 
     Attributes:
@@ -49,8 +50,10 @@ class Candidate:
     build: Callable[[int], QuantumCircuit | None]
 
 
-def cheapest(candidates: Iterable[Candidate], spec: Specification, limit: int) -> QuantumCircuit:
-    """Build the candidates that could win, most promising first, and keep the best that is right.
+def build_cheapest(
+    candidates: Iterable[Construction], spec: Specification, limit: int
+) -> QuantumCircuit:
+    """Build the constructions that could win, likeliest first, and keep the best that is right.
 
     Raises:
         TooLargeError: If all that remain would take more than `limit` CX gates.

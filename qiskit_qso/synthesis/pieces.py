@@ -7,32 +7,40 @@ from qiskit import QuantumCircuit
 from qiskit_qso.algebra.matrices import completed
 from qiskit_qso.circuit.operations import Op
 from qiskit_qso.errors import TooLargeError
-from qiskit_qso.synthesis.channels.dilation import dilations
-from qiskit_qso.synthesis.channels.fitting import fits
-from qiskit_qso.synthesis.channels.labels import labelled
-from qiskit_qso.synthesis.channels.mixtures import mixtures
-from qiskit_qso.synthesis.channels.products import products, replacements
-from qiskit_qso.synthesis.channels.trees import trees
-from qiskit_qso.synthesis.choice import SynthesisOptions, cheapest
+from qiskit_qso.synthesis.channels.dilation import dilation_constructions
+from qiskit_qso.synthesis.channels.fitting import fit_constructions
+from qiskit_qso.synthesis.channels.labels import label_constructions
+from qiskit_qso.synthesis.channels.mixtures import mixture_constructions
+from qiskit_qso.synthesis.channels.products import product_constructions, replacement_constructions
+from qiskit_qso.synthesis.channels.trees import tree_constructions
+from qiskit_qso.synthesis.choice import SynthesisOptions, build_cheapest
 from qiskit_qso.synthesis.specification import Specification
-
-WIDEST_NATIVE_CHANNEL = 6
-"""Aer turns a Kraus set into a superoperator, which on this many qubits takes 256 MiB."""
+from qiskit_qso.tuning import MAX_AER_CHANNEL_WIDTH
 
 
 def piece_for(spec: Specification, options: SynthesisOptions) -> QuantumCircuit:
     """A checked circuit with the system on its first qubits, and ancillas that end reset."""
     if options.native:
         return _as_instruction(spec)
-    methods = (replacements, products, mixtures, labelled, trees)
+    methods = (
+        replacement_constructions,
+        product_constructions,
+        mixture_constructions,
+        label_constructions,
+        tree_constructions,
+    )
     structured = [offer for method in methods for offer in method(spec, options, piece_for)]
-    return cheapest([*structured, *dilations(spec), *fits(spec, options)], spec, options.limit)
+    return build_cheapest(
+        [*structured, *dilation_constructions(spec), *fit_constructions(spec, options)],
+        spec,
+        options.limit,
+    )
 
 
 def _as_instruction(spec: Specification) -> QuantumCircuit:
     """One `unitary` or `kraus` instruction, completed at will on the unused basis states."""
     width, levels = spec.num_qubits, 2**spec.num_qubits
-    if width > WIDEST_NATIVE_CHANNEL and spec.num_ancillas:
+    if width > MAX_AER_CHANNEL_WIDTH and spec.num_ancillas:
         raise TooLargeError(f"a channel on {width} qubits is too wide for a simulator")
     isometry = spec.isometry if spec.isometry.shape[1] == levels else completed(spec.isometry)
     kraus = isometry[:, :levels].reshape(-1, levels, levels)

@@ -15,7 +15,6 @@ from qiskit_qso.checks import require_bound
 from qiskit_qso.circuit.angles import is_unbound, value_of
 from qiskit_qso.circuit.writer import write_circuit
 from qiskit_qso.errors import TooLargeError
-from qiskit_qso.limits import DEFAULT_TOL, SYNTHESIS_ACCURACY, accuracy_per_step
 from qiskit_qso.model.channel import Channel
 from qiskit_qso.model.evolution import Evolution
 from qiskit_qso.model.products import unitary_channel
@@ -26,18 +25,19 @@ from qiskit_qso.synthesis.encodings import Encoding, encodings_for
 from qiskit_qso.synthesis.folding import folded_specification
 from qiskit_qso.synthesis.specification import Specification
 from qiskit_qso.synthesis.unbound import Rotation, layered_gates
+from qiskit_qso.tolerances import (
+    DEFAULT_TOL,
+    RELATIVE_ROUNDING,
+    SYNTHESIS_ACCURACY,
+    accuracy_per_step,
+)
+from qiskit_qso.tuning import MAX_FOLDED_LAYERS
 
 Stretch = list[Specification | Rotation]
 """One or more steps, with all that lies between two unbound rotations merged."""
 
 _Factor = tuple[Channel, int] | Rotation
 """A fixed channel with its repeats, or a rotation."""
-
-_MOST_FOLDED_FACTORS = 10_000
-"""Rotations that do not merge gain nothing from a longer fold, which only takes longer to write."""
-
-_OFF_DIAGONAL_ROUNDING = 1e-14
-"""A generator's entries under this share of its largest are rounding from a change of basis."""
 
 
 def stretch_for(evolution: Evolution, runs: Iterable[tuple[Choice, int]]) -> Stretch:
@@ -47,11 +47,11 @@ def stretch_for(evolution: Evolution, runs: Iterable[tuple[Choice, int]]) -> Str
     def factors_of(choice: Choice) -> list[_Factor]:
         return list(_factors(choice.step_of(evolution.model.step), choice, evolution.steps))
 
-    factors = (each for choice, repeats in runs for each in _repeated(factors_of(choice), repeats))
+    factors = (each for choice, repeats in runs for each in _repeat(factors_of(choice), repeats))
     stretch: Stretch = []
     for is_rotation, group in groupby(factors, lambda factor: isinstance(factor, Rotation)):
         if is_rotation:
-            stretch += _merged(each for each in group if isinstance(each, Rotation))
+            stretch += _merge_rotations(each for each in group if isinstance(each, Rotation))
         else:
             stretch.append(folded_specification(f for f in group if not isinstance(f, Rotation)))
     return stretch
@@ -72,27 +72,27 @@ def encodings_of(
     yield from encodings_for(step, evolution.model.outputs, evolution.model.block_dims)
 
 
-def _encoded(part: Specification | Rotation, encoding: Encoding | None) -> Specification | Rotation:
+def _encode(part: Specification | Rotation, encoding: Encoding | None) -> Specification | Rotation:
     if isinstance(part, Specification):
         return encoding.step(part) if encoding else part
     turn = np.eye(len(part.generator)) if encoding is None else encoding.matrix
     generator = hermitian_part(turn @ part.generator @ dagger(turn))
     diagonal = np.diag(np.diagonal(generator))
-    is_diagonal = abs(generator - diagonal).max() <= _OFF_DIAGONAL_ROUNDING * abs(generator).max()
+    is_diagonal = abs(generator - diagonal).max() <= RELATIVE_ROUNDING * abs(generator).max()
     return part._replace(generator=diagonal if is_diagonal else generator)
 
 
-def lowered(
+def lower_stretch(
     stretch: Stretch, encoding: Encoding | None, width: int
 ) -> Iterator[Specification | QuantumCircuit]:
-    """Each rotation as unbound gates. Its change of basis merges with the unitaries around it."""
+    """Write each rotation as unbound gates, and merge its change of basis with its neighbours."""
 
     def as_layer(part: Specification | Rotation) -> Array | Rotation | None:
         if isinstance(part, Rotation):
             return part
         return part.kraus[0] if len(part.kraus) == 1 else None
 
-    encoded = (_encoded(part, encoding) for part in stretch)
+    encoded = (_encode(part, encoding) for part in stretch)
     for _, group in groupby(encoded, lambda part: as_layer(part) is None):
         parts = list(group)
         if len(fixed := [part for part in parts if isinstance(part, Specification)]) == len(parts):
@@ -132,18 +132,18 @@ def _factors(step: Channel, choice: Choice, steps: int) -> Iterator[_Factor]:
                 yield fixed, 1
 
 
-def _repeated(factors: list[_Factor], repeats: int) -> list[_Factor]:
+def _repeat(factors: list[_Factor], repeats: int) -> list[_Factor]:
     if len(factors) == 1 and repeats > 1:
         (only,) = factors
         if isinstance(only, Rotation):
             return [only._replace(angle=only.angle * float(repeats))]
         return [(only[0], repeats)]
-    if len(factors) * repeats > _MOST_FOLDED_FACTORS:
-        raise TooLargeError(f"a fold would keep over {_MOST_FOLDED_FACTORS:,} layers apart")
+    if len(factors) * repeats > MAX_FOLDED_LAYERS:
+        raise TooLargeError(f"a fold would keep over {MAX_FOLDED_LAYERS:,} layers apart")
     return factors and factors * repeats
 
 
-def _merged(rotations: Iterable[Rotation]) -> Iterator[Rotation]:
+def _merge_rotations(rotations: Iterable[Rotation]) -> Iterator[Rotation]:
     """Add up the angles of neighbours that have the same generator."""
     for _, group in groupby(rotations, lambda rotation: id(rotation.generator)):
         first, *others = group

@@ -18,23 +18,19 @@ from qiskit_qso.circuit.conditions import bits_read, holds
 from qiskit_qso.circuit.operations import Op
 from qiskit_qso.circuit.simulation.tensors import apply_factors, density_factors
 from qiskit_qso.errors import TooLargeError, UnsupportedError
+from qiskit_qso.tolerances import NEGLIGIBLE_BRANCH_WEIGHT
+from qiskit_qso.tuning import (
+    AER_JOB_WORK,
+    BRANCH_INSTRUCTION_WORK,
+    MAX_BRANCH_WORK,
+    MAX_SIMULATED_BITS,
+    MAX_SUPEROPERATOR_WIDTH,
+)
 from qiskit_qso.validation.runnable import DEPHASING, MEASUREMENT_ERROR
 from qiskit_qso.validation.simulation import Simulation
 
 Branches = dict[int, Array]
 """For each value of the classical bits, the state times its probability."""
-
-_MOST_ENTRIES = 2**26
-"""In all the branches together: 1 GiB."""
-
-_MOST_WORK, _INSTRUCTION_WORK, _JOB_WORK = 2**33, 2**13, 2**21
-"""In updates of one entry: about half a minute, and what an instruction and a job cost besides."""
-
-_NEGLIGIBLE = 1e-18
-"""A branch of this probability is rounding."""
-
-_SUPEROPERATOR_WIDTH = 4
-"""Aer turns a Kraus set into a superoperator, which is too large above this many qubits."""
 
 
 def needs_branches(circuit: QuantumCircuit) -> bool:
@@ -56,20 +52,20 @@ def final_branches(simulation: Simulation, num_outputs: int) -> Branches:
         start = np.eye(1, 2 ** len(simulation.place), dtype=complex)[0]
     wires = {bit: at for bits in (circuit.qubits, circuit.clbits) for at, bit in enumerate(bits)}
     state = np.outer(start, start.conj()) if start.ndim == 1 else start
-    return _Follower(simulation).through(circuit, wires, {0: state}, 2**num_outputs - 1)
+    return _BranchSimulator(simulation).run(circuit, wires, {0: state}, 2**num_outputs - 1)
 
 
 def _is_wide_channel(instruction: CircuitInstruction) -> bool:
-    return instruction.name == "kraus" and len(instruction.qubits) > _SUPEROPERATOR_WIDTH
+    return instruction.name == "kraus" and len(instruction.qubits) > MAX_SUPEROPERATOR_WIDTH
 
 
-def _merged(pairs: Iterable[tuple[int, Array]], live: int) -> Branches:
-    """Branches that differ only in bits that nothing reads any more become one."""
+def _merge_branches(pairs: Iterable[tuple[int, Array]], live: int) -> Branches:
+    """Merge the branches that differ only in bits that nothing reads any more."""
     branches: Branches = {}
     for record, state in pairs:
         record &= live
         branches[record] = branches[record] + state if record in branches else state
-        if len(branches) * state.size > _MOST_ENTRIES:
+        if len(branches) * state.size > 2**MAX_SIMULATED_BITS:
             raise TooLargeError("the circuit has too many branches")
     return branches
 
@@ -83,21 +79,20 @@ def _live_bits(circuit: QuantumCircuit, wires: Mapping[Any, int], at_end: int) -
     return masks[-2::-1]
 
 
-class _Follower:
+class _BranchSimulator:
     def __init__(self, simulation: Simulation) -> None:
         self._simulation, self._work = simulation, 0
         self._axes = {qubit: at for at, qubit in enumerate(simulation.active)}
 
-    def through(
+    def run(
         self, circuit: QuantumCircuit, wires: Mapping[Any, int], branches: Branches, live: int
     ) -> Branches:
         """The branches after a circuit, of whose bits only some matter by then."""
         pending: list[tuple[Any, list[int]]] = []
         for instruction, after in zip(circuit.data, _live_bits(circuit, wires, live), strict=True):
             operation = instruction.operation
-            qubits, clbits = (
-                [wires[bit] for bit in bits] for bits in (instruction.qubits, instruction.clbits)
-            )
+            qubits = [wires[bit] for bit in instruction.qubits]
+            clbits = [wires[bit] for bit in instruction.clbits]
             if isinstance(operation, Measure):
                 pending += [(MEASUREMENT_ERROR, qubits)] * bool(self._simulation.noise)
                 if not after >> clbits[0] & 1:
@@ -106,26 +101,28 @@ class _Follower:
             elif not (clbits or instruction.is_control_flow() or _is_wide_channel(instruction)):
                 pending.append((operation, qubits))
                 continue
-            branches, pending = self._evolved(branches, pending), []
+            branches, pending = self._evolve(branches, pending), []
             if isinstance(operation, Measure):
-                branches = _merged(self._measured(branches, *qubits, *clbits), after)
+                branches = _merge_branches(self._measure(branches, *qubits, *clbits), after)
             elif isinstance(operation, IfElseOp):
-                branches = _merged(self._branched(branches, instruction, wires, after), after)
+                branches = _merge_branches(
+                    self._run_if_else(branches, instruction, wires, after), after
+                )
             elif _is_wide_channel(instruction):
                 branches = self._by_kraus_operators(branches, operation, qubits)
             else:
                 raise UnsupportedError(f"'{operation.name}' has no exact simulation")
-        return self._evolved(branches, pending)
+        return self._evolve(branches, pending)
 
-    def _evolved(
+    def _evolve(
         self, branches: Branches, instructions: Sequence[tuple[Any, list[int]]]
     ) -> Branches:
         if not instructions or not branches:
             return branches
         simulation = self._simulation
-        each = _INSTRUCTION_WORK + 4 ** len(self._axes)
-        self._work += _JOB_WORK + len(branches) * (len(instructions) + 4) * each
-        if self._work > _MOST_WORK:
+        each = BRANCH_INSTRUCTION_WORK + 4 ** len(self._axes)
+        self._work += AER_JOB_WORK + len(branches) * (len(instructions) + 4) * each
+        if self._work > MAX_BRANCH_WORK:
             raise TooLargeError("the circuit has too many branches")
         segment, circuit = (QuantumCircuit(simulation.circuit.num_qubits) for _ in range(2))
         for operation, qubits in instructions:
@@ -137,7 +134,7 @@ class _Follower:
         data = simulation.execute(circuit, shots=1).data()
         return {record: data[hex(record)].data for record in branches}
 
-    def _measured(self, branches: Branches, qubit: int, bit: int) -> Iterator[tuple[int, Array]]:
+    def _measure(self, branches: Branches, qubit: int, bit: int) -> Iterator[tuple[int, Array]]:
         noise = self._simulation.noise
         confusion = noise.confusion(qubit) if noise else np.eye(2)
         values = np.arange(2 ** len(self._axes)) >> self._axes[qubit] & 1
@@ -145,10 +142,10 @@ class _Follower:
         weights = [same * confusion[recorded, values] for recorded in (0, 1)]
         for record, state in branches.items():
             for recorded, weight in enumerate(weights):
-                if (part := state * weight).trace().real > _NEGLIGIBLE:
+                if (part := state * weight).trace().real > NEGLIGIBLE_BRANCH_WEIGHT:
                     yield record & ~(1 << bit) | recorded << bit, part
 
-    def _branched(
+    def _run_if_else(
         self,
         branches: Branches,
         instruction: CircuitInstruction,
@@ -167,7 +164,7 @@ class _Follower:
             }
             if block is not None:
                 inner = dict(zip([*block.qubits, *block.clbits], outer, strict=True))
-                taken = self.through(block, inner, taken, live)
+                taken = self.run(block, inner, taken, live)
             yield from taken.items()
 
     def _by_kraus_operators(self, branches: Branches, channel: Any, qubits: list[int]) -> Branches:

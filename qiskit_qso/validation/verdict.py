@@ -12,7 +12,6 @@ from qiskit_qso.algebra.matrices import Array, Rng
 from qiskit_qso.checks import require_type, whole_number
 from qiskit_qso.circuit.control_flow import has_conditional_stores
 from qiskit_qso.errors import QSOError, TooLargeError, UnsupportedError
-from qiskit_qso.limits import FALSE_ALARM_RATE, VALIDATION_ACCURACY
 from qiskit_qso.model.evolution import Evolution
 from qiskit_qso.model.outputs import Outputs
 from qiskit_qso.model.pauli_outputs import PauliOutputs
@@ -21,29 +20,28 @@ from qiskit_qso.result.compiled import Compiled
 from qiskit_qso.result.decoder import Decoder
 from qiskit_qso.result.original import Original, Summary
 from qiskit_qso.result.split import Split
+from qiskit_qso.tolerances import (
+    FALSE_ALARM_RATE,
+    MAX_VALIDATION_DRIFT,
+    MPS_ACCURACY,
+    VALIDATION_ACCURACY,
+)
+from qiskit_qso.tuning import (
+    MAX_HELD_BITS,
+    MAX_LISTED_BITS,
+    RANDOM_PARITIES,
+    SAMPLED_BITS,
+    SAMPLED_SHOTS,
+)
 from qiskit_qso.validation.experiment import (
     experiment_of,
     experiment_of_evolution,
     random_values,
 )
-from qiskit_qso.validation.sides import LISTED_BITS, Side, side_of_bits, side_of_state
+from qiskit_qso.validation.probes import coefficient_norms
+from qiskit_qso.validation.sides import SimulatedOutputs, simulate_bits, simulate_state_outputs
 from qiskit_qso.validation.simulation import MPS
 from qiskit_qso.validation.split_comparison import compare_split
-
-_MOST_DRIFT = 1e-2
-"""However loose the tolerance and long the run, a larger error is no pass."""
-
-_MPS_ACCURACY = 1e-6
-"""Aer drops the Schmidt coefficients of a matrix product state that are below 1e-8."""
-
-_SAMPLES, _SAMPLED_BITS = (2000, 20_000), 10**6
-"""Shots of an exact simulation whose outcomes are too many to list: fewer for wide ones."""
-
-_HELD_BITS = 2 * 10**7
-"""Shots times classical bits. Past this, fewer shots are taken, to save memory."""
-
-_RANDOM_PARITIES = 64
-"""Each shifts by an outcome's excess weight, so together they expose any frequent one."""
 
 
 @dataclass(frozen=True)
@@ -105,8 +103,8 @@ def validate(compiled: Compiled | Split, *, seed: int = 0) -> Validation:
     rng = np.random.default_rng(whole_number(seed, "seed"))
     try:
         if isinstance(compiled, Split):
-            return Validation(*compare_split(compiled, rng, _MPS_ACCURACY))
-        original, result = _sides(compiled, rng)
+            return Validation(*compare_split(compiled, rng))
+        original, result = _simulate_both(compiled, rng)
         if compiled.decoder is None:
             return _compare_values(compiled, original, result, rng)
         return _compare_outcomes(compiled, compiled.decoder, original, result, rng)
@@ -114,8 +112,8 @@ def validate(compiled: Compiled | Split, *, seed: int = 0) -> Validation:
         raise TooLargeError(f"the circuit cannot be validated: {limit}") from None
 
 
-def _sides(compiled: Compiled, rng: Rng) -> tuple[Side, Side]:
-    """The original and the result, with the same random values for any unbound parameters."""
+def _simulate_both(compiled: Compiled, rng: Rng) -> tuple[SimulatedOutputs, SimulatedOutputs]:
+    """Simulate the original and the result, with the same random values for any parameters."""
     original, decoder = compiled.original, compiled.decoder
     assert not isinstance(original, Summary)
     widths = {observable.num_qubits for observable in compiled.observables}
@@ -139,17 +137,19 @@ def _sides(compiled: Compiled, rng: Rng) -> tuple[Side, Side]:
         values = random_values([first.circuit, second.circuit], rng)
     if has_conditional_stores(first.circuit) or has_conditional_stores(second.circuit):
         _require_unchanged(compiled)
-    first, second = first.bound(values), second.bound(values)
+    first, second = first.bind(values), second.bind(values)
     return (
-        side_of_state(first, outputs) if outputs else side_of_bits(first, first.circuit.num_clbits),
-        side_of_bits(second, decoder.num_bits)
+        simulate_state_outputs(first, outputs)
+        if outputs
+        else simulate_bits(first, first.circuit.num_clbits),
+        simulate_bits(second, decoder.num_bits)
         if decoder
-        else side_of_state(second, compiled.observables),
+        else simulate_state_outputs(second, compiled.observables),
     )
 
 
 def _require_unchanged(compiled: Compiled) -> None:
-    """Aer runs a `store` whatever its condition. Only a circuit and its copy err alike."""
+    """Refuse a changed circuit: Aer runs a `store` whatever its condition, so only copies agree."""
     original = compiled.original
     if not (
         isinstance(original, Original)
@@ -164,58 +164,58 @@ def _scales(original: Evolution | Original) -> Array:
     """What each output's error is relative to."""
     if isinstance(original, Evolution):
         return original.model.outputs.scales
-    return np.array([np.linalg.norm(each.coeffs) or 1.0 for each in original.observables or ()])
+    return coefficient_norms(original.observables or (), 2, zero=1)
 
 
 def _bounds(original: Evolution | Original) -> Array:
     """The most that each output can be."""
     if isinstance(original, Original):
-        return _coefficient_sums(original.observables or ())
+        return coefficient_norms(original.observables or (), 1)
     outputs = original.model.outputs
-    return (
-        _coefficient_sums(outputs.observables)
-        if isinstance(outputs, PauliOutputs)
-        else outputs.scales
-    )
+    if isinstance(outputs, PauliOutputs):
+        return coefficient_norms(outputs.observables, 1)
+    return outputs.scales
 
 
-def _coefficient_sums(observables: Sequence[Any]) -> Array:
-    return np.array([np.abs(observable.coeffs).sum() for observable in observables])
-
-
-def _compare_values(compiled: Compiled, original: Side, result: Side, rng: Rng) -> Validation:
+def _compare_values(
+    compiled: Compiled, original: SimulatedOutputs, result: SimulatedOutputs, rng: Rng
+) -> Validation:
     assert original.values
     assert result.values
     assert not isinstance(compiled.original, Summary)
     errors = result.values(rng) - original.values(rng)
     if not (shots := [side.shots for side in (original, result) if side.shots]):
-        return _exact(compiled, original, result, abs(errors) / _scales(compiled.original))
+        return _exact_verdict(compiled, original, result, abs(errors) / _scales(compiled.original))
     bounds = _bounds(compiled.original)
     if result.shots:
-        bounds = np.maximum(bounds, _coefficient_sums(compiled.observables))
+        bounds = np.maximum(bounds, coefficient_norms(compiled.observables, 1))
     errors = errors / np.where(bounds, bounds, 1)
-    return _statistical(original, np.concatenate([errors.real, errors.imag]), shots)
+    return _statistical_verdict(original, np.concatenate([errors.real, errors.imag]), shots)
 
 
 def _compare_outcomes(
-    compiled: Compiled, decoder: Decoder, original: Side, result: Side, rng: Rng
+    compiled: Compiled,
+    decoder: Decoder,
+    original: SimulatedOutputs,
+    result: SimulatedOutputs,
+    rng: Rng,
 ) -> Validation:
     width = sum(size for _, size in decoder.registers)
-    if width <= LISTED_BITS and original.values and result.values and not original.shots:
+    if width <= MAX_LISTED_BITS and original.values and result.values and not original.shots:
         true, found = original.values(rng).real, decoder.distribution(result.values(rng)).copy()
         found[: len(true)] -= true
-        return _exact(compiled, original, result, abs(found).sum() / 2)
+        return _exact_verdict(compiled, original, result, abs(found).sum() / 2)
     assert original.sample
     assert result.sample
-    samples = int(np.clip(_SAMPLED_BITS / compiled.original.num_qubits, *_SAMPLES))
-    most = max(_SAMPLES[0], _HELD_BITS // width)
+    samples = int(np.clip(SAMPLED_BITS / compiled.original.num_qubits, *SAMPLED_SHOTS))
+    most = max(SAMPLED_SHOTS[0], MAX_HELD_BITS // width)
     counts = [min(side.shots or samples, most) for side in (original, result)]
-    true, found = (
-        original.sample(counts[0], rng),
-        decoder.sample(result.sample(counts[1], rng), rng),
+    true = original.sample(counts[0], rng)
+    found = decoder.sample(result.sample(counts[1], rng), rng)
+    parities = rng.integers(2, size=(width, RANDOM_PARITIES)).astype(np.float32)
+    return _statistical_verdict(
+        original, _moments(found, parities) - _moments(true, parities), counts
     )
-    parities = rng.integers(2, size=(width, _RANDOM_PARITIES)).astype(np.float32)
-    return _statistical(original, _moments(found, parities) - _moments(true, parities), counts)
 
 
 def _moments(shots: Array, parities: Array) -> Array:
@@ -224,16 +224,18 @@ def _moments(shots: Array, parities: Array) -> Array:
     return 1 - 2 * odd.mean(axis=0, dtype=float)
 
 
-def _exact(compiled: Compiled, original: Side, result: Side, errors: Array) -> Validation:
+def _exact_verdict(
+    compiled: Compiled, original: SimulatedOutputs, result: SimulatedOutputs, errors: Array
+) -> Validation:
     steps = compiled.original.steps if isinstance(compiled.original, Evolution) else 0
-    drift = min((steps + 1) * compiled.tol, _MOST_DRIFT)
-    accuracy = _MPS_ACCURACY if MPS in (original.method, result.method) else VALIDATION_ACCURACY
+    drift = min((steps + 1) * compiled.tol, MAX_VALIDATION_DRIFT)
+    accuracy = MPS_ACCURACY if MPS in (original.method, result.method) else VALIDATION_ACCURACY
     threshold = max(accuracy, drift)
     return Validation(float(np.max(errors)), threshold, f"exact, by {original.method}", 0.0)
 
 
-def _statistical(original: Side, errors: Array, shots: list[int]) -> Validation:
-    """Each error is a difference of means of independent numbers between −1 and 1."""
+def _statistical_verdict(original: SimulatedOutputs, errors: Array, shots: list[int]) -> Validation:
+    """Test errors by Hoeffding's bound: each is a difference of means of numbers in [−1, 1]."""
     variance = sum(1 / count for count in shots)
     threshold = np.sqrt(2 * variance * np.log(2 * len(errors) / FALSE_ALARM_RATE))
     method = (

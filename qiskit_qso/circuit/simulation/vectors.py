@@ -21,24 +21,17 @@ from qiskit_qso.circuit.simulation.aer_circuits import (
     state_setter,
     with_closed_controls,
 )
+from qiskit_qso.tuning import AER_DIAGONAL_WIDTH, AER_FUSION_WIDTH, MIN_AER_WIDTH
 
 Branch = Sequence[Array]
 """For each channel of a step in turn, the coefficients of a combination of its Kraus operators."""
 
-_AER_WIDTH = 13
-"""Below this width, starting Aer takes longer than the work."""
-
-_FUSED_WIDTH, _DIAGONAL_WIDTH = 2, 10
-"""Gates merge into matrices, and diagonal ones into diagonals, on this many qubits.
-
-Aer's time grows with a matrix's size, so wider ones gain nothing.
-"""
 
 _DIAGONAL_GATES = re.compile("c*(z|s|sdg|t|tdg|rz|p|u1)|rzz")
 
 
 class VectorCircuit:
-    """A step whose channels each act by one chosen operator.
+    """A step on state vectors, in which each channel acts by one chosen operator.
 
     Attributes:
         channels: The Kraus operators of each channel.
@@ -46,7 +39,7 @@ class VectorCircuit:
     """
 
     def __init__(self, operations: Sequence[Op], num_qubits: int) -> None:
-        self._num_qubits, self._uses_aer = num_qubits, num_qubits >= _AER_WIDTH
+        self._num_qubits, self._uses_aer = num_qubits, num_qubits >= MIN_AER_WIDTH
         self._noisy = [operation for operation in operations if not operation.is_unitary]
         self.channels = [operation.controlled_form()[0] for operation in self._noisy]
         runs: list[list[Op]] = [[]]
@@ -55,9 +48,9 @@ class VectorCircuit:
                 runs[-1].append(operation)
             else:
                 runs.append([])
-        self._runs = [self._compiled(run) for run in runs]
+        self._runs = [self._compile(run) for run in runs]
         passes = sum(map(len, self._runs)) + len(self.channels) + 4
-        self.work = passes * 2 ** max(num_qubits, _AER_WIDTH)
+        self.work = passes * 2 ** max(num_qubits, MIN_AER_WIDTH)
 
     def run(self, start: Array | None, branches: Sequence[Branch]) -> list[Array]:
         """The vector after each of some steps, from a unit vector or from all zeros."""
@@ -72,7 +65,7 @@ class VectorCircuit:
         return vectors[1:]
 
     def on_rows(self, rows: Array) -> Array:
-        """One step of a unitary circuit on each of some unit vectors."""
+        """Apply one step of a unitary circuit to each of some unit vectors."""
         return np.array([self.run(row, [()])[0] for row in rows])
 
     def _pieces(self, branch: Branch) -> Iterator[Any]:
@@ -81,10 +74,10 @@ class VectorCircuit:
             self._noisy, self.channels, branch, self._runs[1:], strict=True
         ):
             chosen = Op.from_kraus(np.tensordot(mix, kraus, 1)[None], channel.qubits)
-            yield self._compiled([chosen])
+            yield self._compile([chosen])
             yield run
 
-    def _compiled(self, operations: list[Op]) -> Any:
+    def _compile(self, operations: list[Op]) -> Any:
         if not self._uses_aer:
             return tensors.vector_factors(operations)
         circuit = QuantumCircuit(self._num_qubits)
@@ -99,7 +92,7 @@ class VectorCircuit:
                     )
                     circuit.append(DiagonalGate(entries), qubits)
             else:
-                fused = [_fused(*pair) for pair in tensors.neighbourhoods(group, _FUSED_WIDTH)]
+                fused = [_fuse(*pair) for pair in tensors.neighbourhoods(group, AER_FUSION_WIDTH)]
                 circuit.compose(aer_circuit(fused, self._num_qubits, "statevector"), inplace=True)
         return circuit
 
@@ -122,7 +115,7 @@ def _diagonal_stretches(operations: list[Op]) -> Iterator[tuple[bool, list[Op]]]
         operations, lambda gate: bool(_DIAGONAL_GATES.fullmatch(gate.name))
     ):
         gates = list(group)
-        if diagonal and len(gates) >= _DIAGONAL_WIDTH:
+        if diagonal and len(gates) >= AER_DIAGONAL_WIDTH:
             yield from ((False, others), (True, gates))
             others = []
         else:
@@ -131,10 +124,10 @@ def _diagonal_stretches(operations: list[Op]) -> Iterator[tuple[bool, list[Op]]]
 
 
 def _diagonal_groups(gates: list[Op]) -> list[tuple[list[int], list[Op]]]:
-    """Diagonal gates commute, so each may join whichever group it widens least."""
+    """Group diagonal gates. They commute, so each joins the group that it widens least."""
     groups: list[tuple[set[int], list[Op]]] = []
     for gate in gates:
-        fitting = [g for g in groups if len(g[0].union(gate.qubits)) <= _DIAGONAL_WIDTH]
+        fitting = [g for g in groups if len(g[0].union(gate.qubits)) <= AER_DIAGONAL_WIDTH]
         if not fitting:
             groups.append((set(), []))
         qubits, members = min(fitting or groups[-1:], key=lambda g: len(set(gate.qubits) - g[0]))
@@ -143,7 +136,7 @@ def _diagonal_groups(gates: list[Op]) -> list[tuple[list[int], list[Op]]]:
     return [(sorted(qubits), members) for qubits, members in groups]
 
 
-def _fused(qubits: list[int], group: list[Op]) -> Op:
+def _fuse(qubits: list[int], group: list[Op]) -> Op:
     if len(group) == 1:
         return group[0]
     return Op.from_kraus(

@@ -9,9 +9,10 @@ import numpy as np
 from qiskit_qso.algebra.matrices import Array, dagger, nearest_isometry
 from qiskit_qso.checks import qubits_for
 from qiskit_qso.synthesis.specification import Specification
+from qiskit_qso.tuning import FIT_RANK_CUTOFF
 
 
-class Goal:
+class FitGoal:
     """An isometry, up to a unitary on the environment of each of some groups of its entries.
 
     Two sets of operators give the same map exactly if such a unitary relates them, and it has a
@@ -36,7 +37,7 @@ class Goal:
         levels = len(groups[0])
         units = np.eye(levels**2).reshape(-1, levels, levels)
         self._turns = (units - dagger(units) + 1j * (units + dagger(units))) / 2
-        ranks = [int(np.linalg.matrix_rank(wanted, 1e-9)) for wanted in self._wanted]
+        ranks = [int(np.linalg.matrix_rank(wanted, FIT_RANK_CUTOFF)) for wanted in self._wanted]
         equations = (2 * isometry.size - self.inputs**2) // 2 ** len(labels)
         equations -= sum(2 * levels * rank - rank**2 for rank in ranks)
         # A qubit starts with three angles, or from zero with two; an ancilla's last three are idle.
@@ -44,7 +45,7 @@ class Goal:
         self.angles_needed = equations - given + 3 * qubits_for(levels)
 
     @classmethod
-    def of(cls, spec: Specification) -> Goal:
+    def of(cls, spec: Specification) -> FitGoal:
         """A specification's dilation. Each block of the result has an environment of its own."""
         isometry = spec.isometry[:, : spec.num_inputs]
         entries = np.arange(isometry.size).reshape(2**spec.num_ancillas, -1)

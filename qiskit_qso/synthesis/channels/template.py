@@ -10,17 +10,12 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from qiskit_qso.algebra.matrices import Array, Rng, dagger
-from qiskit_qso.synthesis.channels.goal import Goal
+from qiskit_qso.synthesis.channels.goal import FitGoal
 from qiskit_qso.synthesis.gate_writer import GateWriter, rotation
+from qiskit_qso.tolerances import FIT_ACCEPTED_DISTANCE, FIT_TARGET_DISTANCE
+from qiskit_qso.tuning import MAX_DESCENT_ITERATIONS, STALL_ITERATIONS, STALL_RATIO
 
 Pair = tuple[int, int]
-
-_SOLVED, _ACCEPTED = 1e-14, 1e-12
-"""The distance at which a fit stops, and the largest with which one that stalls still counts."""
-
-_MOST_ITERATIONS = 600
-_PATIENCE, _PROGRESS = 25, 0.85
-"""A fit has stalled if this many iterations leave more than this share of the distance."""
 
 
 @cache
@@ -40,7 +35,7 @@ class Template:
         iterations: How many its fits have taken.
     """
 
-    def __init__(self, pairs: Sequence[Pair], goal: Goal) -> None:
+    def __init__(self, pairs: Sequence[Pair], goal: FitGoal) -> None:
         width = self._width = goal.width
         self._goal, self.iterations = goal, 0
         self._steps: list[tuple[Pair | None, str, int]] = [
@@ -57,12 +52,15 @@ class Template:
         self._signs = 1 - 2 * np.array(both)[:, None, :]
 
     def fit(self, rng: Rng) -> QuantumCircuit | None:
-        """The circuit, if a descent from random angles reaches the goal."""
+        """Descend from random angles, and return the circuit if that reaches the goal."""
         angles, damping = rng.uniform(-np.pi, np.pi, len(self._steps)), 1.0
         prefixes, nearest, residual = self._evaluate(angles)
         distances, normal = [np.linalg.norm(residual)], None
-        while distances[-1] > _SOLVED and len(distances) < _MOST_ITERATIONS:
-            if len(distances) > _PATIENCE and distances[-1] > _PROGRESS * distances[-_PATIENCE]:
+        while distances[-1] > FIT_TARGET_DISTANCE and len(distances) < MAX_DESCENT_ITERATIONS:
+            if (
+                len(distances) > STALL_ITERATIONS
+                and distances[-1] > STALL_RATIO * distances[-STALL_ITERATIONS]
+            ):
                 break
             if normal is None:
                 rows = np.vstack([self._derivatives(prefixes), self._goal.free_directions(nearest)])
@@ -80,7 +78,7 @@ class Template:
                 damping *= 4
             distances.append(np.linalg.norm(residual))
         self.iterations += len(distances)
-        return self._circuit(angles) if distances[-1] <= _ACCEPTED else None
+        return self._circuit(angles) if distances[-1] <= FIT_ACCEPTED_DISTANCE else None
 
     def _evaluate(self, angles: Array) -> tuple[Array, Array, Array]:
         """The product up to each rotation, the nearest dilation, and the difference from it."""
