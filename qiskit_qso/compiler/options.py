@@ -73,6 +73,7 @@ class Options:
             self.wants_conditions,
             self.device,
             settings_of(program),
+            program.cx_total,
         )
 
 
@@ -134,6 +135,6 @@ def _default_budget(program: Program) -> Budget:
     return Budget(
         pauli_work=60 * length + 5e4,
         basis_work=min(50 * size, most.basis_work),
-        subspace_work=min(5e4 * size, most.subspace_work),
+        subspace_work=min(1e4 * size, most.subspace_work),
         dense_work=min(5e5 * size, most.dense_work),
     )

@@ -29,10 +29,10 @@ LIGHT_CONES = Pass("light cones", split_light_cones)
 PASSES: list[Pass] = [
     Pass("deferred measurement", defer_measurements, measures_midway, revisits=True),
     _finder("free fermions", compress_free_fermions, cost=2),
+    Pass("repeated step", reduce_repeated_step, may_repeat_a_step, cost=10, works_out_state=True),
     Pass("register", reduce_controlled_register, _UNITARY, cost=2, works_out_state=True),
     _finder("invariant subspace", restrict_to_invariant_subspace, _UNITARY, cost=3),
     _finder("basis sector", restrict_to_basis_states, _UNITARY, cost=3),
-    Pass("repeated step", reduce_repeated_step, may_repeat_a_step, cost=10, works_out_state=True),
     Pass("pruning", prune, cost=2, keeps_gates=True),
     Pass("tapering", taper, _STATIC, cost=2),
     Pass("Pauli network", resynthesize_pauli_network, _UNITARY, cost=10),
@@ -42,6 +42,5 @@ PASSES: list[Pass] = [
 ]
 """In their order of precedence. Each takes the candidates of those before it.
 
-Those that look for a structure come first, the cheapest foremost, since a gate that goes can break
-the structure.
+Those that look for a structure come before pruning, since a gate that goes can break the structure.
 """

@@ -14,9 +14,10 @@ from qiskit_qso.compiler.appraisal import Appraiser, Rank
 from qiskit_qso.compiler.lowering import Lowered
 from qiskit_qso.compiler.passes.interface import Candidate, Context
 from qiskit_qso.compiler.worklist import FAR_BEHIND
+from qiskit_qso.cost.error import UNRUNNABLE
 
 FINALISTS = 3
-"""The most candidates that are transpiled once one has won; twice as many until then."""
+"""The most candidates that are transpiled, unless the device can run nothing so far."""
 
 COST_SLACK = 1.15
 """The factor by which the transpiler may still lower the cost of a candidate."""
@@ -62,7 +63,9 @@ def _cheapest(candidates: Sequence[Candidate], appraiser: Appraiser) -> Lowered 
     context, best, least, transpiled = appraiser.context, None, Rank(inf, inf), set[Rank]()
     queue = [(_first_hope(each, context), index, False) for index, each in enumerate(candidates)]
     heapify(queue)
-    while queue and queue[0][0] < least and len(transpiled) < FINALISTS * (1 if best else 2):
+    while queue and queue[0][0] < least:
+        if len(transpiled) >= FINALISTS and (best or context.original_cost() != UNRUNNABLE):
+            break
         hope, index, is_estimated = heappop(queue)
         if (lowered := appraiser.lower(candidates[index])) is None:
             continue

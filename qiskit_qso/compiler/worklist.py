@@ -111,9 +111,8 @@ class Worklist:
         if entry is self._leader or step.cost * length <= QUICK_PASS * context.effort:
             return True
         gates = candidate.program.cx_total * context.least_shots_factor(candidate)
-        own = self._entries[0].candidate.program
-        is_overgrown = gates > FAR_BEHIND * max(own.cx_total, candidate.program.cx_total)
-        return not is_overgrown and gates <= FAR_BEHIND * context.gates_to_beat * context.effort
+        rival = min(context.gates_to_beat, max(context.written_gates, candidate.program.cx_total))
+        return gates <= FAR_BEHIND * rival * context.effort
 
     def _add(self, candidate: Candidate, maker: int, parent: _Entry) -> None:
         candidate = _with_ease_noted(settled(candidate), self.context)
@@ -130,7 +129,7 @@ class Worklist:
         else:
             self._entries.append(entry)
         gates = CLEAR_LEAD * program.cx_total * context.least_shots_factor(candidate)
-        leads = fits and gates < min(context.gates_to_beat, self._entries[0].size[1])
+        leads = fits and gates < min(context.gates_to_beat, context.written_gates)
         if leads and (price := self.price(entry.candidate)) < context.gates_to_beat:
             self.context, self._leader = replace(context, gates_to_beat=price), entry
 

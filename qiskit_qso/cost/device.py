@@ -19,7 +19,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, shortest_path
 
 from qiskit_qso.circuit.control_flow import without_for_loops
-from qiskit_qso.circuit.operations import Op, cx_estimate
+from qiskit_qso.circuit.operations import STANDARD, Op, cx_estimate
 from qiskit_qso.circuit.size import require_within_limits
 from qiskit_qso.cost.error import ErrorRates, ExpectedError
 from qiskit_qso.cost.lowering import lowered
@@ -93,12 +93,13 @@ class Device:
         if circuit.num_qubits > self.num_qubits:
             raise TooLargeError(f"the device has {self.num_qubits} qubits")
         try:
-            return lowered(self._run_pass_manager(circuit))
+            result = self._run_pass_manager(circuit)
         except (QiskitError, TypeError) as error:
             if self.is_ideal:
                 # The cause is an opaque gate, or an angle whose parameters cancel.
                 return lowered(circuit)
             raise UnsupportedError(f"the transpiler refuses a circuit: {error}") from None
+        return result if result.count_ops().keys() <= {*STANDARD, "barrier"} else lowered(result)
 
     def routing_factor(self, operations: Iterable[Op]) -> float:
         """Estimate by what factor routing multiplies some operations' gates.

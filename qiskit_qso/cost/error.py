@@ -102,7 +102,7 @@ class ErrorRates:
         def layers(name: str) -> int:
             return self.measurement_layers if name in _NOT_UNITARY else gate_count(name, native)
 
-        spans = _without_final_readout(spans_of(circuit, lambda each: layers(each.name)))
+        spans = _without_final_readout(spans_of(circuit, layers))
         gates, counts = two_qubit_gates(circuit, native), circuit.count_ops()
         waiting = self.waiting(spans, gates) + self.reset * counts.get("reset", 0)
         return ExpectedError(gates, waiting, self.readout * counts.get("measure", 0))
@@ -113,11 +113,11 @@ class ErrorRates:
 
 
 def _without_final_readout(spans: list[Span]) -> list[Span]:
-    """Drop the measurements and resets that nothing waits for."""
+    """Drop the measurements and resets that no gate waits for, and conditions without any."""
     kept, awaited = list[Span](), set[int]()
     for span in reversed(spans):
         is_gate = len(span.wires) > 1 and span.wires[1] >= 0
-        if is_gate or not span.layers or not awaited.isdisjoint(span.wires):
+        if span.layers and (is_gate or not awaited.isdisjoint(span.wires)):
             kept.append(span)
             awaited.update(span.wires)
     return kept[::-1]

@@ -12,8 +12,8 @@ from qiskit.circuit import CircuitInstruction, ForLoopOp
 from qiskit_qso.cost.exclusion import Branching, exclusive_branches
 from qiskit_qso.cost.gates import repeats_of
 
-Duration = Callable[[CircuitInstruction], int]
-"""The layers that an instruction other than control flow takes."""
+Duration = Callable[[str], int]
+"""The layers that an instruction other than control flow takes, by its name."""
 
 
 class Span(NamedTuple):
@@ -75,7 +75,7 @@ def spans_of(
     latest: dict[int, int] = {}
     shared: dict[Branching, tuple[int, Counter[Hashable]]] = {}
     for index, instruction in enumerate(circuit.data):
-        if not (instruction.is_control_flow() or duration(instruction)):
+        if not (duration(instruction.name) or instruction.is_control_flow()):
             continue
         for span in _spans_of_instruction(instruction, duration, wires):
             position = len(spans)
@@ -104,7 +104,7 @@ def _spans_of_instruction(
         return []
     touched = [wires[bit] for bit in (*instruction.qubits, *instruction.clbits)]
     if not instruction.is_control_flow():
-        return [Span(touched, duration(instruction))]
+        return [Span(touched, duration(instruction.name))]
     operation = instruction.operation
     if not isinstance(operation, ForLoopOp):
         ends = (finish_times(spans_of(block, duration)).values() for block in operation.blocks)

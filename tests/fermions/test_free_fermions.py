@@ -18,7 +18,7 @@ from qiskit.quantum_info import SparsePauliOp, Statevector, random_clifford, ran
 
 from qiskit_qso import Budget, compress
 from qiskit_qso.circuit.writer import write_circuit
-from qiskit_qso.compiler.compilation import compiled_from, read_original
+from qiskit_qso.compiler.compilation import Outcome, compiled_from, read_original
 from qiskit_qso.compiler.lowering import lower
 from qiskit_qso.compiler.options import read_options
 from qiskit_qso.compiler.passes.free_fermions import compress_free_fermions
@@ -37,7 +37,8 @@ def candidates(circuit, observables=None, optimize="gates"):
     program = read_program(circuit, original.observables)
     context = read_options(optimize=optimize).context_for(program)
     found = list(compress_free_fermions(program, context))
-    return found, [compiled_from(lower(rewrite, context), original) for rewrite in found]
+    outcomes = (Outcome(lower(each, context), (), 0) for each in found)
+    return found, [compiled_from(outcome, original, read_options()) for outcome in outcomes]
 
 
 def exact(circuit, observables):

@@ -161,7 +161,7 @@ def test_a_wide_network_is_right_at_clifford_angles(width, on_line, rng):
 def test_a_layout_does_each_rotation_once_and_on_one_qubit(tree, rng):
     paulis = [random_string(5, rng) for _ in range(250)]
     masks = [[int(part @ 2 ** np.arange(5)) for part in (each.x, each.z)] for each in paulis]
-    layout = search_layout([(x, z, 0) for x, z in masks], Moves(5, tree), 2, np.inf)
+    *_, (layout, _) = search_layout([(x, z, 0) for x, z in masks], Moves(5, tree), 2, 99, np.inf)
     order = [item for item in layout if isinstance(item, int)]
     assert sorted(order) == list(range(250))
     for at, later in enumerate(order):
@@ -221,9 +221,9 @@ def test_a_coupling_with_too_few_connected_qubits_has_no_tree(edges, rng):
 def test_a_larger_budget_searches_wider(monkeypatch, rng):
     beams = []
 
-    def recording(strings, moves, beam, most):
+    def recording(strings, moves, beam, *limits):
         beams.append(beam)
-        return search_layout(strings, moves, beam, most)
+        return search_layout(strings, moves, beam, *limits)
 
     monkeypatch.setattr(pauli_network, "search_layout", recording)
     circuit, observables = random_rotations(4, 20, rng), [random_sum(4, 20, rng)]

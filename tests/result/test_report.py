@@ -180,7 +180,10 @@ def test_a_circuit_is_counted_and_saved(kind, tmp_path):
     circuit, gates = example(kind)
     loaded = reloaded(circuit, tmp_path)
     assert loaded.circuit == circuit
-    assert f"two-qubit gates    {gates} -> {gates}" in str(loaded)
+    assert loaded.before.two_qubit_gates == loaded.after.two_qubit_gates == gates
+    label, before, after = loaded.cost_rows()[1]
+    assert 0 < before == after <= gates
+    assert f"{label}    {before} -> {after}" in str(loaded)
 
 
 def test_the_picture_has_the_reports_figures():

@@ -95,6 +95,7 @@ class Context:
         wants_conditions: Whether conditions are welcome even where that width does not need them.
         device: Where the result will run.
         settings: The measurement settings of the user's own observables.
+        written_gates: The CX gates of the user's own circuit, as it is written.
         original_cost: Gives the cost that no result may exceed. The first call takes a transpile.
         gates_to_beat: A circuit with more two-qubit gates would lose to one that is at hand.
         spare_qubits: How many of `max_qubits` the parts of a split leave free for ancillas.
@@ -109,6 +110,7 @@ class Context:
     wants_conditions: bool = False
     device: Device = field(default_factory=Device)
     settings: int = 1
+    written_gates: float = inf
     original_cost: Callable[[], ExpectedError] = lambda: UNRUNNABLE
     gates_to_beat: float = inf
     spare_qubits: int = 0

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import TypeGuard
 
 import numpy as np
@@ -12,7 +11,7 @@ import numpy as np
 from qiskit_qso.circuit.program import PauliString, Program
 from qiskit_qso.compiler.passes.interface import Candidate, Context
 from qiskit_qso.compiler.passes.reframing import GATES_PER_ROTATION, is_worth_reframing
-from qiskit_qso.cost.error import ExpectedError
+from qiskit_qso.cost.error import UNRUNNABLE, ExpectedError
 from qiskit_qso.cost.schedule import Span
 from qiskit_qso.pauli.decomposition import PauliPhase
 from qiskit_qso.pauli.network import strings_of, to_network
@@ -44,11 +43,14 @@ ABORT_RATIO = 1.25
 ROUTED_GATES = 4
 """Routing may multiply a circuit's gates by this, which a network on the coupling is spared."""
 
-WORK_PER_BEAM_STATE = 4
-"""The `pauli_work` of keeping one state of the beam through one rotation."""
+MOVE_WORK, LONG_SHOT_MOVE_WORK = 10, 100
+"""The `pauli_work` of one move of the search. A likely win gets ten times the time."""
 
 WORK_PER_GROUPED_TERM = 2
 """The `pauli_work` of putting one term into a measurement setting."""
+
+WORK_PER_TRIED_MOVE = 6
+"""The `pauli_work` of trying whether one move lightens the observables."""
 
 MAX_RUSTIQ_ROTATIONS = 600
 """Up to this many rotations, Qiskit's synthesis takes a fraction of a second."""
@@ -71,7 +73,10 @@ def resynthesize_pauli_network(program: Program, context: Context) -> Iterator[C
     tree = context.device.compact_tree(width) if width <= MAX_SEARCH_QUBITS else None
     for coupling in dict.fromkeys([None, tree]) if rotations else ():
         moves = Moves(width, coupling)
-        for schedule in sorted(_schedules(strings, moves, program, context), key=_cx_count):
+        if not (schedules := list(_schedules(strings, moves, program, context))):
+            # A network on the coupling would only be longer.
+            return
+        for schedule in sorted(schedules, key=_cx_count):
             if found := network_gates(rotations, outputs, schedule):
                 laid_out = replace(program, operations=found[0], strings=found[1])
                 laid_out = pruned(laid_out, context.propagator())
@@ -87,38 +92,39 @@ def _schedules(
     strings: Sequence[PauliString], moves: Moves, program: Program, context: Context
 ) -> Iterator[Schedule]:
     """Yield the schedules that could win, of those that the budget allows."""
-    most = program.cx_total * (ROUTED_GATES if moves.tree else 1)
-    is_long_shot = program.cx_total <= GATES_PER_ROTATION * len(strings)
-    is_hopeless = partial(_is_hopeless, most, context)
+    is_long_shot = min(program.cx_total, context.written_gates) <= GATES_PER_ROTATION * len(strings)
+    bar = _cost_to_beat(program, context)
+    slack = 1 if is_long_shot and context.effort <= 1 else ABORT_RATIO
     if program.num_qubits <= MAX_SEARCH_QUBITS:
-        meter, work = context.propagator().meter, WORK_PER_BEAM_STATE * len(strings)
-        meter.require(work)
         beam, chunk = (LONG_SHOT_BEAM, LONG_SHOT_CHUNK) if is_long_shot else (BEAM, CHUNK)
-        beam = int(min(beam * min(context.effort, 100), meter.left / work))
-        for layout, share in search_layout(strings, moves, beam, chunk):
-            if is_hopeless(schedule := schedule_of(layout), share):
+        beam, share = round(beam * min(context.effort, 100)), 0.0
+        work = (LONG_SHOT_MOVE_WORK if is_long_shot else MOVE_WORK) * moves.relative_time
+        most = min(ABORT_RATIO * bar.gates, context.budget.pauli_work / work)
+        for layout, share in search_layout(strings, moves, beam, chunk, most):
+            if not _cost_of(schedule := schedule_of(layout), context).is_within(bar, slack * share):
                 break
-        else:
-            yield schedule
+            if share == 1:
+                yield schedule
         # On a long shot a second search seldom does better, so it waits for a larger budget.
-        is_settled = program.observables is not None or share < 1
-        if is_long_shot and is_settled and context.effort <= 1:
+        if slack == 1 and (program.observables is not None or share < 1):
             return
     if moves.tree or len(strings) ** 3 > MAX_RUSTIQ_ROTATIONS**3 * context.effort:
         return
-    if not is_hopeless(schedule := rustiq_schedule(strings, program.num_qubits), 1):
+    schedule = rustiq_schedule(strings, program.num_qubits)
+    if _cost_of(schedule, context).is_within(bar, ABORT_RATIO):
         yield schedule
 
 
-def _is_hopeless(most: float, context: Context, schedule: Schedule, share: float) -> bool:
-    """Whether a schedule for some share of the rotations is on its way to cost far too much."""
+def _cost_to_beat(program: Program, context: Context) -> ExpectedError:
+    """The original's cost, with no more gates than the program is likely to have once routed."""
+    bar = UNRUNNABLE if context.wants_fewest_qubits else context.original_cost()
+    gates = program.cx_total * (1 if context.device.is_ideal else ROUTED_GATES)
+    return ExpectedError(min(bar.gates, gates), bar.quantum - min(bar.gates, gates))
+
+
+def _cost_of(schedule: Schedule, context: Context) -> ExpectedError:
     spans = [Span(item[1], 1) for item in schedule if _is_cx(item)]
-    if len(spans) > ABORT_RATIO * share * most:
-        return True
-    if context.wants_fewest_qubits:
-        return False
-    cost = ExpectedError(len(spans), context.device.rates.waiting(spans, len(spans)))
-    return not cost.is_within(context.original_cost(), ABORT_RATIO * share)
+    return ExpectedError(len(spans), context.device.rates.waiting(spans, len(spans)))
 
 
 def _is_cx(item: CliffordGate | int) -> TypeGuard[CliffordGate]:
@@ -131,7 +137,8 @@ def _cx_count(schedule: Schedule) -> int:
 
 def _with_fewer_settings(program: Program, moves: Moves, context: Context) -> Program:
     """Append Cliffords that lighten the observables, if that lowers gates times settings."""
-    meter, work = context.propagator().meter, WORK_PER_GROUPED_TERM * len(program.strings)
+    meter = context.propagator().meter
+    work = WORK_PER_GROUPED_TERM * len(program.strings) + WORK_PER_TRIED_MOVE * len(moves.listed)
     if context.wants_fewest_qubits or work > meter.left:
         return program
     best, least = program, program.cx_total * context.shots_factor(program)

@@ -36,8 +36,14 @@ from qiskit_qso.synthesis.planning import Planner
 from qiskit_qso.synthesis.shannon import isometry_cx_count
 from qiskit_qso.tolerances import DEFAULT_TOL, VALIDATION_ACCURACY, accuracy_per_step
 
-_ALWAYS_READ_OUT = 7
+QUICK_READOUT_WIDTH = 7
 """Up to this many qubits in a block, trying to measure it in another basis is quick."""
+
+SMALL_OBSERVABLE_WIDTH = 4
+"""Up to this many qubits in a block, any number of observables may be written out in full."""
+
+WORK_PER_OUTPUT_TERM = 4
+"""The `pauli_work` of reading one Pauli term of a reduced observable."""
 
 
 def may_repeat_a_step(program: Program) -> bool:
@@ -62,7 +68,7 @@ def reduce_repeated_step(program: Program, context: Context) -> Iterator[Candida
         chain = Chain(model, METHODS["iterative"], tol, context.budget, rng, progress=False)
         reduction = chain.run()
         is_exact = tol == allowed or reduction.residual <= allowed
-        if is_exact and (plan := _best_plan(reduction, repetition.count, options)):
+        if is_exact and (plan := _best_plan(reduction, repetition.count, options, context)):
             yield _candidate_of(plan, reduction, repetition)
             return
 
@@ -110,21 +116,27 @@ def _model_of(program: Program, repetition: Repetition, context: Context) -> QSO
     return QSOModel(channel(repetition.step), start, after_tail(outputs, channel(tail.operations)))
 
 
-def _best_plan(reduction: Reduction, steps: int, options: SynthesisOptions) -> Plan | None:
+def _best_plan(
+    reduction: Reduction, steps: int, options: SynthesisOptions, context: Context
+) -> Plan | None:
     evolutions = evolutions_by_stage(reduction, 0, steps)
     planner = Planner(replace(options, fit=options.fit and bool(reduction.stages)))
     for evolution in evolutions[:0:-1] if not options.native else ():
         planner.try_gates(evolution)
-    if reduction.converged and _could_be_read_out(reduction.model, options.limit):
+    if reduction.converged and _could_be_read_out(reduction.model, options.limit, context):
         planner.try_matrices(evolutions[-1], None, keep_basis=False)
     return planner.best
 
 
-def _could_be_read_out(model: QSOModel, limit: int) -> bool:
-    """From matrices, measuring a block takes a generic unitary on it, as a rule."""
+def _could_be_read_out(model: QSOModel, limit: int, context: Context) -> bool:
+    """Whether the outputs are affordable in a generic basis, which matrices leave them in."""
     width = qubits_for(max(model.block_dims))
-    is_quick = width <= _ALWAYS_READ_OUT or not model.outputs.is_measured
-    return is_quick or isometry_cx_count(width, width) <= limit
+    if model.outputs.is_measured:
+        return width <= QUICK_READOUT_WIDTH or isometry_cx_count(width, width) <= limit
+    # One observable can be diagonalised, and each other has a term for every entry.
+    work = WORK_PER_OUTPUT_TERM * (model.outputs.count - 1) * model.algebra_dim
+    is_small = width <= SMALL_OBSERVABLE_WIDTH or context.wants_fewest_qubits
+    return is_small or work <= context.budget.pauli_work
 
 
 def _candidate_of(plan: Plan, reduction: Reduction, repetition: Repetition) -> Candidate:

@@ -70,6 +70,11 @@ class Moves:
         """Nine for each pair of coupled qubits."""
         return _listed(self._num_qubits, self.tree)
 
+    @property
+    def relative_time(self) -> int:
+        """How slow `cost` is: finding Steiner trees takes about three times as long as the rest."""
+        return 3 if self.tree is not None and self._num_qubits > _TABULATED_QUBITS else 1
+
     def applied(self, words: Array, moves: Any) -> Array:
         """A string that anticommutes with one side of a move is multiplied by the other."""
         first, second = (side[moves, None] for side in self._sides)

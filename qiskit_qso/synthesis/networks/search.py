@@ -31,7 +31,7 @@ _TARGETS = 3
 
 
 def search_layout(
-    strings: Sequence[PauliString], moves: Moves, beam: int, chunk_size: int
+    strings: Sequence[PauliString], moves: Moves, beam: int, chunk_size: int, most: float
 ) -> Iterator[tuple[Layout, float]]:
     """Find a layout with few moves, in which rotations pass only those that they commute with.
 
@@ -42,12 +42,17 @@ def search_layout(
         moves: Those that the coupling allows.
         beam: How many states are kept at each move.
         chunk_size: The rotations that are searched together, before the best state is committed.
+        most: The moves that it can afford. It stops short once it has spent its share of them.
     """
     search, words = _Search(moves, beam), to_words(strings)
     waiting, layout = np.arange(len(words)), Layout()
     while len(waiting):
         chunk, done = waiting[: chunk_size + _WINDOW], []
-        for item in search.run(words[chunk], len(waiting) > len(chunk)):
+        finished, spent = len(words) - len(waiting), len(layout)
+        allowed = most * (finished + len(chunk)) / len(words) - (spent - finished)
+        if (found := search.run(words[chunk], len(waiting) > len(chunk), allowed)) is None:
+            return
+        for item in found:
             if item < 0:
                 words = moves.applied(words, ~item)
                 layout.append(moves.listed[~item])
@@ -73,12 +78,14 @@ class _Search:
     def __init__(self, moves: Moves, width: int) -> None:
         self._moves, self._cost, self._width = moves, moves.cost, width
 
-    def run(self, words: Array, has_more: bool) -> list[int]:
-        """The layout of all the rotations, or most of them if more follow. Move m is ~m."""
+    def run(self, words: Array, has_more: bool, most: float) -> list[int] | None:
+        """Lay out all the rotations, or most if more follow, within some moves. Move m is ~m."""
         blocks = np.triu(words_anticommute(words[:, None], words), 1).astype(np.float32)
         beam = _Beam(words[None], np.zeros((1, len(words)), bool), blocks.sum(axis=0)[None])
         history = [(np.zeros(1, int), np.full(1, -1), self._emit(beam, blocks))]
         while (~beam.done[0]).sum() > _WINDOW * has_more:
+            if len(history) > most:
+                return None
             parents, moves = self._candidates(beam)
             beam = beam.select(parents)
             beam.words[:] = self._moves.applied(beam.words, moves)
