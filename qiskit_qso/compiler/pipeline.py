@@ -35,7 +35,7 @@ PASSES: list[Pass] = [
     _finder("basis sector", restrict_to_basis_states, _UNITARY, cost=3),
     Pass("pruning", prune, cost=2, keeps_gates=True),
     Pass("tapering", taper, _STATIC, cost=2),
-    Pass("Pauli network", resynthesize_pauli_network, _UNITARY, cost=10),
+    Pass("Pauli network", resynthesize_pauli_network, _UNITARY, cost=10, ignores_spelling=True),
     Pass("absorbed Cliffords", absorb_final_cliffords, _STATIC),
     Pass("early measurement", measure_controls_early, _STATIC),
     Pass("qubit reuse", reuse_qubits),

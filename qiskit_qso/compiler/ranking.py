@@ -73,11 +73,11 @@ def _cheapest(candidates: Sequence[Candidate], appraiser: Appraiser) -> Lowered 
         slack = _slack(candidates[index], context) / appraiser.routing_factor(lowered)
         rank = appraiser.rank(estimate, width)
         if not is_estimated:
-            heappush(queue, (rank._replace(score=rank.score / slack), index, True))
+            hope = rank if context.device.is_ideal else rank._replace(score=rank.score / slack)
+            heappush(queue, (hope, index, True))
             continue
         # With all-to-all coupling the transpiler adds nothing, so the estimate may settle it.
-        is_unrivalled = rank < min(least, queue[0][0] if queue else least)
-        if context.device.is_ideal and is_unrivalled and appraiser.wins(estimate, width):
+        if context.device.is_ideal and appraiser.wins(estimate, width):
             return lowered
         is_close = appraiser.wins_clearly(estimate) or estimate.is_within(
             context.original_cost(), max(slack, 1 / ROUGH_ESTIMATE)

@@ -96,12 +96,15 @@ class Worklist:
         return step.needs(program)
 
     def _run(self, index: int, waiting: Sequence[_Entry]) -> None:
+        step = self.passes[index]
         for parent in waiting:
             parent.seen_by.add(index)
-            self._widths_seen.add((index, parent.candidate.program.num_qubits))
-            if self._is_worthwhile(self.passes[index], parent):
+            job = index, parent.candidate.program.num_qubits
+            is_repeat = step.ignores_spelling and job in self._widths_seen
+            self._widths_seen.add(job)
+            if not is_repeat and self._is_worthwhile(step, parent):
                 with noting_refusals(self.reasons):
-                    for child in self.passes[index].apply(parent.candidate, self.context):
+                    for child in step.apply(parent.candidate, self.context):
                         self._add(child, index, parent)
 
     def _is_worthwhile(self, step: Pass, entry: _Entry) -> bool:
@@ -134,7 +137,7 @@ class Worklist:
             self.context, self._leader = replace(context, gates_to_beat=price), entry
 
     def _promising(self) -> list[_Entry]:
-        """List the user's own gates, whose structure may suit a pass, and the Pareto front."""
+        """List the Pareto front, and the user's own gates, whose structure may suit a pass."""
         front: list[_Entry] = []
         fewest = {False: inf, True: inf}
         for entry in sorted(self._entries, key=lambda entry: entry.size):
@@ -145,7 +148,7 @@ class Worklist:
             if gates < fewest[True] and (is_static or gates < fewest[False]):
                 front.append(entry)
                 fewest[is_static] = gates
-        return front if self._entries[0] in front else [self._entries[0], *front]
+        return front if self._entries[0] in front else [*front, self._entries[0]]
 
 
 def settled(candidate: Candidate) -> Candidate:

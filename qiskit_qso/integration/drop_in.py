@@ -16,21 +16,21 @@ from qiskit_qso.circuit.deferral import deferred
 from qiskit_qso.circuit.operations import Op
 from qiskit_qso.circuit.program import ClassicalBits, Program
 from qiskit_qso.circuit.reader import read_operations
-from qiskit_qso.circuit.size import unrolled_length
 from qiskit_qso.compiler.lowering import Lowered, measured, written
 from qiskit_qso.compiler.passes.interface import Candidate, Context
 from qiskit_qso.errors import UnsupportedError
 from qiskit_qso.integration.placement import on_qubits_of, placement_on
-from qiskit_qso.limits import MAX_OPERATIONS
 from qiskit_qso.pauli.gates import as_operations
 from qiskit_qso.pauli.strings import bits, dependencies, hermitian, mask_of
 from qiskit_qso.pauli.tableau import Tableau
 from qiskit_qso.synthesis.choice import SynthesisOptions
 from qiskit_qso.synthesis.matrix_products import staircase
-from qiskit_qso.synthesis.peephole import consolidated_cx_count
 
-_FITTED_SHARE = 0.5
-"""Of a decoder's gates, about the fewest that numerical fitting leaves."""
+FITTED_DECODER_SHARE = 0.5
+"""Numerical fitting leaves at least about this share of a decoder's gates."""
+
+DECODER_FIT_WORK = 3e9
+"""The `dense_work` of fitting a decoder. The default budget has it from about 4,000 gates on."""
 
 
 class _Decoding(NamedTuple):
@@ -56,7 +56,7 @@ def lower_as_drop_in(
     candidate = measured(candidate)
     program, clbits = candidate.program, ClassicalBits.of(original, original.num_clbits)
     if candidate.maps or program.clbits.bits != clbits.bits:
-        program = _relabelled(candidate, clbits) or _decoded(candidate, clbits, original, context)
+        program = _relabelled(candidate, clbits) or _decoded(candidate, clbits, context)
         candidate = replace(candidate, programs=(program,), maps=())
     circuit = written(candidate, context).circuit
     if circuit.num_clbits > original.num_clbits or circuit.num_qubits > original.num_qubits:
@@ -82,16 +82,14 @@ def _relabelled(candidate: Candidate, clbits: ClassicalBits) -> Program | None:
     return replace(program, operations=operations, clbits=clbits)
 
 
-def _decoded(
-    candidate: Candidate, clbits: ClassicalBits, original: QuantumCircuit, context: Context
-) -> Program:
-    """Numerical fitting takes seconds, so it is tried only where the result could then win."""
+def _decoded(candidate: Candidate, clbits: ClassicalBits, context: Context) -> Program:
+    """Numerical fitting takes seconds, so it needs the budget, and a result that could then win."""
     plain = _with_decoding(candidate, clbits, replace(context.synthesis, fit=False))
-    if all(isinstance(classical, Parities) for classical in candidate.maps):
+    has_table = not all(isinstance(classical, Parities) for classical in candidate.maps)
+    if not has_table or context.budget.dense_work < DECODER_FIT_WORK:
         return plain
-    least = candidate.gates + _FITTED_SHARE * (plain.cx_total - candidate.program.cx_total)
-    can_unroll = unrolled_length(original) <= MAX_OPERATIONS
-    if can_unroll and least >= consolidated_cx_count(read_operations(original)):
+    least = candidate.gates + FITTED_DECODER_SHARE * (plain.cx_total - candidate.program.cx_total)
+    if least >= min(context.gates_to_beat, context.written_gates):
         return plain
     return _with_decoding(candidate, clbits, context.synthesis)
 

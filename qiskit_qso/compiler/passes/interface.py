@@ -151,6 +151,7 @@ class Pass:
         works_out_state: Whether it does so classically, in whole or in part.
         keeps_gates: Whether its results hold only gates of the program, and so its structure.
         revisits: Whether it runs again when a later pass leaves such gates on fewer qubits.
+        ignores_spelling: Whether one candidate of each width is enough, as all give the same.
     """
 
     name: str
@@ -160,6 +161,7 @@ class Pass:
     works_out_state: bool = False
     keeps_gates: bool = False
     revisits: bool = False
+    ignores_spelling: bool = False
 
     def apply(self, parent: Candidate, context: Context) -> Iterator[Candidate]:
         """Yield what it makes of a candidate, each in terms of that candidate's own original."""
