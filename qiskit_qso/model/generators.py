@@ -19,10 +19,10 @@ from qiskit.circuit import ParameterExpression
 from qiskit_qso.algebra.matrices import Array, Rng
 from qiskit_qso.circuit.angles import angles_of, is_unbound, linear_form, with_angles
 from qiskit_qso.circuit.operations import Op
-from qiskit_qso.circuit.program import PauliString
 from qiskit_qso.pauli.decomposition import Decomposer
 from qiskit_qso.pauli.frame import CliffordFrame
-from qiskit_qso.pauli.strings import anticommute
+from qiskit_qso.pauli.layering import Layering
+from qiskit_qso.pauli.rotation_form import commute_cliffords, strings_of
 
 _MOST_GENERATORS_UNDER_NOISE = 6
 """Noise can hide a leak, which each rotation before it halves at a random angle. So a noisy step
@@ -42,7 +42,7 @@ _TURNED_AXES = {"r": (0, -1), "xx_plus_yy": (0, 1), "xx_minus_yy": (1, -1)}
 """Gates whose second angle turns their axis: the qubit, and the sign of the RZ before them."""
 
 
-class Term(NamedTuple):
+class AngleSlot(NamedTuple):
     """A multiple of a variable, in one angle (slot) of one operation (position)."""
 
     position: int
@@ -54,17 +54,17 @@ class Generator(NamedTuple):
     """Commuting rotations exp(−i t H), in which t stands for a variable of `LinearForm`."""
 
     variable: ParameterExpression
-    terms: list[Term]
+    slots: list[AngleSlot]
 
     @property
     def rate(self) -> float:
         """The angle by which its fastest gate turns for each unit of t."""
-        return max(abs(term.coefficient) for term in self.terms)
+        return max(abs(slot.coefficient) for slot in self.slots)
 
     @property
     def spread(self) -> float:
         """A bound on the difference between any two eigenvalues of H."""
-        return sum(abs(term.coefficient) for term in self.terms)
+        return sum(abs(slot.coefficient) for slot in self.slots)
 
 
 @dataclass(frozen=True)
@@ -82,10 +82,10 @@ class Segment:
     first: int
 
     def at(self, angles: Array) -> list[Op]:
-        """The run, given an angle t for each generator of the whole circuit."""
+        """Return the run, given an angle t for each generator of the whole circuit."""
         changed: dict[int, list[float]] = {}
         for generator, angle in zip(self.generators, angles[self.first :].tolist(), strict=False):
-            for position, slot, coefficient in generator.terms if angle else ():
+            for position, slot, coefficient in generator.slots if angle else ():
                 slots = changed.setdefault(position, list(angles_of(self.operations[position])))
                 slots[slot] += coefficient * angle
         return [
@@ -113,7 +113,7 @@ class Factorization:
         return [[segment] for segment in self.segments]
 
     def generic_angles(self, rng: Rng) -> Array:
-        """A random t for each generator, in units that turn its fastest gate by one radian."""
+        """Draw a random t for each generator, in units that turn its fastest gate by one radian."""
         rates = np.array([generator.rate for generator in self.generators])
         return rng.choice([-1, 1], len(rates)) * rng.uniform(*_ANGLE_RANGE, len(rates)) / rates
 
@@ -124,7 +124,9 @@ def factorize(operations: Sequence[Op], num_qubits: int) -> Factorization:
     segments, count = list[Segment](), 0
     for unbound, group in groupby(runs, lambda run: any(op.parameters for op in run)):
         run = [operation for part in group for operation in part]
-        segments.append(_segment(run, num_qubits, count) if unbound else Segment(run, (), count))
+        segments.append(
+            _find_generators(run, num_qubits, count) if unbound else Segment(run, (), count)
+        )
         count += len(segments[-1].generators)
     return Factorization(segments)
 
@@ -142,7 +144,7 @@ def _with_fixed_axes(operations: Sequence[Op]) -> Iterator[Op]:
 
 
 def _alternating_runs(operations: Sequence[Op], num_qubits: int) -> list[list[Op]]:
-    """Runs of gates and runs of channels in turn, with each operation as early as it can be."""
+    """Sort operations into runs of gates and of channels in turn, each as early as it can be."""
     runs, latest = dict[int, list[Op]](), [0] * num_qubits
     for operation in operations:
         index = max(latest[qubit] for qubit in operation.qubits)
@@ -153,50 +155,29 @@ def _alternating_runs(operations: Sequence[Op], num_qubits: int) -> list[list[Op
     return [runs[index] for index in sorted(runs)]
 
 
-def _segment(gates: Sequence[Op], num_qubits: int, first: int) -> Segment:
+def _find_generators(gates: Sequence[Op], num_qubits: int, first: int) -> Segment:
     """Put each rotation in the earliest generator with its variable that it can be moved to."""
     generators, keys, at_zero = list[Generator](), list[Hashable](), list(gates)
-    # For each string, the number of generators that a rotation must follow if it anticommutes.
-    levels: dict[PauliString, int] = {}
-
-    def level_after(strings: Sequence[PauliString]) -> int:
-        blocking = (n for other, n in levels.items() for s in strings if anticommute(s, other))
-        return max(blocking, default=0)
-
-    def record(strings: Sequence[PauliString], level: int) -> None:
-        levels.update({string: max(level, levels.get(string, 0)) for string in strings})
-
-    for position, strings in enumerate(_rotation_strings(gates, num_qubits)):
-        gate = gates[position]
+    frame, decomposer = CliffordFrame(num_qubits), Decomposer(_QUARTER_TURN_ROUNDING)
+    turned = [strings_of(commute_cliffords(gate, frame, decomposer)) for gate in gates]
+    layering = Layering.for_gates(turned)
+    for position, (gate, strings) in enumerate(zip(gates, turned, strict=True)):
         if not gate.parameters:
-            if level := level_after(strings):
-                record(strings, level)
+            # A fixed gate needs no layer, but what it blocks must follow what blocks it.
+            if earliest := layering.earliest(strings):
+                layering.place(strings, earliest - 1)
             continue
         forms = [linear_form(angle) for angle in angles_of(gate)]
         at_zero[position] = with_angles(gate, [form.constant for form in forms])
         name = gate.name if gate.controlled is None else gate.controlled.base_gate.name
         for slot in _SLOTS_IN_TIME.get(name, range(len(forms))):
             for variable, coefficient in forms[slot].terms:
-                key, level = (str(variable), frozenset(variable.parameters)), level_after(strings)
-                if key not in keys[level:]:
+                key = str(variable), frozenset(variable.parameters)
+                earliest = layering.earliest(strings)
+                if key not in keys[earliest:]:
                     generators.append(Generator(variable, []))
                     keys.append(key)
-                index = keys.index(key, level)
-                generators[index].terms.append(Term(position, slot, coefficient))
-                record(strings, index + 1)
+                index = keys.index(key, earliest)
+                generators[index].slots.append(AngleSlot(position, slot, coefficient))
+                layering.place(strings, index)
     return Segment(at_zero, generators, first)
-
-
-def _rotation_strings(gates: Sequence[Op], num_qubits: int) -> Iterator[list[PauliString]]:
-    """The strings that each gate turns about, with the Cliffords before it commuted away."""
-    frame, decomposer = CliffordFrame(num_qubits), Decomposer(_QUARTER_TURN_ROUNDING)
-    for gate in gates:
-        phases, strings = decomposer.of(gate).phases, list[PauliString]()
-        if phases is None:
-            strings = [image for q in gate.qubits for image in (frame.xs[q], frame.zs[q])]
-        for phase in phases or ():
-            if phase.is_clifford:
-                phase.move(frame, gate.qubits)
-            else:
-                strings += [frame.image(string, gate.qubits) for string in phase.strings]
-        yield [(x, z, 0) for x, z, _ in strings]

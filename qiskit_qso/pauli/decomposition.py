@@ -35,7 +35,7 @@ _FIXED_TURNS = {
 _AXES = {name: from_letters(axis, range(len(axis))) for name, axis in ROTATION_AXES.items()}
 _EULER = OneQubitEulerDecomposer("U")
 
-_Term = tuple[tuple[PauliString, ...], Any]
+_RawPhase = tuple[tuple[PauliString, ...], Any]
 """A phase's strings and angle. With no strings it is a global phase, which a control reveals."""
 
 
@@ -176,11 +176,11 @@ class Decomposer:
             controlled = [terms[0], controlled[1], terms[2]]
         return Decomposition(self._phases(controlled), None, controls, base)
 
-    def _phases(self, terms: list[_Term]) -> tuple[PauliPhase, ...]:
+    def _phases(self, terms: list[_RawPhase]) -> tuple[PauliPhase, ...]:
         phases = (self.phase(strings, angle) for strings, angle in terms if strings)
         return tuple(phase for phase in phases if phase.quarters != 0)
 
-    def _terms(self, name: str, params: Sequence[Any]) -> list[_Term]:
+    def _terms(self, name: str, params: Sequence[Any]) -> list[_RawPhase]:
         """A standard gate exactly, global phase included."""
         if name in _FIXED_TURNS:
             return [((_FIXED_TURNS[name][0],), _FIXED_TURNS[name][1])]
@@ -199,13 +199,13 @@ class Decomposer:
         definition = STANDARD[name].base_class(*params).definition
         if definition is None:
             return []
-        terms: list[_Term] = []
+        terms: list[_RawPhase] = []
         for instruction in definition.data:
             qubits = [definition.find_bit(qubit).index for qubit in instruction.qubits]
             terms += _placed(self._terms(instruction.name, instruction.params), qubits)
         return [*terms, ((), definition.global_phase)]
 
-    def _euler_terms(self, theta: Any, phi: Any, lam: Any) -> list[_Term]:
+    def _euler_terms(self, theta: Any, phi: Any, lam: Any) -> list[_RawPhase]:
         """Where the middle rotation is none or a half turn, the outer two merge."""
         middle = self._terms("ry", [theta])
         quarters = self.phase((), theta).quarters
@@ -215,7 +215,7 @@ class Decomposer:
             return [*middle, ((Z,), phi - lam), ((), lam)]
         return [((Z,), lam), *middle, ((Z,), phi)]
 
-    def _matrix_terms(self, matrix: Array) -> list[_Term]:
+    def _matrix_terms(self, matrix: Array) -> list[_RawPhase]:
         *angles, phase = _EULER.angles_and_phase(matrix.astype(complex))
         return [*self._euler_terms(*angles), ((), phase)]
 
@@ -231,7 +231,7 @@ def _with_tableau(decomposition: Decomposition, width: int) -> Decomposition:
     return decomposition._replace(clifford=frame.as_local(), inverse=inverse.as_local())
 
 
-def _placed(terms: list[_Term], qubits: Sequence[int]) -> list[_Term]:
+def _placed(terms: list[_RawPhase], qubits: Sequence[int]) -> list[_RawPhase]:
     return [
         (tuple(placed(string, qubits) for string in strings), angle) for strings, angle in terms
     ]

@@ -15,9 +15,9 @@ from qiskit_qso.limits import DEFAULT_TOL
 from qiskit_qso.pauli.decomposition import Decomposer, PauliPhase
 from qiskit_qso.pauli.frame import CliffordFrame
 from qiskit_qso.pauli.gates import phase_gates
-from qiskit_qso.pauli.network import to_network
 from qiskit_qso.pauli.one_qubit import FRAMES, GATES_OF
 from qiskit_qso.pauli.propagation import Propagator
+from qiskit_qso.pauli.rotation_form import commute_cliffords_to_end
 from qiskit_qso.pauli.strings import support
 
 _ENTANGLERS = [
@@ -48,7 +48,7 @@ def with_rotations_lifted(
         key = tuple([(id(p), op.qubits[0] == low) for op, p in zip(members, parts, strict=True)])
         if key not in known:
             pieces = _stretches(localized(members, block.qubits), propagator.decomposer)
-            known[key] = [g for p in pieces for g in _as_rotations(p, propagator, at_any_cost)]
+            known[key] = [g for p in pieces for g in _lift(p, propagator, at_any_cost)]
         replaced.update(dict.fromkeys(block.positions, ()))
         replaced[block.positions[0]] = [gate.on(block.qubits) for gate in known[key]]
     return with_replacements(operations, replaced)
@@ -78,10 +78,10 @@ def _stretches(gates: list[Op], decomposer: Decomposer) -> list[list[Op]]:
     return pieces
 
 
-def _as_rotations(gates: list[Op], propagator: Propagator, at_any_cost: bool) -> list[Op]:
+def _lift(gates: list[Op], propagator: Propagator, at_any_cost: bool) -> list[Op]:
     if sum(len(gate.qubits) > 1 for gate in gates) < 2:
         return gates
-    elements, clifford = to_network(gates, 2, propagator)
+    elements, clifford = commute_cliffords_to_end(gates, 2, propagator)
     phases = [element for element in elements if isinstance(element, PauliPhase)]
     rotations = [gate for phase in phases for gate in phase_gates(phase)]
     if (rest := _clifford_gates(tuple(clifford.xs), tuple(clifford.zs))) is None:

@@ -17,16 +17,16 @@ from qiskit_qso.circuit.program import PauliString, Program, origins_of, z_on
 from qiskit_qso.pauli import gates as emission
 from qiskit_qso.pauli.decomposition import PauliPhase
 from qiskit_qso.pauli.frame import CliffordFrame
-from qiskit_qso.pauli.network import (
+from qiskit_qso.pauli.propagation import Propagator
+from qiskit_qso.pauli.rotation_form import (
     Element,
     Opaque,
+    commute_cliffords_to_end,
     commuting_subgroup,
     in_light_cone,
     strings_of,
-    to_network,
     used_strings,
 )
-from qiskit_qso.pauli.propagation import Propagator
 from qiskit_qso.pauli.stabilizers import independent_conditions
 from qiskit_qso.pauli.strings import (
     bits,
@@ -43,7 +43,7 @@ from qiskit_qso.pauli.tableau import CliffordGate, Tableau, inverse
 def tapered(program: Program, propagator: Propagator) -> Program:
     """A static program without its Cliffords, on the qubits that other gates and outputs flip."""
     width = program.num_qubits
-    elements, clifford = to_network(program.operations, width, propagator)
+    elements, clifford = commute_cliffords_to_end(program.operations, width, propagator)
     outputs = [clifford.image(string) for string in program.strings]
     # Z of a qubit that nothing flips is +1, and striking it out needs no change of frame.
     flipped = support((x, 0, 0) for x, _, _ in strings_of(elements) + outputs)

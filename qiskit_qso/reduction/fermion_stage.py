@@ -17,7 +17,7 @@ from qiskit_qso.finders.fermions.head import gaussian_head
 from qiskit_qso.finders.fermions.line_graph import root_graphs
 from qiskit_qso.finders.fermions.mode_register import register_gates, register_observable
 from qiskit_qso.finders.fermions.modes import Modes, modes_on_zeros, signed_selection
-from qiskit_qso.finders.fermions.rotations import RotationWalk, is_rotations
+from qiskit_qso.finders.fermions.rotations import PlainRotationForm, is_rotations
 from qiskit_qso.model.circuit_channel import CircuitChannel
 from qiskit_qso.model.output_strings import in_paulis, strings_in
 from qiskit_qso.model.pauli_outputs import PauliOutputs
@@ -45,10 +45,10 @@ def reduce_to_modes(model: QSOModel, rival: QSOModel, propagator: Propagator) ->
     gates = list(map(propagator.decomposer.of, step.operations))
     if not all(map(is_rotations, gates)):
         return None
-    walk = RotationWalk(propagator.frame(step.num_qubits), propagator.decomposer)
+    walk = PlainRotationForm(propagator.frame(step.num_qubits), propagator.decomposer)
     propagator.meter.spend(len(gates))
-    for gate, operation in zip(gates, step.operations, strict=True):
-        walk.apply(gate, operation.qubits)
+    for operation in step.operations:
+        walk.append(operation)
     observed = [string for string in strings_in(outputs) if any(string[:2])]
     found = _invariant_modes([*walk.strings, *observed], walk.frame, propagator.meter)
     if found is None:

@@ -20,7 +20,7 @@ from qiskit_qso.model.outputs import Outputs
 from qiskit_qso.model.qso_model import QSOModel
 from qiskit_qso.model.states import FactoredState, PreparedState, State
 from qiskit_qso.model.steps import with_members
-from qiskit_qso.pauli import network
+from qiskit_qso.pauli import rotation_form
 from qiskit_qso.pauli.decomposition import Decomposer
 from qiskit_qso.pauli.gates import as_operations, clifford_gates
 from qiskit_qso.pauli.group import PauliGroup
@@ -86,25 +86,27 @@ def trace_out_unobserved_qubits(
     if (outputs := in_paulis(model.outputs)) is None:
         return None
     strings, width = strings_in(outputs), model.num_qubits
-    networks = [network.to_network(step.operations, width, propagator) for step in steps]
+    forms = [
+        rotation_form.commute_cliffords_to_end(step.operations, width, propagator) for step in steps
+    ]
     span, size = PauliGroup(width, strings), None
     while size != (size := (span.inside, span.central)):
         felt = []
-        for elements, clifford in networks:
+        for elements, clifford in forms:
             for string in span.generators():
                 span.add(span.image(clifford.image(string)))
             propagator.charge(0, clifford)
             propagator.charge(0, span)
-            felt.append(network.in_light_cone(elements, span, propagator))
+            felt.append(rotation_form.in_light_cone(elements, span, propagator))
     if max((span.inside | span.central).bit_count(), 1) == width:
         return None
-    turned = [string for elements in felt for string in network.strings_of(elements)]
+    turned = [string for elements in felt for string in rotation_form.strings_of(elements)]
     frame = TaperingFrame.of(
         span.commutant(), turned + strings, range(width), propagator, known=False
     )
     gates = [
         frame.gates_for(elements) + frame.gates_for_clifford(clifford)
-        for elements, (_, clifford) in zip(felt, networks, strict=True)
+        for elements, (_, clifford) in zip(felt, forms, strict=True)
     ]
     outputs = with_strings(outputs, frame.reduced, max(len(frame.kept), 1))
     return _stage(model, gates, outputs, as_operations(frame.gates), frame.kept, propagator)
@@ -115,17 +117,19 @@ def taper_symmetries(model: QSOModel, steps: Steps, propagator: Propagator) -> S
     stabilizers, width = _initial_stabilizers(model, propagator), model.num_qubits
     if not stabilizers or width == 1 or (outputs := in_paulis(model.outputs)) is None:
         return None
-    networks = [network.to_network(step.operations, width, propagator) for step in steps]
-    elements = [element for own, _ in networks for element in own]
+    forms = [
+        rotation_form.commute_cliffords_to_end(step.operations, width, propagator) for step in steps
+    ]
+    elements = [element for own, _ in forms for element in own]
     strings = strings_in(outputs)
     # An observable's term that flips a stabilizer is zero, but such a measured bit is random.
-    used = [string for element in elements for string in network.used_strings(element)]
-    stabilizers = network.commuting_subgroup(
+    used = [string for element in elements for string in rotation_form.used_strings(element)]
+    stabilizers = rotation_form.commuting_subgroup(
         stabilizers, used + strings if outputs.is_measured else used
     )
     count = None
     while count != (count := len(stabilizers)):
-        for _, clifford in networks:
+        for _, clifford in forms:
             earlier = PauliGroup(width, [clifford.image(string) for string in stabilizers])
             stabilizers = earlier.stabilizers_among(stabilizers)
             propagator.charge(count, earlier)
@@ -133,9 +137,13 @@ def taper_symmetries(model: QSOModel, steps: Steps, propagator: Propagator) -> S
     if not stabilizers:
         return None
     frame = TaperingFrame.of(
-        stabilizers, network.strings_of(elements) + strings, range(width), propagator, known=True
+        stabilizers,
+        rotation_form.strings_of(elements) + strings,
+        range(width),
+        propagator,
+        known=True,
     )
-    gates = [frame.gates_for(own) + frame.gates_for_clifford(last) for own, last in networks]
+    gates = [frame.gates_for(own) + frame.gates_for_clifford(last) for own, last in forms]
     outputs = with_strings(outputs, frame.surviving, max(len(frame.kept), 1))
     return _stage(model, gates, outputs, as_operations(frame.gates), frame.kept, propagator)
 

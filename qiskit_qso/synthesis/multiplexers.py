@@ -8,6 +8,8 @@ import numpy as np
 
 from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.checks import qubits_for
+from qiskit_qso.pauli.gray_code import walk_parities, walsh_transform
+from qiskit_qso.pauli.strings import mask_of
 from qiskit_qso.synthesis.gate_writer import NEGLIGIBLE_ANGLE, GateWriter, rotation
 
 
@@ -15,7 +17,7 @@ def write_rotations(
     writer: GateWriter, axis: str, angles: Array, target: int, controls: Sequence[int]
 ) -> None:
     """Rotate the target about "y" or "z" by the angle that the controls' value selects."""
-    _toggle(writer, axis, _write_terms(writer, axis, angles, target, controls), target, controls)
+    _write_parities(writer, axis, angles, target, controls, close=True)
 
 
 def write_open_rotations(
@@ -26,7 +28,7 @@ def write_open_rotations(
     Returns:
         For each value of the controls, the sign that is still due where the target is one.
     """
-    parity = _write_terms(writer, "y", angles, target, controls)
+    parity = _write_parities(writer, "y", angles, target, controls, close=False)
     return np.array([1 - 2 * ((value & parity).bit_count() % 2) for value in range(len(angles))])
 
 
@@ -44,34 +46,15 @@ def write_diagonal(writer: GateWriter, phases: Array, qubits: Sequence[int]) -> 
         phases = lower + np.resize(turns, len(lower)) / 2
 
 
-def walsh_transform(values: Array) -> Array:
-    """The coefficient of each parity function, along the first axis."""
-    bits = len(values).bit_length() - 1
-    tensor = values.reshape((2,) * bits + values.shape[1:])
-    for axis in range(bits):
-        even, odd = np.moveaxis(tensor, axis, 0)
-        tensor = np.stack([even + odd, even - odd], axis) / 2
-    return tensor.reshape(values.shape)
-
-
-def _write_terms(
-    writer: GateWriter, axis: str, angles: Array, target: int, controls: Sequence[int]
+def _write_parities(
+    writer: GateWriter, axis: str, angles: Array, target: int, controls: Sequence[int], close: bool
 ) -> int:
-    """Visit the parities that matter in Gray-code order, and give the last one."""
-    terms, current = walsh_transform(np.asarray(angles, float)), 0
-    for index in range(len(terms)):
-        parity = index ^ index >> 1
-        if abs(terms[parity]) > NEGLIGIBLE_ANGLE:
-            _toggle(writer, axis, current ^ parity, target, controls)
-            writer.single(rotation(axis, terms[parity]), target)
-            current = parity
-    return current
-
-
-def _toggle(
-    writer: GateWriter, axis: str, parity: int, target: int, controls: Sequence[int]
-) -> None:
+    """Write one rotation for each parity that matters, and return the mask of the last parity."""
+    terms = enumerate(walsh_transform(np.asarray(angles, float)).tolist())
     flip = writer.cz if axis == "y" else writer.cx
-    for bit, control in enumerate(controls):
-        if parity >> bit & 1:
-            flip(control, target)
+    for flips, angle in walk_parities({p: a for p, a in terms if abs(a) > NEGLIGIBLE_ANGLE}):
+        for bit in flips if close or angle is not None else ():
+            flip(controls[bit], target)
+        if angle is not None:
+            writer.single(rotation(axis, angle), target)
+    return mask_of(flips)

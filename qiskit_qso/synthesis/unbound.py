@@ -17,9 +17,8 @@ from qiskit_qso.algebra.matrices import Array, completed, dagger
 from qiskit_qso.checks import qubits_for
 from qiskit_qso.circuit.operations import Op
 from qiskit_qso.errors import UnboundError
-from qiskit_qso.pauli.strings import bits
+from qiskit_qso.pauli.gray_code import multiplexer_gates, walsh_transform
 from qiskit_qso.synthesis.gate_writer import NEGLIGIBLE_ANGLE
-from qiskit_qso.synthesis.multiplexers import walsh_transform
 
 _LEAST_FACTOR = 2e-15
 """Qiskit takes a parameter with a smaller factor for zero, whatever value it is given later."""
@@ -36,7 +35,7 @@ class Rotation(NamedTuple):
 
 
 def layered_gates(layers: Sequence[Array | Rotation], num_qubits: int) -> list[Op]:
-    """Operations for some layers on the first levels. A matrix is a unitary or an isometry.
+    """Write gates for some layers on the first levels. A matrix is a unitary or an isometry.
 
     Whatever lies between two unbound rotations becomes one matrix.
     """
@@ -69,7 +68,7 @@ def _padded(unitary: Array, levels: int) -> Array:
 
 
 def _spectrum(generator: Array, levels: int) -> tuple[Array, Array]:
-    """Eigenvalues and eigenvectors on all the levels. A diagonal matrix keeps its basis."""
+    """Diagonalise a generator on all the levels. A diagonal matrix keeps its basis."""
     values, vectors = np.diagonal(generator).real, np.eye(len(generator))
     if abs(generator - np.diag(values)).max() > np.finfo(float).eps * abs(generator).max():
         values, vectors = np.linalg.eigh(generator)
@@ -90,18 +89,13 @@ def _require_factor(angle: ParameterExpression, factor: float) -> None:
 
 
 def _diagonal_gates(values: Array, angle: ParameterExpression) -> list[Op]:
-    """One RZ for each parity, which is gathered on its highest qubit in Gray-code order."""
+    """Write exp(−i angle diag(values)) as one RZ for each parity, on its highest qubit."""
     terms, gates = walsh_transform(values), list[Op]()
     rounding = 4 * np.finfo(float).eps * abs(values).max()
     sizes = abs(terms[1:])
     _require_factor(angle, 2 * sizes[sizes > _FAINT * abs(values).max()].min(initial=np.inf))
     for target in range(qubits_for(len(values))):
-        gathered = 0
-        for index in range(2**target):
-            parity = index ^ index >> 1
-            if abs(term := float(terms[parity | 1 << target])) > rounding:
-                gates += [Op("cx", (control, target)) for control in bits(parity ^ gathered)]
-                gates.append(Op("rz", (target,), (2 * term * angle,)))
-                gathered = parity
-        gates += [Op("cx", (control, target)) for control in bits(gathered)]
+        own = enumerate(terms[2**target : 2 ** (target + 1)].tolist())
+        angles = {parity: 2 * term * angle for parity, term in own if abs(term) > rounding}
+        gates += multiplexer_gates("rz", angles, target, range(target))
     return gates

@@ -10,8 +10,8 @@ import numpy as np
 from qiskit_qso.circuit.program import PauliString, Program
 from qiskit_qso.compiler.passes.interface import Candidate, Context
 from qiskit_qso.pauli.decomposition import PauliPhase
-from qiskit_qso.pauli.network import strings_of, to_network
 from qiskit_qso.pauli.pruning import pruned
+from qiskit_qso.pauli.rotation_form import commute_cliffords_to_end, strings_of
 from qiskit_qso.pauli.strings import dependencies
 from qiskit_qso.synthesis.networks.gates import (
     MOST_STRINGS,
@@ -53,7 +53,7 @@ def resynthesize_pauli_network(program: Program, context: Context) -> Iterator[C
     if not (program.is_unitary and program.cx_total and is_worth_resynthesizing(program, context)):
         return
     width, propagator = program.num_qubits, context.propagator()
-    elements, clifford = to_network(program.operations, width, propagator)
+    elements, clifford = commute_cliffords_to_end(program.operations, width, propagator)
     outputs = list(map(clifford.image, program.strings))
     phases = [e for e in elements if isinstance(e, PauliPhase) and len(e.strings) <= MOST_STRINGS]
     flips = [(x, 0, 0) for x, _, _ in strings_of(elements) + outputs]

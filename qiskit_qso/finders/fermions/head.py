@@ -17,8 +17,8 @@ from qiskit_qso.finders.fermions.line_graph import root_graphs
 from qiskit_qso.finders.fermions.modes import Modes
 from qiskit_qso.finders.fermions.rotations import (
     MAX_TOTAL_ROUNDING,
-    Rotation,
-    RotationWalk,
+    PauliRotation,
+    PlainRotationForm,
     is_rotations,
 )
 from qiskit_qso.pauli.decomposition import Decomposition
@@ -52,7 +52,7 @@ class Head:
     """
 
     operations: Sequence[Op]
-    rotations: Sequence[Rotation]
+    rotations: Sequence[PauliRotation]
     frame: CliffordFrame
     tail: Sequence[Op]
     modes: Modes | None
@@ -78,7 +78,7 @@ class Head:
 class _Cut:
     """Sorts operations into head and tail. One that is not admitted blocks its qubits."""
 
-    walk: RotationWalk
+    form: PlainRotationForm
     propagator: Propagator
     admits: Callable[[Decomposition, Sequence[int]], bool]
     head: list[Op] = field(default_factory=list)
@@ -87,7 +87,7 @@ class _Cut:
 
     def extend(self, operations: Sequence[Op]) -> None:
         """Take in the next operations."""
-        frame, blocked, decompose = self.walk.frame, self.blocked, self.propagator.decomposer.of
+        frame, blocked, decompose = self.form.frame, self.blocked, self.propagator.decomposer.of
         if len(blocked) == len(frame.qubits):
             self.tail += operations
             return
@@ -97,7 +97,7 @@ class _Cut:
                 if operation.is_unitary and blocked.isdisjoint(qubits):
                     gate = decompose(operation)
                     if gate.clifford is not None or self.admits(gate, qubits):
-                        self.walk.apply(gate, qubits)
+                        self.form.append(operation)
                         self.head.append(operation)
                         continue
                 self.tail.append(operation)
@@ -105,8 +105,8 @@ class _Cut:
 
     def result(self) -> Head:
         """The circuit so far."""
-        walk = self.walk
-        return Head(self.head, walk.rotations, walk.frame, self.tail, gaussian_modes(walk.strings))
+        form = self.form
+        return Head(self.head, form.rotations, form.frame, self.tail, gaussian_modes(form.strings))
 
 
 def gaussian_head(
@@ -138,16 +138,17 @@ def _is_resynthesized_gaussian(
     if len(operations) < num_qubits**2 / 4 or _SYNTHESIZED.isdisjoint(names):
         return False
     for stop in looks:
-        walk = _new_walk(num_qubits, propagator)
+        form = _new_form(num_qubits, propagator)
         for operation in in_canonical_blocks(operations[:stop], is_cut=True) or ():
-            walk.apply(propagator.decomposer.of(operation), operation.qubits)
-        if not _is_line_graph(walk.settled_strings):
+            form.append(operation)
+        strings, num_settled = form.settled()
+        if not _is_line_graph(strings):
             return False
-    return bool(walk.num_settled)
+    return bool(num_settled)
 
 
-def _new_walk(num_qubits: int, propagator: Propagator) -> RotationWalk:
-    return RotationWalk(
+def _new_form(num_qubits: int, propagator: Propagator) -> PlainRotationForm:
+    return PlainRotationForm(
         propagator.frame(num_qubits), propagator.decomposer, MAX_TOTAL_ROUNDING, is_zeros=True
     )
 
@@ -161,15 +162,15 @@ def _head_as_written(
         angles = (phase.angle for phase in gate.phases or ())
         return is_rotations(gate) and (unbound or all(isinstance(a, float) for a in angles))
 
-    cut = _Cut(_new_walk(num_qubits, propagator), propagator, is_allowed)
+    cut = _Cut(_new_form(num_qubits, propagator), propagator, is_allowed)
     start, stop, fitting, length, settled = 0, _FIRST_LOOK, list[PauliString](), 0, 0
     while start < len(operations):
         cut.extend(operations[start:stop])
-        strings = cut.walk.settled_strings
+        strings, num_settled = cut.form.settled()
         if strings != fitting and not _is_line_graph(strings):
             break
         start, stop, fitting = stop, 2 * stop, strings
-        length, settled = len(cut.head), cut.walk.num_settled
+        length, settled = len(cut.head), num_settled
     whole = cut.result() if start >= len(operations) else None
     if whole and whole.modes is not None:
         return whole
@@ -177,9 +178,9 @@ def _head_as_written(
     width = len({qubit for op in known for qubit in op.qubits})
     if min(settled, cx_total(known)) <= _LEAST_DEPTH * width:
         return whole
-    walk = _new_walk(num_qubits, propagator)
+    form = _new_form(num_qubits, propagator)
     fits = _Admission([] if whole else fitting)
-    cut = _Cut(walk, propagator, lambda *gate: is_allowed(*gate) and fits(walk.peek(*gate)))
+    cut = _Cut(form, propagator, lambda *gate: is_allowed(*gate) and fits(form.peek(*gate)))
     cut.extend(operations)
     return cut.result()
 

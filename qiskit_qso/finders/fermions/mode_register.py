@@ -6,20 +6,23 @@ of it. So N modes take log₂ N qubits.
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
+from functools import reduce
+from operator import add
 from typing import Any
 
 import numpy as np
 from qiskit.circuit import ParameterExpression
 from qiskit.quantum_info import SparsePauliOp
-from scipy.linalg import hadamard
 
 from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.checks import require_entries
+from qiskit_qso.circuit.angles import linear_form
 from qiskit_qso.circuit.operations import Op
 from qiskit_qso.circuit.program import IDENTITY
 from qiskit_qso.finders.fermions.covariance import ModeRotation, layers, rotate_rows
 from qiskit_qso.finders.fermions.line_graph import Edge
+from qiskit_qso.pauli.gray_code import multiplexer_gates, walsh_transform
 from qiskit_qso.pauli.observables import Terms, to_sum
 from qiskit_qso.pauli.strings import hermitian
 
@@ -82,28 +85,16 @@ def register_observable(
 
 
 def _multiplexed_ry(angles: Sequence[ParameterExpression], num_qubits: int) -> list[Op]:
-    """Turn level 2k towards level 2k + 1 by the kth angle: RY and CX gates along a Gray code."""
-    count, forms = 2 ** (num_qubits - 1), list(map(_linear_form, angles))
-    atoms = list({atom: None for form in forms for atom in form})
-    coefficients = np.array([[form.get(atom, 0.0) for atom in atoms] for form in forms])
-    spectrum = hadamard(count)[:, : len(angles)] @ coefficients * (2 / count)
-    codes, operations = [step ^ step >> 1 for step in range(count)], []
-    for code, following in zip(codes, [*codes[1:], 0], strict=True):
-        parts = [a * c for a, c in zip(atoms, spectrum[code].tolist(), strict=True) if c]
-        if parts:
-            operations.append(Op("ry", (0,), (sum(parts[1:], parts[0]),)))
-        if code != following:
-            operations.append(Op("cx", ((code ^ following).bit_length(), 0)))
-    return operations
-
-
-def _linear_form(angle: ParameterExpression) -> dict[Any, float]:
-    """An angle as multiples of its parameters and of 1; or of itself, if it is not linear."""
-    form: dict[Hashable, float] = {}
-    try:
-        for parameter in sorted(angle.parameters, key=lambda each: each.name):
-            form[parameter] = float(angle.gradient(parameter))
-        form[1.0] = float(angle.bind(dict.fromkeys(angle.parameters, 0.0)))
-    except (TypeError, RuntimeError, ZeroDivisionError):
-        return {angle: 1.0}
-    return form
+    """Turn level 2k towards level 2k + 1 by the kth angle."""
+    forms: list[dict[Any, float]] = [
+        {**dict(terms), 1.0: constant} for constant, terms in map(linear_form, angles)
+    ]
+    variables = list({variable: None for form in forms for variable in form})
+    coefficients = np.zeros((2 ** (num_qubits - 1), len(variables)))
+    coefficients[: len(forms)] = [[form.get(each, 0.0) for each in variables] for form in forms]
+    sums = {
+        parity: reduce(add, [each * c for each, c in zip(variables, row, strict=True) if c])
+        for parity, row in enumerate((2 * walsh_transform(coefficients)).tolist())
+        if any(row)
+    }
+    return multiplexer_gates("ry", sums, 0, range(1, num_qubits))

@@ -1,19 +1,22 @@
-"""A circuit's rotations as seen from its start, gathered gate by gate so that a search can stop."""
+"""The rotation form in which free fermions are looked for."""
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from math import pi, ulp
 from typing import Any
 
-from qiskit_qso.circuit.program import PauliString
+from qiskit_qso.circuit.operations import Op
+from qiskit_qso.circuit.program import IDENTITY, PauliString
 from qiskit_qso.limits import SYNTHESIS_ACCURACY, VALIDATION_ACCURACY
 from qiskit_qso.pauli.decomposition import Decomposer, Decomposition, PauliPhase
 from qiskit_qso.pauli.frame import CliffordFrame
-from qiskit_qso.pauli.strings import anticommute, bits, hermitian, is_negative, multiply
+from qiskit_qso.pauli.rotation_form import RotationForm, commute_clifford_phases, expand_phase
+from qiskit_qso.pauli.strings import anticommute, hermitian, is_negative, multiply
+from qiskit_qso.pauli.tableau import Tableau
 
-Rotation = tuple[PauliString, Any]
+PauliRotation = tuple[PauliString, Any]
 """exp(−i angle P / 2), as the string P and the angle."""
 
 MAX_ROUNDING = SYNTHESIS_ACCURACY
@@ -24,18 +27,17 @@ MAX_TOTAL_ROUNDING = VALIDATION_ACCURACY / 10
 
 
 def is_rotations(gate: Decomposition) -> bool:
-    """Whether a gate is Cliffords and rotations that could be quadratic, unlike a Toffoli's."""
+    """Tell whether a gate is Cliffords and rotations that could be quadratic, unlike a Toffoli."""
     return gate.phases is not None and all(len(phase.strings) <= 2 for phase in gate.phases)
 
 
-class RotationWalk:
-    """The gates so far as rotations and then one Clifford.
+class PlainRotationForm(RotationForm):
+    """A rotation form with nothing in it but rotations that are no Cliffords.
 
-    Rotations about one string are added up where all between them commutes with it. So those that
-    only a transpiler brought in, and that cancel, are not taken for interactions.
+    Controlled phases are multiplied out, and rotations that add up to a Clifford join the frame.
+    So those that only a transpiler brought in are not taken for interactions.
 
     Attributes:
-        frame: The Clifford.
         allowance: By how much more, in all, angles may be moved onto quarter turns.
         is_zeros: Whether the state starts as all zeros, so that rotations of Z do nothing at first.
     """
@@ -48,69 +50,67 @@ class RotationWalk:
         *,
         is_zeros: bool = False,
     ) -> None:
-        self.frame, self._decomposer, self.allowance = frame, decomposer, allowance
-        self.is_zeros, self._flipped = is_zeros, 0
-        self._numbers: dict[tuple[int, int], int] = {}
-        self._strings: list[PauliString] = []
-        self._columns = defaultdict[int, int](int), defaultdict[int, int](int)
-        self._anticommuting: list[int] = []
-        self._rotations: list[Rotation | None] = []
-        self._latest: dict[int, int] = {}
-        # Masks of the strings whose last rotation can still change, and of those with a final one.
-        self._open = self._settled = 0
-        self._num_cancelled = 0
+        super().__init__(frame, decomposer)
+        self.allowance, self.is_zeros, self._flipped = allowance, is_zeros, 0
 
     @property
-    def rotations(self) -> list[Rotation]:
-        """In the order of time. Each string is the product of its letters."""
-        return [rotation for rotation in self._rotations if rotation]
+    def rotations(self) -> list[PauliRotation]:
+        """The rotations in the order of time. Each string is the product of its letters."""
+        return [(e.strings[0], e.angle) for e in self.elements if isinstance(e, PauliPhase)]
 
     @property
     def strings(self) -> list[PauliString]:
         """The distinct strings of the rotations."""
-        return [self._strings[number] for number in bits(self._settled | self._open)]
+        return list({used[0]: None for used in self._used if used})
 
-    @property
-    def settled_strings(self) -> list[PauliString]:
-        """Those that no later gate can cancel."""
-        return [self._strings[number] for number in bits(self._settled)]
+    def settled(self) -> tuple[list[PauliString], int]:
+        """Find the rotations that are followed by one that does not commute with them.
 
-    @property
-    def num_settled(self) -> int:
-        """About how many rotations are followed by one that does not commute with them."""
-        return len(self._rotations) - self._num_cancelled - self._open.bit_count()
+        Returns:
+            Their distinct strings, and how many they are. The next gates may still cancel others.
+        """
+        strings, sequence = self.strings, [used[0] for used in self._used if used]
+        table, last = Tableau(strings), {string: at for at, string in enumerate(sequence)}
+        counts, later, num_open = Counter(sequence), 0, 0
+        for number in sorted(range(len(strings)), key=lambda number: -last[strings[number]]):
+            if not table.anticommuting(strings[number]) & later:
+                counts[strings[number]] -= 1
+                num_open += 1
+            later |= 1 << number
+        return [string for string in strings if counts[string]], len(sequence) - num_open
 
-    def apply(self, gate: Decomposition, qubits: Sequence[int]) -> None:
+    def append(self, operation: Op) -> None:
         """Take in a gate for which `is_rotations` holds."""
+        gate, qubits = self._decomposer.of(operation), operation.qubits
         if gate.clifford is not None:
             self.frame.apply(gate.clifford, qubits)
             return
-        for string, angle in self._parts(gate, qubits):
-            self._add(string, angle)
+        # A sum may change the frame, so each phase is taken in before the next is looked at.
+        for phase in gate.phases or ():
+            for string, angle in self._commute(phase, qubits):
+                self.add(PauliPhase((string,), angle, None))
 
     def peek(self, gate: Decomposition, qubits: Sequence[int]) -> list[PauliString]:
-        """The strings about which such a gate would rotate."""
+        """Return the strings about which such a gate would rotate, without taking it in."""
         frame, allowance, flipped = self.frame, self.allowance, self._flipped
         images = [(qubit, frame.xs[qubit], frame.zs[qubit]) for qubit in qubits]
-        strings = [hermitian(x, z) for (x, z, _), _ in self._parts(gate, qubits)]
+        strings = [s for phase in gate.phases or () for s, _ in self._commute(phase, qubits)]
         for qubit, x_image, z_image in images:
             frame.xs[qubit], frame.zs[qubit] = x_image, z_image
         self.allowance, self._flipped = allowance, flipped
         return strings
 
-    def _parts(self, gate: Decomposition, qubits: Sequence[int]) -> Iterator[Rotation]:
-        """A gate's rotations. Its Cliffords move the frame on meanwhile."""
-        for phase in map(self._rounded, gate.phases or ()):
-            if phase.is_clifford:
-                phase.move(self.frame, qubits)
-            else:
-                for string, angle in _as_rotations(phase):
-                    x, z, _ = image = self.frame.image(string, qubits)
-                    self._flipped |= x
-                    if x or z & self._flipped or not self.is_zeros:
-                        yield image, angle
+    def _commute(self, phase: PauliPhase, qubits: Sequence[int]) -> Iterator[PauliRotation]:
+        """Move a Clifford phase into the frame, or yield the rotations of any other."""
+        for image in commute_clifford_phases((self._round(phase),), qubits, self.frame):
+            for string, share in expand_phase(image.strings):
+                x, z, _ = string
+                self._flipped |= x
+                if x or z & self._flipped or not self.is_zeros:
+                    factor = -share if is_negative(string) else share
+                    yield hermitian(x, z), image.angle if factor == 1 else factor * image.angle
 
-    def _rounded(self, phase: PauliPhase) -> PauliPhase:
+    def _round(self, phase: PauliPhase) -> PauliPhase:
         if phase.quarters is None and len(phase.strings) == 1 and isinstance(phase.angle, float):
             quarters = round(phase.angle / (pi / 2))
             error = abs(phase.angle - quarters * pi / 2) + ulp(phase.angle)
@@ -119,54 +119,14 @@ class RotationWalk:
                 return PauliPhase(phase.strings, quarters % 4 * pi / 2, quarters % 4)
         return phase
 
-    def _add(self, string: PauliString, angle: Any) -> None:
-        if (number := self._numbers.get(string[:2])) is None:
-            number = self._register(hermitian(*string[:2]))
-        string, angle = self._strings[number], -angle if is_negative(string) else angle
-        if not self._open >> number & 1:
-            closed = self._open & self._anticommuting[number]
-            self._settled |= closed
-            self._open ^= closed | 1 << number
-            self._latest[number] = len(self._rotations)
-            self._rotations.append((string, angle))
-            return
-        at = self._latest[number]
-        earlier = self._rotations[at]
-        assert earlier
-        total = self._rounded(self._decomposer.phase((string,), earlier[1] + angle))
-        self._rotations[at] = (string, total.angle) if total.quarters is None else None
-        if total.quarters is not None:
-            self._open ^= 1 << number
-            self._num_cancelled += 1
-            self._precede_frame(string, total.quarters)
-
-    def _register(self, string: PauliString) -> int:
-        number, mask = len(self._strings), 0
-        for side in (0, 1):
-            for qubit in bits(string[side]):
-                mask ^= self._columns[1 - side][qubit]
-        for side in (0, 1):
-            for qubit in bits(string[side]):
-                self._columns[side][qubit] |= 1 << number
-        for other in bits(mask):
-            self._anticommuting[other] |= 1 << number
-        self._numbers[string[:2]] = number
-        self._strings.append(string)
-        self._anticommuting.append(mask)
-        return number
-
-    def _precede_frame(self, axis: PauliString, quarters: int) -> None:
-        """Make some quarter turns the first part of the Clifford."""
-        factor = axis if quarters & 1 else (0, 0, 0)
-        for images in (self.frame.xs, self.frame.zs) if quarters else ():
+    def _sum(self, string: PauliString, angle: Any) -> PauliPhase:
+        """Make a sum that is a Clifford the first part of the frame: all later ones commute."""
+        total = self._round(super()._sum(string, angle))
+        if not total.quarters:
+            return total
+        factor = string if total.quarters & 1 else IDENTITY
+        for images in (self.frame.xs, self.frame.zs):
             for qubit, image in enumerate(images):
-                if anticommute(axis, image):
-                    images[qubit] = multiply(factor, image, quarters)
-
-
-def _as_rotations(phase: PauliPhase) -> list[Rotation]:
-    if len(phase.strings) == 1:
-        return [(phase.strings[0], phase.angle)]
-    first, second = phase.strings
-    half = phase.angle / 2
-    return [(first, half), (second, half), (multiply(first, second), -half)]
+                if anticommute(string, image):
+                    images[qubit] = multiply(factor, image, total.quarters)
+        return PauliPhase((string,), 0.0, 0)

@@ -15,11 +15,11 @@ from scipy.spatial.transform import Rotation
 from qiskit_qso.algebra.matrices import Array, dagger, nearest_isometry
 from qiskit_qso.checks import qubits_for
 from qiskit_qso.limits import SYNTHESIS_ACCURACY
+from qiskit_qso.pauli.gray_code import walsh_transform
 from qiskit_qso.synthesis.channels.trees import tree_circuit
 from qiskit_qso.synthesis.choice import Candidate, SynthesisOptions, Synthesizer
 from qiskit_qso.synthesis.composition import joined
 from qiskit_qso.synthesis.gate_writer import GateWriter
-from qiskit_qso.synthesis.multiplexers import walsh_transform
 from qiskit_qso.synthesis.shannon import multiplexer_cx_count, write_multiplexer
 from qiskit_qso.synthesis.specification import Specification
 

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from functools import reduce
-from itertools import combinations, takewhile
+from itertools import takewhile
 from math import pi
 
 from qiskit.synthesis import synth_pauli_network_rustiq
@@ -16,8 +15,8 @@ from qiskit_qso.circuit.reader import read_operations
 from qiskit_qso.circuit.rotations import pauli_rotation
 from qiskit_qso.pauli.decomposition import Decomposer, PauliPhase
 from qiskit_qso.pauli.gates import phase_gates
-from qiskit_qso.pauli.network import merge_rotations
-from qiskit_qso.pauli.strings import anticommute, bits, is_negative, letters, multiply
+from qiskit_qso.pauli.rotation_form import expand_phase, merge_rotations
+from qiskit_qso.pauli.strings import anticommute, bits, is_negative, letters
 from qiskit_qso.pauli.tableau import TABLEAU_GATES, CliffordGate, Tableau
 from qiskit_qso.synthesis.networks.moves import Move
 from qiskit_qso.synthesis.networks.search import Layout
@@ -32,13 +31,9 @@ MOST_STRINGS = 3
 def as_rotations(phases: Iterable[PauliPhase], decomposer: Decomposer) -> list[PauliPhase]:
     """Phases on one string each, from the product of the projectors (1 − P) / 2."""
     rotations = [
-        decomposer.phase(
-            (reduce(multiply, subset),),
-            phase.angle * ((-1) ** (size - 1) / 2 ** (len(phase.strings) - 1)),
-        )
+        decomposer.phase((string,), phase.angle * share)
         for phase in phases
-        for size in range(1, len(phase.strings) + 1)
-        for subset in combinations(phase.strings, size)
+        for string, share in expand_phase(phase.strings)
     ]
     return [each for each in merge_rotations(rotations, decomposer) if isinstance(each, PauliPhase)]
 

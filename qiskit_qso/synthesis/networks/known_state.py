@@ -7,7 +7,7 @@ from functools import reduce
 
 from qiskit_qso.circuit.program import PauliString
 from qiskit_qso.pauli.decomposition import Decomposer, PauliPhase
-from qiskit_qso.pauli.network import merge_rotations
+from qiskit_qso.pauli.rotation_form import merge_rotations
 
 
 def merged_on_zeros(rotations: Sequence[PauliPhase], decomposer: Decomposer) -> list[PauliPhase]:
