@@ -66,7 +66,7 @@ def synthesize(
     as_written, polished = planner.try_gates(original, polish=False), planner.try_gates(original)
     for evolution in evolutions[:0:-1]:
         planner.try_gates(evolution)
-    keep_basis = all(stage.name in ("pauli", "basis") for stage in reduction.stages)
+    keep_basis = all(stage.keeps_basis for stage in reduction.stages)
     planner.try_matrices(
         evolutions[-1], None if fold is None else bool(fold), keep_basis=keep_basis
     )

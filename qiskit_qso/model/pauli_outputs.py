@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import or_
 from typing import Any
 
 import numpy as np
@@ -52,18 +53,8 @@ class PauliOutputs(Outputs):
         return [observable.copy() for observable in self.observables]
 
     def on_levels(self, levels: Sequence[int]) -> Outputs:
-        place, size = {level: index for index, level in enumerate(levels)}, len(levels)
-        values = from_masks(levels, self.num_qubits).astype(np.float32)
-        tables: list[Any] = []
-        for terms in self.terms:
-            table = sparse.csr_array((1, size**2), dtype=complex)
-            for flip, (masks, coefficients) in _by_flip(terms).items():
-                targets = np.array([place.get(level ^ flip, -1) for level in levels])
-                sources = np.flatnonzero(targets >= 0)
-                signs = 1 - 2 * (values[sources] @ from_masks(masks, self.num_qubits).T % 2)
-                where = np.zeros(len(sources), int), targets[sources] * size + sources
-                table += sparse.csr_array((signs @ coefficients, where), shape=table.shape)
-            tables.append(table)
+        size = len(levels)
+        tables = [matrix_on_levels(terms, levels).reshape(1, size**2) for terms in self.terms]
         return SparseOutputs(sparse.vstack(tables), like=self)
 
     def on_subspace(self, rows: Array, weights: Array) -> Outputs:
@@ -72,7 +63,7 @@ class PauliOutputs(Outputs):
     def _between(self, rows: Array) -> Array:
         table = np.zeros((self.count, len(rows), len(rows)), complex)
         size = min(CHUNK, self.dim)
-        offsets, flips = np.arange(size), [_by_flip(terms) for terms in self.terms]
+        offsets, flips = np.arange(size), [group_by_flip(terms) for terms in self.terms]
         for start in range(0, self.dim, size):
             bras = rows[:, start : start + size].conj()
             for matrix, groups in zip(table, flips, strict=True):
@@ -91,8 +82,25 @@ class PauliOutputs(Outputs):
         return SparseOutputs(sparse.vstack(rows), like=self)
 
 
-def _by_flip(terms: Terms) -> dict[int, tuple[list[int], list[complex]]]:
-    """For each x, the z and the coefficient of every Xˣ Zᶻ."""
+def matrix_on_levels(terms: Terms, levels: Sequence[int]) -> Any:
+    """Return the sparse matrix of a sum of Pauli strings between some basis states."""
+    place, used = {level: index for index, level in enumerate(levels)}, reduce(or_, levels)
+    width = max(1, used.bit_length())
+    values = from_masks(levels, width).astype(np.float32)
+    parts: list[tuple[Array, ...]] = [(np.zeros(0, complex), np.zeros(0, int), np.zeros(0, int))]
+    for flip, (masks, coefficients) in group_by_flip(terms).items():
+        targets = np.array([place.get(level ^ flip, -1) for level in levels])
+        if len(sources := np.flatnonzero(targets >= 0)):
+            odd = values[sources] @ from_masks([mask & used for mask in masks], width).T % 2
+            parts.append(((1 - 2 * odd) @ np.array(coefficients), targets[sources], sources))
+    entries, rows, columns = map(np.concatenate, zip(*parts, strict=True))
+    matrix = sparse.coo_array((entries, (rows, columns)), shape=(len(levels),) * 2)
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def group_by_flip(terms: Terms) -> dict[int, tuple[list[int], list[complex]]]:
+    """Write terms as multiples of Xˣ Zᶻ, and list the z and the coefficients for each x."""
     groups: dict[int, tuple[list[int], list[complex]]] = defaultdict(lambda: ([], []))
     for (x, z, turns), value in terms:
         groups[x][0].append(z)

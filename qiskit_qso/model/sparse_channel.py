@@ -14,22 +14,22 @@ from qiskit_qso.checks import require_dense
 from qiskit_qso.circuit.simulation.vectors import Branch
 from qiskit_qso.model.channel import PASS_WORK, Channel
 
-Layer = list[Any]
+SparseKraus = list[Any]
 """Sparse Kraus operators. Between layers the state may have more levels, or fewer."""
 
 _FUSED_ENTRIES = 2**20
 """Noise layers merge into one sparse superoperator for as long as it has no more entries."""
 
 
-def apply_layer(layer: Layer, state: Array) -> Array:
+def apply_layer(layer: SparseKraus, state: Array) -> Array:
     """Σ K ρ K†."""
     return reduce(np.add, ((kraus.conj() @ (kraus @ state).T).T for kraus in layer))
 
 
 class SparseChannel(Channel):
-    """Layers, one after another. Their Kraus sets are never multiplied out."""
+    """Sparse Kraus sets, one after another. They are never multiplied out."""
 
-    def __init__(self, layers: Sequence[Layer]) -> None:
+    def __init__(self, layers: Sequence[SparseKraus]) -> None:
         self._layers, self.dims = list(layers), (layers[0][0].shape[1],)
 
     @property
@@ -85,7 +85,7 @@ class SparseChannel(Channel):
 class SparseVectors:
     """Layers applied to vectors, with the interface of `VectorCircuit`."""
 
-    def __init__(self, layers: Sequence[Layer]) -> None:
+    def __init__(self, layers: Sequence[SparseKraus]) -> None:
         self._layers = layers
         self.channels = [layer for layer in layers if len(layer) > 1]
         self.work = 10 * sum(kraus.nnz for layer in layers for kraus in layer) + 2**16

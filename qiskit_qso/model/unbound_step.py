@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 
 import numpy as np
@@ -48,7 +48,7 @@ class ReducedGenerator:
         return (self.vectors * np.exp(-1j * angle * self.values)) @ dagger(self.vectors)
 
 
-Layer = Channel | Array | ReducedGenerator
+ReducedLayer = Channel | Array | ReducedGenerator
 """A fixed channel, a fixed unitary, or a rotation."""
 
 
@@ -61,31 +61,47 @@ class Layers:
         error: The largest difference from the step that was measured.
     """
 
-    by_segment: dict[int, list[Layer]]
+    by_segment: dict[int, list[ReducedLayer]]
     error: float
 
-    def of(self, segments: Sequence[Segment]) -> list[Layer]:
-        """The layers of some segments."""
+    def of(self, segments: Sequence[Segment]) -> list[ReducedLayer]:
+        """Return the layers of some segments."""
         return [layer for segment in segments for layer in self.by_segment[id(segment)]]
 
 
 class UnboundStep(Channel):
-    """The reduction of a step with unbound angles: bind the larger step, and then restrict it.
+    """The reduction of a step with unbound angles, which is worked out anew at each set of them.
 
     That is right at all angles, whether or not each generator keeps the reduced space.
+
+    Args:
+        larger: The step that it stands for.
+        bind: Gives the reduced channel of some of that step's segments, at some angles.
+        block_dims: The blocks of the reduced algebra.
+        tol: If given, binding goes through the `layers` where they are that exact, for speed.
     """
 
     def __init__(
         self,
         larger: Channel,
-        restrict: Callable[[Channel], Channel],
+        bind: Callable[[Sequence[Segment], Array], Channel],
         block_dims: tuple[int, ...],
         tol: float | None = None,
     ) -> None:
-        """With a `tol`, binding goes through the `layers` if they are that exact, for speed."""
-        self._larger, self._restrict, self._tol = larger, restrict, tol
+        self._larger, self._bind, self._tol = larger, bind, tol
         self._block_dims, self.dims = block_dims, (sum(block_dims),)
         self.factorization = larger.factorization
+
+    @classmethod
+    def restricting(
+        cls,
+        larger: Channel,
+        restrict: Callable[[Channel], Channel],
+        block_dims: tuple[int, ...],
+        tol: float | None = None,
+    ) -> UnboundStep:
+        """Return the step that binds the larger one, and then restricts it."""
+        return cls(larger, partial(_bind_and_restrict, larger, restrict), block_dims, tol)
 
     @property
     def block_dims(self) -> tuple[int, ...]:
@@ -112,7 +128,7 @@ class UnboundStep(Channel):
         )
         if self._tol and is_small and self.layers and self.layers.error <= self._tol:
             return self._product(self.layers.of(segments), angles)
-        return self._restricted(segments, angles)
+        return self._bind(segments, angles)
 
     @cached_property
     def layers(self) -> Layers | None:
@@ -130,40 +146,46 @@ class UnboundStep(Channel):
                 angles = self.factorization.generic_angles(rng)
                 probe = random_block_diagonal(self.block_dims, rng)
                 found = self._product(layers.of(part), angles).apply(probe)
-                errors.append(spectral_norm(found - self._restricted(part, angles).apply(probe)))
+                errors.append(spectral_norm(found - self._bind(part, angles).apply(probe)))
             return Layers(layers.by_segment, max(errors))
         return None
 
-    def _restricted(self, segments: Sequence[Segment], angles: Array) -> Channel:
-        return self._restrict(self._larger.at(segments, angles))
-
-    def _product(self, layers: Sequence[Layer], angles: Array) -> Channel:
+    def _product(self, layers: Sequence[ReducedLayer], angles: Array) -> Channel:
         bound = [
             layer.rotation(angles[layer.index]) if isinstance(layer, ReducedGenerator) else layer
             for layer in layers
         ]
         return product_of(bound, self.block_dims)
 
-    def _layers_of(self, segment: Segment) -> Iterator[Layer]:
+    def _layers_of(self, segment: Segment) -> Iterator[ReducedLayer]:
         """With only one t nonzero the segment is C exp(−i t H), so a logarithm gives H."""
         count = len(self.factorization.generators)
-        fixed = as_block_channel(self._restricted([segment], np.zeros(count)))
+        fixed = as_block_channel(self._bind([segment], np.zeros(count)))
         for index, generator in enumerate(segment.generators, segment.first):
             angle = _ARC / generator.spread
-            turned = self._restricted([segment], angle * np.eye(1, count, index)[0])
+            turned = self._bind([segment], angle * np.eye(1, count, index)[0])
             phases, vectors = self._logarithm(dagger(_unitary(fixed)) @ _unitary(turned))
             yield ReducedGenerator(index, -phases / angle, vectors)
         unitary = unitary_of(fixed)
         yield fixed if unitary is None else unitary
 
     def _logarithm(self, unitary: Array) -> tuple[Array, Array]:
-        """Eigenphases and eigenvectors, block by block. Each block's own phase means nothing."""
+        """Diagonalise a unitary block by block. Each block's own phase means nothing."""
         phases, vectors = [], []
         for start, end in pairwise(np.cumsum([0, *self.block_dims])):
             triangle, basis = schur(unitary[start:end, start:end], output="complex")
             phases.append(np.angle(np.diagonal(triangle) * np.trace(triangle).conj()))
             vectors.append(basis)
         return np.concatenate(phases), block_diag(*vectors)
+
+
+def _bind_and_restrict(
+    larger: Channel,
+    restrict: Callable[[Channel], Channel],
+    segments: Sequence[Segment],
+    angles: Array,
+) -> Channel:
+    return restrict(larger.at(segments, angles))
 
 
 def _unitary(channel: Channel) -> Array:

@@ -2,29 +2,30 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 from itertools import compress, cycle
 
 from qiskit_qso.algebra.matrices import Rng
 from qiskit_qso.budget import Budget, Meter
-from qiskit_qso.checks import require_bound
+from qiskit_qso.checks import qubits_for, require_bound
 from qiskit_qso.errors import TooLargeError, UnboundError
+from qiskit_qso.finders.basis.sector import find_invariant_sector
+from qiskit_qso.finders.fermions.mode_register import FREE_FERMIONS
+from qiskit_qso.finders.fermions.steps import find_covariance_space
+from qiskit_qso.finders.span.trajectories import find_invariant_span
+from qiskit_qso.finders.spin.steps import find_symmetric_subspace
 from qiskit_qso.model.circuit_channel import CircuitChannel
 from qiskit_qso.model.qso_model import QSOModel
 from qiskit_qso.model.steps import circuits_of
 from qiskit_qso.pauli.decomposition import Decomposer
 from qiskit_qso.pauli.propagation import Propagator
-from qiskit_qso.reduction import dense, subspace
+from qiskit_qso.reduction import dense
 from qiskit_qso.reduction import pauli_stage as pauli
-from qiskit_qso.reduction.basis import reduce_to_basis_states
-from qiskit_qso.reduction.fermion_stage import reduce_to_modes
 from qiskit_qso.reduction.result import Reduction
-from qiskit_qso.reduction.stage import Stage
-from qiskit_qso.reduction.symmetry import reduce_by_symmetry
+from qiskit_qso.reduction.stage import Stage, stage_in_subspace
 
 PauliReduction = Callable[[QSOModel, Sequence[CircuitChannel], Propagator], Stage | None]
 
@@ -62,7 +63,7 @@ sooner on the former, because the subspace stage can still simulate them."""
 
 
 def rounding_level(tol: float) -> float:
-    """The error allowed in one gate: far below the tolerance, since a step has many gates."""
+    """Return the error allowed in one gate: far below the tolerance, since a step has many."""
     return max(tol / 100, 4e-15)
 
 
@@ -72,29 +73,38 @@ def _require_bound_states(model: QSOModel) -> None:
     require_bound(parameters, "the initial state, in each stage after the Pauli stage,")
 
 
+@dataclass
 class Chain:
-    """The state of one reduction: the stages found so far, and why any stopped early."""
+    """The state of one reduction: the stages found so far, and why any stopped early.
 
-    def __init__(
-        self, model: QSOModel, method: Method, tol: float, budget: Budget, rng: Rng, progress: bool
-    ) -> None:
-        self._original, self._method, self._tol = model, method, tol
-        self._budget, self._rng, self._progress = budget, rng, progress
-        self._stages: list[Stage] = []
-        self._set_aside = model.in_gates
-        self._stop_reasons: list[str] = []
-        self._decomposer = Decomposer(rounding_level(tol))
-        self._pauli_meters = defaultdict[PauliReduction, Meter](partial(Meter, "pauli", budget))
+    A Pauli reduction can hide what a later stage looks for. So such a stage is also tried on
+    earlier models of the chain, and where it succeeds it replaces the stages after that model.
+    """
+
+    original: QSOModel
+    method: Method
+    tol: float
+    budget: Budget
+    rng: Rng
+    progress: bool
+    _stages: list[Stage] = field(default_factory=list, init=False)
+    _set_aside: tuple[QSOModel, ...] | None = field(default=None, init=False)
+    _stop_reasons: list[str] = field(default_factory=list, init=False)
+    _pauli_meters: dict[PauliReduction, Meter] = field(default_factory=dict, init=False)
 
     def run(self) -> Reduction:
         """Run every stage that applies, in order."""
         in_own_frame = self.pauli_stage()
         as_circuit = list(self._stages)
-        if self._method.uses_states and self.model.states is not None:
+        if self.method.uses_states and self.model.states is not None:
             if self.model.num_qubits > _VECTOR_QUBITS:
                 self.symmetry_stage(in_own_frame)
-            if self.model.dim > _DENSE_ONLY_DIM:
-                self.basis_stage(min(in_own_frame, len(self._stages)))
+            if self.model.dim > _DENSE_ONLY_DIM and circuits_of(self.model.step):
+                self.basis_stage(in_own_frame)
+            elif self.model.dim > _QUICK_DENSE_DIM and self._stages:
+                # A symmetry that leaves so much may lose to a sector of the circuits before it.
+                before = len(self._stages) - 1
+                self.basis_stage(before, min(before, in_own_frame))
             if self.model.dim > _DENSE_ONLY_DIM:
                 self.subspace_stage()
         # On a large model the dense stage takes minutes, so there the fermions are tried first.
@@ -107,22 +117,23 @@ class Chain:
     @property
     def model(self) -> QSOModel:
         """The model after the last stage found so far."""
-        return self._stages[-1].model if self._stages else self._original
+        return self._model_after(self._stages)
 
     def result(self, *, converged: bool) -> Reduction:
-        """The reduction so far."""
+        """Return the reduction so far."""
+        set_aside = self.original.in_gates if self._set_aside is None else self._set_aside
         reason = None if converged else "; ".join(dict.fromkeys(self._stop_reasons))
         if self._stages and self.model.parameters and not circuits_of(self.model.step):
-            models = [*self._set_aside, self._original, *(stage.model for stage in self._stages)]
+            models = [*set_aside, self.original, *(stage.model for stage in self._stages)]
             self.model.in_gates = tuple(each for each in models if circuits_of(each.step))
-        return Reduction(self._original, tuple(self._stages), self._tol, reason, self._set_aside)
+        return Reduction(self.original, tuple(self._stages), self.tol, reason, set_aside)
 
     def pauli_stage(self) -> int:
         """Drop gates, then qubits. Return how many stages precede any Clifford change of basis."""
-        uses = self._method.uses_outputs, self._method.uses_states
+        uses = self.method.uses_outputs, self.method.uses_states
         gates = list(compress([pauli.keep_light_cone, pauli.drop_trivial_gates], uses))
         frames = list(compress([pauli.trace_out_unobserved_qubits, pauli.taper_symmetries], uses))
-        if self._method.uses_outputs:
+        if self.method.uses_outputs:
             self._repeat([partial(pauli.keep_light_cone, shrink=False)])
         cautious = list(self._stages)
         self._repeat(gates)
@@ -140,63 +151,79 @@ class Chain:
         return in_own_frame
 
     def symmetry_stage(self, in_own_frame: int) -> None:
-        """Run the symmetry stage, also from before any Pauli reduction that may have hidden it."""
-        most = self.model.dim // 4
-        for count in dict.fromkeys([len(self._stages), in_own_frame, 0]):
-            model = self._stages[count - 1].model if count else self._original
-            if not isinstance(step := model.step, CircuitChannel):
-                return
-            with self._attempt("pauli") as meter:
-                if stage := reduce_by_symmetry(
-                    model, step, most, Propagator(self._decomposer, meter)
-                ):
-                    self._set_aside = tuple(each.model for each in self._stages[count:])
-                    self._stages[count:] = [stage]
-                    return
+        """Restrict the model to the Dicke states of qubits that it treats alike."""
 
-    def basis_stage(self, in_own_frame: int) -> None:
-        """Run the basis stage; on failure, retry before the Clifford that may hide a sector."""
-        for count in dict.fromkeys([len(self._stages), in_own_frame]):
-            model = self._stages[count - 1].model if count else self._original
-            if not circuits_of(model.step):
-                return
-            with self._attempt("basis") as meter:
-                _require_bound_states(model)
-                affordable = meter.left / _WORK_PER_LEVEL[model.num_qubits > 24]
-                most = int(min(affordable, self.model.dim - 1, 2**40))
-                zero = self._decomposer.zero
-                if stage := reduce_to_basis_states(model, most, zero, meter, self._rng):
-                    self._set_aside = tuple(each.model for each in self._stages[count:])
-                    self._stages[count:] = [stage]
-                    return
+        def find(model: QSOModel, meter: Meter) -> Stage | None:
+            propagator = Propagator(self._decomposer, meter)
+            found = find_symmetric_subspace(model, self.model.dim // 4, propagator)
+            return stage_in_subspace("symmetry", model, found)
+
+        self._try_after([len(self._stages), in_own_frame, 0], "pauli", find)
+
+    def basis_stage(self, *counts: int) -> None:
+        """Restrict the model, or else that after some number of stages, to its basis states."""
+
+        def find(model: QSOModel, meter: Meter) -> Stage | None:
+            _require_bound_states(model)
+            affordable = meter.left / _WORK_PER_LEVEL[model.num_qubits > 24]
+            most = int(min(affordable, self.model.dim - 1, 2**40))
+            found = find_invariant_sector(model, most, self._decomposer.zero, meter, self.rng)
+            return stage_in_subspace("basis", model, found, keeps_basis=True)
+
+        self._try_after([len(self._stages), *counts], "basis", find)
 
     def subspace_stage(self) -> None:
-        """Run the subspace stage, if the step is a circuit or sparse and has few Kraus branches."""
-        with self._attempt("subspace") as meter:
+        """Restrict the model to the span of its state vectors."""
+        with self._attempt(Meter("subspace", self.budget)) as meter:
             _require_bound_states(self.model)
-            if stage := subspace.reduce_to_subspace(self.model, self._tol, meter, self._rng):
+            found = find_invariant_span(self.model, self.tol, meter, self.rng)
+            if stage := stage_in_subspace("subspace", self.model, found):
                 self._stages.append(stage)
 
     def dense_stage(self) -> bool:
         """Run the dense stage, and return whether it finished within its budget."""
-        with self._attempt("dense") as meter:
+        with self._attempt(Meter("dense", self.budget)) as meter:
             _require_bound_states(self.model)
             dense.require_affordable(self.model.step, meter)
-            for stage in self._method.algorithm(self.model, self._tol, meter, self._rng):
+            for stage in self.method.algorithm(self.model, self.tol, meter, self.rng):
                 self._stages.append(stage)
             return True
         return False
 
     def fermion_stage(self, as_circuit: list[Stage]) -> bool:
         """Start again from the Pauli stage's model, if its free fermions beat all found since."""
-        if self._method.uses_outputs and self.model.dim > _DENSE_ONLY_DIM:
-            with self._attempt("pauli") as meter:
-                model = as_circuit[-1].model if as_circuit else self._original
-                stage = reduce_to_modes(model, self.model, Propagator(self._decomposer, meter))
-                if stage:
-                    self._stages, self._set_aside, self._stop_reasons = [*as_circuit, stage], (), []
-                    return True
+        if not (self.method.uses_outputs and self.model.dim > _DENSE_ONLY_DIM):
+            return False
+        with self._attempt(Meter("pauli", self.budget)) as meter:
+            model = self._model_after(as_circuit)
+            # A register must be no wider than the model so far, and have a smaller algebra.
+            widest = min(self.model.num_qubits, (qubits_for(self.model.algebra_dim) - 1) // 2)
+            found = find_covariance_space(model, widest, Propagator(self._decomposer, meter))
+            if stage := stage_in_subspace("fermion", model, found, facts=(FREE_FERMIONS,)):
+                self._stages, self._set_aside, self._stop_reasons = [*as_circuit, stage], (), []
+                return True
         return False
+
+    @cached_property
+    def _decomposer(self) -> Decomposer:
+        return Decomposer(rounding_level(self.tol))
+
+    def _model_after(self, stages: Sequence[Stage]) -> QSOModel:
+        return stages[-1].model if stages else self.original
+
+    def _try_after(
+        self, counts: Sequence[int], account: str, find: Callable[[QSOModel, Meter], Stage | None]
+    ) -> None:
+        """Try a stage on the circuits after each of some numbers of stages, until it succeeds."""
+        for count in dict.fromkeys(counts):
+            if not circuits_of((model := self._model_after(self._stages[:count])).step):
+                continue
+            with self._attempt(Meter(account, self.budget)) as meter:
+                if stage := find(model, meter):
+                    dropped = [*(self._set_aside or ()), *(s.model for s in self._stages[count:])]
+                    self._set_aside = tuple(each for each in dropped if circuits_of(each.step))
+                    self._stages[count:] = [stage]
+                    return
 
     def _repeat(self, reductions: Sequence[PauliReduction], settled: int = 0) -> None:
         """Apply Pauli reductions in turn up to a fixed point, each with its own budget.
@@ -208,17 +235,17 @@ class Chain:
             if idle == len(reductions) or not (steps := circuits_of(self.model.step)):
                 return
             idle += 1
-            with self._attempt(self._pauli_meters[reduction]) as meter:
+            meter = self._pauli_meters.setdefault(reduction, Meter("pauli", self.budget))
+            with self._attempt(meter):
                 if stage := reduction(self.model, steps, Propagator(self._decomposer, meter)):
                     self._stages.append(stage)
                     idle = 1
 
     @contextmanager
-    def _attempt(self, account: str | Meter) -> Iterator[Meter]:
-        """Give a stage its meter. If the stage cannot finish, record the reason and carry on."""
-        meter = Meter(account, self._budget) if isinstance(account, str) else account
+    def _attempt(self, meter: Meter) -> Iterator[Meter]:
+        """Show a stage's meter. If the stage cannot finish, record the reason and carry on."""
         try:
-            with meter.shown(self._progress):
+            with meter.shown(self.progress):
                 yield meter
         except (TooLargeError, UnboundError) as error:
             self._stop_reasons.append(str(error))

@@ -182,7 +182,8 @@ def _stage(
     cleaned = (without_inverse_pairs(without_pauli_rotations(each)) for each in gates)
     step = with_members(model.step, (CircuitChannel(ops, max(len(kept), 1)) for ops in cleaned))
     states = model.states and [encode(state) for state in model.states]
-    return Stage("pauli", QSOModel(step, states, outputs), encode, propagator.decomposer.rounded)
+    smaller, residual = QSOModel(step, states, outputs), propagator.decomposer.rounded
+    return Stage("pauli", smaller, encode, residual, keeps_basis=True, encodes_unbound=True)
 
 
 def _preparation(program: Program, propagator: Propagator) -> tuple[list[Op], int]:

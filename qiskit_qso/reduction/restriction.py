@@ -53,7 +53,7 @@ def restrict(model: QSOModel, algebra: BlockAlgebra, cutoff: float, tol: float) 
     states = model.states and [encode(state, algebra) for state in model.states]
     when_bound = partial(_restrict_bound_step, algebra=algebra, cutoff=cutoff, tol=tol)
     steps = [
-        UnboundStep(step, when_bound, algebra.block_dims, tol)
+        UnboundStep.restricting(step, when_bound, algebra.block_dims, tol)
         if step.parameters
         else _restrict_step(step, algebra, cutoff)
         for step in members(model.step)

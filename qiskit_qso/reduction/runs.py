@@ -18,7 +18,7 @@ def require_reduction(reduction: Any) -> None:
 
 
 def evolutions_by_stage(reduction: Reduction, state: Any, steps: Any) -> list[Evolution]:
-    """The run from the chosen state, in the original model and after each stage."""
+    """Return the run from the chosen state, in the original model and after each stage."""
     schedule = read_schedule(steps, reduction.original.step)
     models = [reduction.original, *(stage.model for stage in reduction.stages)]
     known = reduction.original.states
@@ -27,8 +27,8 @@ def evolutions_by_stage(reduction: Reduction, state: Any, steps: Any) -> list[Ev
             raise QSOError("the model allows any initial state, so pass one as state")
         states = [reduction.read_state(state)]
         for stage in reduction.stages:
-            if states[-1].parameters and stage.name != "pauli":
-                break  # The other stages need numbers.
+            if states[-1].parameters and not stage.encodes_unbound:
+                break
             states.append(stage.encode(states[-1]))
         return [Evolution(*pair, schedule) for pair in zip(models, states, strict=False)]
     if not (isinstance(state, Integral) and 0 <= int(state) < len(known)):

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
-import numpy as np
-
-from qiskit_qso.algebra.kraus import ROUNDING_WEIGHT
-from qiskit_qso.algebra.matrices import Array
+from qiskit_qso.finders.subspace import Restriction
 from qiskit_qso.model.qso_model import QSOModel
-from qiskit_qso.model.states import FactoredState, State
+from qiskit_qso.model.states import State
+from qiskit_qso.model.steps import with_members
 
 
 @dataclass(frozen=True)
@@ -23,6 +22,8 @@ class Stage:
         encode: The map R from the larger model's states to its own.
         residual: The largest defect that its check measured.
         facts: Further rows of the report.
+        keeps_basis: Whether its basis states are those of qubits, in which gates stay sparse.
+        encodes_unbound: Whether `encode` takes a preparation with unbound angles.
     """
 
     name: str
@@ -30,16 +31,15 @@ class Stage:
     encode: Callable[[State], State]
     residual: float
     facts: tuple[tuple[str, str], ...] = ()
+    keeps_basis: bool = False
+    encodes_unbound: bool = False
 
 
-def subspace_state(inside: Array, whole: Array) -> State:
-    """Apply the map R of a subspace to ρ = F F†. Weight outside the subspace goes to |0⟩.
-
-    Args:
-        inside: The coordinates of F in the subspace's basis.
-        whole: F itself.
-    """
-    lost = np.linalg.norm(whole) ** 2 - np.linalg.norm(inside) ** 2
-    if lost > 10 * ROUNDING_WEIGHT:
-        inside = np.hstack([inside, np.sqrt(lost) * np.eye(len(inside), 1)])
-    return FactoredState(inside)
+def stage_in_subspace(
+    name: str, model: QSOModel, found: Restriction | None, **fields: Any
+) -> Stage | None:
+    """Turn what a finder has found into a stage; None if nothing, or if the outputs do not fit."""
+    if found is None or (outputs := found.subspace.restrict_outputs(model.outputs)) is None:
+        return None
+    smaller = QSOModel(with_members(model.step, found.steps), found.states, outputs)
+    return Stage(name, smaller, found.subspace.encode, found.defect, **fields)

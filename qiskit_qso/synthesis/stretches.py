@@ -15,6 +15,7 @@ from qiskit_qso.checks import require_bound
 from qiskit_qso.circuit.angles import is_unbound, value_of
 from qiskit_qso.circuit.writer import write_circuit
 from qiskit_qso.errors import TooLargeError
+from qiskit_qso.finders.subspace import Rotation
 from qiskit_qso.limits import DEFAULT_TOL, SYNTHESIS_ACCURACY, accuracy_per_step
 from qiskit_qso.model.channel import Channel
 from qiskit_qso.model.evolution import Evolution
@@ -25,7 +26,7 @@ from qiskit_qso.model.unbound_step import ReducedGenerator, UnboundStep
 from qiskit_qso.synthesis.encodings import Encoding, encodings_for
 from qiskit_qso.synthesis.folding import folded_specification
 from qiskit_qso.synthesis.specification import Specification
-from qiskit_qso.synthesis.unbound import Rotation, layered_gates
+from qiskit_qso.synthesis.unbound import layered_gates
 
 Stretch = list[Specification | Rotation]
 """One or more steps, with all that lies between two unbound rotations merged."""

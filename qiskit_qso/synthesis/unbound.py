@@ -7,7 +7,7 @@ RZ gates, each by a multiple of θ.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from qiskit.circuit import ParameterExpression
@@ -17,6 +17,7 @@ from qiskit_qso.algebra.matrices import Array, completed, dagger
 from qiskit_qso.checks import qubits_for
 from qiskit_qso.circuit.operations import Op
 from qiskit_qso.errors import UnboundError
+from qiskit_qso.finders.subspace import Rotation
 from qiskit_qso.pauli.gray_code import multiplexer_gates, walsh_transform
 from qiskit_qso.synthesis.gate_writer import NEGLIGIBLE_ANGLE
 
@@ -25,13 +26,6 @@ _LEAST_FACTOR = 2e-15
 
 _FAINT = 1e-11
 """A term below this share of its layer may be lost in that way."""
-
-
-class Rotation(NamedTuple):
-    """exp(−i angle generator), for a Hermitian matrix and a number or an unbound expression."""
-
-    generator: Array
-    angle: Any
 
 
 def layered_gates(layers: Sequence[Array | Rotation], num_qubits: int) -> list[Op]:

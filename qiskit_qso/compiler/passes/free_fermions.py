@@ -2,37 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.budget import Meter
-from qiskit_qso.checks import qubits_for
 from qiskit_qso.circuit.deferral import deferred
 from qiskit_qso.circuit.operations import cx_total
-from qiskit_qso.circuit.program import PauliString, Program
+from qiskit_qso.circuit.program import IDENTITY, Program
 from qiskit_qso.compiler.passes.final_cliffords import is_clifford, without_final_gates
 from qiskit_qso.compiler.passes.interface import Candidate, Context, Pass
 from qiskit_qso.compiler.passes.measurement import with_measurements
 from qiskit_qso.compiler.passes.repeated_step import reduce_repeated_step
 from qiskit_qso.finders.fermions.gaussian_state import conserved_stabilizers
 from qiskit_qso.finders.fermions.head import Head, gaussian_head, without_opening_cliffords
-from qiskit_qso.finders.fermions.jordan_wigner import Layout, layouts
-from qiskit_qso.finders.fermions.line_graph import Edge
+from qiskit_qso.finders.fermions.jordan_wigner import LineEmbedding, embeddings
 from qiskit_qso.finders.fermions.mode_register import (
+    FREE_FERMIONS,
+    ModeRegister,
     paired_state_gates,
-    register_gates,
-    register_observable,
 )
 from qiskit_qso.finders.fermions.modes import Modes, modes_on_zeros
 from qiskit_qso.finders.fermions.preparation import prepare_gaussian_state
-from qiskit_qso.pauli.observables import expanded, factored, projector_terms, terms_of
+from qiskit_qso.pauli.observables import Terms, expanded, factored, projector_terms, terms_of
 from qiskit_qso.pauli.pruning import without_idle_qubits
 from qiskit_qso.pauli.strings import hermitian, is_negative, mask_of
 from qiskit_qso.pauli.tableau import Tableau
-from qiskit_qso.reduction.fermion_stage import FREE_FERMIONS
 from qiskit_qso.synthesis.peephole import consolidated_cx_count
 
 _METHOD = "free fermions"
@@ -49,7 +46,7 @@ _MANY_MODES, _MANY_PAIRS, _EXCITED = 28, 4, 1e-6
 
 
 def compress_free_fermions(program: Program, context: Context) -> Iterator[Candidate]:
-    """The program with its Gaussian head as matchgates on a line, or on log₂ of its modes."""
+    """Rewrite a program's Gaussian head as matchgates on a line, or on log₂ of its modes."""
     if program.has_long_loop:
         return
     has_register = context.wants_fewest_qubits and program.observables is not None
@@ -76,10 +73,12 @@ def _as_matchgates(
     covariance = head.covariance(modes)
     is_whole = all(op.name == "measure" for op in head.tail)
     gates += cx_total(head.tail)
-    head, choices = _closest_layouts(head, modes, context)
-    ends = [(layout, _after_preparation(program, head, layout, context)) for layout in choices]
-    for layout, rest in sorted(ends, key=lambda end: _cx_count(end[1])):
-        prepared = prepare_gaussian_state(covariance, layout, gates - _cx_count(rest) - 1)
+    head, choices = _closest_embeddings(head, modes, context)
+    ends = [
+        (embedding, _after_preparation(program, head, embedding, context)) for embedding in choices
+    ]
+    for embedding, rest in sorted(ends, key=lambda end: _cx_count(end[1])):
+        prepared = prepare_gaussian_state(covariance, embedding, gates - _cx_count(rest) - 1)
         if prepared is None:
             continue
         result = replace(rest, operations=[*prepared, *rest.operations])
@@ -92,23 +91,27 @@ def _as_matchgates(
         gates = cx_total(prepared) + _cx_count(rest)
 
 
-def _closest_layouts(head: Head, modes: Modes, context: Context) -> tuple[Head, list[Layout]]:
-    """The layouts after the head's Clifford, or after less of it if that saves CX gates."""
+def _closest_embeddings(
+    head: Head, modes: Modes, context: Context
+) -> tuple[Head, list[LineEmbedding]]:
+    """Find the embeddings after the head's Clifford, or after less of it if that is cheaper."""
 
-    def cost(option: tuple[Head, list[Layout]]) -> int:
+    def cost(option: tuple[Head, list[LineEmbedding]]) -> int:
         return min(cx_total(each.clifford) for each in option[1]) + cx_total(option[0].tail)
 
     couplings = set(map(mask_of, {op.qubits for op in head.operations}))
-    whole = head, list(layouts(modes, head.frame, couplings))
+    whole = head, list(embeddings(modes, head.frame, couplings))
     if cost(whole) == cx_total(head.tail):
         return whole
     shorter = without_opening_cliffords(head, context.propagator())
-    return min(whole, (shorter, list(layouts(modes, shorter.frame, couplings))), key=cost)
+    return min(whole, (shorter, list(embeddings(modes, shorter.frame, couplings))), key=cost)
 
 
-def _after_preparation(program: Program, head: Head, layout: Layout, context: Context) -> Program:
-    """The layout's Clifford and the tail. Where the outputs can absorb its CX gates, they do."""
-    rest = replace(program, operations=[*layout.clifford, *head.tail])
+def _after_preparation(
+    program: Program, head: Head, embedding: LineEmbedding, context: Context
+) -> Program:
+    """Join the embedding's Clifford and the tail. The outputs absorb its CX gates if they can."""
+    rest = replace(program, operations=[*embedding.clifford, *head.tail])
     cliffords = (op.name == "measure" or is_clifford(context.decomposer.of(op)) for op in head.tail)
     if rest.cx_total and all(cliffords):
         static = deferred(rest)
@@ -118,7 +121,7 @@ def _after_preparation(program: Program, head: Head, layout: Layout, context: Co
 
 
 def _cx_count(program: Program) -> int:
-    """Its CX gates, with those that it takes to sample its strings."""
+    """Count its CX gates, with those that it takes to sample its strings."""
     return with_measurements(program).program.cx_total
 
 
@@ -142,54 +145,37 @@ def _on_mode_register(program: Program, head: Head, context: Context) -> Candida
     if projector_terms(program) > context.budget.pauli_work:
         return None
     sums = _sums_at_start(program, head)
-    observed = list({string: None for terms in sums for string, _ in terms if string})
+    observed = list({string: None for terms in sums for string, _ in terms if string != IDENTITY})
     if not (
         observed and (found := modes_on_zeros(list(dict.fromkeys([*head.strings, *observed]))))
     ):
         return None
     modes = min(found, key=len)
-    levels, planes = _levels(modes, observed), modes.planes()
-    width = qubits_for(max(levels.values()) // 2 * 2 + 2)
-    if width >= program.num_qubits:
+    register = ModeRegister.of_observed(modes, observed)
+    if (width := register.num_qubits) >= program.num_qubits:
         return None
     Meter("dense", context.budget).require(memory=64 * 4**width)
-
-    def plane(string: PauliString) -> Edge:
-        return levels[planes[string][0]], levels[planes[string][1]]
-
-    rotations = [(*plane(s), angle) for s, angle in head.rotations if planes[s][0] in levels]
-    gates = [*paired_state_gates(width), *register_gates(rotations, width)]
-    strings, observables = factored(
-        [register_observable([(s and plane(s), c) for s, c in terms], width) for terms in sums]
-    )
+    gates = [*paired_state_gates(width), *register.gates(head.rotations)]
+    strings, observables = factored(list(map(register.observable, sums)))
     narrow = Program(gates, width, strings, observables)
     ruled_out = _ruled_out(modes, head.covariance(modes)) if head.is_bound else ()
     return Candidate.of(narrow, _METHOD, facts=_EASY, rules_out=ruled_out)
 
 
-def _sums_at_start(program: Program, head: Head) -> list[list[tuple[PauliString | None, complex]]]:
-    """The observables before the head's Clifford, with None for a term that is constant.
+def _sums_at_start(program: Program, head: Head) -> list[Terms]:
+    """Move the observables before the head's Clifford. A constant term becomes the identity.
 
     A term that flips a conserved stabilizer is zero, and is left out.
     """
     symmetries = Tableau(conserved_stabilizers(head.strings, program.num_qubits))
     rotations, sums = Tableau(head.strings), []
     for observable in expanded(program, program.num_qubits):
-        terms: list[tuple[PauliString | None, complex]] = []
+        terms: Terms = []
         for string, coefficient in terms_of(observable):
             x, z, _ = image = head.frame.image(string)
             if rotations.anticommuting(image) and not symmetries.anticommuting(image):
                 terms.append((hermitian(x, z), -coefficient if is_negative(image) else coefficient))
             elif not (x or rotations.anticommuting(image)):
-                terms.append((None, -coefficient if is_negative(image) else coefficient))
+                terms.append((IDENTITY, -coefficient if is_negative(image) else coefficient))
         sums.append(terms)
     return sums
-
-
-def _levels(modes: Modes, observed: Sequence[PauliString]) -> dict[int, int]:
-    """A level for each mode of an observed component: 2k and 2k + 1 for a pair, or 2k alone."""
-    roots = {modes.roots[modes.edges[string][0]] for string in observed}
-    paired = [mode for pair in modes.pairs() for mode in pair if modes.roots[mode] in roots]
-    levels = {mode: level for level, mode in enumerate(paired)}
-    lone = [m for m, root in enumerate(modes.roots) if root in roots and m not in levels]
-    return levels | {mode: len(paired) + 2 * index for index, mode in enumerate(lone)}

@@ -17,6 +17,7 @@ from qiskit_qso.circuit.program import Program, z_on
 from qiskit_qso.circuit.reader import read_operations
 from qiskit_qso.compiler.passes.interface import Candidate, Context
 from qiskit_qso.cost.settings import settings
+from qiskit_qso.finders.subspace import Rotation
 from qiskit_qso.model.outputs import Outputs, TabulatedOutputs
 from qiskit_qso.pauli.observables import factored
 from qiskit_qso.pauli.pruning import all_zeros
@@ -25,35 +26,33 @@ from qiskit_qso.synthesis.encodings import encodings_for
 from qiskit_qso.synthesis.pieces import piece_for
 from qiskit_qso.synthesis.readout import readout_for
 from qiskit_qso.synthesis.specification import Specification
-from qiskit_qso.synthesis.unbound import Rotation, layered_gates
+from qiskit_qso.synthesis.unbound import layered_gates
 
-ACCURACY = 1e-11
-"""How far a circuit's run in a small space may end from its run in the whole space."""
-
-_MOST_LEVELS = 256
+_MAX_LEVELS = 256
 """A larger space has observables of too many Pauli terms, and matrices of too many gates."""
 
-_LEAST_SAVING = 4
+_MIN_DIMENSION_RATIO = 4
 """A space must be this many times smaller than the whole, or it would only be a simulation."""
 
-_FEWEST_UNBOUND_GATES = 64
+_MIN_UNBOUND_GATES = 64
 """With fewer, a space that could win has so few levels that tapering finds it too, as a rule."""
 
-_ROUNDING = 1e-14
+_OBSERVABLE_ROUNDING = 1e-14
 """An entry of a restricted observable under this share of its norm."""
 
 
 def most_levels(program: Program, context: Context) -> int:
-    """The largest space in which a program could come out smaller."""
+    """Return the dimension of the largest space in which a program could come out smaller."""
     most = min(
-        _MOST_LEVELS * isqrt(int(min(context.effort, 16))), 2**program.num_qubits // _LEAST_SAVING
+        _MAX_LEVELS * isqrt(int(min(context.effort, 16))),
+        2**program.num_qubits // _MIN_DIMENSION_RATIO,
     )
     if context.wants_fewest_qubits or program.num_qubits > context.max_qubits:
         return most
     # A state takes about one CX gate for each level, and an unbound layer one for each pair.
     gates = program.cx_total + 2
     if program.is_parameterized:
-        return min(most, isqrt(gates)) if gates * context.effort >= _FEWEST_UNBOUND_GATES else 0
+        return min(most, isqrt(gates)) if gates * context.effort >= _MIN_UNBOUND_GATES else 0
     return min(most, gates)
 
 
@@ -62,18 +61,10 @@ def checking_rng(context: Context) -> Rng:
     return np.random.default_rng([context.synthesis.seed, 1])
 
 
-def ends_alike(reduced: Array, rows: Array, full: Array, rounding: float = 0.0) -> bool:
-    """Tell whether a run in the basis `rows` has ended in the state of the full run.
-
-    The distance may be `ACCURACY`, plus any `rounding` that the runs themselves add.
-    """
-    return bool(np.linalg.norm(reduced @ rows - full) <= ACCURACY + rounding)
-
-
-def observed_in_space(
+def observe_in_space(
     layers: Sequence[Array | Rotation], matrices: Array, method: str, context: Context
 ) -> Candidate:
-    """A circuit for some layers, of which the first is a column, and for observables' matrices."""
+    """Write a circuit for some layers, the first a column, and for the observables' matrices."""
     dim, outputs = matrices.shape[1], _without_rounding(matrices)
     sums = outputs.paulis()
     if _is_bound(layers):
@@ -82,35 +73,35 @@ def observed_in_space(
         turned = _without_rounding(turn @ matrices @ dagger(turn)).paulis()
         if settings(turned) < settings(sums):
             layers, sums = [*layers, turn], turned
-    gates, width = _gates(layers, (dim,), context)
-    return _rewrite(Program(gates, width, *factored(sums)), dim, method)
+    gates, width = _write_gates(layers, (dim,), context)
+    return _easy_candidate(Program(gates, width, *factored(sums)), dim, method)
 
 
-def sampled_in_space(
+def sample_in_space(
     layers: Sequence[Array | Rotation], dim: int, method: str, context: Context
 ) -> Candidate:
-    """A circuit for the same layers, whose outcome is the number of the level."""
-    gates, width = _gates(layers, (1,) * dim, context)
-    return _rewrite(Program(gates, width, all_zeros(width)), dim, method)
+    """Write a circuit for some layers, whose outcome is the number of the level."""
+    gates, width = _write_gates(layers, (1,) * dim, context)
+    return _easy_candidate(Program(gates, width, all_zeros(width)), dim, method)
 
 
-def measured_in_space(
+def measure_in_space(
     layers: Sequence[Array | Rotation], outputs: Outputs, method: str, context: Context
 ) -> Candidate:
-    """A circuit for the same layers, and for any measurement on their space."""
-    gates, width = _gates(layers, (outputs.dim,), context)
+    """Write a circuit for some layers, and for any measurement on their space."""
+    gates, width = _write_gates(layers, (outputs.dim,), context)
     readout = readout_for(outputs, replace(context.synthesis, dynamic=False))
     gates += read_operations(readout.circuit)
     width = max(width, readout.circuit.num_qubits)
     program = Program(gates, width, [z_on(qubit) for qubit in readout.measured])
-    return replace(_rewrite(program, outputs.dim, method), maps=readout.maps)
+    return replace(_easy_candidate(program, outputs.dim, method), maps=readout.maps)
 
 
 def _is_bound(layers: Sequence[Array | Rotation]) -> bool:
     return not any(isinstance(layer, Rotation) for layer in layers)
 
 
-def _gates(
+def _write_gates(
     layers: Sequence[Array | Rotation], block_dims: tuple[int, ...], context: Context
 ) -> tuple[list[Op], int]:
     width = max(1, qubits_for(sum(block_dims)))
@@ -123,9 +114,9 @@ def _gates(
 
 def _without_rounding(matrices: Array) -> Outputs:
     scales = np.linalg.norm(matrices, 2, axis=(1, 2), keepdims=True)
-    return TabulatedOutputs(np.where(abs(matrices) > _ROUNDING * scales, matrices, 0))
+    return TabulatedOutputs(np.where(abs(matrices) > _OBSERVABLE_ROUNDING * scales, matrices, 0))
 
 
-def _rewrite(program: Program, dim: int, method: str) -> Candidate:
+def _easy_candidate(program: Program, dim: int, method: str) -> Candidate:
     fact = CLASSICALLY_EASY, f"yes: the state stays in {dim:,} dimension(s)"
     return Candidate.of(program, method, facts=(fact,))

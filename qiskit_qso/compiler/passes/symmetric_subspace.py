@@ -21,31 +21,27 @@ from qiskit_qso.circuit.program import PauliString, Program
 from qiskit_qso.compiler.passes.interface import Candidate, Context
 from qiskit_qso.compiler.passes.small_space import (
     checking_rng,
-    ends_alike,
-    measured_in_space,
+    measure_in_space,
     most_levels,
-    observed_in_space,
-    sampled_in_space,
+    observe_in_space,
+    sample_in_space,
 )
 from qiskit_qso.errors import TooLargeError
-from qiskit_qso.finders.sectors.classes import could_be_symmetric, symmetric_layers
-from qiskit_qso.finders.sectors.dicke import DickeSpace
-from qiskit_qso.finders.sectors.generators import Pulse, invariant_subspace, pulses_of
-from qiskit_qso.finders.sectors.layers import elementary_form, layers_of
-from qiskit_qso.finders.sectors.unframing import unframed
-from qiskit_qso.finders.sectors.weights import weight_measurement
+from qiskit_qso.finders.forms import as_local_rotations, elementary_form_of
+from qiskit_qso.finders.span.cutoff import ends_alike
+from qiskit_qso.finders.span.generators import find_generated_span
+from qiskit_qso.finders.spin.classes import could_be_symmetric
+from qiskit_qso.finders.spin.dicke import MAX_DICKE_DIM, DickeSpace, SpinRotation, find_dicke_space
+from qiskit_qso.finders.spin.layers import layers_of
+from qiskit_qso.finders.subspace import Rotation
 from qiskit_qso.model.measurements import Partition, Processed
 from qiskit_qso.pauli.observables import sparse_term
 from qiskit_qso.pauli.pruning import without_idle_qubits
-from qiskit_qso.synthesis.unbound import Rotation
 
-_MOST_DIM = 4096
-"""The largest dimension of the space in which the search starts."""
-
-_MOST_GENERATORS, _LEAST_REPEATS = 16, 2
+_MAX_GENERATORS, _MIN_REPEATS = 16, 2
 """A subspace is looked for under so few generators, if each acts so often on average."""
 
-_SAMPLE, _MOST_DISTINCT = 2000, 0.5
+_SAMPLED_GATES, _MAX_DISTINCT_SHARE = 2000, 0.5
 """Symmetry repeats angles: of so many first gates, at most this share can differ."""
 
 _TRIAL_ANGLES = 1.0, 1e3, 1e6
@@ -58,76 +54,77 @@ _METHOD = "invariant subspace"
 
 
 def restrict_to_invariant_subspace(program: Program, context: Context) -> Iterator[Candidate]:
-    """The program in a space that holds its initial state, and is invariant for all angles."""
+    """Rewrite a program in a space that holds its initial state, and that all angles keep."""
     if not _repeats_its_angles(program) or (static := deferred(program)) is None:
         return
     program = without_idle_qubits(static)
     if not program.is_unitary or (most := most_levels(program, context)) < 1:
         return
-    program = unframed(program, context.decomposer) or program
-    if not could_be_symmetric(program.operations, program.num_qubits, _MOST_DIM):
+    propagator, width = context.propagator(), program.num_qubits
+    program = as_local_rotations(program, propagator) or program
+    if not could_be_symmetric(program.operations, width, MAX_DICKE_DIM):
         return
-    form = elementary_form(program.operations, program.num_qubits, context.propagator())
+    form = elementary_form_of(program, propagator)
     layers, zero = layers_of(form.gates), context.decomposer.zero
-    if not (layers and (found := symmetric_layers(layers, program.num_qubits, zero, _MOST_DIM))):
+    if not (layers and (found := find_dicke_space([layers], width, zero, MAX_DICKE_DIM))):
         return
-    space = DickeSpace(found[0])
-    pulses, strings = pulses_of(found[1], space), form.images(program.strings)
-    for rows in _bases(space, pulses, most, context):
-        if (run := _reduced_run(space, pulses, rows, context)) is None:
+    (space, (rotations,)), strings = found, form.images(program.strings)
+    for rows in _find_bases(space, rotations, most, context):
+        if (run := _restrict_and_check(space, rotations, rows, context)) is None:
             continue
         if program.observables is None:
-            yield from _sampled(space, rows, run, strings, context)
+            yield from _sample_weights(space, rows, run, strings, context)
             continue
         sums = [[sparse_term(term, strings) for term in terms] for terms in program.observables]
         if not any(None in terms for terms in sums):
             require_entries(len(sums) * len(rows) ** 2, "restricting the observables")
-            matrices = np.array([space.observable(filter(None, terms), rows) for terms in sums])
-            yield observed_in_space(run, matrices, _METHOD, context)
+            whole = (space.observable(filter(None, terms)) for terms in sums)
+            matrices = np.array([rows.conj() @ (matrix @ rows.T) for matrix in whole])
+            yield observe_in_space(run, matrices, _METHOD, context)
             return
 
 
 def _repeats_its_angles(program: Program) -> bool:
-    """Whether the first gates share their angles, as permutation symmetry demands.
+    """Tell whether the first gates share their angles, as permutation symmetry demands.
 
     A short and narrow program always passes, since its symmetry may be of another kind.
     """
-    sample = program.operations[:_SAMPLE]
-    if 2**program.num_qubits <= _MOST_DIM and len(program.operations) <= 4 * _SAMPLE:
+    sample = program.operations[:_SAMPLED_GATES]
+    if 2**program.num_qubits <= MAX_DICKE_DIM and len(program.operations) <= 4 * _SAMPLED_GATES:
         return True
     distinct = {op.params for op in sample if not op.clbits}
-    return len(distinct) <= _MOST_DISTINCT * len(sample)
+    return len(distinct) <= _MAX_DISTINCT_SHARE * len(sample)
 
 
-def _bases(
-    space: DickeSpace, pulses: Sequence[Pulse], most: int, context: Context
+def _find_bases(
+    space: DickeSpace, rotations: Sequence[SpinRotation], most: int, context: Context
 ) -> Iterator[Array]:
-    """The smallest invariant subspace, if that saves a qubit; and the Dicke states themselves."""
-    generators = list(dict.fromkeys(pulse.generator for pulse in pulses))
-    if len(generators) <= min(_MOST_GENERATORS, len(pulses) / _LEAST_REPEATS):
+    """Yield the smallest invariant subspace if that saves a qubit, and then the Dicke states."""
+    generators = list(dict.fromkeys(rotation.generator for rotation in rotations))
+    if len(generators) <= min(_MAX_GENERATORS, len(rotations) / _MIN_REPEATS):
         meter, rng = (
             Meter("subspace", context.budget),
             np.random.default_rng(context.synthesis.seed),
         )
         fewer = min(most, 2 ** qubits_for(space.dim) // 2)
         with suppress(TooLargeError):
-            if (rows := invariant_subspace(space, generators, fewer, meter, rng)) is not None:
+            if (rows := find_generated_span(space, generators, fewer, meter, rng)) is not None:
                 yield rows
     if space.dim <= most:
         yield np.eye(space.dim, dtype=complex)
 
 
-def _reduced_run(
-    space: DickeSpace, pulses: Sequence[Pulse], rows: Array, context: Context
+def _restrict_and_check(
+    space: DickeSpace, rotations: Sequence[SpinRotation], rows: Array, context: Context
 ) -> list[Array | Rotation] | None:
-    """The layers in the basis of some rows; None unless that is right at fresh angles too."""
-    restricted = cache(partial(space.restricted, rows))
+    """Write the rotations in the basis of some rows; None unless fresh angles confirm that."""
+    restricted = cache(partial(space.restrict, rows))
     spectrum = cache(lambda generator: np.linalg.eigh(restricted(generator)))
     rng = checking_rng(context)
-    is_bound = all(pulse.parameter is None for pulse in pulses)
+    is_bound = all(rotation.parameter is None for rotation in rotations)
     for size in _TRIAL_ANGLES[: 1 if is_bound or len(rows) == space.dim else None]:
         full, reduced, rounding = np.eye(1, space.dim, dtype=complex), rows[:, 0].conj(), 0.0
-        for generator, factor, parameter in pulses:
+        for generator, factor, parameter in rotations:
             angle = factor if parameter is None else size * rng.uniform(1, 2)
             levels, vectors = spectrum(generator)
             full = space.evolve(full, generator, angle)
@@ -138,10 +135,10 @@ def _reduced_run(
             return None
     if is_bound:
         return [reduced[:, None]]
-    return [rows[:, :1].conj(), *(Rotation(restricted(p.generator), p.angle) for p in pulses)]
+    return [rows[:, :1].conj(), *(Rotation(restricted(r.generator), r.angle) for r in rotations)]
 
 
-def _sampled(
+def _sample_weights(
     space: DickeSpace,
     rows: Array,
     run: Sequence[Array | Rotation],
@@ -149,15 +146,15 @@ def _sampled(
     context: Context,
 ) -> Iterator[Candidate]:
     """The circuit gives each class's number of ones, and decoding places them at random."""
-    if (found := weight_measurement(strings, space.classes)) is None:
+    if (found := space.measurement(strings)) is None:
         return
     axes, maps = found
-    turned = space.turned(rows, axes)
+    turned = space.turn(rows, axes)
     if len(rows) == space.dim:
-        rewrite = sampled_in_space([*run, turned.T], space.dim, _METHOD, context)
+        candidate = sample_in_space([*run, turned.T], space.dim, _METHOD, context)
     else:
         outputs = Partition(np.arange(space.dim)).on_subspace(turned, np.ones(len(rows)))
         if not isinstance(outputs, Processed) and space.dim > len(rows) ** 2:
             return
-        rewrite = measured_in_space(run, outputs, _METHOD, context)
-    yield replace(rewrite, maps=(*rewrite.maps, *maps))
+        candidate = measure_in_space(run, outputs, _METHOD, context)
+    yield replace(candidate, maps=(*candidate.maps, *maps))

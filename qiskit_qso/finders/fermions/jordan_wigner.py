@@ -51,7 +51,7 @@ class Line:
 
 
 @dataclass(frozen=True)
-class Layout:
+class LineEmbedding:
     """Lines of qubits, and the way from them to the circuit's own state.
 
     Attributes:
@@ -65,10 +65,12 @@ class Layout:
     clifford: Sequence[Op]
 
 
-def layouts(modes: Modes, frame: CliffordFrame, couplings: Container[int]) -> Iterator[Layout]:
+def embeddings(
+    modes: Modes, frame: CliffordFrame, couplings: Container[int]
+) -> Iterator[LineEmbedding]:
     """Encodings of a pure state that is followed by a Clifford.
 
-    2n modes have a parity, so they fit on n − 1 qubits. That is the first layout. A second
+    2n modes have a parity, so they fit on n − 1 qubits. That is the first embedding. A second
     keeps the n qubits, where these are the circuit's own.
 
     Args:
@@ -86,9 +88,9 @@ def layouts(modes: Modes, frame: CliffordFrame, couplings: Container[int]) -> It
     for index, path in enumerate(paths):
         others = [link for at, line in enumerate(lines) if at != index for link in line.links]
         lines[index] = _with_spare_mode(path, others) or lines[index]
-    yield _layout(tapered, symmetries, len(frame.qubits))
+    yield _embed(tapered, symmetries, len(frame.qubits))
     if lines != tapered:
-        yield _layout(lines, symmetries, len(frame.qubits))
+        yield _embed(lines, symmetries, len(frame.qubits))
 
 
 def _forward(frame: CliffordFrame) -> Callable[[PauliString], PauliString]:
@@ -159,13 +161,15 @@ def _with_spare_mode(path: Line, others: Sequence[PauliString]) -> Line | None:
     return None
 
 
-def _layout(lines: Sequence[Line], symmetries: Sequence[PauliString], num_qubits: int) -> Layout:
+def _embed(
+    lines: Sequence[Line], symmetries: Sequence[PauliString], num_qubits: int
+) -> LineEmbedding:
     pairs = [string for line in lines for string in line.pairs]
     singles = lightened(kernel(symmetries, map(Tableau(pairs).anticommuting, symmetries)))
     places = _places([*pairs[1::2], *singles], num_qubits)
     gates = [(op.name, op.qubits) for op in clifford_gates(pairs, singles, places)]
     bounds = pairwise([0, *accumulate(len(line.links) // 2 for line in lines)])
-    return Layout(lines, [places[a:b] for a, b in bounds], as_operations(inverse(gates)))
+    return LineEmbedding(lines, [places[a:b] for a, b in bounds], as_operations(inverse(gates)))
 
 
 def _places(strings: Sequence[PauliString], num_qubits: int) -> list[int]:

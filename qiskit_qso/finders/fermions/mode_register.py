@@ -6,7 +6,8 @@ of it. So N modes take log₂ N qubits.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import reduce
 from operator import add
 from typing import Any
@@ -14,31 +15,83 @@ from typing import Any
 import numpy as np
 from qiskit.circuit import ParameterExpression
 from qiskit.quantum_info import SparsePauliOp
+from scipy.linalg import block_diag
 
 from qiskit_qso.algebra.matrices import Array
-from qiskit_qso.checks import require_entries
+from qiskit_qso.checks import qubits_for, require_entries
 from qiskit_qso.circuit.angles import linear_form
 from qiskit_qso.circuit.operations import Op
-from qiskit_qso.circuit.program import IDENTITY
+from qiskit_qso.circuit.program import IDENTITY, PauliString
 from qiskit_qso.finders.fermions.covariance import ModeRotation, layers, rotate_rows
 from qiskit_qso.finders.fermions.line_graph import Edge
+from qiskit_qso.finders.fermions.modes import Modes
+from qiskit_qso.finders.fermions.rotations import PauliRotation
 from qiskit_qso.pauli.gray_code import multiplexer_gates, walsh_transform
 from qiskit_qso.pauli.observables import Terms, to_sum
 from qiskit_qso.pauli.strings import hermitian
+from qiskit_qso.report import CLASSICALLY_EASY
 
 _DEPOLARIZING_KRAUS = np.eye(4, dtype=complex).reshape(4, 2, 2) / np.sqrt(2)
 
 
+FREE_FERMIONS = CLASSICALLY_EASY, "yes: free fermions"
+"""The row of the report."""
+
+
+@dataclass(frozen=True, eq=False)
+class ModeRegister:
+    """Qubits with one level for each of some modes.
+
+    Attributes:
+        planes: For each quadratic string on those modes, the levels a and b of its B(a, b).
+        num_qubits: The width.
+    """
+
+    planes: Mapping[PauliString, Edge]
+    num_qubits: int
+
+    @classmethod
+    def of_all(cls, modes: Modes) -> ModeRegister:
+        """Return the register on which each mode has the level of its own number."""
+        return cls(modes.planes(), qubits_for(len(modes)))
+
+    @classmethod
+    def of_observed(cls, modes: Modes, observed: Iterable[PauliString]) -> ModeRegister:
+        """Return the register of the observed components, for a state that starts as all zeros.
+
+        The modes of each pair get the levels 2k and 2k + 1, and a lone mode gets 2k alone.
+        """
+        roots = {modes.roots[modes.edges[string][0]] for string in observed}
+        paired = [mode for pair in modes.pairs() for mode in pair if modes.roots[mode] in roots]
+        levels = {mode: level for level, mode in enumerate(paired)}
+        lone = [m for m, root in enumerate(modes.roots) if root in roots and m not in levels]
+        levels |= {mode: len(paired) + 2 * index for index, mode in enumerate(lone)}
+        planes = {s: (levels[a], levels[b]) for s, (a, b) in modes.planes().items() if a in levels}
+        return cls(planes, qubits_for(len(paired) + 2 * len(lone)))
+
+    def gates(self, rotations: Iterable[PauliRotation], after: Array | None = None) -> list[Op]:
+        """Restrict some rotations, and perhaps an orthogonal matrix on the modes after them."""
+        turns = [(*self.planes[s], angle) for s, angle in rotations if s in self.planes]
+        if after is not None:
+            after = block_diag(after, np.eye(2**self.num_qubits - len(after)))
+        return _write_gates(turns, self.num_qubits, after)
+
+    def observable(self, terms: Terms) -> SparsePauliOp:
+        """Restrict a sum of quadratic strings and of the identity."""
+        edges = [(None if s == IDENTITY else self.planes[s], value) for s, value in terms]
+        return _write_observable(edges, self.num_qubits)
+
+
 def paired_state_gates(num_qubits: int) -> list[Op]:
-    """Operations that prepare the covariance in which B(2k, 2k + 1) = +1 for every k."""
+    """Return operations that prepare the covariance in which B(2k, 2k + 1) = +1 for every k."""
     mixing = [Op.from_kraus(_DEPOLARIZING_KRAUS, (qubit,)) for qubit in range(1, num_qubits)]
     return [Op("sxdg", (0,)), *mixing]
 
 
-def register_gates(
-    rotations: Iterable[ModeRotation], num_qubits: int, after: Array | None = None
+def _write_gates(
+    rotations: Iterable[ModeRotation], num_qubits: int, after: Array | None
 ) -> list[Op]:
-    """Rotations, and perhaps an orthogonal matrix after them. All that is bound is multiplied out.
+    """Write rotations of levels as gates. All that is bound is multiplied out.
 
     A layer with unbound angles is moved onto levels 2k and 2k + 1, where it is a multiplexed RY.
     """
@@ -62,10 +115,10 @@ def register_gates(
     return operations
 
 
-def register_observable(
+def _write_observable(
     terms: Iterable[tuple[Edge | None, complex]], num_qubits: int
 ) -> SparsePauliOp:
-    """The observable for a sum of bilinears B(a, b), where None stands for the identity."""
+    """Write the observable for a sum of bilinears B(a, b), where None stands for the identity."""
     levels, constant = np.arange(2**num_qubits), 0j
     spectra: dict[int, Array] = {}
     for edge, coefficient in terms:

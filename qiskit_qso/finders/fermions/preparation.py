@@ -11,13 +11,15 @@ import numpy as np
 from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.circuit.operations import Op
 from qiskit_qso.finders.fermions.givens import Disentangler, Matchgate, disentangler
-from qiskit_qso.finders.fermions.jordan_wigner import Layout
+from qiskit_qso.finders.fermions.jordan_wigner import LineEmbedding
 
 
-def prepare_gaussian_state(covariance: Array, layout: Layout, most: int) -> list[Op] | None:
-    """What comes before the layout's Clifford; None if it takes more than `most` CX gates."""
+def prepare_gaussian_state(
+    covariance: Array, embedding: LineEmbedding, most: int
+) -> list[Op] | None:
+    """What comes before the embedding's Clifford; None if it takes more than `most` CX gates."""
     padded, operations = np.pad(covariance, (0, 1)), list[Op]()
-    for line, qubits in zip(layout.lines, layout.qubits, strict=True):
+    for line, qubits in zip(embedding.lines, embedding.qubits, strict=True):
         if not qubits:
             continue
         order = [len(covariance) if mode is None else mode for mode in line.modes]

@@ -1,12 +1,12 @@
-"""For each qubit, the axis along which a conserved number would be counted."""
+"""The choice, for each qubit, of the axis along which a conserved number would be counted."""
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
 
 from qiskit_qso.circuit.operations import Op
-from qiskit_qso.finders.sectors.layers import elementary_form
+from qiskit_qso.circuit.program import Program
+from qiskit_qso.finders.forms import elementary_form, elementary_form_of
 from qiskit_qso.pauli.local_form import NO_AXIS, LocalForm, LocalGate
 from qiskit_qso.pauli.propagation import Propagator
 
@@ -14,26 +14,24 @@ _TURNS_TO_Z = {"X": ("h", "h"), "Y": ("sx", "sxdg")}
 """A gate and its inverse."""
 
 
-def form_in_natural_axes(
-    operations: Sequence[Op], num_qubits: int, propagator: Propagator
-) -> LocalForm:
-    """The local form, with first gates that turn each qubit's natural axis to Z.
+def form_in_natural_axes(program: Program, propagator: Propagator) -> LocalForm:
+    """Return the local form, with first gates that turn each qubit's natural axis to Z.
 
     Moving the Cliffords to the end leaves each qubit in the basis in which it started, and that
     need not be the one in which the state is sparse.
     """
-    form = elementary_form(operations, num_qubits, propagator)
+    form = elementary_form_of(program, propagator)
     axes = {q: axis for q, axis in enumerate(_natural_axes(form)) if axis != "Z"}
     if not axes:
         return form
     turns, inverses = ([Op(_TURNS_TO_Z[a][side], (q,)) for q, a in axes.items()] for side in (0, 1))
-    form = elementary_form([*inverses, *operations], num_qubits, propagator)
+    form = elementary_form([*inverses, *program.operations], program.num_qubits, propagator)
     first = [LocalGate(op.qubits, NO_AXIS, propagator.decomposer.of(op).phases, op) for op in turns]
     return LocalForm([*first, *form.gates], form.frames, form.wires)
 
 
 def _natural_axes(form: LocalForm) -> list[str]:
-    """For each qubit, the Pauli axis that its two-qubit rotations are likeliest to conserve.
+    """Find for each qubit the Pauli axis that its two-qubit rotations are likeliest to conserve.
 
     Equal rotations about XX and YY conserve the sum of Z. A control conserves its own axis.
     """

@@ -1,12 +1,11 @@
-"""The fermion stage: a Gaussian step with quadratic outputs, on one level for each mode."""
+"""A model with a Gaussian step and quadratic outputs, on one level for each mode."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import partial
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.budget import Budget, Meter
@@ -15,11 +14,13 @@ from qiskit_qso.circuit.program import PauliString
 from qiskit_qso.finders.fermions.covariance import covariance_after
 from qiskit_qso.finders.fermions.head import gaussian_head
 from qiskit_qso.finders.fermions.line_graph import root_graphs
-from qiskit_qso.finders.fermions.mode_register import register_gates, register_observable
+from qiskit_qso.finders.fermions.mode_register import ModeRegister
 from qiskit_qso.finders.fermions.modes import Modes, modes_on_zeros, signed_selection
 from qiskit_qso.finders.fermions.rotations import PlainRotationForm, is_rotations
+from qiskit_qso.finders.subspace import Restriction, Subspace
 from qiskit_qso.model.circuit_channel import CircuitChannel
 from qiskit_qso.model.output_strings import in_paulis, strings_in
+from qiskit_qso.model.outputs import Outputs
 from qiskit_qso.model.pauli_outputs import PauliOutputs
 from qiskit_qso.model.qso_model import QSOModel
 from qiskit_qso.model.states import MixedState, PreparedState, State
@@ -27,52 +28,64 @@ from qiskit_qso.pauli.decomposition import Decomposer
 from qiskit_qso.pauli.frame import CliffordFrame
 from qiskit_qso.pauli.propagation import Propagator
 from qiskit_qso.pauli.strings import hermitian
-from qiskit_qso.reduction.stage import Stage
-from qiskit_qso.report import CLASSICALLY_EASY
-
-FREE_FERMIONS = CLASSICALLY_EASY, "yes: free fermions"
-"""The row of the report."""
 
 
-def reduce_to_modes(model: QSOModel, rival: QSOModel, propagator: Propagator) -> Stage | None:
-    """The model of the covariance matrix, if it is smaller than a rival in every way.
+@dataclass(frozen=True, eq=False)
+class CovarianceSpace(Subspace):
+    """The covariance matrix of some modes, as the state of a register with one level for each."""
+
+    modes: Modes
+    levels: ModeRegister
+    zero: float
+
+    def restrict_outputs(self, outputs: Outputs) -> Outputs | None:
+        if not isinstance(sums := in_paulis(outputs), PauliOutputs):
+            return None
+        return PauliOutputs(list(map(self.levels.observable, sums.terms)), like=sums)
+
+    def encode(self, state: State) -> State:
+        require_bound(state.parameters, "the fermion stage")
+        modes, size = self.modes, 2**self.levels.num_qubits
+        covariance = _prepared_covariance(modes, state, self.zero)
+        if covariance is None:
+            covariance = _dense_covariance(modes, state.factor())
+        # Modes of two components have no bilinear, so no output sees their entry.
+        covariance *= np.equal.outer(modes.roots, modes.roots)
+        return MixedState((np.eye(size) - 1j * np.pad(covariance, (0, size - len(modes)))) / size)
+
+
+def find_covariance_space(
+    model: QSOModel, max_qubits: int, propagator: Propagator
+) -> Restriction | None:
+    """Write a model on its covariance matrix, if that takes at most `max_qubits`.
 
     It holds for every initial state, since quadratic outputs see nothing else of a state.
     """
-    step, outputs = model.step, in_paulis(model.outputs)
+    step, outputs, decomposer = model.step, in_paulis(model.outputs), propagator.decomposer
     if not (isinstance(step, CircuitChannel) and isinstance(outputs, PauliOutputs)):
         return None
-    gates = list(map(propagator.decomposer.of, step.operations))
-    if not all(map(is_rotations, gates)):
+    if not all(is_rotations(decomposer.of(operation)) for operation in step.operations):
         return None
-    walk = PlainRotationForm(propagator.frame(step.num_qubits), propagator.decomposer)
-    propagator.meter.spend(len(gates))
+    form = PlainRotationForm(propagator.frame(step.num_qubits), decomposer)
+    propagator.meter.spend(len(step.operations))
     for operation in step.operations:
-        walk.append(operation)
+        form.append(operation)
     observed = [string for string in strings_in(outputs) if any(string[:2])]
-    found = _invariant_modes([*walk.strings, *observed], walk.frame, propagator.meter)
-    if found is None:
+    found = _invariant_modes([*form.strings, *observed], form.frame, propagator.meter)
+    if found is None or not 0 < qubits_for(len(found[0])) <= max_qubits:
         return None
-    width = qubits_for(len(found[0]))
-    if not (0 < width <= rival.num_qubits and 4**width < rival.algebra_dim):
-        return None
-    require_dense(2**width, "the fermions' covariance")
-    (modes, clifford), planes = found, found[0].planes()
-    rotations = [(*planes[string], angle) for string, angle in walk.rotations]
-    padded = block_diag(clifford, np.eye(2**width - len(modes)))
-    reduced = CircuitChannel(register_gates(rotations, width, padded), width)
-    sums = ([(planes.get(string), c) for string, c in terms] for terms in outputs.terms)
-    outputs = PauliOutputs([register_observable(terms, width) for terms in sums], like=outputs)
-    encode = partial(_encode, modes, 2**width, propagator.decomposer.zero)
-    states = model.states and list(map(encode, model.states))
-    smaller, residual = QSOModel(reduced, states, outputs), propagator.decomposer.rounded
-    return Stage("fermion", smaller, encode, residual, (FREE_FERMIONS,))
+    (modes, clifford), register = found, ModeRegister.of_all(found[0])
+    require_dense(2**register.num_qubits, "the fermions' covariance")
+    small = CircuitChannel(register.gates(form.rotations, clifford), register.num_qubits)
+    space = CovarianceSpace(modes, register, decomposer.zero)
+    states = model.states and list(map(space.encode, model.states))
+    return Restriction(space, [small], states, decomposer.rounded)
 
 
 def _invariant_modes(
     strings: Sequence[PauliString], clifford: CliffordFrame, meter: Meter
 ) -> tuple[Modes, Array] | None:
-    """Modes in which some strings are quadratic and which a Clifford permutes, and its matrix.
+    """Find modes in which some strings are quadratic and that a Clifford permutes by a matrix.
 
     No cycle may depend on the state. Tapering has turned those of a ring into the identity.
     """
@@ -100,18 +113,8 @@ def _invariant_modes(
     return None
 
 
-def _encode(modes: Modes, size: int, zero: float, state: State) -> State:
-    require_bound(state.parameters, "the fermion stage")
-    covariance = _prepared_covariance(modes, state, zero)
-    if covariance is None:
-        covariance = _dense_covariance(modes, state.factor())
-    # Modes of two components have no bilinear, so no output sees their entry.
-    covariance *= np.equal.outer(modes.roots, modes.roots)
-    return MixedState((np.eye(size) - 1j * np.pad(covariance, (0, size - len(modes)))) / size)
-
-
 def _prepared_covariance(modes: Modes, state: State, zero: float) -> Array | None:
-    """The covariance at any width, if the state's preparation is Cliffords and Gaussian gates."""
+    """Find the covariance at any width, if the preparation is Cliffords and Gaussian gates."""
     if not isinstance(state, PreparedState):
         return None
     propagator = Propagator(Decomposer(zero), Meter("pauli", Budget(pauli_work=float("inf"))))
@@ -130,7 +133,7 @@ def _prepared_covariance(modes: Modes, state: State, zero: float) -> Array | Non
 
 
 def _dense_covariance(modes: Modes, factor: Array) -> Array:
-    """The covariance of F F†, from the overlaps of the vectors B(root, a) F."""
+    """Find the covariance of F F†, from the overlaps of the vectors B(root, a) F."""
     require_entries(len(modes) * factor.size, "the initial state's covariance")
     levels, images = np.arange(len(factor)), []
     for x, z, turns in modes.paths:

@@ -8,21 +8,21 @@ from math import comb, prod
 from typing import Any
 
 from qiskit_qso.circuit.operations import Op
-from qiskit_qso.finders.sectors.layers import Layer
+from qiskit_qso.finders.spin.layers import MonomialLayer
 from qiskit_qso.pauli.strings import mask_of
 
-Orbit = tuple[tuple[int, str], ...]
+MonomialOrbit = tuple[tuple[int, str], ...]
 """The sum of a monomial over all exchanges within classes: the class and letter of each factor."""
 
-SymmetricLayer = dict[tuple[Any, Orbit], float]
-"""A `Layer` with one term for each orbit."""
+SymmetricLayer = dict[tuple[Any, MonomialOrbit], float]
+"""A `MonomialLayer` with one term for each orbit."""
 
 _SORTED_DIGITS = 12
 """Qubits are sorted into classes by this many decimals of their angles. The check is exact."""
 
 
-def could_be_symmetric(operations: Iterable[Op], num_qubits: int, most: int) -> bool:
-    """A quick necessary test: the qubits of a class have the same partners in other classes."""
+def could_be_symmetric(operations: Iterable[Op], num_qubits: int, max_dim: int) -> bool:
+    """Test quickly whether enough qubits have the same partners, as those of a class must."""
     partners = [0] * num_qubits
     for qubits in {operation.qubits for operation in operations}:
         for qubit in qubits:
@@ -30,20 +30,20 @@ def could_be_symmetric(operations: Iterable[Op], num_qubits: int, most: int) -> 
     apart = Counter(partners)
     joined = Counter(each | 1 << qubit for qubit, each in enumerate(partners) if apart[each] == 1)
     sizes = [*(size for size in apart.values() if size > 1), *joined.values()]
-    return prod(size + 1 for size in sizes) <= most
+    return prod(size + 1 for size in sizes) <= max_dim
 
 
-def symmetric_layers(
-    layers: Sequence[Layer], num_qubits: int, zero: float, most: int
+def find_classes(
+    layers: Sequence[MonomialLayer], num_qubits: int, zero: float, max_dim: int
 ) -> tuple[list[int], list[SymmetricLayer]] | None:
-    """Each qubit's class, and the layers by orbits; None if the space has over `most` dimensions.
+    """Find each qubit's class, and the layers by orbits; None if the space is too large.
 
     Args:
         layers: The circuit.
         num_qubits: Its width.
         zero: Angles that differ by no more count as equal. An unbound parameter may be in any
             unit, so its coefficients are compared with the largest of them.
-        most: The largest product of Dicke spaces that is of use.
+        max_dim: The largest product of Dicke spaces that is of use.
     """
     colours: list[Any] = [0] * num_qubits
     units = _units(layers)
@@ -56,16 +56,16 @@ def symmetric_layers(
     while True:
         numbers: dict[Any, int] = {}
         classes = [numbers.setdefault(colour, len(numbers)) for colour in colours]
-        if prod(size + 1 for size in Counter(classes).values()) > most:
+        if prod(size + 1 for size in Counter(classes).values()) > max_dim:
             return None
-        found = [by_orbits(layer, classes, zero, units) for layer in layers]
+        found = [group_by_orbits(layer, classes, zero, units) for layer in layers]
         if not (broken := set().union(*(each for _, each in found))):
             return classes, [orbits for orbits, _ in found]
         colours = [(qubit,) if own in broken else own for qubit, own in enumerate(classes)]
 
 
-def _units(layers: Iterable[Layer]) -> dict[Any, float]:
-    """The largest coefficient of each unbound parameter; and one radian for bound angles."""
+def _units(layers: Iterable[MonomialLayer]) -> dict[Any, float]:
+    """Return the largest coefficient of each unbound parameter, and one for bound angles."""
     largest: dict[Any, float] = defaultdict(float)
     for layer in layers:
         for (parameter, _), coefficient in layer.items():
@@ -73,8 +73,8 @@ def _units(layers: Iterable[Layer]) -> dict[Any, float]:
     return {parameter: size or 1.0 for parameter, size in largest.items()} | {None: 1.0}
 
 
-def _orbit_size(orbit: Orbit, sizes: Mapping[int, int]) -> int:
-    """How many monomials an orbit has, for classes of some sizes."""
+def _orbit_size(orbit: MonomialOrbit, sizes: Mapping[int, int]) -> int:
+    """Count the monomials of an orbit, for classes of some sizes."""
     left, count = dict(sizes), 1
     for (owner, _), factors in Counter(orbit).items():
         count *= comb(left[owner], factors)
@@ -82,12 +82,15 @@ def _orbit_size(orbit: Orbit, sizes: Mapping[int, int]) -> int:
     return count
 
 
-def by_orbits(
-    layer: Layer, classes: Sequence[int], zero: float, units: Mapping[Any, float] | None = None
+def group_by_orbits(
+    layer: MonomialLayer,
+    classes: Sequence[int],
+    zero: float,
+    units: Mapping[Any, float] | None = None,
 ) -> tuple[SymmetricLayer, set[int]]:
-    """A layer by its orbits, and the classes of those that are incomplete or uneven."""
+    """Group a layer by orbits, and find the classes of those that are incomplete or uneven."""
     units = units or _units([layer])
-    members: dict[tuple[Any, Orbit], list[float]] = defaultdict(list)
+    members: dict[tuple[Any, MonomialOrbit], list[float]] = defaultdict(list)
     for (parameter, monomial), coefficient in layer.items():
         if abs(coefficient) > zero * units[parameter]:
             orbit = tuple(sorted([(classes[qubit], letter) for qubit, letter in monomial]))

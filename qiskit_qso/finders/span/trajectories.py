@@ -1,4 +1,4 @@
-"""The subspace stage: restrict a model to an invariant subspace that contains its state vectors.
+"""An invariant subspace that contains a model's state vectors, found from their trajectories.
 
 Arnoldi iteration would amplify rounding at each step, and follow it into directions that the state
 never reaches. So the basis comes from the singular vectors of whole trajectories (proper orthogonal
@@ -24,18 +24,21 @@ from qiskit_qso.algebra.snapshots import Snapshots, SparseSketch
 from qiskit_qso.budget import Meter
 from qiskit_qso.circuit.simulation.vectors import Branch, VectorCircuit
 from qiskit_qso.errors import TooLargeError
+from qiskit_qso.finders.span.cutoff import truncated_svd
+from qiskit_qso.finders.spin.steps import SpinStep, SpinVectors
+from qiskit_qso.finders.subspace import Restriction, Subspace, project_state
 from qiskit_qso.limits import MAX_DENSE_DIM, MAX_VECTOR_QUBITS, VALIDATION_ACCURACY
 from qiskit_qso.model.channel import Channel, KrausChannel
 from qiskit_qso.model.circuit_channel import CircuitChannel
+from qiskit_qso.model.outputs import Outputs
 from qiskit_qso.model.products import unitary_of
 from qiskit_qso.model.qso_model import QSOModel
 from qiskit_qso.model.sparse_channel import SparseChannel, SparseVectors
 from qiskit_qso.model.states import State
-from qiskit_qso.model.steps import CHECKED_ANGLES, generic_steps, is_fixed, members, with_members
+from qiskit_qso.model.steps import CHECKED_ANGLES, generic_steps, is_fixed, members
 from qiskit_qso.model.unbound_step import UnboundStep
-from qiskit_qso.reduction.stage import Stage, subspace_state
 
-VectorStep = VectorCircuit | SparseVectors
+VectorStep = VectorCircuit | SparseVectors | SpinVectors
 
 _MAX_BRANCHES = 64
 """The most branches that a step may have: each is simulated on every basis vector."""
@@ -69,7 +72,7 @@ _STEPS_PER_DRAW = 4
 
 
 @dataclass(frozen=True)
-class _InvariantSubspace:
+class _Fit:
     """The steps on the subspace whose orthonormal basis is the rows of the snapshots.
 
     Attributes:
@@ -83,11 +86,50 @@ class _InvariantSubspace:
     defect: float
 
 
-def reduce_to_subspace(model: QSOModel, tol: float, meter: Meter, rng: Rng) -> Stage | None:
+@dataclass(frozen=True, eq=False)
+class VectorSpan(Subspace):
+    """The span of some orthonormal rows.
+
+    Attributes:
+        rows: The basis.
+        weights: The state's typical amplitude on each row.
+        tol: How far a step may leave the span.
+    """
+
+    rows: Array
+    weights: Array
+    tol: float
+
+    def restrict_step(self, step: Channel) -> Channel:
+        """Restrict a bound step that keeps the span, and check that it does."""
+        vectors, rows = _on_vectors(step), self.rows
+
+        def image(unit: Array, branch: Branch) -> tuple[Array, float]:
+            (vector,) = vectors.run(unit @ rows, [branch])
+            inside = (rows @ vector.conj()).conj()
+            return inside, float(np.linalg.norm(vector - inside @ rows))
+
+        kraus, leak = _tabulate(vectors, len(rows), image)
+        if leak > max(self.tol, VALIDATION_ACCURACY):
+            raise TooLargeError(f"at these angles the step leaves the subspace by {leak:.1g}")
+        return KrausChannel(kraus, (len(rows),), Channel.flaw)
+
+    def restrict_outputs(self, outputs: Outputs) -> Outputs:
+        return outputs.on_subspace(self.rows, self.weights)
+
+    def encode(self, state: State) -> State:
+        return self.project(state.factor())
+
+    def project(self, factor: Array) -> State:
+        """Encode the state F F†."""
+        return project_state((self.rows @ factor.conj()).conj(), factor)
+
+
+def find_invariant_span(model: QSOModel, tol: float, meter: Meter, rng: Rng) -> Restriction | None:
     """Restrict the model to an invariant subspace of at most half its dimension.
 
     Returns:
-        The stage, or None unless each step is a circuit or sparse, and has few Kraus branches.
+        None unless each step can be applied to vectors, and has few Kraus branches.
 
     Raises:
         TooLargeError: If no subspace is found within the budget.
@@ -98,28 +140,25 @@ def reduce_to_subspace(model: QSOModel, tol: float, meter: Meter, rng: Rng) -> S
     if not all(map(_acts_on_vectors, samples)):
         return None
     vectors = [_on_vectors(sample) for sample in samples]
-    if max(map(count_branches, vectors)) > _MAX_BRANCHES:
+    if max(map(_count_branches, vectors)) > _MAX_BRANCHES:
         return None
     work = sum(step.work for step in vectors)
     meter.require(work=4 * work, memory=(_WORKING_VECTORS + 3) * 16 * model.dim)
     factors = [state.factor() for state in model.states]
     search = _start_search(model.step, vectors, factors, tol, meter, rng)
-    subspace = search.run(partial(_is_cyclic, samples, factors, tol, meter, rng.spawn(1)[0]))
-    rows, kraus = search.snapshots.rows, iter(subspace.kraus)
+    fit = search.run(partial(_is_cyclic, samples, factors, tol, meter, rng.spawn(1)[0]))
+    span, kraus = VectorSpan(search.snapshots.rows, fit.weights, tol), iter(fit.kraus)
     small = [
-        UnboundStep(step, partial(_restrict, rows, tol), (len(rows),), tol)
+        UnboundStep.restricting(step, span.restrict_step, (len(span.rows),), tol)
         if step.parameters
-        else KrausChannel(next(kraus), (len(rows),), Channel.flaw)
+        else KrausChannel(next(kraus), (len(span.rows),), Channel.flaw)
         for step in steps
     ]
-    states = [_projected(rows, factor) for factor in factors]
-    outputs = model.outputs.on_subspace(rows, subspace.weights)
-    reduced = QSOModel(with_members(model.step, small), states, outputs)
-    return Stage("subspace", reduced, partial(_encode, rows), subspace.defect)
+    return Restriction(span, small, list(map(span.project, factors)), fit.defect)
 
 
 def _sample(step: Channel, rng: Rng) -> Channel:
-    """A whole step, at random angles if it has unbound ones."""
+    """Return a whole step, at random angles if it has unbound ones."""
     if not step.parameters:
         return step
     return step.at(step.factorization.segments, step.factorization.generic_angles(rng))
@@ -127,35 +166,20 @@ def _sample(step: Channel, rng: Rng) -> Channel:
 
 def _acts_on_vectors(step: Channel) -> bool:
     is_circuit = isinstance(step, CircuitChannel) and step.num_qubits <= MAX_VECTOR_QUBITS
-    return is_circuit or isinstance(step, SparseChannel)
+    return is_circuit or isinstance(step, SparseChannel | SpinStep)
 
 
 def _on_vectors(step: Channel) -> VectorStep:
-    if isinstance(step, SparseChannel):
+    if isinstance(step, SparseChannel | SpinStep):
         return step.on_vectors()
     assert isinstance(step, CircuitChannel)
     return VectorCircuit(step.operations, step.num_qubits)
 
 
-def _restrict(rows: Array, tol: float, step: Channel) -> Channel:
-    """A step at given angles, on a subspace that it keeps at all angles."""
-    vectors = _on_vectors(step)
-
-    def image(unit: Array, branch: Branch) -> tuple[Array, float]:
-        (vector,) = vectors.run(unit @ rows, [branch])
-        inside = (rows @ vector.conj()).conj()
-        return inside, float(np.linalg.norm(vector - inside @ rows))
-
-    kraus, leak = _tabulated(vectors, len(rows), image)
-    if leak > max(tol, VALIDATION_ACCURACY):
-        raise TooLargeError(f"at these angles the step leaves the subspace by {leak:.1g}")
-    return KrausChannel(kraus, (len(rows),), Channel.flaw)
-
-
-def _tabulated(
+def _tabulate(
     step: VectorStep, dim: int, image: Callable[[Array, Branch], tuple[Array, float]]
 ) -> tuple[Array, float]:
-    """A step's Kraus operators and largest leak, given both for any vector and any branch."""
+    """Find a step's Kraus operators and largest leak, given both for any vector and branch."""
     images = [image(unit, branch) for branch in _branches(step) for unit in np.eye(dim)]
     stacked = np.array([inside for inside, _ in images]).reshape(-1, dim, dim)
     kraus = minimal_kraus(stacked.swapaxes(1, 2))
@@ -166,14 +190,6 @@ def _tabulated(
 
 def _branches(step: VectorStep) -> Iterator[Branch]:
     return product(*(np.eye(len(kraus)) for kraus in step.channels))
-
-
-def _encode(rows: Array, state: State) -> State:
-    return _projected(rows, state.factor())
-
-
-def _projected(rows: Array, factor: Array) -> State:
-    return subspace_state((rows @ factor.conj()).conj(), factor)
 
 
 def _start_search(
@@ -200,7 +216,7 @@ def _start_search(
 def _is_cyclic(
     steps: Sequence[Channel], factors: list[Array], tol: float, meter: Meter, rng: Rng
 ) -> bool:
-    """Whether a test on the steps' product shows that the initial vectors reach the whole space."""
+    """Test on the steps' product whether the initial vectors reach the whole space."""
     dim = steps[0].dim
     if dim > MAX_DENSE_DIM or _DENSE_TEST_MATRICES * 16 * dim**2 > meter.memory:
         return False
@@ -236,7 +252,7 @@ class _Search:
         self._pairs = np.zeros((0, 2 * snapshots.sketches.shape[1]), complex)
         self._num_snapshots = len(starts)
 
-    def run(self, is_cyclic: Callable[[], bool]) -> _InvariantSubspace:
+    def run(self, is_cyclic: Callable[[], bool]) -> _Fit:
         """Lengthen the trajectories until their span is invariant.
 
         Args:
@@ -293,12 +309,12 @@ class _Search:
                 self._pairs = dagger(mixing) @ self._pairs
 
     def _generic_steps(self) -> list[VectorStep]:
-        """The fixed steps, and then the others at fresh angles."""
+        """Return the fixed steps, and then the others at fresh angles."""
         drawn = (each for step in self._unbound for each in generic_steps(step, self._rng))
         return [*self._fixed, *map(_on_vectors, drawn)]
 
     def _trajectory(self, vector: Array, count: int) -> list[Array]:
-        """The vector after each of some steps, which are drawn at random if there is a choice."""
+        """Apply some steps, drawn at random if there is a choice, and return each vector."""
         if len(self._fixed) == 1 and not self._unbound:
             (step,) = self._fixed
             return self._simulate(step, vector, [self._generic_branch(step) for _ in range(count)])
@@ -312,7 +328,7 @@ class _Search:
             images.append(vector)
         return images
 
-    def _fit_unitary(self, directions: Array) -> _InvariantSubspace | None:
+    def _fit_unitary(self, directions: Array) -> _Fit | None:
         """Fit a unitary by dynamic mode decomposition, and test it on a generic later state.
 
         The state's amplitude on each eigenvector never changes. An eigenvector of small amplitude
@@ -342,7 +358,7 @@ class _Search:
         defect = float(np.linalg.norm(self._simulate(self._fixed[0], probe, [()])[0] - expected))
         return self._accept([np.diag(phases)[None]], weights, defect, to_basis)
 
-    def _fit_kraus(self) -> _InvariantSubspace | None:
+    def _fit_kraus(self) -> _Fit | None:
         """Tabulate every branch on the span, if each step keeps a generic vector in it."""
         to_basis, rows = self._orthonormalizer(), self.snapshots.rows
 
@@ -359,20 +375,20 @@ class _Search:
                 leaks.append(image(step, probe / np.linalg.norm(probe), branch)[1])
                 if leaks[-1] > self._tol:
                     return None
-        tables = [_tabulated(step, len(rows), partial(image, step)) for step in self._fixed]
+        tables = [_tabulate(step, len(rows), partial(image, step)) for step in self._fixed]
         defect = max([leak for _, leak in tables] + (leaks if self._unbound else []))
         return self._accept([kraus for kraus, _ in tables], np.ones(len(rows)), defect, to_basis)
 
     def _accept(
         self, kraus: Sequence[Array], weights: Array, defect: float, to_basis: Array
-    ) -> _InvariantSubspace | None:
+    ) -> _Fit | None:
         """If the defect is within the tolerance, make the snapshots the subspace's basis."""
         inside = self._coordinates_of_starts(to_basis) @ to_basis @ self.snapshots.sketches
         defect = max(defect, np.linalg.norm(self._start_sketches - inside, axis=1).max())
         if not defect <= self._tol:
             return None
         self.snapshots.recombine(to_basis)
-        return _InvariantSubspace(kraus, weights, defect)
+        return _Fit(kraus, weights, defect)
 
     def _coordinates_of_starts(self, to_basis: Array) -> Array:
         sketches = to_basis @ self.snapshots.sketches
@@ -385,11 +401,7 @@ class _Search:
         return solve_triangular(lower, np.eye(len(lower)), lower=True)
 
     def _truncated_svd(self) -> tuple[Array, Array, Array]:
-        mixing, singular_values, directions = np.linalg.svd(
-            self.snapshots.sketches, full_matrices=False
-        )
-        kept = singular_values > self._tol * np.sqrt(self._num_snapshots) / 4
-        return mixing[:, kept], singular_values[kept], directions[kept]
+        return truncated_svd(self.snapshots.sketches, self._num_snapshots, self._tol)
 
     def _compress(self) -> None:
         """Replace the snapshots by their singular vectors above the tolerance."""
@@ -407,6 +419,6 @@ class _Search:
         return TooLargeError(f"the state leaves every subspace of {self._max_dim} dimensions")
 
 
-def count_branches(step: VectorStep) -> int:
-    """The number of ways to choose one Kraus operator from each channel of a step."""
+def _count_branches(step: VectorStep) -> int:
+    """Count the ways to choose one Kraus operator from each channel of a step."""
     return prod(map(len, step.channels))

@@ -1,9 +1,9 @@
-"""The basis stage: restrict a model to the computational basis states that it ever reaches."""
+"""A sector of computational basis states, and the one that a model's steps never leave."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 
 import numpy as np
@@ -11,22 +11,26 @@ import numpy as np
 from qiskit_qso.algebra.matrices import Array, Rng
 from qiskit_qso.budget import Budget, Meter
 from qiskit_qso.checks import require_dense, require_entries
+from qiskit_qso.circuit.program import Observable, PauliString
 from qiskit_qso.errors import TooLargeError
-from qiskit_qso.model.channel import Channel
-from qiskit_qso.model.circuit_channel import CircuitChannel
-from qiskit_qso.model.qso_model import QSOModel
-from qiskit_qso.model.sparse_channel import SparseChannel, apply_layer
-from qiskit_qso.model.states import MixedState, PreparedState, State
-from qiskit_qso.model.steps import generic_steps, members, with_members
-from qiskit_qso.model.unbound_step import UnboundStep
-from qiskit_qso.reduction.sparse_walk import (
+from qiskit_qso.finders.basis.sparse_walk import (
     LocalChannel,
     Propagation,
     local_channels,
     propagate_support,
     sparse_matrix,
 )
-from qiskit_qso.reduction.stage import Stage, subspace_state
+from qiskit_qso.finders.subspace import Restriction, Subspace, project_state
+from qiskit_qso.model.channel import Channel
+from qiskit_qso.model.circuit_channel import CircuitChannel
+from qiskit_qso.model.outputs import Outputs
+from qiskit_qso.model.pauli_outputs import matrix_on_levels
+from qiskit_qso.model.qso_model import QSOModel
+from qiskit_qso.model.sparse_channel import SparseChannel, apply_layer
+from qiskit_qso.model.states import MixedState, PreparedState, State
+from qiskit_qso.model.steps import generic_steps, members
+from qiskit_qso.model.unbound_step import UnboundStep
+from qiskit_qso.pauli.observables import expanded_term
 
 _MAX_TRACE_ERROR = 100
 """The trace that a step may lose, in units of the amplitude cutoff. That equals the tolerance."""
@@ -44,13 +48,67 @@ _MAX_ENCODED_SUPPORT = 2**16
 """The most basis states of a circuit's state that `Reduction.encode` follows."""
 
 
-def reduce_to_basis_states(
+@dataclass(frozen=True, eq=False)
+class BasisSector(Subspace):
+    """The span of some basis states.
+
+    Attributes:
+        basis: The states, as integers whose bit q is the value of qubit q.
+        cutoff: The largest amplitude that counts as zero.
+    """
+
+    basis: Sequence[int]
+    cutoff: float
+
+    def restrict_step(self, step: Channel) -> Channel:
+        """Restrict a bound circuit that keeps the sector."""
+        meter, rng = Meter("basis", Budget(basis_work=np.inf)), np.random.default_rng(0)
+        most = max(_MAX_ENCODED_SUPPORT, _TRANSIENT_FACTOR**2 * len(self.basis))
+        channels = _local_channels(step, self.cutoff)
+        walk = propagate_support(channels, self.basis, most, self.cutoff, meter, rng, record=True)
+        return _recorded_step(walk, self.basis, self.cutoff)[0]
+
+    def restrict_outputs(self, outputs: Outputs) -> Outputs:
+        return outputs.on_levels(self.basis)
+
+    def restrict_observable(self, terms: Observable, strings: Sequence[PauliString]) -> Array:
+        """Return the matrix of a program's observable.
+
+        Projectors onto basis states are applied as they are, and only others are expanded.
+        """
+        plain = [(strings[term.string], term.coefficient) for term in terms if not term.projectors]
+        total: Array = matrix_on_levels(plain, self.basis).toarray()
+        for term in (term for term in terms if term.projectors):
+            diagonal = [strings[index] for index in term.projectors if not strings[index][0]]
+            others = tuple(index for index in term.projectors if strings[index][0])
+            require_entries(2 ** len(others) * len(self.basis), "expanding the projectors")
+            rest = matrix_on_levels(
+                expanded_term(term._replace(projectors=others), strings), self.basis
+            )
+            total += rest.toarray() * ~self.outcomes(diagonal).any(axis=1)
+        return total
+
+    def outcomes(self, strings: Sequence[PauliString]) -> Array:
+        """Tell, for each basis state, which of some diagonal strings are −1 on it."""
+        signs = [[((z & b).bit_count() + k // 2) % 2 for _, z, k in strings] for b in self.basis]
+        return np.array(signs, bool)
+
+    def encode(self, state: State) -> State:
+        if not isinstance(state, PreparedState):
+            factor = state.factor()
+            return project_state(factor[self.basis], factor)
+        meter, rng = Meter("basis", Budget()), np.random.default_rng(0)
+        found = _sparse_factor(state, _MAX_ENCODED_SUPPORT, self.cutoff, meter, rng)
+        return _in_basis(self.basis, *found)
+
+
+def find_invariant_sector(
     model: QSOModel, max_states: int, cutoff: float, meter: Meter, rng: Rng
-) -> Stage | None:
-    """Find the reachable basis states by breadth-first search, and keep only those.
+) -> Restriction | None:
+    """Find the basis states that a model reaches, by breadth-first search.
 
     Returns:
-        The stage, or None if every basis state is reached.
+        The model on those, or None if every basis state is reached.
 
     Raises:
         TooLargeError: If there are over `max_states`, or the budget runs out.
@@ -70,7 +128,7 @@ def reduce_to_basis_states(
     fixed = {step: _local_channels(step, cutoff) for step in steps if not step.parameters}
 
     def walks(support: Sequence[int], *, record: bool) -> dict[Channel, Propagation]:
-        """What each step, at fresh angles, does to some basis states."""
+        """Follow some basis states through each step, at fresh angles."""
         return {
             step: propagate(
                 fixed[step] if step in fixed else _local_channels(step, cutoff),
@@ -99,28 +157,25 @@ def reduce_to_basis_states(
         checks = walks(basis, record=True)
         if not (frontier := add(checks.values())):
             break
-    recorded = {step: _recorded(check, basis, cutoff) for step, check in checks.items()}
-    when_bound = partial(_restrict, basis, cutoff)
-    dynamics = with_members(
-        model.step,
-        (
-            recorded[step][0] if step in fixed else UnboundStep(step, when_bound, (len(basis),))
-            for step in steps
-        ),
-    )
+    recorded = {step: _recorded_step(check, basis, cutoff) for step, check in checks.items()}
+    sector = BasisSector(basis, cutoff)
+    small = [
+        UnboundStep.restricting(step, sector.restrict_step, (len(basis),))
+        if step.parameters
+        else recorded[step][0]
+        for step in steps
+    ]
     states = [_in_basis(basis, support, factor) for support, factor in initial]
-    reduced = QSOModel(dynamics, states, model.outputs.on_levels(basis))
-    residual = max(defect for _, defect in recorded.values())
-    return Stage("basis", reduced, partial(_encode, basis, cutoff), residual)
+    return Restriction(sector, small, states, max(defect for _, defect in recorded.values()))
 
 
 def _local_channels(step: Channel, cutoff: float) -> list[LocalChannel]:
     assert isinstance(step, CircuitChannel)
-    return local_channels(step.operations, cutoff)
+    return list(local_channels(step.operations, cutoff))
 
 
-def _recorded(walk: Propagation, basis: Sequence[int], cutoff: float) -> tuple[Channel, float]:
-    """The step that a walk from the whole basis has recorded, and its defect."""
+def _recorded_step(walk: Propagation, basis: Sequence[int], cutoff: float) -> tuple[Channel, float]:
+    """Return the step that a walk from the whole basis has recorded, and its defect."""
     reorder = _embedding(walk.support, basis)
     channel = SparseChannel([*walk.layers[:-1], [reorder @ kraus for kraus in walk.layers[-1]]])
     if (defect := channel.trace_error()) > _MAX_TRACE_ERROR * cutoff:
@@ -128,30 +183,12 @@ def _recorded(walk: Propagation, basis: Sequence[int], cutoff: float) -> tuple[C
     return channel, max(walk.dropped, defect)
 
 
-def _restrict(basis: Sequence[int], cutoff: float, step: Channel) -> Channel:
-    """A step at given angles, on basis states that it keeps at all angles."""
-    meter, rng = Meter("basis", Budget(basis_work=np.inf)), np.random.default_rng(0)
-    most = max(_MAX_ENCODED_SUPPORT, _TRANSIENT_FACTOR**2 * len(basis))
-    channels = _local_channels(step, cutoff)
-    walk = propagate_support(channels, basis, most, cutoff, meter, rng, record=True)
-    return _recorded(walk, basis, cutoff)[0]
-
-
-def _encode(basis: Sequence[int], cutoff: float, state: State) -> State:
-    """The stage's map R."""
-    if not isinstance(state, PreparedState):
-        factor = state.factor()
-        return subspace_state(factor[basis], factor)
-    meter, rng = Meter("basis", Budget()), np.random.default_rng(0)
-    return _in_basis(basis, *_sparse_factor(state, _MAX_ENCODED_SUPPORT, cutoff, meter, rng))
-
-
 def _in_basis(basis: Sequence[int], support: Sequence[int], factor: Array) -> State:
-    return subspace_state(_embedding(support, basis) @ factor, factor)
+    return project_state(_embedding(support, basis) @ factor, factor)
 
 
 def _embedding(support: Sequence[int], basis: Sequence[int]) -> Array:
-    """The 0/1 matrix from amplitudes on `support` to amplitudes on `basis`."""
+    """Return the 0/1 matrix from amplitudes on `support` to amplitudes on `basis`."""
     entries = [(state, index, 1 + 0j) for index, state in enumerate(support)]
     return sparse_matrix(entries, basis, len(support))
 
@@ -159,7 +196,7 @@ def _embedding(support: Sequence[int], basis: Sequence[int]) -> Array:
 def _sparse_factor(
     state: State, max_states: int, cutoff: float, meter: Meter, rng: Rng
 ) -> tuple[list[int], Array]:
-    """The basis states that support a state, and a matrix F on them with ρ = F F†."""
+    """Find the basis states that support a state, and a matrix F on them with ρ = F F†."""
     if not isinstance(state, PreparedState):
         factor = state.factor()
         support = np.flatnonzero(abs(factor) @ np.linalg.norm(factor, axis=0) > cutoff)
@@ -188,7 +225,7 @@ def _sparse_factor(
 def _trace_out_high_qubits(
     support: Sequence[int], factor: Array, num_kept: int
 ) -> tuple[list[int], Array]:
-    """The partial trace of F F†: each value of the discarded qubits gives columns of its own."""
+    """Take the partial trace of F F†: each value of the discarded qubits gets its own columns."""
     discarded, kept = zip(*(divmod(state, 2**num_kept) for state in support), strict=True)
     rows, columns = (
         {value: i for i, value in enumerate(dict.fromkeys(values))} for values in (kept, discarded)

@@ -20,7 +20,7 @@ from qiskit_qso.budget import Meter
 from qiskit_qso.circuit.operations import Op, localized
 from qiskit_qso.circuit.simulation import tensors
 from qiskit_qso.errors import TooLargeError
-from qiskit_qso.model.sparse_channel import Layer
+from qiskit_qso.model.sparse_channel import SparseKraus
 from qiskit_qso.pauli.strings import mask_of
 
 Entry = tuple[int, int, complex]
@@ -69,7 +69,7 @@ class LocalChannel:
         return int(np.count_nonzero(self._cleaned, axis=1).sum(axis=0).max())
 
     def entries(self, support: Sequence[int]) -> list[list[Entry]]:
-        """The nonzero entries of each operator, in the columns of some basis states."""
+        """List the nonzero entries of each operator, in the columns of some basis states."""
         controls, control_values, targets = self._masks
         identity = [(0, 1 + 0j)]
         return [
@@ -111,13 +111,8 @@ class LocalChannel:
         return tables
 
 
-def local_channels(operations: Sequence[Op], cutoff: float) -> list[LocalChannel]:
+def local_channels(operations: Sequence[Op], cutoff: float) -> Iterator[LocalChannel]:
     """Fuse the gates on each pair of qubits: their product may conserve what each one does not."""
-    return list(iter_local_channels(operations, cutoff))
-
-
-def iter_local_channels(operations: Sequence[Op], cutoff: float) -> Iterator[LocalChannel]:
-    """The same, each made only when it is needed."""
     for qubits, group in tensors.neighbourhoods(operations, 2, merge_channels=False):
         if len(group) > 1:
             unitary = tensors.unitary_of(localized(group, qubits), len(qubits))
@@ -146,7 +141,7 @@ class Propagation:
     """
 
     support: list[int]
-    layers: list[Layer]
+    layers: list[SparseKraus]
     dropped: float
 
 
@@ -190,7 +185,7 @@ class _Simulator:
 
     support: list[int]
     amplitudes: Array
-    layers: list[Layer]
+    layers: list[SparseKraus]
     max_support: int
     cutoff: float
     meter: Meter
@@ -289,7 +284,7 @@ class _Simulator:
         self.dropped = max(self.dropped, sizes[~kept].max(initial=0.0))
         self.support, self.amplitudes = list(compress(index, kept.tolist())), sums[kept]
 
-    def _record(self, layer: Layer) -> None:
+    def _record(self, layer: SparseKraus) -> None:
         """Append a Kraus set to the layers. Consecutive single operators are multiplied out."""
         layer = [kraus for kraus in layer if kraus.nnz]
         if len(layer) == 1 == len(self.layers[-1]):
@@ -302,7 +297,7 @@ class _Simulator:
 
 
 def sparse_matrix(entries: Sequence[Entry], row_states: Sequence[int], num_columns: int) -> Any:
-    """The sparse matrix with one row for each given basis state. Other entries are left out."""
+    """Build the sparse matrix with a row for each given basis state, without other entries."""
     index = {state: row for row, state in enumerate(row_states)}
     inside = [(index[state], column, value) for state, column, value in entries if state in index]
     rows, columns, values = zip(*inside, strict=True) if inside else ((), (), ())

@@ -1,0 +1,88 @@
+"""The forms of a program that several finders start from. Each is computed only once."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
+from functools import wraps
+from typing import TypeVar
+from weakref import WeakKeyDictionary
+
+from qiskit_qso.circuit.operations import Op
+from qiskit_qso.circuit.program import Program
+from qiskit_qso.pauli.decomposition import PauliPhase
+from qiskit_qso.pauli.gates import phase_gates
+from qiskit_qso.pauli.lifting import with_rotations_lifted
+from qiskit_qso.pauli.local_form import LocalForm, local_form
+from qiskit_qso.pauli.propagation import Propagator
+from qiskit_qso.pauli.rotation_form import commute_cliffords
+from qiskit_qso.pauli.strings import support
+
+_MAX_LOCAL_WEIGHT = 4
+"""A rotation on more qubits shows that the CX gates are no mere change of frame."""
+
+_VISITS_PER_GATE = 0.25
+"""What one gate costs in each of these forms, in the units of the budget's `pauli_work`."""
+
+_Form = TypeVar("_Form")
+
+
+def _once_per_program(
+    compute: Callable[[Program, Propagator], _Form],
+) -> Callable[[Program, Propagator], _Form]:
+    """Keep a function's result for as long as its program lives."""
+    known: WeakKeyDictionary[Program, dict[Hashable, _Form]] = WeakKeyDictionary()
+
+    @wraps(compute)
+    def look_up(program: Program, propagator: Propagator) -> _Form:
+        forms = known.setdefault(program, {})
+        if propagator.decomposer not in forms:
+            forms[propagator.decomposer] = compute(program, propagator)
+        return forms[propagator.decomposer]
+
+    return look_up
+
+
+@_once_per_program
+def as_local_rotations(program: Program, propagator: Propagator) -> Program | None:
+    """Rewrite a unitary program as its rotation form, with the Clifford moved into the outputs.
+
+    That recovers the rotations behind CX gates, whichever way a compiler has laid those out.
+
+    Returns:
+        None unless most of its entangling gates are Cliffords, and the rotations come out local.
+    """
+    names = Counter(op.name for op in program.operations if len(op.qubits) > 1)
+    if 2 * sum(names[name] for name in ("cx", "cz", "ecr")) <= names.total():
+        return None
+    propagator.meter.spend(_VISITS_PER_GATE * len(program.operations))
+    frame, phases = propagator.frame(program.num_qubits), list[PauliPhase]()
+    for operation in program.operations:
+        for element in commute_cliffords(operation, frame, propagator.decomposer):
+            is_light = support(element.strings).bit_count() <= _MAX_LOCAL_WEIGHT
+            if not (isinstance(element, PauliPhase) and is_light and len(operation.qubits) <= 2):
+                return None
+            phases.append(element)
+    rotations = [gate for phase in phases for gate in phase_gates(phase)]
+    return replace(program, operations=rotations, strings=list(map(frame.image, program.strings)))
+
+
+@_once_per_program
+def elementary_form_of(program: Program, propagator: Propagator) -> LocalForm:
+    """Return the `elementary_form` of a program's operations."""
+    return elementary_form(program.operations, program.num_qubits, propagator)
+
+
+def elementary_form(operations: Sequence[Op], num_qubits: int, propagator: Propagator) -> LocalForm:
+    """Take apart each gate with several entangling phases, and return the local form."""
+    propagator.meter.spend(_VISITS_PER_GATE * len(operations))
+    gates: list[Op] = []
+    for operation in operations:
+        phases = propagator.decomposer.of(operation).phases if len(operation.qubits) > 1 else None
+        if phases and len(phases) > 1 and operation.name != "swap":
+            gates += [gate.on(operation.qubits) for phase in phases for gate in phase_gates(phase)]
+        else:
+            gates.append(operation)
+    lifted = with_rotations_lifted(gates, propagator, at_any_cost=True)
+    return local_form(lifted, num_qubits, propagator)

@@ -1,1 +1,0 @@
-"""Small spaces that a circuit of a few generators never leaves, found by symbols."""
