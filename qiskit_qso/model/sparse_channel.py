@@ -22,7 +22,7 @@ _FUSED_ENTRIES = 2**20
 
 
 def apply_layer(layer: SparseKraus, state: Array) -> Array:
-    """Σ K ρ K†."""
+    """Return Σ K ρ K†."""
     return reduce(np.add, ((kraus.conj() @ (kraus @ state).T).T for kraus in layer))
 
 
@@ -49,14 +49,14 @@ class SparseChannel(Channel):
         return np.array([kraus.toarray() for kraus in self._layers[0]])
 
     def trace_error(self) -> float:
-        """The largest entry of Σ K†K − 1, over all layers together."""
+        """Return the largest entry of Σ K†K − 1, over all layers together."""
         effect = sparse.eye_array(self._layers[-1][0].shape[0], format="csr")
         for layer in reversed(self._layers):
             effect = sum(kraus.conj().T @ effect @ kraus for kraus in layer)
         return float(abs(effect - sparse.eye_array(self.dim)).max())
 
     def on_vectors(self) -> SparseVectors:
-        """The step for the subspace stage."""
+        """Return the step for the search of a span."""
         return SparseVectors(self._layers)
 
     @cached_property
@@ -91,7 +91,7 @@ class SparseVectors:
         self.work = 10 * sum(kraus.nnz for layer in layers for kraus in layer) + 2**16
 
     def run(self, start: Array, branches: Sequence[Branch]) -> list[Array]:
-        """The vector after each of some steps."""
+        """Apply the step once for each branch, and return the vector after each."""
         vectors = []
         for branch in branches:
             mixes = iter(branch)

@@ -44,7 +44,7 @@ class ReducedGenerator:
         return hermitian_part((self.vectors * self.values) @ dagger(self.vectors))
 
     def rotation(self, angle: float) -> Array:
-        """exp(−i angle H)."""
+        """Return exp(−i angle H)."""
         return (self.vectors * np.exp(-1j * angle * self.values)) @ dagger(self.vectors)
 
 

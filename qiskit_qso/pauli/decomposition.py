@@ -102,7 +102,7 @@ class Decomposer:
         self._held: list[Op] = []
 
     def of(self, operation: Op) -> Decomposition:
-        """An operation's decomposition."""
+        """Return an operation's decomposition."""
         name, _, params, kraus, controlled, _, _ = operation
         key: Hashable
         if kraus is not None:
@@ -119,7 +119,7 @@ class Decomposer:
         return found
 
     def phase(self, strings: tuple[PauliString, ...], angle: Any) -> PauliPhase:
-        """A phase, with an angle that is within rounding of a quarter turn taken as one."""
+        """Make a phase, with an angle that is within rounding of a quarter turn taken as one."""
         if isinstance(angle, ParameterExpression):
             try:
                 # Parameters that have cancelled stay listed, and Qiskit cannot transpile that.
@@ -181,7 +181,7 @@ class Decomposer:
         return tuple(phase for phase in phases if phase.quarters != 0)
 
     def _terms(self, name: str, params: Sequence[Any]) -> list[_RawPhase]:
-        """A standard gate exactly, global phase included."""
+        """Decompose a standard gate exactly, global phase included."""
         if name in _FIXED_TURNS:
             return [((_FIXED_TURNS[name][0],), _FIXED_TURNS[name][1])]
         if name in _AXES:

@@ -31,7 +31,7 @@ _ENTANGLERS = [
 def with_rotations_lifted(
     operations: Sequence[Op], propagator: Propagator, *, at_any_cost: bool = False
 ) -> Sequence[Op]:
-    """The operations, with each run on two qubits as its rotations.
+    """Rewrite each run of gates on two qubits as its rotations.
 
     So CX, RZ, CX is an RZZ gate again, which shows what it commutes with. A run stays as it is if
     that takes fewer gates, unless `at_any_cost`.
@@ -55,7 +55,7 @@ def with_rotations_lifted(
 
 
 def _stretches(gates: list[Op], decomposer: Decomposer) -> list[list[Op]]:
-    """Each longest stretch whose Cliffords cancel around a rotation, and those between them."""
+    """Split off each longest stretch whose Cliffords cancel around a rotation."""
     frame, cosets, rotations = CliffordFrame(2), [], set[int]()
     for gate in [*gates, Op("id", (0,))]:
         # One-qubit Cliffords only permute the images of a qubit's three letters.
@@ -93,7 +93,7 @@ def _lift(gates: list[Op], propagator: Propagator, at_any_cost: bool) -> list[Op
 
 @cache
 def _clifford_gates(xs: tuple[PauliString, ...], zs: tuple[PauliString, ...]) -> list[Op] | None:
-    """The Clifford with these images as one-qubit gates and then an entangler, if it is that."""
+    """Write the Clifford with these images as one-qubit gates and an entangler, if possible."""
     decomposer = Decomposer(DEFAULT_TOL)
     for entangler in _ENTANGLERS:
         frame = CliffordFrame(2)

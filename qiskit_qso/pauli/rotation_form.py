@@ -61,6 +61,7 @@ class RotationForm:
         self._used: list[Sequence[PauliString]] = []
         self._chunk_supports: list[int] = []
         self._latest: dict[tuple[int, int], int] = {}
+        self._last_blocker: dict[tuple[int, int], tuple[int, int]] = {}
 
     @property
     def elements(self) -> list[Element]:
@@ -101,11 +102,16 @@ class RotationForm:
         x, z, _ = string
         if len(self._used) - at >= _MERGE_REACH + _MERGE_REACH_PER_QUBIT * len(self.frame.qubits):
             return False
+        # Circuits repeat themselves, so what stood in the way last time is looked at first.
+        blocker = self._latest.get(self._last_blocker.get((x, z), (x, z)), at)
+        if blocker > at and self._used[blocker]:
+            return False
         for chunk in range(len(self._chunk_supports) - 1, at // _CHUNK - 1, -1):
             if self._chunk_supports[chunk] & (x | z):
                 for strings in self._used[max(at + 1, chunk * _CHUNK) : (chunk + 1) * _CHUNK]:
                     for other_x, other_z, _ in strings:
                         if (x & other_z ^ z & other_x).bit_count() & 1:
+                            self._last_blocker[x, z] = other_x, other_z
                             return False
         return True
 

@@ -41,7 +41,7 @@ from qiskit_qso.pauli.tableau import CliffordGate, Tableau, inverse
 
 
 def tapered(program: Program, propagator: Propagator) -> Program:
-    """A static program without its Cliffords, on the qubits that other gates and outputs flip."""
+    """Drop a static program's Cliffords, and keep the qubits that gates or outputs flip."""
     width = program.num_qubits
     elements, clifford = commute_cliffords_to_end(program.operations, width, propagator)
     outputs = [clifford.image(string) for string in program.strings]
@@ -102,7 +102,7 @@ class TaperingFrame:
         *,
         known: bool,
     ) -> TaperingFrame:
-        """The frame that keeps `strings` light, for stabilizers or else for unobserved strings."""
+        """Find a frame that keeps `strings` light, for stabilizers or for unobserved strings."""
         strings, count = list(dict.fromkeys(strings)), len(symmetries)
         propagator.meter.spend(len(qubits) * (count + len(strings) / 10) / 10)
         table = Tableau([*lightened(symmetries), *strings])
@@ -116,21 +116,21 @@ class TaperingFrame:
         return cls(table.gates, kept, dropped, singles, known, images)
 
     def reduced(self, string: PauliString) -> PauliString:
-        """One of the strings on the qubits that remain."""
+        """Write one of the strings on the qubits that remain."""
         return self._split(self.strings[string])[0]
 
     def surviving(self, string: PauliString) -> PauliString | None:
-        """The same, or None if it has no expectation because it flips a known qubit."""
+        """Reduce a string; None if it has no expectation because it flips a known qubit."""
         return None if self.strings[string][0] >> len(self.kept) else self.reduced(string)
 
     def phase(self, phase: PauliPhase) -> PauliPhase | None:
-        """A phase on the qubits that remain, unless it has become a global one or none."""
+        """Write a phase on the qubits that remain, unless it has become a global one or none."""
         strings = [self.reduced(string) for string in phase.strings]
         live = independent_conditions(strings)
         return phase._replace(strings=tuple(strings[index] for index in live)) if live else None
 
     def gates_for(self, elements: Sequence[Element]) -> list[Op]:
-        """The elements on the qubits that remain."""
+        """Write the elements as gates on the qubits that remain."""
         gates: list[Op] = []
         for element in elements:
             if isinstance(element, Opaque):
@@ -140,7 +140,7 @@ class TaperingFrame:
         return without_inverse_pairs(gates)
 
     def gates_for_clifford(self, clifford: CliffordFrame) -> list[Op]:
-        """A Clifford that respects the symmetries, on the qubits that remain."""
+        """Write a Clifford that respects the symmetries on the qubits that remain."""
         quantum = sorted(set(self.kept) - set(self.classical))
         standard = [*pairs_on(quantum), *((0, 1 << qubit, 0) for qubit in self.classical)]
         before = _conjugated(standard, inverse(self.gates)).rows()
@@ -167,7 +167,7 @@ class TaperingFrame:
         return emission.channel_gates([s for s, _ in terms], coefficients, opaque.channel.width)
 
     def _split(self, string: PauliString) -> tuple[PauliString, tuple[int, int]]:
-        """The signed letters on the qubits that remain, and the letters on the others."""
+        """Split a string into its signed letters on the qubits that remain, and the others."""
         (high_x, x), (high_z, z) = (divmod(side, 1 << len(self.kept)) for side in string[:2])
         return hermitian(x, z, is_negative(string)), (high_x, high_z)
 

@@ -153,7 +153,7 @@ def _is_unchanged(gates: Sequence[Sequence[Op]], steps: Steps) -> bool:
 
 
 def _initial_stabilizers(model: QSOModel, propagator: Propagator) -> list[PauliString] | None:
-    """The stabilizers that all initial states share; None if the model allows any state."""
+    """Find the stabilizers that all initial states share; None if any state is allowed."""
     if model.states is None:
         return None
     shared: list[PauliString] | None = None
@@ -177,7 +177,7 @@ def _stage(
     kept: Sequence[int],
     propagator: Propagator,
 ) -> Stage:
-    """The stage whose map R applies the gates of `frame`, and then keeps some qubits."""
+    """Build the stage whose map R applies the gates of `frame`, and then keeps some qubits."""
     encode = partial(_encode, frame, kept, model.num_qubits, propagator.decomposer.zero)
     cleaned = (without_inverse_pairs(without_pauli_rotations(each)) for each in gates)
     step = with_members(model.step, (CircuitChannel(ops, max(len(kept), 1)) for ops in cleaned))
@@ -187,7 +187,7 @@ def _stage(
 
 
 def _preparation(program: Program, propagator: Propagator) -> tuple[list[Op], int]:
-    """Operations, and their width, that put the qubits with these X and Z on the first ones."""
+    """Write operations that put the qubits with these X and Z first, and give their width."""
     count, program = len(program.strings) // 2, pruned(program, propagator)
     if program.num_qubits > count:
         narrow = tapered(program, propagator)

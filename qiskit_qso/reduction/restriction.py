@@ -62,7 +62,7 @@ def restrict(model: QSOModel, algebra: BlockAlgebra, cutoff: float, tol: float) 
 
 
 def encode(state: State, algebra: BlockAlgebra) -> State:
-    """The reduced state R(ρ)."""
+    """Return the reduced state R(ρ)."""
     return MixedState(hermitian_part(algebra.reduce(state.density())))
 
 
@@ -96,7 +96,7 @@ def _by_kraus_operators(
 
 
 def _reduced_kraus(kraus: Array, algebra: BlockAlgebra, cutoff: float) -> BlockChannel:
-    """The Kraus operators of R A J: each ⟨i|U†KU|j⟩ √τⱼ, over multiplicity indices i and j."""
+    """Find the Kraus operators of R A J: each ⟨i|U†KU|j⟩ √τⱼ, over multiplicities i and j."""
     framed = dagger(algebra.support) @ kraus @ (algebra.support * np.sqrt(algebra.weights))
     edges = np.cumsum([0, *(dim * copies for dim, copies in algebra.shape)])
     links = []

@@ -126,9 +126,9 @@ def _cx_count(program: Program) -> int:
 
 
 def _ruled_out(modes: Modes, covariance: Array) -> tuple[Pass, ...]:
-    """A repeated step reduces further only in a small sector, such as that of a few particles.
+    """Rule out the repeated-step pass if the state is far from any small sector.
 
-    The state is far from one if many of the pairs of modes that it starts with have been excited.
+    It is far from one if many of the pairs of modes that it starts with have been excited.
     """
     if len(modes) <= _MANY_MODES:
         return ()
@@ -141,7 +141,7 @@ def _ruled_out(modes: Modes, covariance: Array) -> tuple[Pass, ...]:
 
 
 def _on_mode_register(program: Program, head: Head, context: Context) -> Candidate | None:
-    """For quadratic observables the state need not be Gaussian: its covariance is all they see."""
+    """Keep only the covariance, which is all that quadratic observables see of any state."""
     if projector_terms(program) > context.budget.pauli_work:
         return None
     sums = _sums_at_start(program, head)

@@ -32,7 +32,7 @@ from qiskit_qso.finders.span.cutoff import ends_alike
 from qiskit_qso.finders.span.generators import find_generated_span
 from qiskit_qso.finders.spin.classes import could_be_symmetric
 from qiskit_qso.finders.spin.dicke import MAX_DICKE_DIM, DickeSpace, SpinRotation, find_dicke_space
-from qiskit_qso.finders.spin.layers import layers_of
+from qiskit_qso.finders.spin.layers import sort_into_layers
 from qiskit_qso.finders.subspace import Rotation
 from qiskit_qso.model.measurements import Partition, Processed
 from qiskit_qso.pauli.observables import sparse_term
@@ -65,7 +65,7 @@ def restrict_to_invariant_subspace(program: Program, context: Context) -> Iterat
     if not could_be_symmetric(program.operations, width, MAX_DICKE_DIM):
         return
     form = elementary_form_of(program, propagator)
-    layers, zero = layers_of(form.gates), context.decomposer.zero
+    layers, zero = sort_into_layers(form.gates), context.decomposer.zero
     if not (layers and (found := find_dicke_space([layers], width, zero, MAX_DICKE_DIM))):
         return
     (space, (rotations,)), strings = found, form.images(program.strings)
@@ -145,7 +145,7 @@ def _sample_weights(
     strings: Sequence[PauliString],
     context: Context,
 ) -> Iterator[Candidate]:
-    """The circuit gives each class's number of ones, and decoding places them at random."""
+    """Sample each class's number of ones, which decoding then places at random."""
     if (found := space.measurement(strings)) is None:
         return
     axes, maps = found

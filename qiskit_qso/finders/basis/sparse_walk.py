@@ -164,6 +164,8 @@ def propagate_support(
     amplitudes = rng.uniform(0.5, 1, shape) * np.exp(2j * np.pi * rng.random(shape))
     layers = [[sparse.eye_array(len(support), dtype=complex, format="csr")]] if record else []
     simulator = _Simulator(list(support), amplitudes, layers, max_support, cutoff, meter, rng)
+    if record and len(support) == 1:
+        simulator.scale = 1 / amplitudes[0, 0]
     simulator.run(channels)
     return Propagation(simulator.support, simulator.layers, simulator.dropped)
 
@@ -181,6 +183,8 @@ class _Simulator:
         amplitudes: The two vectors, as columns.
         layers: The sparse Kraus sets applied so far. If it starts empty, nothing is recorded.
         deferred: For some qubits, the gate that is still to be applied.
+        scale: While gates alone have acted on one basis state, their product is the first vector
+            times this, and no matrix needs recording. Otherwise it is None.
     """
 
     support: list[int]
@@ -192,6 +196,7 @@ class _Simulator:
     rng: Rng
     deferred: dict[int, Array] = field(default_factory=dict)
     dropped: float = 0.0
+    scale: complex | None = None
 
     def run(self, channels: Iterable[LocalChannel]) -> None:
         """Apply the channels, and end in the computational basis."""
@@ -209,6 +214,7 @@ class _Simulator:
                 for qubit in local.qubits:
                     self._sparsify(qubit)
         self._flush(list(self.deferred))
+        self._record_column()
 
     def _pop_deferred(self, qubits: Sequence[int]) -> Array:
         """Remove the deferred gates of some qubits, and return their tensor product."""
@@ -254,6 +260,7 @@ class _Simulator:
         if len(entries) == 1:
             self._multiply(entries[0], None)
         else:
+            self._record_column()
             # Each vector takes its own combination of Kraus operators, to stay independent.
             mixes = np.transpose([generic_mix(local.kraus, self.rng) for _ in range(2)])
             self._multiply(
@@ -262,7 +269,7 @@ class _Simulator:
             )
         if len(self.support) > self.max_support:
             raise TooLargeError(f"the step reaches over {self.max_support:,} basis states")
-        if self.layers:
+        if self.layers and self.scale is None:
             self._record([sparse_matrix(part, self.support, size) for part in entries])
 
     def _multiply(self, entries: Sequence[Entry], coefficients: Array | None) -> None:
@@ -278,11 +285,21 @@ class _Simulator:
         terms = self.amplitudes[list(columns)] * np.array(values)[:, None]
         sums = np.zeros((len(index), 2), complex)
         np.add.at(sums, rows, terms if coefficients is None else terms * coefficients)
-        sums /= abs(sums).max(axis=0)
+        sums /= (largest := abs(sums).max(axis=0))
+        if self.scale is not None:
+            self.scale *= largest[0]
         sizes = abs(sums).max(axis=1)
         kept = sizes > self.cutoff
         self.dropped = max(self.dropped, sizes[~kept].max(initial=0.0))
         self.support, self.amplitudes = list(compress(index, kept.tolist())), sums[kept]
+
+    def _record_column(self) -> None:
+        """Write out the product that `scale` has stood for."""
+        if self.scale is not None:
+            self.layers, self.scale = (
+                [[sparse.csr_array(self.scale * self.amplitudes[:, :1])]],
+                None,
+            )
 
     def _record(self, layer: SparseKraus) -> None:
         """Append a Kraus set to the layers. Consecutive single operators are multiplied out."""

@@ -68,7 +68,7 @@ class Head:
         return all(isinstance(angle, float) for _, angle in self.rotations)
 
     def covariance(self, modes: Modes) -> Array:
-        """Γ after the rotations, for any modes that have their strings as edges."""
+        """Return Γ after the rotations, for any modes that have their strings as edges."""
         planes = modes.planes()
         rotations = [(*planes[string], angle) for string, angle in self.rotations]
         return covariance_after(rotations, modes.pairs(), len(modes))
@@ -104,7 +104,7 @@ class _Cut:
                 blocked.update(qubits)
 
     def result(self) -> Head:
-        """The circuit so far."""
+        """Return the head of the circuit so far."""
         form = self.form
         return Head(self.head, form.rotations, form.frame, self.tail, gaussian_modes(form.strings))
 
@@ -112,7 +112,7 @@ class _Cut:
 def gaussian_head(
     operations: Sequence[Op], num_qubits: int, propagator: Propagator, *, unbound: bool = False
 ) -> Head | None:
-    """A circuit's head; None if it is too short to matter.
+    """Find a circuit's Gaussian head; None if it is too short to matter.
 
     Most circuits are given up within their first few layers. With `unbound`, rotations whose
     angles are unbound may be in the head. Its operations may be rewritten, and so may its tail's.
@@ -132,7 +132,7 @@ def gaussian_head(
 def _is_resynthesized_gaussian(
     operations: Sequence[Op], num_qubits: int, propagator: Propagator
 ) -> bool:
-    """Whether a circuit is long enough to gain, and its first blocks are Gaussian."""
+    """Tell whether a circuit is long enough to gain, and its first blocks are Gaussian."""
     looks = _BLOCK_LOOKS[0], max(_BLOCK_LOOKS[1], _PER_LAYER * num_qubits)
     names = (operation.name for operation in operations[: looks[1]])
     if len(operations) < num_qubits**2 / 4 or _SYNTHESIZED.isdisjoint(names):

@@ -94,7 +94,7 @@ def embeddings(
 
 
 def _forward(frame: CliffordFrame) -> Callable[[PauliString], PauliString]:
-    """The map from P to U P U†, which undoes `frame.image`."""
+    """Return the map from P to U P U†, which undoes `frame.image`."""
     xs, zs = Tableau(frame.xs), Tableau(frame.zs)
 
     def forward(string: PauliString) -> PauliString:
@@ -111,7 +111,7 @@ def _lightest_path(
     symmetries: Sequence[PauliString],
     couplings: Container[int],
 ) -> Line:
-    """All modes of a component in a row, grown at either end by the lightest bilinear.
+    """Put a component's modes in a row, grown at either end by the lightest bilinear.
 
     Times the parity, the bilinear of a chain's two ends is light too, so couplings break ties.
     The circuit's own rotations break further ones, which keeps each qubit in its own axes.
@@ -146,13 +146,13 @@ def _lightest_path(
 
 
 def _without_one_end(path: Line) -> Line:
-    """An even number of modes less the first or the last, whichever leaves the lighter Z."""
+    """Drop the first or last of an even number of modes, whichever leaves the lighter Z."""
     lines = Line(path.modes[1:], path.links[1:]), Line(path.modes[:-1], path.links[:-1])
     return min(lines, key=lambda line: sum(map(weight, line.links[1::2])))
 
 
 def _with_spare_mode(path: Line, others: Sequence[PauliString]) -> Line | None:
-    """An even number of modes after a new one, if a letter on one qubit can link it to them."""
+    """Put a new mode before an even number, if a letter on one qubit can link it to them."""
     first, *rest = path.links
     for qubit in bits(support([first])):
         for link in (from_letters(letter, [qubit]) for letter in "XYZ"):
@@ -173,7 +173,7 @@ def _embed(
 
 
 def _places(strings: Sequence[PauliString], num_qubits: int) -> list[int]:
-    """A qubit for each string: one that it acts on where possible, and the lightest first."""
+    """Choose a qubit for each string: one that it acts on where possible, and the lightest first."""
     places, free = [0] * len(strings), (1 << num_qubits) - 1
     for index in sorted(range(len(strings)), key=lambda index: weight(strings[index])):
         places[index] = next(bits(support([strings[index]]) & free or free))

@@ -17,7 +17,7 @@ from qiskit_qso.finders.fermions.jordan_wigner import LineEmbedding
 def prepare_gaussian_state(
     covariance: Array, embedding: LineEmbedding, most: int
 ) -> list[Op] | None:
-    """What comes before the embedding's Clifford; None if it takes more than `most` CX gates."""
+    """Write the gates before the embedding's Clifford; None if over `most` are CX gates."""
     padded, operations = np.pad(covariance, (0, 1)), list[Op]()
     for line, qubits in zip(embedding.lines, embedding.qubits, strict=True):
         if not qubits:

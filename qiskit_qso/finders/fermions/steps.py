@@ -71,7 +71,7 @@ def find_covariance_space(
     for operation in step.operations:
         form.append(operation)
     observed = [string for string in strings_in(outputs) if any(string[:2])]
-    found = _invariant_modes([*form.strings, *observed], form.frame, propagator.meter)
+    found = _find_invariant_modes([*form.strings, *observed], form.frame, propagator.meter)
     if found is None or not 0 < qubits_for(len(found[0])) <= max_qubits:
         return None
     (modes, clifford), register = found, ModeRegister.of_all(found[0])
@@ -82,7 +82,7 @@ def find_covariance_space(
     return Restriction(space, [small], states, decomposer.rounded)
 
 
-def _invariant_modes(
+def _find_invariant_modes(
     strings: Sequence[PauliString], clifford: CliffordFrame, meter: Meter
 ) -> tuple[Modes, Array] | None:
     """Find modes in which some strings are quadratic and that a Clifford permutes by a matrix.

@@ -27,7 +27,7 @@ _PROJECTORS = {"X": "-+", "Y": "lr", "Z": "10"}
 """Onto the eigenvalues −1 and +1."""
 
 
-def layers_of(gates: Iterable[LocalGate]) -> list[MonomialLayer] | None:
+def sort_into_layers(gates: Iterable[LocalGate]) -> list[MonomialLayer] | None:
     """Sort gates into layers, up to a global phase; None if one is no product of phases."""
     terms: list[tuple[Monomial, Any, float]] = []
     for gate in gates:

@@ -20,7 +20,7 @@ from qiskit_qso.circuit.simulation.vectors import Branch
 from qiskit_qso.finders.forms import elementary_form
 from qiskit_qso.finders.spin.classes import could_be_symmetric, group_by_orbits
 from qiskit_qso.finders.spin.dicke import MAX_DICKE_DIM, DickeSpace, SpinRotation, find_dicke_space
-from qiskit_qso.finders.spin.layers import MonomialLayer, layers_of
+from qiskit_qso.finders.spin.layers import MonomialLayer, sort_into_layers
 from qiskit_qso.finders.subspace import Restriction, Subspace, project_state
 from qiskit_qso.model.channel import Channel
 from qiskit_qso.model.circuit_channel import CircuitChannel
@@ -191,7 +191,7 @@ def _circuit_layers(circuit: CircuitChannel, propagator: Propagator) -> list[Mon
         Op(name, (qubit,)) for qubit, frame in enumerate(form.frames) for name in GATES_OF[frame]
     ]
     gates = [LocalGate(op.qubits, NO_AXIS, propagator.decomposer.of(op).phases) for op in last]
-    layers, more = layers_of(form.gates), layers_of(gates) or []
+    layers, more = sort_into_layers(form.gates), sort_into_layers(gates) or []
     return None if layers is None or form.wires != sorted(form.wires) else layers + more
 
 
