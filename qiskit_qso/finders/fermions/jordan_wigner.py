@@ -173,7 +173,7 @@ def _embed(
 
 
 def _places(strings: Sequence[PauliString], num_qubits: int) -> list[int]:
-    """Choose a qubit for each string: one that it acts on where possible, and the lightest first."""
+    """Give each string a qubit that it acts on where possible, taking the lightest first."""
     places, free = [0] * len(strings), (1 << num_qubits) - 1
     for index in sorted(range(len(strings)), key=lambda index: weight(strings[index])):
         places[index] = next(bits(support([strings[index]]) & free or free))
