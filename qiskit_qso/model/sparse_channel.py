@@ -14,22 +14,22 @@ from qiskit_qso.checks import require_dense
 from qiskit_qso.circuit.simulation.vectors import Branch
 from qiskit_qso.model.channel import PASS_WORK, Channel
 
-Layer = list[Any]
+SparseKraus = list[Any]
 """Sparse Kraus operators. Between layers the state may have more levels, or fewer."""
 
 _FUSED_ENTRIES = 2**20
 """Noise layers merge into one sparse superoperator for as long as it has no more entries."""
 
 
-def apply_layer(layer: Layer, state: Array) -> Array:
-    """Σ K ρ K†."""
+def apply_layer(layer: SparseKraus, state: Array) -> Array:
+    """Return Σ K ρ K†."""
     return reduce(np.add, ((kraus.conj() @ (kraus @ state).T).T for kraus in layer))
 
 
 class SparseChannel(Channel):
-    """Layers, one after another. Their Kraus sets are never multiplied out."""
+    """Sparse Kraus sets, one after another. They are never multiplied out."""
 
-    def __init__(self, layers: Sequence[Layer]) -> None:
+    def __init__(self, layers: Sequence[SparseKraus]) -> None:
         self._layers, self.dims = list(layers), (layers[0][0].shape[1],)
 
     @property
@@ -49,14 +49,14 @@ class SparseChannel(Channel):
         return np.array([kraus.toarray() for kraus in self._layers[0]])
 
     def trace_error(self) -> float:
-        """The largest entry of Σ K†K − 1, over all layers together."""
+        """Return the largest entry of Σ K†K − 1, over all layers together."""
         effect = sparse.eye_array(self._layers[-1][0].shape[0], format="csr")
         for layer in reversed(self._layers):
             effect = sum(kraus.conj().T @ effect @ kraus for kraus in layer)
         return float(abs(effect - sparse.eye_array(self.dim)).max())
 
     def on_vectors(self) -> SparseVectors:
-        """The step for the subspace stage."""
+        """Return the step for the search of a span."""
         return SparseVectors(self._layers)
 
     @cached_property
@@ -85,13 +85,13 @@ class SparseChannel(Channel):
 class SparseVectors:
     """Layers applied to vectors, with the interface of `VectorCircuit`."""
 
-    def __init__(self, layers: Sequence[Layer]) -> None:
+    def __init__(self, layers: Sequence[SparseKraus]) -> None:
         self._layers = layers
         self.channels = [layer for layer in layers if len(layer) > 1]
         self.work = 10 * sum(kraus.nnz for layer in layers for kraus in layer) + 2**16
 
     def run(self, start: Array, branches: Sequence[Branch]) -> list[Array]:
-        """The vector after each of some steps."""
+        """Apply the step once for each branch, and return the vector after each."""
         vectors = []
         for branch in branches:
             mixes = iter(branch)

@@ -14,9 +14,9 @@ from qiskit_qso.circuit.rotations import pauli_rotation
 from qiskit_qso.pauli.decomposition import Decomposer, PauliPhase
 from qiskit_qso.pauli.frame import CliffordFrame
 from qiskit_qso.pauli.gates import phase_gates
-from qiskit_qso.pauli.network import to_network
 from qiskit_qso.pauli.one_qubit import FRAMES, GATES_OF
 from qiskit_qso.pauli.propagation import Propagator
+from qiskit_qso.pauli.rotation_form import commute_cliffords_to_end
 from qiskit_qso.pauli.strings import support
 from qiskit_qso.tolerances import DEFAULT_TOL
 
@@ -31,7 +31,7 @@ _ENTANGLERS = [
 def with_rotations_lifted(
     operations: Sequence[Op], propagator: Propagator, *, at_any_cost: bool = False
 ) -> Sequence[Op]:
-    """The operations, with each run on two qubits as its rotations.
+    """Rewrite each run of gates on two qubits as its rotations.
 
     So CX, RZ, CX is an RZZ gate again, which shows what it commutes with. A run stays as it is if
     that takes fewer gates, unless `at_any_cost`.
@@ -48,14 +48,14 @@ def with_rotations_lifted(
         key = tuple([(id(p), op.qubits[0] == low) for op, p in zip(members, parts, strict=True)])
         if key not in known:
             pieces = _stretches(localized(members, block.qubits), propagator.decomposer)
-            known[key] = [g for p in pieces for g in _as_rotations(p, propagator, at_any_cost)]
+            known[key] = [g for p in pieces for g in _lift(p, propagator, at_any_cost)]
         replaced.update(dict.fromkeys(block.positions, ()))
         replaced[block.positions[0]] = [gate.on(block.qubits) for gate in known[key]]
     return with_replacements(operations, replaced)
 
 
 def _stretches(gates: list[Op], decomposer: Decomposer) -> list[list[Op]]:
-    """Each longest stretch whose Cliffords cancel around a rotation, and those between them."""
+    """Split off each longest stretch whose Cliffords cancel around a rotation."""
     frame, cosets, rotations = CliffordFrame(2), [], set[int]()
     for gate in [*gates, Op("id", (0,))]:
         # One-qubit Cliffords only permute the images of a qubit's three letters.
@@ -78,10 +78,14 @@ def _stretches(gates: list[Op], decomposer: Decomposer) -> list[list[Op]]:
     return pieces
 
 
-def _as_rotations(gates: list[Op], propagator: Propagator, at_any_cost: bool) -> list[Op]:
-    if sum(len(gate.qubits) > 1 for gate in gates) < 2:
+def _lift(gates: list[Op], propagator: Propagator, at_any_cost: bool) -> list[Op]:
+    entangling = [at for at, gate in enumerate(gates) if len(gate.qubits) > 1]
+    if len(entangling) < 2:
         return gates
-    elements, clifford = to_network(gates, 2, propagator)
+    if (end := entangling[-1] + 1) < len(gates):
+        # A later rotation would spread to both qubits, on its way through an entangling Clifford.
+        return [*_as_rotations(gates[:end], propagator, at_any_cost), *gates[end:]]
+    elements, clifford = commute_cliffords_to_end(gates, 2, propagator)
     phases = [element for element in elements if isinstance(element, PauliPhase)]
     rotations = [gate for phase in phases for gate in phase_gates(phase)]
     if (rest := _clifford_gates(tuple(clifford.xs), tuple(clifford.zs))) is None:
@@ -93,7 +97,7 @@ def _as_rotations(gates: list[Op], propagator: Propagator, at_any_cost: bool) ->
 
 @cache
 def _clifford_gates(xs: tuple[PauliString, ...], zs: tuple[PauliString, ...]) -> list[Op] | None:
-    """The Clifford with these images as one-qubit gates and then an entangler, if it is that."""
+    """Write the Clifford with these images as one-qubit gates and an entangler, if possible."""
     decomposer = Decomposer(DEFAULT_TOL)
     for entangler in _ENTANGLERS:
         frame = CliffordFrame(2)

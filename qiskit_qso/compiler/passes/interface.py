@@ -50,9 +50,9 @@ class Candidate:
     fits_coupling: bool = False
 
     @classmethod
-    def of(cls, program: Program, *methods: str, **fields: Any) -> Candidate:
+    def of(cls, program: Program, **fields: Any) -> Candidate:
         """Make a candidate of one program."""
-        return cls((program,), methods, **fields)
+        return cls((program,), **fields)
 
     @property
     def program(self) -> Program:

@@ -14,8 +14,8 @@ from qiskit_qso.compiler.passes.reframing import GATES_PER_ROTATION, is_worth_re
 from qiskit_qso.cost.error import UNRUNNABLE, ExpectedError
 from qiskit_qso.cost.schedule import Span
 from qiskit_qso.pauli.decomposition import PauliPhase
-from qiskit_qso.pauli.network import strings_of, to_network
 from qiskit_qso.pauli.pruning import pruned
+from qiskit_qso.pauli.rotation_form import commute_cliffords_to_end, strings_of
 from qiskit_qso.pauli.strings import dependencies
 from qiskit_qso.pauli.tableau import CliffordGate
 from qiskit_qso.synthesis.networks.gates import (
@@ -61,7 +61,7 @@ def resynthesize_pauli_network(program: Program, context: Context) -> Iterator[C
     if not (program.cx_total and is_worth_reframing(program, context)):
         return
     width, propagator = program.num_qubits, context.propagator()
-    elements, clifford = to_network(program.operations, width, propagator)
+    elements, clifford = commute_cliffords_to_end(program.operations, width, propagator)
     outputs = list(map(clifford.image, program.strings))
     phases = [e for e in elements if isinstance(e, PauliPhase) and len(e.strings) <= MOST_STRINGS]
     flips = [(x, 0, 0) for x, _, _ in strings_of(elements) + outputs]

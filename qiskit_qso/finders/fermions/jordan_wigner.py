@@ -51,7 +51,7 @@ class Line:
 
 
 @dataclass(frozen=True)
-class Layout:
+class LineEmbedding:
     """Lines of qubits, and the way from them to the circuit's own state.
 
     Attributes:
@@ -65,10 +65,12 @@ class Layout:
     clifford: Sequence[Op]
 
 
-def layouts(modes: Modes, frame: CliffordFrame, couplings: Container[int]) -> Iterator[Layout]:
+def embeddings(
+    modes: Modes, frame: CliffordFrame, couplings: Container[int]
+) -> Iterator[LineEmbedding]:
     """Encodings of a pure state that is followed by a Clifford.
 
-    2n modes have a parity, so they fit on n − 1 qubits. That is the first layout. A second
+    2n modes have a parity, so they fit on n − 1 qubits. That is the first embedding. A second
     keeps the n qubits, where these are the circuit's own.
 
     Args:
@@ -86,13 +88,13 @@ def layouts(modes: Modes, frame: CliffordFrame, couplings: Container[int]) -> It
     for index, path in enumerate(paths):
         others = [link for at, line in enumerate(lines) if at != index for link in line.links]
         lines[index] = _with_spare_mode(path, others) or lines[index]
-    yield _layout(tapered, symmetries, len(frame.qubits))
+    yield _embed(tapered, symmetries, len(frame.qubits))
     if lines != tapered:
-        yield _layout(lines, symmetries, len(frame.qubits))
+        yield _embed(lines, symmetries, len(frame.qubits))
 
 
 def _forward(frame: CliffordFrame) -> Callable[[PauliString], PauliString]:
-    """The map from P to U P U†, which undoes `frame.image`."""
+    """Return the map from P to U P U†, which undoes `frame.image`."""
     xs, zs = Tableau(frame.xs), Tableau(frame.zs)
 
     def forward(string: PauliString) -> PauliString:
@@ -109,7 +111,7 @@ def _lightest_path(
     symmetries: Sequence[PauliString],
     couplings: Container[int],
 ) -> Line:
-    """All modes of a component in a row, grown at either end by the lightest bilinear.
+    """Put a component's modes in a row, grown at either end by the lightest bilinear.
 
     Times the parity, the bilinear of a chain's two ends is light too, so couplings break ties.
     The circuit's own rotations break further ones, which keeps each qubit in its own axes.
@@ -144,13 +146,13 @@ def _lightest_path(
 
 
 def _without_one_end(path: Line) -> Line:
-    """An even number of modes less the first or the last, whichever leaves the lighter Z."""
+    """Drop the first or last of an even number of modes, whichever leaves the lighter Z."""
     lines = Line(path.modes[1:], path.links[1:]), Line(path.modes[:-1], path.links[:-1])
     return min(lines, key=lambda line: sum(map(weight, line.links[1::2])))
 
 
 def _with_spare_mode(path: Line, others: Sequence[PauliString]) -> Line | None:
-    """An even number of modes after a new one, if a letter on one qubit can link it to them."""
+    """Put a new mode before an even number, if a letter on one qubit can link it to them."""
     first, *rest = path.links
     for qubit in bits(support([first])):
         for link in (from_letters(letter, [qubit]) for letter in "XYZ"):
@@ -159,17 +161,19 @@ def _with_spare_mode(path: Line, others: Sequence[PauliString]) -> Line | None:
     return None
 
 
-def _layout(lines: Sequence[Line], symmetries: Sequence[PauliString], num_qubits: int) -> Layout:
+def _embed(
+    lines: Sequence[Line], symmetries: Sequence[PauliString], num_qubits: int
+) -> LineEmbedding:
     pairs = [string for line in lines for string in line.pairs]
     singles = lightened(kernel(symmetries, map(Tableau(pairs).anticommuting, symmetries)))
     places = _places([*pairs[1::2], *singles], num_qubits)
     gates = [(op.name, op.qubits) for op in clifford_gates(pairs, singles, places)]
     bounds = pairwise([0, *accumulate(len(line.links) // 2 for line in lines)])
-    return Layout(lines, [places[a:b] for a, b in bounds], as_operations(inverse(gates)))
+    return LineEmbedding(lines, [places[a:b] for a, b in bounds], as_operations(inverse(gates)))
 
 
 def _places(strings: Sequence[PauliString], num_qubits: int) -> list[int]:
-    """A qubit for each string: one that it acts on where possible, and the lightest first."""
+    """Give each string a qubit that it acts on where possible, taking the lightest first."""
     places, free = [0] * len(strings), (1 << num_qubits) - 1
     for index in sorted(range(len(strings)), key=lambda index: weight(strings[index])):
         places[index] = next(bits(support([strings[index]]) & free or free))

@@ -20,7 +20,7 @@ from qiskit_qso.budget import Meter
 from qiskit_qso.circuit.operations import Op, localized
 from qiskit_qso.circuit.simulation import tensors
 from qiskit_qso.errors import TooLargeError
-from qiskit_qso.model.sparse_channel import Layer
+from qiskit_qso.model.sparse_channel import SparseKraus
 from qiskit_qso.pauli.strings import mask_of
 
 Entry = tuple[int, int, complex]
@@ -69,7 +69,7 @@ class LocalChannel:
         return int(np.count_nonzero(self._cleaned, axis=1).sum(axis=0).max())
 
     def entries(self, support: Sequence[int]) -> list[list[Entry]]:
-        """The nonzero entries of each operator, in the columns of some basis states."""
+        """List the nonzero entries of each operator, in the columns of some basis states."""
         controls, control_values, targets = self._masks
         identity = [(0, 1 + 0j)]
         return [
@@ -111,13 +111,8 @@ class LocalChannel:
         return tables
 
 
-def local_channels(operations: Sequence[Op], cutoff: float) -> list[LocalChannel]:
+def local_channels(operations: Sequence[Op], cutoff: float) -> Iterator[LocalChannel]:
     """Fuse the gates on each pair of qubits: their product may conserve what each one does not."""
-    return list(iter_local_channels(operations, cutoff))
-
-
-def iter_local_channels(operations: Sequence[Op], cutoff: float) -> Iterator[LocalChannel]:
-    """The same, each made only when it is needed."""
     for qubits, group in tensors.neighbourhoods(operations, 2, merge_channels=False):
         if len(group) > 1:
             unitary = tensors.unitary_of(localized(group, qubits), len(qubits))
@@ -146,7 +141,7 @@ class Propagation:
     """
 
     support: list[int]
-    layers: list[Layer]
+    layers: list[SparseKraus]
     dropped: float
 
 
@@ -169,6 +164,8 @@ def propagate_support(
     amplitudes = rng.uniform(0.5, 1, shape) * np.exp(2j * np.pi * rng.random(shape))
     layers = [[sparse.eye_array(len(support), dtype=complex, format="csr")]] if record else []
     simulator = _Simulator(list(support), amplitudes, layers, max_support, cutoff, meter, rng)
+    if record and len(support) == 1:
+        simulator.scale = 1 / amplitudes[0, 0]
     simulator.run(channels)
     return Propagation(simulator.support, simulator.layers, simulator.dropped)
 
@@ -186,17 +183,20 @@ class _Simulator:
         amplitudes: The two vectors, as columns.
         layers: The sparse Kraus sets applied so far. If it starts empty, nothing is recorded.
         deferred: For some qubits, the gate that is still to be applied.
+        scale: While gates alone have acted on one basis state, their product is the first vector
+            times this, and no matrix needs recording. Otherwise it is None.
     """
 
     support: list[int]
     amplitudes: Array
-    layers: list[Layer]
+    layers: list[SparseKraus]
     max_support: int
     cutoff: float
     meter: Meter
     rng: Rng
     deferred: dict[int, Array] = field(default_factory=dict)
     dropped: float = 0.0
+    scale: complex | None = None
 
     def run(self, channels: Iterable[LocalChannel]) -> None:
         """Apply the channels, and end in the computational basis."""
@@ -214,6 +214,7 @@ class _Simulator:
                 for qubit in local.qubits:
                     self._sparsify(qubit)
         self._flush(list(self.deferred))
+        self._record_column()
 
     def _pop_deferred(self, qubits: Sequence[int]) -> Array:
         """Remove the deferred gates of some qubits, and return their tensor product."""
@@ -259,6 +260,7 @@ class _Simulator:
         if len(entries) == 1:
             self._multiply(entries[0], None)
         else:
+            self._record_column()
             # Each vector takes its own combination of Kraus operators, to stay independent.
             mixes = np.transpose([generic_mix(local.kraus, self.rng) for _ in range(2)])
             self._multiply(
@@ -267,7 +269,7 @@ class _Simulator:
             )
         if len(self.support) > self.max_support:
             raise TooLargeError(f"the step reaches over {self.max_support:,} basis states")
-        if self.layers:
+        if self.layers and self.scale is None:
             self._record([sparse_matrix(part, self.support, size) for part in entries])
 
     def _multiply(self, entries: Sequence[Entry], coefficients: Array | None) -> None:
@@ -283,13 +285,23 @@ class _Simulator:
         terms = self.amplitudes[list(columns)] * np.array(values)[:, None]
         sums = np.zeros((len(index), 2), complex)
         np.add.at(sums, rows, terms if coefficients is None else terms * coefficients)
-        sums /= abs(sums).max(axis=0)
+        sums /= (largest := abs(sums).max(axis=0))
+        if self.scale is not None:
+            self.scale *= largest[0]
         sizes = abs(sums).max(axis=1)
         kept = sizes > self.cutoff
         self.dropped = max(self.dropped, sizes[~kept].max(initial=0.0))
         self.support, self.amplitudes = list(compress(index, kept.tolist())), sums[kept]
 
-    def _record(self, layer: Layer) -> None:
+    def _record_column(self) -> None:
+        """Write out the product that `scale` has stood for."""
+        if self.scale is not None:
+            self.layers, self.scale = (
+                [[sparse.csr_array(self.scale * self.amplitudes[:, :1])]],
+                None,
+            )
+
+    def _record(self, layer: SparseKraus) -> None:
         """Append a Kraus set to the layers. Consecutive single operators are multiplied out."""
         layer = [kraus for kraus in layer if kraus.nnz]
         if len(layer) == 1 == len(self.layers[-1]):
@@ -302,7 +314,7 @@ class _Simulator:
 
 
 def sparse_matrix(entries: Sequence[Entry], row_states: Sequence[int], num_columns: int) -> Any:
-    """The sparse matrix with one row for each given basis state. Other entries are left out."""
+    """Build the sparse matrix with a row for each given basis state, without other entries."""
     index = {state: row for row, state in enumerate(row_states)}
     inside = [(index[state], column, value) for state, column, value in entries if state in index]
     rows, columns, values = zip(*inside, strict=True) if inside else ((), (), ())
