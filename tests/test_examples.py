@@ -63,7 +63,7 @@ def test_the_example_pass_serves_every_way_in(capsys):
     page = {}
     exec("\n".join(CODE.findall((ROOT / "docs/architecture.md").read_text("utf-8"))), page)
     circuit, calls = page["circuit"], []
-    pipeline.PASSES.insert(0, lambda program, _: calls.append(program) or ())
+    pipeline.PASSES.insert(0, page["Pass"]("spy", lambda program, _: calls.append(program) or ()))
     assert "relative-phase Toffoli" in capsys.readouterr().out
     assert_close(oracle.decoded_distribution(page["compiled"]), oracle.distribution(circuit))
     plugged = transpile(circuit, basis_gates=["cx", "u"], init_method="qso", optimization_level=1)

@@ -87,7 +87,8 @@ class Appraiser:
     def price(self, candidate: Candidate) -> float:
         """Give the two-qubit gates from which on any circuit would lose to a candidate."""
         if self.context.wants_fewest_qubits:
-            return candidate.program.cx_total
+            # Any unitary on its qubits takes fewer gates than this.
+            return 4**candidate.program.num_qubits
         lowered = self.lower(candidate)
         return self.estimate(lowered).total * self.routing_factor(lowered) if lowered else inf
 

@@ -45,7 +45,7 @@ def best_of(candidates: Sequence[Candidate], appraiser: Appraiser) -> Lowered | 
     if context.wants_fewest_qubits:
         return _narrowest(candidates, appraiser)
     hopeful = [each for each in candidates if is_required or _could_win(each, appraiser)]
-    return _cheapest(sorted(hopeful, key=_needs_a_table), appraiser)
+    return _cheapest(sorted(hopeful, key=_preference), appraiser)
 
 
 def _narrowest(candidates: Sequence[Candidate], appraiser: Appraiser) -> Lowered | None:
@@ -117,9 +117,10 @@ def _slack(candidate: Candidate, context: Context) -> float:
     return 1 if is_long else COST_SLACK
 
 
-def _needs_a_table(candidate: Candidate) -> bool:
-    """Of equal candidates, one whose decoding is only parities is preferred."""
-    return not all(isinstance(each, Parities | ReadoutErrors) for each in candidate.maps)
+def _preference(candidate: Candidate) -> tuple[bool, float]:
+    """Of candidates that cost the same, prefer one that decodes by parities, from few passes."""
+    needs_table = not all(isinstance(each, Parities | ReadoutErrors) for each in candidate.maps)
+    return needs_table, len(candidate.methods) or inf
 
 
 def _has_exact_count(candidate: Candidate) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
@@ -37,6 +37,8 @@ from qiskit_qso.result.original import Original
 from qiskit_qso.result.split import Split
 from qiskit_qso.synthesis.choice import SynthesisOptions
 from qiskit_qso.synthesis.gates import standard_gates
+
+_Note = Callable[[QuantumCircuit, Sequence[int]], None]
 
 
 def split(
@@ -95,10 +97,14 @@ def split_original(
     options: Options,
     executor: Executor | None = None,
     lowering: Lowering = lower,
+    note_origins: _Note | None = None,
 ) -> Split:
-    """Split a circuit whose arguments have been checked."""
+    """Split a circuit whose arguments have been checked.
+
+    `note_origins` is told each part's own circuit, and the original's qubits that it stands for.
+    """
     require_within_limits(original.circuit)
-    split_from = partial(_split, original, options, executor, lowering)
+    split_from = partial(_split, original, options, executor, lowering, note_origins)
     return minding_barriers(original, options, split_from, attrgetter("num_qubits"))
 
 
@@ -107,10 +113,11 @@ def _split(
     options: Options,
     executor: Executor | None,
     lowering: Lowering,
+    note_origins: _Note | None,
     start: Candidate,
 ) -> Split:
     start = replace(start, programs=(without_final_misreadings(start.program)[0],))
-    work = partial(_compile_part, original.noise is not None, lowering, start.facts)
+    work = partial(_compile_part, original.noise is not None, lowering, note_origins, start.facts)
     most, unlimited = options.max_qubits or inf, replace(options, max_qubits=None)
     # No budget can stop the split itself, since there would be nothing to give instead.
     context = replace(
@@ -144,6 +151,7 @@ def _split(
 def _compile_part(
     is_noisy: bool,
     lowering: Lowering,
+    note_origins: _Note | None,
     facts: tuple[tuple[str, str], ...],
     options: Options,
     part: Program,
@@ -154,6 +162,8 @@ def _compile_part(
         circuit = standard_gates(part.operations, width, SynthesisOptions(native=True), part.clbits)
     else:
         circuit = write_circuit(part.operations, width, part.clbits)
+    if note_origins is not None:
+        note_origins(circuit, part.origins)
     observables = [each.apply_layout(None, circuit.num_qubits) for each in unexpanded(part)]
     # With a model, even an empty one, the channels that stand in the circuit are dilated.
     original = Original(circuit, observables, Noise(NoiseModel()) if is_noisy else None)

@@ -121,7 +121,7 @@ class Compiled:
         return self.comparison.cost_rows(widths, with_settings=bool(self.observables))
 
     def _rows(self) -> list[tuple[str, str]]:
-        return [*cost_changes(self.cost_rows()), *self.comparison.notes(), *self.facts]
+        return [*cost_changes(self.cost_rows()), *self.facts, *self.comparison.notes()]
 
     def __str__(self) -> str:
         return table(self._rows())

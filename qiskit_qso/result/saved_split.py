@@ -1,7 +1,7 @@
 """The file of `Split.save`, which docs/files.md describes.
 
-Files outlive releases: a change to what is written takes a new version, and every older one must
-still be read.
+Files outlive releases: a change that an older reader would misread takes a new version, and every
+older one must still be read.
 """
 
 from __future__ import annotations

@@ -142,11 +142,11 @@ class Split:
             (label, f"{change} {'in all' if label == 'settings' else 'at most'}")
             for label, change in cost_changes(self.cost_rows())
         ]
-        rows += self.comparison.notes()
         facts = [dict(part.facts) for part in self.parts]
         rows += [(BARRIERS, each[BARRIERS]) for each in facts[:1] if BARRIERS in each]
         if all(CLASSICALLY_EASY in each for each in facts):
             rows.append((CLASSICALLY_EASY, "yes: every part is"))
+        rows += self.comparison.notes()
         return [("parts", f"{len(self.parts)}, for {self.weights.shape[0]} observable(s)"), *rows]
 
     def __str__(self) -> str:

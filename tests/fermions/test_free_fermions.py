@@ -28,7 +28,6 @@ from oracle import assert_close, decoded_distribution, values
 
 SEEDS = range(2)
 """More seeds make a longer search for a wrong result."""
-EASY = ("classically easy", "yes: free fermions")
 
 
 def candidates(circuit, observables=None, optimize="gates"):
@@ -69,7 +68,7 @@ def test_any_spelling_takes_few_gates_on_the_users_own_line(kind, seed):
     observables = any_observables(width, rng)
     found, results = candidates(circuit, observables)
     assert found
-    assert all(EASY in rewrite.facts for rewrite in found)
+    assert all(each.easy_because == "free fermions" for each in found)
     for result in results:
         assert_close(outputs(result), exact(circuit, observables))
     line = {frozenset((places[a], places[b])) for a, b in bonds(width, "ring" in kind)}
@@ -127,7 +126,7 @@ def test_the_head_is_compressed_before_an_interacting_tail(kind, seed):
     circuit, _, _ = disguised(plain, rng)
     observables = any_observables(7, rng)
     found, results = candidates(circuit, observables)
-    assert EASY not in found[0].facts
+    assert not found[0].easy_because
     assert results[-1].circuit.count_ops()["cx"] <= 24 + 24
     for result in results:
         assert_close(outputs(result), exact(circuit, observables))
@@ -192,7 +191,7 @@ def test_weak_interactions_do_not_add_up_unseen():
     for _ in range(150):
         circuit.compose(chain("ising", 5, 1, rng, ones=[]), inplace=True)
         circuit.rzz(9e-12, 1, 2)
-    assert not any(EASY in each.facts for each in candidates(circuit, quadratics(5))[0])
+    assert not any(each.easy_because for each in candidates(circuit, quadratics(5))[0])
 
 
 def test_first_rotations_that_do_nothing_are_no_interactions():
@@ -200,7 +199,7 @@ def test_first_rotations_that_do_nothing_are_no_interactions():
     circuit.rzz(0.3, 1, 2)
     circuit.compose(chain("ising", 5, 8, rng), inplace=True)
     found, results = candidates(circuit, observables := any_observables(5, rng))
-    assert EASY in found[0].facts
+    assert found[0].easy_because == "free fermions"
     assert_close(outputs(results[0]), exact(circuit, observables))
 
 
@@ -220,7 +219,7 @@ def test_a_ring_needs_a_known_parity():
     circuit = QuantumCircuit(6)
     circuit.h(3)
     circuit.compose(chain("hopping ring", 6, 8, rng), inplace=True)
-    assert not any(EASY in each.facts for each in candidates(circuit, quadratics(6))[0])
+    assert not any(each.easy_because for each in candidates(circuit, quadratics(6))[0])
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -1,5 +1,6 @@
 """Circuits in a small space, against their state vectors."""
 
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -10,12 +11,14 @@ from qiskit.circuit.library import CRXGate
 from qiskit.quantum_info import SparseObservable, SparsePauliOp, Statevector
 from qiskit_aer import AerSimulator
 
-from qiskit_qso import Compiled, QSOReduction, compress, validate
+from qiskit_qso import Budget, Compiled, QSOReduction, compress, validate
+from qiskit_qso.circuit.deferral import deferred
 from qiskit_qso.compiler.options import Options
 from qiskit_qso.compiler.passes import controlled_register
 from qiskit_qso.compiler.passes.reading import read_program
-from qiskit_qso.synthesis.channels import fitting
+from qiskit_qso.integration import drop_in
 
+import builders
 import layered
 import oracle
 from oracle import assert_close
@@ -127,7 +130,7 @@ def test_the_register_pass_rejects_a_span_that_misses_a_direction(stray, count, 
     monkeypatch.setattr("qiskit_qso.finders.span.register._SNAPSHOT_TOL", 4e-4)
     circuit = layered.estimation(3, 3, rng)
     circuit.data.insert(-2, CircuitInstruction(CRXGate(stray), circuit.qubits[2:4]))
-    program = read_program(layered.measured(circuit, range(3)))
+    program = deferred(read_program(layered.measured(circuit, range(3))))
     found = controlled_register.reduce_controlled_register(program, Options().context_for(program))
     assert len(list(found)) == count
 
@@ -212,18 +215,24 @@ def test_close_frequencies_are_told_apart_at_long_times(rng):
     assert_exact_at(circuit, {time: 1e5, phase: 1}, rng)
 
 
-def test_the_transpiler_pass_fits_no_decoder_that_cannot_win(monkeypatch, rng):
-    widths, fit_of = [], fitting.fit_construction
+def test_the_transpiler_pass_fits_a_decoder_only_within_its_budget(monkeypatch):
+    fitted, staircase = [], drop_in.staircase
 
-    def recording(goal, *rest):
-        widths.append(goal.width)
-        return fit_of(goal, *rest)
+    def recording(isometry, inputs, options):
+        fitted.append(options.fit)
+        return staircase(isometry, inputs, replace(options, fit=False))
 
-    monkeypatch.setattr(fitting, "fit_of", recording)
-    circuit = layered.measured(layered.hopping(5, rng, steps=2), range(3))
-    assert_close(oracle.distribution(QSOReduction()(circuit)), oracle.distribution(circuit))
-    assert widths
-    assert max(widths) < 4
+    monkeypatch.setattr(drop_in, "staircase", recording)
+    circuit = QuantumCircuit(5)
+    circuit.h(range(5))
+    circuit.compose(builders.grover_step(5, 9).repeat(2), inplace=True)
+    circuit.measure_all()
+    for budget in None, Budget():
+        fitted.clear()
+        result = QSOReduction(budget=budget)(circuit)
+        assert_close(oracle.distribution(result), oracle.distribution(circuit))
+        assert fitted
+        assert any(fitted) == (budget is not None)
 
 
 @pytest.mark.parametrize("build", [layered.collective, layered.hopping])

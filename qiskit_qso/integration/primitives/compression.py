@@ -92,7 +92,9 @@ class Compressor:
                 raise UnsupportedError(_AMBIGUOUS)
             lowering = partial(self._lower, None if self.noise else census, True)
             original = read_original(circuit, observables, self.noise)
-            result = split_original(original, self.options, lowering=lowering)
+            result = split_original(
+                original, self.options, None, lowering, self.transpiler.note_origins
+            )
             # A part that nothing could shrink was never lowered.
             for part in result.parts:
                 self._require_runnable(Census.of(part.circuit, for_aer=True), is_estimated=True)

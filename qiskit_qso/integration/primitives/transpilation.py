@@ -35,9 +35,11 @@ class Pipeline:
     @cached_property
     def target(self) -> Target | None:
         """The instructions that the primitive takes, if that is known."""
-        found = getattr(backend_of(self.primitive), "target", None)
-        found = found if self.own_target is None else self.own_target
-        return found if isinstance(found, Target) else None
+        if self.own_target is not None:
+            return self.own_target
+        if not isinstance(found := getattr(backend_of(self.primitive), "target", None), Target):
+            return None
+        return found if _is_coupled(found) else _at_any_width(found)
 
     @cached_property
     def device_target(self) -> Target | None:
@@ -136,3 +138,11 @@ class PubTranspiler:
 
 def _is_coupled(target: Target | None) -> bool:
     return target is not None and target.build_coupling_map() is not None
+
+
+def _at_any_width(target: Target) -> Target:
+    """Drop a simulator's stated width, which holds for only one of its methods."""
+    unbounded = Target(num_qubits=None)
+    for name in target.operation_names:
+        unbounded.add_instruction(target.operation_from_name(name), name=name)
+    return unbounded
