@@ -12,10 +12,7 @@ from numpy.typing import NDArray
 
 from qiskit_qso.errors import QSOError, TooLargeError, UnboundError
 from qiskit_qso.limits import MAX_DENSE_DIM, MAX_ENTRIES
-from qiskit_qso.tolerances import MAX_INPUT_DEFECT
-
-_LARGEST_ENTRY = 1e100
-"""Norms take squares, which must not overflow."""
+from qiskit_qso.tolerances import MAX_INPUT_DEFECT, MAX_INPUT_ENTRY
 
 
 @dataclass(frozen=True, order=True)
@@ -50,8 +47,8 @@ def finite_array(data: Any, name: str) -> NDArray[np.complex128]:
         raise QSOError(f"{name} is not an array of numbers: got {type(data).__name__}") from error
     if bad := array.size - np.count_nonzero(np.isfinite(array)):
         raise QSOError(f"{name} holds NaN or infinity in {bad} of its {array.size} entries")
-    if (largest := abs(array).max(initial=0)) > _LARGEST_ENTRY:
-        raise QSOError(f"{name} holds {largest:.2g}; rescale it to below {_LARGEST_ENTRY:g}")
+    if (largest := abs(array).max(initial=0)) > MAX_INPUT_ENTRY:
+        raise QSOError(f"{name} holds {largest:.2g}; rescale it to below {MAX_INPUT_ENTRY:g}")
     return array
 
 

@@ -11,6 +11,9 @@ SYNTHESIS_ACCURACY = 1e-11
 FINEST_ACCURACY = 1e-14
 """The least error that a step is ever held to. Below it rounding is taken for structure."""
 
+VALIDATION_ACCURACY = 1e-8
+"""The difference that an exact validation allows, unless `tol` times the steps is more."""
+
 # Input
 
 MAX_INPUT_DEFECT = 1e-3
@@ -18,6 +21,9 @@ MAX_INPUT_DEFECT = 1e-3
 
 MAX_GATE_DEFECT = 1e-4
 """A matrix in a circuit this close to physical stands for the nearest one. Qiskit accepts 1e-5."""
+
+MAX_INPUT_ENTRY = 1e100
+"""The largest entry of an input. Norms take squares, which must not overflow."""
 
 # Rounding
 
@@ -39,7 +45,7 @@ NEGLIGIBLE_PROBABILITY = 1e-15
 # algebra/
 
 NOISE_SHARE = 0.1
-"""Gaps and couplings under this share of the tolerance are taken for noise."""
+"""Gaps, couplings, entries and Kraus weights under this share of a tolerance are noise."""
 
 ROUNDING_AMPLIFICATION = 1e3
 """A defect within this factor of the tolerance may be rounding that refinement has amplified."""
@@ -90,11 +96,87 @@ MAX_CHECKED_WIDTH = 8
 
 # pauli/
 
+MAX_UNWRAPPED_ANGLE = 100.0
+"""A larger angle loses its whole turns, since sums and multiples of it would lose digits."""
+
+ROUNDING_PER_QUARTER_TURN = 2e-16
+"""Each quarter turn that is subtracted from an angle leaves this much doubt about the rest."""
+
 # model/
+
+COEFFICIENT_ROUNDING = 1e-15
+"""A Pauli coefficient under this share of its observable's scale is rounding."""
+
+MAX_GENERATORS_UNDER_NOISE = 6
+"""Noise can hide a leak, which each rotation before it halves at a random angle. So a noisy step
+with more generators than this is only reduced as far as each of its segments allows."""
+
+GENERIC_ANGLE_RANGE = (0.4, 3.1)
+"""The size of a generic angle: far from zero, and short of a half turn, which is special too."""
+
+QUARTER_TURN_ROUNDING = 1e-14
+"""A fixed angle this close to a quarter turn is a Clifford's."""
+
+CHECKED_ANGLES = 3
+"""Sets of fresh angles at which a reduction is checked: at one, a defect may be small by chance."""
+
+GENERATOR_PHASE_SPAN = 2.5
+"""A generator is read off a rotation whose phases span this angle: under π, so none wraps."""
+
+LAYER_CHECKS = 2
+"""Sets of random angles at which layers are compared with the step: one may agree by chance."""
 
 # finders/
 
+NEGLIGIBLE_MODE_AMPLITUDE = 1e-13
+"""A mode's amplitude this small is the rounding of a long circuit, and no gate is spent on it."""
+
+MAX_ANGLE_ROUNDING = SYNTHESIS_ACCURACY
+"""How far a transpiler's arithmetic may have moved an angle off a quarter turn."""
+
+MAX_TOTAL_ANGLE_ROUNDING = VALIDATION_ACCURACY / 10
+"""What moves onto quarter turns may add up to in a circuit. Past that, they count as rotations."""
+
+CLASS_ANGLE_DIGITS = 12
+"""Qubits are sorted into classes by this many decimals of their angles. The check is exact."""
+
+GENERATOR_RATIO_DIGITS = 14
+"""Two layers share a generator if the ratios of their angles agree to this many decimals."""
+
+TRACE_LOSS_PER_CUTOFF = 100
+"""The trace that a step may lose, in units of the amplitude cutoff. That equals the tolerance."""
+
+PREPARATION_CUTOFF_SHARE = 0.1
+"""A preparation is followed with a finer cutoff, since what it drops is missing at every time."""
+
+MAX_RUN_TRACE_LOSS = 1e-11
+"""The weight that a circuit's run on basis states may lose to amplitudes taken for zero."""
+
+MAX_RUN_DISTANCE = 1e-11
+"""How far a circuit's run in a small space may end from its run in the whole space."""
+
+REGISTER_SPAN_TOL = 4e-12
+"""The cutoff of a register's span: four times the rounding of a vector after many gates."""
+
+GENERATED_SPAN_TOL = 1.2e-12
+"""The cutoff of the span under a few generators: four times the rounding of one snapshot."""
+
+CLEAR_GRAM_WEIGHT = 1e-10
+"""An eigenvalue of the snapshots' Gram matrix above this is certainly not rounding."""
+
+UNITARY_FIT_RCOND = 1e-15
+"""The fit of a unitary ignores only singular values under this share: the span is already cut."""
+
+PROJECTION_ROUNDING = 10 * ROUNDING_WEIGHT
+"""A state that loses no more weight to a projection has lost only the rounding of two norms."""
+
 # reduction/
+
+TOL_RANGE = (1e-15, 1e-1)
+"""Below this range of `tol` rounding counts as structure; above it structure counts as rounding."""
+
+SEARCH_TOL_SHARES = (1 / 3, 1 / 3, 1 / 30)
+"""Each dense search's share of the tolerance. It works below that so that the check passes."""
 
 # synthesis/
 
@@ -109,6 +191,15 @@ FIT_TARGET_DISTANCE = 1e-14
 
 FIT_ACCEPTED_DISTANCE = 1e-12
 """A fit that stalls still counts at this distance, which is well within `SYNTHESIS_ACCURACY`."""
+
+MIN_PARAMETER_FACTOR = 2e-15
+"""Qiskit takes a parameter with a smaller factor for zero, whatever value it is given later."""
+
+FAINT_TERM_SHARE = 1e-11
+"""An unbound term below this share of its layer may be lost to `MIN_PARAMETER_FACTOR`."""
+
+NEGLIGIBLE_CORRELATION = SYNTHESIS_ACCURACY / 100
+"""Two qubits whose channel is this close to a product are synthesised apart, and then checked."""
 
 # synthesis/networks/
 
@@ -130,9 +221,6 @@ UNROUNDED_INPUT_BITS = 32
 
 # validation/
 
-VALIDATION_ACCURACY = 1e-8
-"""The difference that an exact validation allows, unless `tol` times the steps is more."""
-
 FALSE_ALARM_RATE = 1e-6
 """The chance, at most, that a statistical validation rejects a right circuit."""
 
@@ -146,6 +234,11 @@ NEGLIGIBLE_BRANCH_WEIGHT = 1e-18
 """A branch of a dynamic circuit with this probability is rounding, even if there are millions."""
 
 # integration/
+
+
+def rounding_level(tol: float) -> float:
+    """Return the error allowed in one gate: far below the tolerance, since a step has many."""
+    return max(tol / 100, 4e-15)
 
 
 def accuracy_per_step(steps: int, coarsest: float) -> float:

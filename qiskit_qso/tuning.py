@@ -105,11 +105,202 @@ AER_DIAGONAL_WIDTH = 10
 
 # pauli/
 
+METERED_BATCH = 256
+"""A walk through a circuit charges its meter once for this many operations."""
+
+STRING_PRODUCTS_PER_VISIT = 4
+"""Products of strings that take as long as a gate's visit."""
+
+SPARSE_BITS_RATIO = 50
+"""A bit matrix is transposed bit by bit, not by NumPy, if under one bit in this many is set."""
+
+MAX_EXPANDED_CHANNEL_WIDTH = 3
+"""A wider matrix is not expanded in its 4ⁿ strings, and counts as using all of them."""
+
+PIVOTS_TRIED = 8
+"""A tableau's pivots are ranked by a quick count, and this many are then costed in full."""
+
+MERGE_REACH, MERGE_REACH_PER_QUBIT = 2000, 16
+"""A rotation looks this many elements back for another about the same string."""
+
+MERGE_STRIDE = 16
+"""A merging rotation skips this many elements at once if none of them shares a qubit with it."""
+
+REPRUNED_OPERATIONS, REPRUNED_SHARE = 5000, 0.9
+"""A longer program is not pruned again once a forward walk has kept this share of it."""
+
+STABILIZER_COUNT_INTERVAL = 512
+"""Operations between two counts of the stabilizers, which may end a walk early."""
+
 # model/
+
+MAX_OUTPUT_TABLE = 2**23
+"""Outputs whose reduced matrices would hold more numbers stay implicit."""
+
+ALWAYS_LISTED_OUTPUTS = 4096
+"""Up to this many outputs are as a rule a user's own list, which synthesis will need."""
+
+MAX_EXPANDED_TERMS = 2**14
+"""Output matrices are expanded in Pauli strings if that gives at most this many terms."""
+
+MAX_FUSED_ENTRIES = 2**20
+"""Noise layers merge into one sparse superoperator for as long as it has no more entries."""
+
+MAX_DENSITY_SIMULATION_DIM = 256
+"""Above this size, a unitary circuit is simulated on vectors, not on density matrices."""
+
+MEMORY_PASS_WORK = 100
+"""One pass over an array in memory takes about as long, an entry, as this many multiplications."""
+
+KRAUS_BATCH_ENTRIES = 2**20
+"""Kraus operators are applied in batches of this many numbers: one BLAS call, little memory."""
+
+BOUND_STEPS_HELD = 16
+"""Steps that are kept with their values put in, for a sequence that uses them again."""
+
+MAX_LAYERED_DIM, MAX_LAYERED_GENERATORS = 256, 32
+"""Within these sizes, finding a step's layers costs no more than simulating a few dozen steps."""
 
 # finders/
 
+MAX_LOCAL_WEIGHT = 4
+"""A rotation on more qubits shows that the CX gates are no mere change of frame."""
+
+FORM_WORK_PER_GATE = 0.25
+"""What one gate costs in each form that the finders start from, in units of `pauli_work`."""
+
+MAX_ROOT_GRAPHS = 16
+"""Partial root graphs that are followed. Only those of a few vertices are not unique."""
+
+MAX_LIGHTENING_SYMMETRIES = 4
+"""Conserved stabilizers that are tried on each bilinear to lighten it. A chain has one or two."""
+
+HEAD_FIRST_LOOK = 64
+"""Operations before a Gaussian head is first tested. Each later test is twice as far in."""
+
+HEAD_BLOCK_LOOKS, HEAD_LOOK_PER_QUBIT = (128, 512), 16
+"""Operations whose two-qubit blocks are tested before all are, and the fewest for each qubit."""
+
+MIN_HEAD_DEPTH = 2
+"""Layers of rotations, and of CX gates, that a head must have for its end to be searched for."""
+
+MAX_DICKE_DIM = 4096
+"""The largest product of Dicke spaces that is looked for."""
+
+MAX_SPIN_MATRIX_DIM = 1024
+"""Up to this dimension a step on Dicke states is a matrix. Above it, it is applied to vectors."""
+
+SPIN_ROTATION_WORK = 2**14
+"""Starting a rotation of one vector takes as long as updating this many amplitudes."""
+
+SPARSE_GATE_WORK = 40
+"""Setting up a gate takes as long as following this many basis states through it."""
+
+MAX_SPARSE_GATE_WIDTH = 10
+"""The sparse walk holds gates as dense matrices, on up to this many qubits besides controls."""
+
+SPARSE_ENTRY_BYTES = 40
+"""The memory for one entry of a sparse matrix and of its adjoint, with their indices."""
+
+BLOCH_AXES_TRIED = 8
+"""Pairs of amplitudes that are tried as the Bloch axis in which a qubit is sparsest."""
+
+BASIS_STATE_BYTES = 2000
+"""The memory for one basis state while a gate is applied to it, besides its bits."""
+
+STEP_SUPPORT_FACTOR, STEP_SUPPORT_EXTRA = 4, 256
+"""In the middle of a step, the support may exceed its limit by this factor plus this number."""
+
+MAX_ENCODED_SUPPORT = 2**16
+"""The most basis states of a circuit's state that `Reduction.encode` follows."""
+
+LAYER_SUPPORT_FACTOR, LAYER_SUPPORT_EXTRA = 2, 16
+"""Within a layer, the support may exceed the largest sector by this factor plus this number."""
+
+MAX_UNBOUND_STRINGS = 4
+"""The most Pauli strings in an unbound phase, which is expanded in all their products."""
+
+MAX_RETRIED_OPERATIONS = 20_000
+"""A longer program's basis states are only followed in the first of its Clifford frames."""
+
+MAX_LAYERED_OPERATIONS = 60_000
+"""Sorting gates into layers takes time and memory that grow with the square of their number."""
+
+REGISTER_GATE_WORK = 2**10
+"""What it costs to prepare a gate for simulation, in updates of one amplitude."""
+
+FIRST_SNAPSHOTS = 16
+"""A trajectory under a few generators starts with this length, which then doubles."""
+
+MAX_KRAUS_BRANCHES = 64
+"""The most branches that a step may have: each is simulated on every basis vector."""
+
+MAX_SPAN_DIM = 256
+"""The largest subspace that is looked for; sketches are sized for it."""
+
+WORKING_VECTORS = 4
+"""Vectors in memory besides the snapshots: the input, Aer's copy and state, and its result."""
+
+SPARE_SNAPSHOTS = 64
+"""Snapshots that are stored beyond the largest dimension, so that compression is infrequent."""
+
+TRAJECTORY_BATCH_BYTES = 2**28
+"""Aer returns trajectories in pieces of this size."""
+
+TRAJECTORY_GROWTH = 1.4
+"""The trajectories grow by this factor between attempts to fit a step on their span."""
+
+MAX_STEPS_PER_DIM = 64
+"""Steps for each dimension found, after which the dynamics counts as too slow to resolve."""
+
+SPAN_STEP_WORK = 2**22
+"""A trajectory's step, with its share of the SVDs, takes as long as a dense test of this n³."""
+
+CYCLIC_TEST_MATRICES = 8
+"""The n×n matrices that the dense test for cyclic vectors holds at once."""
+
+STEPS_PER_DRAW = 4
+"""A trajectory keeps its random angles for this many steps: setting them up costs about one."""
+
 # reduction/
+
+DENSE_ONLY_DIM = 16
+"""Up to this size the dense stage is quick, and finds all that the two before it would."""
+
+QUICK_DENSE_DIM = 256
+"""Up to this size the dense stage takes seconds."""
+
+QUICK_VECTOR_WIDTH = 12
+"""Up to this width state vectors are quick, and show all that the symmetry stage would."""
+
+WORK_PER_BASIS_STATE = (4000, 500)
+"""The budget that the basis stage needs for each basis state: up to `SUBSPACE_STAGE_WIDTH`, and
+beyond it."""
+
+MAX_DIM_WITHOUT_SPECTRUM = 64
+"""Up to this size the search can afford as many steps as a pure state needs to fill the space."""
+
+DENSE_MIN_STEPS, DENSE_STEP_PRODUCTS, DENSE_MATRICES_HELD = 4, 8, 24
+"""The cost of a search: its fewest steps, its matrix products for each, and its live matrices."""
+
+GATE_BINDING_WORK = 10**6
+"""Setting up one gate with a new angle takes as long as this many multiplications."""
+
+QUICK_TEST_SHARE = 1 / 4
+"""The irreducibility test's steps may cost this share of the remaining budget. They are not
+charged, so that a test that fails never leaves the search short."""
+
+MIN_QUICK_TEST_STEPS = 32
+"""Within its share that test may always take this many: weak noise needs them to fill the rank."""
+
+ALWAYS_TABULATED_DIM = 32
+"""Up to this dimension the transfer matrix takes no more steps than the next search would."""
+
+TABULATION_WORK, MAX_TABULATED_DIM = 2**31, 1024
+"""A larger algebra gets a transfer matrix if its dimension × n³ and dimension are within these."""
+
+SUBSPACE_STAGE_WIDTH = 24
+"""Up to this width the basis stage gives up sooner, as the subspace stage can still simulate."""
 
 # synthesis/
 
@@ -166,6 +357,9 @@ MAX_DESCENT_ITERATIONS = 600
 
 STALL_ITERATIONS, STALL_RATIO = 25, 0.85
 """A descent has stalled if this many iterations leave more than this share of the distance."""
+
+MIN_FIT_DAMPING = 1e-14
+"""The least damping of a descent's step, which keeps its singular normal equations solvable."""
 
 # synthesis/networks/
 

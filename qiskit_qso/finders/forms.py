@@ -18,12 +18,7 @@ from qiskit_qso.pauli.local_form import LocalForm, local_form
 from qiskit_qso.pauli.propagation import Propagator
 from qiskit_qso.pauli.rotation_form import commute_cliffords
 from qiskit_qso.pauli.strings import support
-
-_MAX_LOCAL_WEIGHT = 4
-"""A rotation on more qubits shows that the CX gates are no mere change of frame."""
-
-_VISITS_PER_GATE = 0.25
-"""What one gate costs in each of these forms, in the units of the budget's `pauli_work`."""
+from qiskit_qso.tuning import FORM_WORK_PER_GATE, MAX_LOCAL_WEIGHT
 
 _Form = TypeVar("_Form")
 
@@ -56,11 +51,11 @@ def as_local_rotations(program: Program, propagator: Propagator) -> Program | No
     names = Counter(op.name for op in program.operations if len(op.qubits) > 1)
     if 2 * sum(names[name] for name in ("cx", "cz", "ecr")) <= names.total():
         return None
-    propagator.meter.spend(_VISITS_PER_GATE * len(program.operations))
+    propagator.meter.spend(FORM_WORK_PER_GATE * len(program.operations))
     frame, phases = propagator.frame(program.num_qubits), list[PauliPhase]()
     for operation in program.operations:
         for element in commute_cliffords(operation, frame, propagator.decomposer):
-            is_light = support(element.strings).bit_count() <= _MAX_LOCAL_WEIGHT
+            is_light = support(element.strings).bit_count() <= MAX_LOCAL_WEIGHT
             if not (isinstance(element, PauliPhase) and is_light and len(operation.qubits) <= 2):
                 return None
             phases.append(element)
@@ -76,7 +71,7 @@ def elementary_form_of(program: Program, propagator: Propagator) -> LocalForm:
 
 def elementary_form(operations: Sequence[Op], num_qubits: int, propagator: Propagator) -> LocalForm:
     """Take apart each gate with several entangling phases, and return the local form."""
-    propagator.meter.spend(_VISITS_PER_GATE * len(operations))
+    propagator.meter.spend(FORM_WORK_PER_GATE * len(operations))
     gates: list[Op] = []
     for operation in operations:
         phases = propagator.decomposer.of(operation).phases if len(operation.qubits) > 1 else None

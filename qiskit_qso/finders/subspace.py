@@ -13,7 +13,7 @@ from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.model.channel import Channel
 from qiskit_qso.model.outputs import Outputs
 from qiskit_qso.model.states import FactoredState, State
-from qiskit_qso.tolerances import ROUNDING_WEIGHT
+from qiskit_qso.tolerances import PROJECTION_ROUNDING
 
 
 class Rotation(NamedTuple):
@@ -60,6 +60,6 @@ def project_state(inside: Array, whole: Array) -> State:
         whole: F itself.
     """
     lost = np.linalg.norm(whole) ** 2 - np.linalg.norm(inside) ** 2
-    if lost > 10 * ROUNDING_WEIGHT:
+    if lost > PROJECTION_ROUNDING:
         inside = np.hstack([inside, np.sqrt(lost) * np.eye(len(inside), 1)])
     return FactoredState(inside)

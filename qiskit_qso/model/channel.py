@@ -12,12 +12,7 @@ from qiskit.circuit import Parameter
 from qiskit_qso.algebra.matrices import Array, dagger
 from qiskit_qso.checks import Flaw
 from qiskit_qso.model.generators import Factorization, Segment
-
-PASS_WORK = 100
-"""One pass over an array in memory takes about as long, an entry, as this many multiplications."""
-
-_BATCH_ENTRIES = 2**20
-"""Kraus operators are applied in batches of this many numbers: one BLAS call, little memory."""
+from qiskit_qso.tuning import KRAUS_BATCH_ENTRIES
 
 
 class Channel(ABC):
@@ -103,5 +98,5 @@ class KrausChannel(Channel):
         return self.kraus
 
     def _batches(self) -> list[Array]:
-        size = max(1, _BATCH_ENTRIES // self.dim**2)
+        size = max(1, KRAUS_BATCH_ENTRIES // self.dim**2)
         return np.split(self.kraus, range(size, len(self.kraus), size))

@@ -17,9 +17,10 @@ from qiskit_qso.circuit.reader import read_operations
 from qiskit_qso.circuit.rotations import without_pauli_rotations
 from qiskit_qso.circuit.simulation import tensors
 from qiskit_qso.errors import QSOError, UnsupportedError
-from qiskit_qso.model.channel import PASS_WORK, Channel
+from qiskit_qso.model.channel import Channel
 from qiskit_qso.model.generators import Factorization, Segment, factorize
 from qiskit_qso.tolerances import MAX_INPUT_DEFECT
+from qiskit_qso.tuning import MEMORY_PASS_WORK
 
 
 class NoisyCircuit(NamedTuple):
@@ -74,7 +75,7 @@ class CircuitChannel(Channel):
     def work(self) -> float:
         if self.is_unitary:
             return 2 * self.dim**3
-        return PASS_WORK * len(self.operations) * self.dim**2
+        return MEMORY_PASS_WORK * len(self.operations) * self.dim**2
 
     def apply(self, state: Array) -> Array:
         if self.is_unitary:

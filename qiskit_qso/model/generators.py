@@ -23,16 +23,11 @@ from qiskit_qso.pauli.decomposition import Decomposer
 from qiskit_qso.pauli.frame import CliffordFrame
 from qiskit_qso.pauli.layering import Layering
 from qiskit_qso.pauli.rotation_form import commute_cliffords, strings_of
-
-_MOST_GENERATORS_UNDER_NOISE = 6
-"""Noise can hide a leak, which each rotation before it halves at a random angle. So a noisy step
-with more generators than this is only reduced as far as each of its segments allows."""
-
-_ANGLE_RANGE = (0.4, 3.1)
-"""The size of a generic angle: far from zero, and short of a half turn, which is special too."""
-
-_QUARTER_TURN_ROUNDING = 1e-14
-"""A fixed angle this close to a quarter turn is a Clifford's."""
+from qiskit_qso.tolerances import (
+    GENERIC_ANGLE_RANGE,
+    MAX_GENERATORS_UNDER_NOISE,
+    QUARTER_TURN_ROUNDING,
+)
 
 _SLOTS_IN_TIME = {"u": (2, 0, 1), "u3": (2, 0, 1), "u2": (1, 0), "cu": (2, 0, 1, 3)}
 _SLOTS_IN_TIME["cu3"] = _SLOTS_IN_TIME["u3"]
@@ -108,14 +103,16 @@ class Factorization:
     @property
     def parts(self) -> list[Sequence[Segment]]:
         """Parts of the circuit: a space that each keeps at a generic t, the whole always keeps."""
-        if len(self.generators) <= _MOST_GENERATORS_UNDER_NOISE:
+        if len(self.generators) <= MAX_GENERATORS_UNDER_NOISE:
             return [self.segments]
         return [[segment] for segment in self.segments]
 
     def generic_angles(self, rng: Rng) -> Array:
         """Draw a random t for each generator, in units that turn its fastest gate by one radian."""
         rates = np.array([generator.rate for generator in self.generators])
-        return rng.choice([-1, 1], len(rates)) * rng.uniform(*_ANGLE_RANGE, len(rates)) / rates
+        return (
+            rng.choice([-1, 1], len(rates)) * rng.uniform(*GENERIC_ANGLE_RANGE, len(rates)) / rates
+        )
 
 
 def factorize(operations: Sequence[Op], num_qubits: int) -> Factorization:
@@ -158,7 +155,7 @@ def _alternating_runs(operations: Sequence[Op], num_qubits: int) -> list[list[Op
 def _find_generators(gates: Sequence[Op], num_qubits: int, first: int) -> Segment:
     """Put each rotation in the earliest generator with its variable that it can be moved to."""
     generators, keys, at_zero = list[Generator](), list[Hashable](), list(gates)
-    frame, decomposer = CliffordFrame(num_qubits), Decomposer(_QUARTER_TURN_ROUNDING)
+    frame, decomposer = CliffordFrame(num_qubits), Decomposer(QUARTER_TURN_ROUNDING)
     turned = [strings_of(commute_cliffords(gate, frame, decomposer)) for gate in gates]
     layering = Layering.for_gates(turned)
     for position, (gate, strings) in enumerate(zip(gates, turned, strict=True)):

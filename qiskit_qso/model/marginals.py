@@ -20,7 +20,6 @@ from qiskit_qso.circuit.classical_maps import to_numbers
 from qiskit_qso.errors import QSOError
 from qiskit_qso.model.measurements import Partition, PauliMeasurement
 from qiskit_qso.model.outputs import (
-    MAX_TABLE,
     InjectedOutputs,
     Outputs,
     SparseOutputs,
@@ -29,6 +28,7 @@ from qiskit_qso.model.outputs import (
     UnlistedOutputs,
 )
 from qiskit_qso.pauli.strings import from_masks, mask_of
+from qiskit_qso.tuning import MAX_OUTPUT_TABLE
 
 
 @dataclass(frozen=True, init=False)
@@ -117,7 +117,7 @@ class Marginal(Outputs):
 
     def pull_back(self, algebra: BlockAlgebra) -> Outputs:
         size = sum(algebra.block_dims)
-        if self.count * size**2 > MAX_TABLE:
+        if self.count * size**2 > MAX_OUTPUT_TABLE:
             return InjectedOutputs(self, algebra)
         table, start = np.zeros((*self.shape, size, size), complex), 0
         for block, factor in zip(algebra.blocks, algebra.factors, strict=True):
@@ -133,7 +133,7 @@ class Marginal(Outputs):
         sharing: dict[int, list[int]] = defaultdict(list)
         for index, level in enumerate(levels):
             sharing[level & ~chosen].append(index)
-        if max(self.count, sum(len(group) ** 2 for group in sharing.values())) > MAX_TABLE:
+        if max(self.count, sum(len(group) ** 2 for group in sharing.values())) > MAX_OUTPUT_TABLE:
             return UnlistedOutputs(self, size)
         seen = to_numbers(from_masks(levels, len(self.dims))[:, self.qubits])
         kets, bras = np.hstack([np.reshape(np.meshgrid(g, g), (2, -1)) for g in sharing.values()])
@@ -142,7 +142,7 @@ class Marginal(Outputs):
         return SparseOutputs(table, like=self)
 
     def on_subspace(self, rows: Array, weights: Array) -> Outputs:
-        if self.count * len(rows) ** 2 > MAX_TABLE:
+        if self.count * len(rows) ** 2 > MAX_OUTPUT_TABLE:
             return SubspaceOutputs(self, rows)
         arranged = self.arranged(rows).reshape(self.shape[0] * len(rows), -1)
         products = (arranged @ dagger(arranged)).reshape((self.shape[0], len(rows)) * 2)

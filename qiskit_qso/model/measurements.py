@@ -20,15 +20,10 @@ from qiskit_qso.circuit.simulation.vectors import VectorCircuit
 from qiskit_qso.errors import TooLargeError
 from qiskit_qso.limits import MAX_ENTRIES
 from qiskit_qso.model.circuit_channel import CircuitChannel
-from qiskit_qso.model.outputs import (
-    MAX_TABLE,
-    InjectedOutputs,
-    Outputs,
-    SubspaceOutputs,
-    TabulatedOutputs,
-)
+from qiskit_qso.model.outputs import InjectedOutputs, Outputs, SubspaceOutputs, TabulatedOutputs
 from qiskit_qso.pauli.strings import bits, dependencies, from_masks, is_negative
 from qiskit_qso.pauli.tableau import Tableau
+from qiskit_qso.tuning import MAX_OUTPUT_TABLE
 
 
 class Partition(Outputs):
@@ -51,7 +46,7 @@ class Partition(Outputs):
 
     def pull_back(self, algebra: BlockAlgebra) -> Outputs:
         size = sum(algebra.block_dims)
-        if self.count * size**2 > MAX_TABLE:
+        if self.count * size**2 > MAX_OUTPUT_TABLE:
             return InjectedOutputs(self, algebra)
         table, start = np.zeros((self.count, size, size), complex), 0
         for block, factor in zip(algebra.blocks, algebra.factors, strict=True):
@@ -63,7 +58,7 @@ class Partition(Outputs):
 
     def on_subspace(self, rows: Array, weights: Array) -> Outputs:
         """Outcomes whose effects are proportional become one, which `Processed` splits again."""
-        most = MAX_TABLE // len(rows) ** 2
+        most = MAX_OUTPUT_TABLE // len(rows) ** 2
         if grouping := proportional_groups(rows, weights, self._labels, self.count, most):
             groups, shares = grouping
             inner = Partition(groups[self._labels])

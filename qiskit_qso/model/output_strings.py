@@ -11,9 +11,7 @@ from qiskit_qso.model.outputs import Outputs
 from qiskit_qso.model.pauli_outputs import PauliOutputs
 from qiskit_qso.pauli.observables import to_sum
 from qiskit_qso.pauli.strings import pairs_on
-
-_EXPANDED_TERMS = 2**14
-"""Matrices are expanded in Pauli strings if that gives at most this many terms."""
+from qiskit_qso.tuning import MAX_EXPANDED_TERMS
 
 
 def in_paulis(outputs: Outputs) -> Outputs | None:
@@ -24,7 +22,7 @@ def in_paulis(outputs: Outputs) -> Outputs | None:
         inner = in_paulis(outputs.inner)
         return inner and outputs.after(inner)
     each = outputs.shape[0] if isinstance(outputs, Marginal) else outputs.dim**2
-    if outputs.is_measured or outputs.count * each > _EXPANDED_TERMS:
+    if outputs.is_measured or outputs.count * each > MAX_EXPANDED_TERMS:
         return None
     return PauliOutputs(outputs.paulis(), like=outputs)
 

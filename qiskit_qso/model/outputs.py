@@ -23,15 +23,8 @@ from qiskit_qso.algebra.matrices import (
 )
 from qiskit_qso.checks import qubits_for, require_dense, require_entries
 from qiskit_qso.errors import TooLargeError
-
-_ROUNDING = 1e-15
-"""A Pauli coefficient under this share of its observable's scale is rounding."""
-
-MAX_TABLE = 2**23
-"""Outputs whose reduced matrices would hold more numbers stay implicit."""
-
-_ALWAYS_LISTED = 4096
-"""Up to this many outputs are as a rule a user's own list, which synthesis will need."""
+from qiskit_qso.tolerances import COEFFICIENT_ROUNDING, RELATIVE_ROUNDING
+from qiskit_qso.tuning import ALWAYS_LISTED_OUTPUTS, MAX_OUTPUT_TABLE
 
 
 class Outputs(ABC):
@@ -90,7 +83,9 @@ class Outputs(ABC):
         """Every C on the fewest qubits, at least one, that hold it; zero on the spare levels."""
         spare = 2 ** max(1, qubits_for(self.dim)) - self.dim
         sums = [
-            SparsePauliOp.from_operator(np.pad(matrix, (0, spare)) / scale, atol=_ROUNDING, rtol=0)
+            SparsePauliOp.from_operator(
+                np.pad(matrix, (0, spare)) / scale, atol=COEFFICIENT_ROUNDING, rtol=0
+            )
             for matrix, scale in zip(self.matrices(), self.scales, strict=True)
         ]
         return [
@@ -100,7 +95,7 @@ class Outputs(ABC):
 
     def pull_back(self, algebra: BlockAlgebra) -> Outputs:
         """The outputs C∘J of the model reduced to an algebra."""
-        if self.count > _ALWAYS_LISTED and self.count * self.dim**2 > MAX_TABLE:
+        if self.count > ALWAYS_LISTED_OUTPUTS and self.count * self.dim**2 > MAX_OUTPUT_TABLE:
             return InjectedOutputs(self, algebra)
         reduced = [algebra.reduce_observable(self.matrix(index)) for index in range(self.count)]
         return TabulatedOutputs(np.array(reduced), like=self)
@@ -116,7 +111,10 @@ class Outputs(ABC):
             rows: Its orthonormal basis.
             weights: The typical amplitude of each row. A faint one may be known less exactly.
         """
-        if self.count > _ALWAYS_LISTED and self.count * max(self.dim, len(rows) ** 2) > MAX_TABLE:
+        if (
+            self.count > ALWAYS_LISTED_OUTPUTS
+            and self.count * max(self.dim, len(rows) ** 2) > MAX_OUTPUT_TABLE
+        ):
             return SubspaceOutputs(self, rows)
         return TabulatedOutputs(self._between(rows), like=self)
 
@@ -149,7 +147,7 @@ class TabulatedOutputs(Outputs):
             self.shape, self.is_measured = (len(matrices),), False
             self.scales = np.array([spectral_norm(matrix) or 1.0 for matrix in matrices])
             skew = abs(matrices - hermitian_part(matrices)).max(axis=(1, 2))
-            self.is_real = bool(np.all(skew <= 10 * _ROUNDING * self.scales))
+            self.is_real = bool(np.all(skew <= RELATIVE_ROUNDING * self.scales))
 
     def evaluate(self, state: Array) -> Array:
         return self._table @ state.T.ravel()

@@ -28,9 +28,7 @@ from qiskit_qso.model.observables import read_outputs
 from qiskit_qso.model.schedule import Choice, Schedule, read_schedule
 from qiskit_qso.model.states import PreparedState, PureState, State, read_states
 from qiskit_qso.model.steps import bound, circuits_of, members, steps_held
-
-_DENSE_DIM = 256
-"""Above this size, a unitary circuit is simulated on vectors."""
+from qiskit_qso.tuning import MAX_DENSITY_SIMULATION_DIM
 
 
 class QSOModel:
@@ -154,7 +152,7 @@ class QSOModel:
         circuits = circuits_of(self.step)
         if (
             is_pure
-            and self.dim > _DENSE_DIM
+            and self.dim > MAX_DENSITY_SIMULATION_DIM
             and circuits
             and all(circuits[choice.index].is_unitary for choice in schedule.choices)
         ):

@@ -12,13 +12,11 @@ from scipy import sparse
 from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.checks import require_dense
 from qiskit_qso.circuit.simulation.vectors import Branch
-from qiskit_qso.model.channel import PASS_WORK, Channel
+from qiskit_qso.model.channel import Channel
+from qiskit_qso.tuning import MAX_FUSED_ENTRIES, MEMORY_PASS_WORK
 
 SparseKraus = list[Any]
 """Sparse Kraus operators. Between layers the state may have more levels, or fewer."""
-
-_FUSED_ENTRIES = 2**20
-"""Noise layers merge into one sparse superoperator for as long as it has no more entries."""
 
 
 def apply_layer(layer: SparseKraus, state: Array) -> Array:
@@ -35,7 +33,7 @@ class SparseChannel(Channel):
     @property
     def work(self) -> float:
         sizes = (kraus.nnz * max(kraus.shape) for layer in self._layers for kraus in layer)
-        return PASS_WORK * sum(sizes) / (1 if self.dim**2 > _FUSED_ENTRIES else 10)
+        return MEMORY_PASS_WORK * sum(sizes) / (1 if self.dim**2 > MAX_FUSED_ENTRIES else 10)
 
     def apply(self, state: Array) -> Array:
         return _apply(self._forward, state)
@@ -65,11 +63,11 @@ class SparseChannel(Channel):
         require_dense(max(max(layer[0].shape) for layer in self._layers), "applying the step")
         maps: list[Any] = []
         for layer in self._layers:
-            if len(layer) == 1 or sum(kraus.nnz**2 for kraus in layer) > _FUSED_ENTRIES:
+            if len(layer) == 1 or sum(kraus.nnz**2 for kraus in layer) > MAX_FUSED_ENTRIES:
                 maps.append(layer)
                 continue
             fused = sum(sparse.kron(kraus, kraus.conj(), format="csr") for kraus in layer)
-            if maps and not isinstance(maps[-1], list) and maps[-1].nnz <= _FUSED_ENTRIES:
+            if maps and not isinstance(maps[-1], list) and maps[-1].nnz <= MAX_FUSED_ENTRIES:
                 fused = fused @ maps.pop()
             maps.append(fused)
         return maps

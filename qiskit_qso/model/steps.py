@@ -14,12 +14,7 @@ from qiskit_qso.errors import QSOError
 from qiskit_qso.limits import MAX_ENTRIES
 from qiskit_qso.model.channel import Channel
 from qiskit_qso.model.circuit_channel import CircuitChannel
-
-CHECKED_ANGLES = 3
-"""Sets of fresh angles at which a reduction is checked: at one, a defect may be small by chance."""
-
-_BOUND_STEPS_HELD = 16
-"""Steps that are kept with their values put in, for a sequence that uses them again."""
+from qiskit_qso.tuning import BOUND_STEPS_HELD
 
 
 class StepSet(Channel):
@@ -75,7 +70,7 @@ def is_fixed(dynamics: Channel) -> bool:
 
 def steps_held(dim: int) -> int:
     """How many bound steps to keep, each of which may come to hold a matrix of this size."""
-    return max(1, min(_BOUND_STEPS_HELD, MAX_ENTRIES // dim**2))
+    return max(1, min(BOUND_STEPS_HELD, MAX_ENTRIES // dim**2))
 
 
 def bound(step: Channel, values: Values, purpose: str) -> Channel:

@@ -19,15 +19,8 @@ from qiskit_qso.model.block_channel import as_block_channel
 from qiskit_qso.model.channel import Channel
 from qiskit_qso.model.generators import Segment
 from qiskit_qso.model.products import product_of, unitary_of
-
-_ARC = 2.5
-"""A generator is read off a rotation whose phases span this angle: under π, so none wraps."""
-
-_MAX_TABULATED_DIM, _MAX_TABULATED_GENERATORS = 256, 32
-"""Within these sizes, finding the layers costs no more than simulating a few dozen steps."""
-
-_CHECKS = 2
-"""Sets of random angles at which layers are compared with the step: one may agree by chance."""
+from qiskit_qso.tolerances import GENERATOR_PHASE_SPAN, LAYER_CHECKS
+from qiskit_qso.tuning import MAX_LAYERED_DIM, MAX_LAYERED_GENERATORS
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,8 +116,8 @@ class UnboundStep(Channel):
 
     def at(self, segments: Sequence[Segment], angles: Array) -> Channel:
         is_small = (
-            self.dim <= _MAX_TABULATED_DIM
-            and len(self.factorization.generators) <= _MAX_TABULATED_GENERATORS
+            self.dim <= MAX_LAYERED_DIM
+            and len(self.factorization.generators) <= MAX_LAYERED_GENERATORS
         )
         if self._tol and is_small and self.layers and self.layers.error <= self._tol:
             return self._product(self.layers.of(segments), angles)
@@ -142,7 +135,7 @@ class UnboundStep(Channel):
             layers = Layers({id(each): list(self._layers_of(each)) for each in segments}, 0.0)
             parts = [[each] for each in segments if each.generators and len(segments) > 1]
             errors = []
-            for part in [*parts, segments] * _CHECKS:
+            for part in [*parts, segments] * LAYER_CHECKS:
                 angles = self.factorization.generic_angles(rng)
                 probe = random_block_diagonal(self.block_dims, rng)
                 found = self._product(layers.of(part), angles).apply(probe)
@@ -162,7 +155,7 @@ class UnboundStep(Channel):
         count = len(self.factorization.generators)
         fixed = as_block_channel(self._bind([segment], np.zeros(count)))
         for index, generator in enumerate(segment.generators, segment.first):
-            angle = _ARC / generator.spread
+            angle = GENERATOR_PHASE_SPAN / generator.spread
             turned = self._bind([segment], angle * np.eye(1, count, index)[0])
             phases, vectors = self._logarithm(dagger(_unitary(fixed)) @ _unitary(turned))
             yield ReducedGenerator(index, -phases / angle, vectors)

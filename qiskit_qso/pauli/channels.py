@@ -12,9 +12,6 @@ from qiskit_qso.algebra.matrices import Array, dagger
 from qiskit_qso.circuit.program import PauliString
 from qiskit_qso.pauli.strings import hermitian, kernel
 
-WIDEST_CHANNEL = 3
-"""A wider matrix is not expanded in its 4ⁿ strings, and counts as using all of them."""
-
 
 @cache
 def local_strings(width: int) -> list[PauliString]:

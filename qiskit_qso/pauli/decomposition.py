@@ -15,9 +15,11 @@ from qiskit_qso.circuit.operations import PAULI_ROTATION, STANDARD, Op
 from qiskit_qso.circuit.program import PauliString
 from qiskit_qso.circuit.rotations import ROTATION_AXES
 from qiskit_qso.errors import QSOError
-from qiskit_qso.pauli.channels import WIDEST_CHANNEL, PauliExpansion
+from qiskit_qso.pauli.channels import PauliExpansion
 from qiskit_qso.pauli.frame import CliffordFrame, LocalClifford
 from qiskit_qso.pauli.strings import from_letters, placed
+from qiskit_qso.tolerances import ROUNDING_PER_QUARTER_TURN
+from qiskit_qso.tuning import MAX_EXPANDED_CHANNEL_WIDTH
 
 X, Y, Z = (1, 0, 0), (1, 1, 1), (0, 1, 0)
 
@@ -131,7 +133,7 @@ class Decomposer:
         quarters = round(float(angle) / (pi / 2))
         error = abs(float(angle) - quarters * pi / 2)
         # Past a few turns, the subtraction itself is less exact than the threshold.
-        if error + 2e-16 * abs(quarters) > self.zero:
+        if error + ROUNDING_PER_QUARTER_TURN * abs(quarters) > self.zero:
             return PauliPhase(strings, float(angle), None)
         self.rounded = max(self.rounded, error)
         return PauliPhase(strings, quarters % 4 * pi / 2, quarters % 4)
@@ -148,7 +150,7 @@ class Decomposer:
         if kraus is not None:
             if kraus.shape == (1, 2, 2):
                 return Decomposition(self._phases(self._matrix_terms(kraus[0])))
-            if width > WIDEST_CHANNEL:
+            if width > MAX_EXPANDED_CHANNEL_WIDTH:
                 return Decomposition()
             channel = PauliExpansion(kraus, self.zero)
             self.rounded = max(self.rounded, channel.rounded)

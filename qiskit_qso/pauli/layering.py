@@ -17,12 +17,10 @@ from qiskit.circuit import ParameterExpression
 from qiskit_qso.circuit.angles import linear_form
 from qiskit_qso.circuit.program import PauliString
 from qiskit_qso.pauli.tableau import Tableau
+from qiskit_qso.tolerances import MAX_UNWRAPPED_ANGLE
 
 Multiple = tuple[ParameterExpression | None, float]
 """A parameter, or a whole expression, and its factor. None stands for the number one."""
-
-_MAX_UNWRAPPED_ANGLE = 100.0
-"""A larger angle loses its whole turns, since sums and multiples of it would lose digits."""
 
 
 class Layering:
@@ -82,7 +80,7 @@ def split_angle(angle: Any) -> Sequence[Multiple]:
 
 
 def _drop_whole_turns(angle: float) -> float:
-    return angle if abs(angle) <= _MAX_UNWRAPPED_ANGLE else atan2(sin(angle), cos(angle))
+    return angle if abs(angle) <= MAX_UNWRAPPED_ANGLE else atan2(sin(angle), cos(angle))
 
 
 @lru_cache(4096)

@@ -84,7 +84,7 @@ def _lift(gates: list[Op], propagator: Propagator, at_any_cost: bool) -> list[Op
         return gates
     if (end := entangling[-1] + 1) < len(gates):
         # A later rotation would spread to both qubits, on its way through an entangling Clifford.
-        return [*_as_rotations(gates[:end], propagator, at_any_cost), *gates[end:]]
+        return [*_lift(gates[:end], propagator, at_any_cost), *gates[end:]]
     elements, clifford = commute_cliffords_to_end(gates, 2, propagator)
     phases = [element for element in elements if isinstance(element, PauliPhase)]
     rotations = [gate for phase in phases for gate in phase_gates(phase)]

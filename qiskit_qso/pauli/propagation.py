@@ -12,12 +12,7 @@ from qiskit_qso.pauli.decomposition import Decomposer
 from qiskit_qso.pauli.frame import CliffordFrame
 from qiskit_qso.pauli.group import PauliGroup
 from qiskit_qso.pauli.strings import weight
-
-_BATCH = 256
-"""Operations between two visits to the meter."""
-
-_PRODUCTS_PER_VISIT = 4
-"""Products of strings that take as long as a gate's visit."""
+from qiskit_qso.tuning import METERED_BATCH, STRING_PRODUCTS_PER_VISIT
 
 
 @dataclass(frozen=True)
@@ -34,7 +29,9 @@ class Propagator:
 
     def group(self, num_qubits: int, generators: Sequence[PauliString]) -> PauliGroup:
         """The group of some strings. Wide ones are much work, so each is charged as it joins."""
-        self.meter.require(sum(map(weight, generators)) / _PRODUCTS_PER_VISIT, num_qubits**2 / 8)
+        self.meter.require(
+            sum(map(weight, generators)) / STRING_PRODUCTS_PER_VISIT, num_qubits**2 / 8
+        )
         group = PauliGroup(num_qubits)
         for generator in generators:
             if group.is_everything:
@@ -45,12 +42,12 @@ class Propagator:
 
     def batches(self, operations: Sequence[Op], frame: CliffordFrame) -> Iterator[Sequence[Op]]:
         """Some operations in pieces, each charged before it is visited."""
-        for start in range(0, len(operations), _BATCH):
-            batch = operations[start : start + _BATCH]
+        for start in range(0, len(operations), METERED_BATCH):
+            batch = operations[start : start + METERED_BATCH]
             self.charge(len(batch), frame)
             yield batch
 
     def charge(self, visits: int, frame: CliffordFrame) -> None:
         """Account for some visits, and for a frame's own work since the last charge."""
-        self.meter.spend(visits + frame.products / _PRODUCTS_PER_VISIT)
+        self.meter.spend(visits + frame.products / STRING_PRODUCTS_PER_VISIT)
         frame.products = 0

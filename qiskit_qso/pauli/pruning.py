@@ -12,12 +12,7 @@ from qiskit_qso.pauli.light_cone import propagate_backward
 from qiskit_qso.pauli.propagation import Propagator
 from qiskit_qso.pauli.stabilizers import propagate_forward
 from qiskit_qso.pauli.strings import bits, mask_of, placed, support
-
-_SHORT, _NEARLY_ALL = 5000, 0.9
-"""A longer program is not walked again once a forward walk has kept this share of it."""
-
-_LOOK_EVERY = 512
-"""Operations between two counts of the stabilizers."""
+from qiskit_qso.tuning import REPRUNED_OPERATIONS, REPRUNED_SHARE, STABILIZER_COUNT_INTERVAL
 
 
 def pruned(program: Program, propagator: Propagator) -> Program:
@@ -37,7 +32,9 @@ def pruned(program: Program, propagator: Propagator) -> Program:
         if not is_first and is_same(felt, operations):
             break
         operations = propagate_forward(felt, propagator.group(width, all_zeros(width)), propagator)
-        if is_same(operations, felt) or len(operations) > max(_SHORT, _NEARLY_ALL * len(felt)):
+        if is_same(operations, felt) or len(operations) > max(
+            REPRUNED_OPERATIONS, REPRUNED_SHARE * len(felt)
+        ):
             break
         is_first = False
     if is_same(operations, program.operations):
@@ -51,8 +48,8 @@ def keeps_stabilizers(program: Program, least: int, propagator: Propagator) -> b
         propagator.group(program.num_qubits, all_zeros(program.num_qubits)),
         program.operations,
     )
-    for start in range(0, len(operations), _LOOK_EVERY):
-        propagate_forward(operations[start : start + _LOOK_EVERY], known, propagator)
+    for start in range(0, len(operations), STABILIZER_COUNT_INTERVAL):
+        propagate_forward(operations[start : start + STABILIZER_COUNT_INTERVAL], known, propagator)
         if known.central.bit_count() < least:
             return False
     return True

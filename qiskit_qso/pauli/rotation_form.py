@@ -21,12 +21,7 @@ from qiskit_qso.pauli.light_cone import pull_back_channel, pull_back_rotation
 from qiskit_qso.pauli.propagation import Propagator
 from qiskit_qso.pauli.strings import hermitian, kernel, multiply, substitute, weight
 from qiskit_qso.pauli.tableau import Tableau
-
-_MERGE_REACH, _MERGE_REACH_PER_QUBIT = 2000, 16
-"""A rotation looks this many elements back for another about the same string."""
-
-_CHUNK = 16
-"""That look skips this many elements at once if none of them shares a qubit with the string."""
+from qiskit_qso.tuning import MERGE_REACH, MERGE_REACH_PER_QUBIT, MERGE_STRIDE
 
 
 class Opaque(NamedTuple):
@@ -87,7 +82,7 @@ class RotationForm:
                 self._used[at] = used_strings(total)
                 return
             self._latest[string[:2]] = end
-        if end % _CHUNK == 0:
+        if end % MERGE_STRIDE == 0:
             self._chunk_supports.append(0)
         for x, z, _ in element.strings:
             self._chunk_supports[-1] |= x | z
@@ -100,15 +95,17 @@ class RotationForm:
 
     def _commutes_back_to(self, at: int, string: PauliString) -> bool:
         x, z, _ = string
-        if len(self._used) - at >= _MERGE_REACH + _MERGE_REACH_PER_QUBIT * len(self.frame.qubits):
+        if len(self._used) - at >= MERGE_REACH + MERGE_REACH_PER_QUBIT * len(self.frame.qubits):
             return False
         # Circuits repeat themselves, so what stood in the way last time is looked at first.
         blocker = self._latest.get(self._last_blocker.get((x, z), (x, z)), at)
         if blocker > at and self._used[blocker]:
             return False
-        for chunk in range(len(self._chunk_supports) - 1, at // _CHUNK - 1, -1):
+        for chunk in range(len(self._chunk_supports) - 1, at // MERGE_STRIDE - 1, -1):
             if self._chunk_supports[chunk] & (x | z):
-                for strings in self._used[max(at + 1, chunk * _CHUNK) : (chunk + 1) * _CHUNK]:
+                for strings in self._used[
+                    max(at + 1, chunk * MERGE_STRIDE) : (chunk + 1) * MERGE_STRIDE
+                ]:
                     for other_x, other_z, _ in strings:
                         if (x & other_z ^ z & other_x).bit_count() & 1:
                             self._last_blocker[x, z] = other_x, other_z

@@ -10,9 +10,7 @@ import numpy as np
 
 from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.circuit.program import PauliString
-
-_SPARSE = 50
-"""A bit matrix is transposed bit by bit, not by NumPy, if under one bit in this many is set."""
+from qiskit_qso.tuning import SPARSE_BITS_RATIO
 
 
 def hermitian(x: int, z: int, negative: int = 0) -> PauliString:
@@ -102,7 +100,10 @@ def from_masks(masks: Sequence[int], width: int) -> Array:
 
 def transposed(rows: Sequence[int], width: int) -> list[int]:
     """The columns of a bit matrix."""
-    if _SPARSE * sum(row.bit_count() for row in rows) > len(rows) * width + _SPARSE**2:
+    if (
+        SPARSE_BITS_RATIO * sum(row.bit_count() for row in rows)
+        > len(rows) * width + SPARSE_BITS_RATIO**2
+    ):
         return to_masks(np.ascontiguousarray(from_masks(rows, width).T))
     columns = [0] * width
     for index, row in enumerate(rows):

@@ -9,6 +9,7 @@ from operator import or_, xor
 from qiskit_qso.circuit.cancellation import INVERSES
 from qiskit_qso.circuit.program import PauliString
 from qiskit_qso.pauli.strings import bits, hermitian, is_negative, mask_of, support, transposed
+from qiskit_qso.tuning import PIVOTS_TRIED
 
 CliffordGate = tuple[str, tuple[int, ...]]
 """A standard Clifford gate's name, and its qubits."""
@@ -19,9 +20,6 @@ TABLEAU_GATES = frozenset(("x", "z", "h", "s", "sdg", "sx", "sxdg", "cx"))
 
 _TURNS_TO_Z = {(1, 0): "h", (1, 1): "sx"}
 _TURNS_TO_X = {(0, 1): "h", (1, 1): "sdg"}
-
-_PIVOTS_TRIED = 8
-"""Pivots are ranked by a quick count, and this many are then costed in full."""
 
 
 def inverse(gates: Sequence[CliffordGate]) -> list[CliffordGate]:
@@ -212,7 +210,7 @@ class Tableau:
             )
 
         choices.sort(key=lambda choice: (choice[0].bit_count(), choice[2]))
-        return min(choices[:_PIVOTS_TRIED], key=letters_left)[1:]
+        return min(choices[:PIVOTS_TRIED], key=letters_left)[1:]
 
 
 def _columns(rows: list[int], used: int) -> dict[int, int]:

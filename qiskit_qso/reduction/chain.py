@@ -26,6 +26,14 @@ from qiskit_qso.reduction import dense
 from qiskit_qso.reduction import pauli_stage as pauli
 from qiskit_qso.reduction.result import Reduction
 from qiskit_qso.reduction.stage import Stage, stage_in_subspace
+from qiskit_qso.tolerances import rounding_level
+from qiskit_qso.tuning import (
+    DENSE_ONLY_DIM,
+    QUICK_DENSE_DIM,
+    QUICK_VECTOR_WIDTH,
+    SUBSPACE_STAGE_WIDTH,
+    WORK_PER_BASIS_STATE,
+)
 
 PauliReduction = Callable[[QSOModel, Sequence[CircuitChannel], Propagator], Stage | None]
 
@@ -47,24 +55,6 @@ METHODS = {
         partial(dense.reduce_iteratively, order=(dense.reduce_observable, dense.reduce_reachable))
     ),
 }
-
-_DENSE_ONLY_DIM = 16
-"""Up to this size the dense stage is quick, and finds all that the two before it would."""
-
-_QUICK_DENSE_DIM = 256
-"""Up to this size the dense stage takes seconds."""
-
-_VECTOR_QUBITS = 12
-"""Up to this width state vectors are quick, and show all that the symmetry stage would."""
-
-_WORK_PER_LEVEL = (4000, 500)
-"""Budget that the basis stage needs for each basis state: up to 24 qubits, and beyond. It gives up
-sooner on the former, because the subspace stage can still simulate them."""
-
-
-def rounding_level(tol: float) -> float:
-    """Return the error allowed in one gate: far below the tolerance, since a step has many."""
-    return max(tol / 100, 4e-15)
 
 
 def _require_bound_states(model: QSOModel) -> None:
@@ -97,18 +87,18 @@ class Chain:
         in_own_frame = self.pauli_stage()
         as_circuit = list(self._stages)
         if self.method.uses_states and self.model.states is not None:
-            if self.model.num_qubits > _VECTOR_QUBITS:
+            if self.model.num_qubits > QUICK_VECTOR_WIDTH:
                 self.symmetry_stage(in_own_frame)
-            if self.model.dim > _DENSE_ONLY_DIM and circuits_of(self.model.step):
+            if self.model.dim > DENSE_ONLY_DIM and circuits_of(self.model.step):
                 self.basis_stage(in_own_frame)
-            elif self.model.dim > _QUICK_DENSE_DIM and self._stages:
+            elif self.model.dim > QUICK_DENSE_DIM and self._stages:
                 # A symmetry that leaves so much may lose to a sector of the circuits before it.
                 before = len(self._stages) - 1
                 self.basis_stage(before, min(before, in_own_frame))
-            if self.model.dim > _DENSE_ONLY_DIM:
+            if self.model.dim > DENSE_ONLY_DIM:
                 self.subspace_stage()
         # On a large model the dense stage takes minutes, so there the fermions are tried first.
-        is_fermionic = self.model.dim > _QUICK_DENSE_DIM and self.fermion_stage(as_circuit)
+        is_fermionic = self.model.dim > QUICK_DENSE_DIM and self.fermion_stage(as_circuit)
         converged = self.dense_stage()
         if not is_fermionic and self.fermion_stage(as_circuit):
             converged = self.dense_stage()
@@ -165,7 +155,7 @@ class Chain:
 
         def find(model: QSOModel, meter: Meter) -> Stage | None:
             _require_bound_states(model)
-            affordable = meter.left / _WORK_PER_LEVEL[model.num_qubits > 24]
+            affordable = meter.left / WORK_PER_BASIS_STATE[model.num_qubits > SUBSPACE_STAGE_WIDTH]
             most = int(min(affordable, self.model.dim - 1, 2**40))
             found = find_invariant_sector(model, most, self._decomposer.zero, meter, self.rng)
             return stage_in_subspace("basis", model, found, keeps_basis=True)
@@ -192,7 +182,7 @@ class Chain:
 
     def fermion_stage(self, as_circuit: list[Stage]) -> bool:
         """Start again from the Pauli stage's model, if its free fermions beat all found since."""
-        if not (self.method.uses_outputs and self.model.dim > _DENSE_ONLY_DIM):
+        if not (self.method.uses_outputs and self.model.dim > DENSE_ONLY_DIM):
             return False
         with self._attempt(Meter("pauli", self.budget)) as meter:
             model = self._model_after(as_circuit)

@@ -34,36 +34,25 @@ from qiskit_qso.algebra.orbit import Orbit, Step
 from qiskit_qso.algebra.unitary_orbits import algebra_of_pure_states, long_time_combinations
 from qiskit_qso.budget import Meter
 from qiskit_qso.checks import require_dense
-from qiskit_qso.model.channel import PASS_WORK, Channel
+from qiskit_qso.model.channel import Channel
 from qiskit_qso.model.products import unitary_of
 from qiskit_qso.model.qso_model import QSOModel
-from qiskit_qso.model.steps import CHECKED_ANGLES, generic_steps, is_fixed, members
+from qiskit_qso.model.steps import generic_steps, is_fixed, members
 from qiskit_qso.reduction.restriction import RestrictedChannel, encode, restrict
 from qiskit_qso.reduction.stage import Stage
+from qiskit_qso.tolerances import CHECKED_ANGLES, NOISE_SHARE, SEARCH_TOL_SHARES
+from qiskit_qso.tuning import (
+    DENSE_MATRICES_HELD,
+    DENSE_MIN_STEPS,
+    DENSE_STEP_PRODUCTS,
+    GATE_BINDING_WORK,
+    MAX_DIM_WITHOUT_SPECTRUM,
+    MEMORY_PASS_WORK,
+    MIN_QUICK_TEST_STEPS,
+    QUICK_TEST_SHARE,
+)
 
 Algorithm = Callable[[QSOModel, float, Meter, Rng], Iterator[Stage]]
-
-_SEARCH_TOL_SHARES = (1 / 3, 1 / 3, 1 / 30)
-"""Each attempt's share of the tolerance. The search works below it so that the check passes."""
-
-_MAX_DIM_WITHOUT_SPECTRUM = 64
-"""Up to this size the search can afford as many steps as a pure state needs to fill the space."""
-
-_KRAUS_CUTOFF_SHARE = 0.1
-"""Kraus operators that weigh less than this share of the search's tolerance are dropped."""
-
-_MIN_STEPS, _PRODUCTS_PER_STEP, _MATRICES_HELD = 4, 8, 24
-"""The cost of a search: its fewest steps, its matrix products for each, and its live matrices."""
-
-_GATE_WORK = 10**6
-"""Setting up one gate with a new angle takes as long as this many multiplications."""
-
-_QUICK_TEST_SHARE = 1 / 4
-"""The irreducibility test's steps may cost this share of the remaining budget. They are not
-charged, so that a test that fails never leaves the search short."""
-
-_MIN_QUICK_STEPS = 32
-"""Within that share it may always take this many: weak noise needs them to fill the rank."""
 
 
 def reduce_reachable(model: QSOModel, tol: float, meter: Meter, rng: Rng) -> Iterator[Stage]:
@@ -71,7 +60,7 @@ def reduce_reachable(model: QSOModel, tol: float, meter: Meter, rng: Rng) -> Ite
     if model.states is None:
         return
     reachable = _reachable_space(model)
-    is_large = model.dim > _MAX_DIM_WITHOUT_SPECTRUM and reachable.is_fixed
+    is_large = model.dim > MAX_DIM_WITHOUT_SPECTRUM and reachable.is_fixed
     if is_large and (unitary := _generic_unitary(model.step, rng)) is not None:
         yield from _project_by_spectrum(model, reachable, unitary, tol, meter, rng)
     elif not _is_irreducible(model, reachable, tol, meter, rng):
@@ -105,7 +94,7 @@ def reduce_iteratively(
 def require_affordable(step: Channel, meter: Meter) -> None:
     """Raise `TooLargeError` if even the shortest search would exceed the budget."""
     require_dense(step.dim, "the dense stage")
-    meter.require(_MIN_STEPS * _step_work(step), _MATRICES_HELD * 16 * step.dim**2)
+    meter.require(DENSE_MIN_STEPS * _step_work(step), DENSE_MATRICES_HELD * 16 * step.dim**2)
 
 
 def _reachable_space(model: QSOModel) -> Orbit:
@@ -144,8 +133,8 @@ def _mixture(dynamics: Channel, rng: Rng) -> Step:
 def _is_irreducible(model: QSOModel, orbit: Orbit, tol: float, meter: Meter, rng: Rng) -> bool:
     """Whether a quick test shows that the orbit needs the model's whole algebra."""
     (rng,) = rng.spawn(1)  # The search draws the same elements with or without this test.
-    affordable = _QUICK_TEST_SHARE * meter.left / max(model.step.work, model.dim**3)
-    max_steps = int(min(affordable, max(longest_trajectory(model.dim), _MIN_QUICK_STEPS)))
+    affordable = QUICK_TEST_SHARE * meter.left / max(model.step.work, model.dim**3)
+    max_steps = int(min(affordable, max(longest_trajectory(model.dim), MIN_QUICK_TEST_STEPS)))
     if (unitary := _generic_unitary(model.step, rng)) is not None:
         unitary = unitary if orbit.of_states else dagger(unitary)
         if orbit_is_irreducible(orbit, unitary, max_steps, tol, rng):
@@ -160,11 +149,11 @@ def _is_irreducible(model: QSOModel, orbit: Orbit, tol: float, meter: Meter, rng
 def _project(model: QSOModel, orbit: Orbit, tol: float, meter: Meter, rng: Rng) -> Iterator[Stage]:
     """Find the smallest algebra that contains the orbit, and reduce the model to it."""
     orbit = _metered(orbit, model.step, meter)
-    for share in _SEARCH_TOL_SHARES:
+    for share in SEARCH_TOL_SHARES:
         enclosure = enclosing_algebra(orbit, share * tol, rng)
         if enclosure is None:
             return
-        cutoff = _KRAUS_CUTOFF_SHARE * share * tol
+        cutoff = NOISE_SHARE * share * tol
         if stage := _verified_stage(model, orbit, enclosure, tol, cutoff, meter, rng):
             yield stage
             if not enclosure.minimal:
@@ -186,7 +175,7 @@ def _project_by_spectrum(
             if algebra.dim == model.algebra_dim:
                 return
             enclosure = Enclosure(algebra, algebra.random_element, minimal=True)
-            cutoff = _KRAUS_CUTOFF_SHARE * tol
+            cutoff = NOISE_SHARE * tol
             if stage := _verified_stage(model, reachable, enclosure, tol, cutoff, meter, rng):
                 yield stage
                 return
@@ -212,7 +201,7 @@ def _generic_unitary(dynamics: Channel, rng: Rng) -> Array | None:
 
 
 def _step_work(step: Channel) -> float:
-    return step.work + _PRODUCTS_PER_STEP * step.dim**3
+    return step.work + DENSE_STEP_PRODUCTS * step.dim**3
 
 
 def _metered(orbit: Orbit, step: Channel, meter: Meter) -> Orbit:
@@ -234,7 +223,9 @@ def _binding_work(dynamics: Channel) -> float:
     runs = [
         run for step in members(dynamics) if step.parameters for run in step.factorization.segments
     ]
-    return sum(len(run.operations) for run in runs) * (PASS_WORK * dynamics.dim**2 + _GATE_WORK)
+    return sum(len(run.operations) for run in runs) * (
+        MEMORY_PASS_WORK * dynamics.dim**2 + GATE_BINDING_WORK
+    )
 
 
 def _verified_stage(

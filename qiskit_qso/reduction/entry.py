@@ -12,12 +12,9 @@ from qiskit_qso.errors import QSOError
 from qiskit_qso.model.qso_model import QSOModel
 from qiskit_qso.reduction.chain import METHODS, Chain
 from qiskit_qso.reduction.result import Reduction
-from qiskit_qso.tolerances import DEFAULT_TOL
+from qiskit_qso.tolerances import DEFAULT_TOL, TOL_RANGE
 
 _DEFAULT_BUDGET = Budget()
-
-_TOL_RANGE = (1e-15, 1e-1)
-"""Below this range rounding counts as structure; above it structure counts as rounding."""
 
 
 def reduce_model(
@@ -52,8 +49,8 @@ def reduce_model(
         raise QSOError(f"expected a QSOModel, not {type(model).__name__}")
     if not isinstance(method, str) or method not in METHODS:
         raise QSOError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
-    if not (isinstance(tol, Real) and _TOL_RANGE[0] <= tol <= _TOL_RANGE[1]):
-        raise QSOError(f"tol must be between {_TOL_RANGE[0]:g} and {_TOL_RANGE[1]:g}, not {tol!r}")
+    if not (isinstance(tol, Real) and TOL_RANGE[0] <= tol <= TOL_RANGE[1]):
+        raise QSOError(f"tol must be between {TOL_RANGE[0]:g} and {TOL_RANGE[1]:g}, not {tol!r}")
     rng = np.random.default_rng(whole_number(seed, "seed"))
     model.flaw.require_within(tol)
     if not isinstance(budget, Budget):

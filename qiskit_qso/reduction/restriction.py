@@ -17,12 +17,7 @@ from qiskit_qso.model.states import MixedState, State
 from qiskit_qso.model.steps import members, with_members
 from qiskit_qso.model.unbound_step import UnboundStep
 from qiskit_qso.tolerances import MAX_INPUT_DEFECT
-
-_ALWAYS_TABULATED = 32
-"""Up to this dimension the transfer matrix takes no more steps than the next search would."""
-
-_TABULATION_WORK, _MAX_TABULATED = 2**31, 1024
-"""A larger algebra gets one if its dimension × n³, and its dimension, are within these."""
+from qiskit_qso.tuning import ALWAYS_TABULATED_DIM, MAX_TABULATED_DIM, TABULATION_WORK
 
 
 class RestrictedChannel(Channel):
@@ -70,8 +65,8 @@ def _restrict_step(step: Channel, algebra: BlockAlgebra, cutoff: float) -> Chann
     if reduced := _by_kraus_operators(step, algebra, cutoff, MAX_INPUT_DEFECT):
         return reduced
     restricted = RestrictedChannel(step, algebra)
-    affordable = min(_TABULATION_WORK // step.dim**3, _MAX_TABULATED)
-    if algebra.dim <= max(_ALWAYS_TABULATED, affordable):
+    affordable = min(TABULATION_WORK // step.dim**3, MAX_TABULATED_DIM)
+    if algebra.dim <= max(ALWAYS_TABULATED_DIM, affordable):
         return as_block_channel(restricted, cutoff).trace_preserving()
     return restricted
 

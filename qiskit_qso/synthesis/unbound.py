@@ -19,13 +19,7 @@ from qiskit_qso.circuit.operations import Op
 from qiskit_qso.errors import UnboundError
 from qiskit_qso.finders.subspace import Rotation
 from qiskit_qso.pauli.gray_code import multiplexer_gates, walsh_transform
-from qiskit_qso.tolerances import NEGLIGIBLE_ANGLE
-
-_LEAST_FACTOR = 2e-15
-"""Qiskit takes a parameter with a smaller factor for zero, whatever value it is given later."""
-
-_FAINT = 1e-11
-"""A term below this share of its layer may be lost in that way."""
+from qiskit_qso.tolerances import FAINT_TERM_SHARE, MIN_PARAMETER_FACTOR, NEGLIGIBLE_ANGLE
 
 
 def layered_gates(layers: Sequence[Array | Rotation], num_qubits: int) -> list[Op]:
@@ -75,7 +69,7 @@ def _require_factor(angle: ParameterExpression, factor: float) -> None:
             slope = abs(float(angle.gradient(parameter)))
         except (ArithmeticError, RuntimeError, TypeError):
             continue
-        if slope and slope * factor < _LEAST_FACTOR:
+        if slope and slope * factor < MIN_PARAMETER_FACTOR:
             raise UnboundError(
                 f"the parameter {parameter} would get a factor of {slope * factor:.1e}, which "
                 "Qiskit takes for zero; bind it, or give it in a larger unit"
@@ -87,7 +81,9 @@ def _diagonal_gates(values: Array, angle: ParameterExpression) -> list[Op]:
     terms, gates = walsh_transform(values), list[Op]()
     rounding = 4 * np.finfo(float).eps * abs(values).max()
     sizes = abs(terms[1:])
-    _require_factor(angle, 2 * sizes[sizes > _FAINT * abs(values).max()].min(initial=np.inf))
+    _require_factor(
+        angle, 2 * sizes[sizes > FAINT_TERM_SHARE * abs(values).max()].min(initial=np.inf)
+    )
     for target in range(qubits_for(len(values))):
         own = enumerate(terms[2**target : 2 ** (target + 1)].tolist())
         angles = {parity: 2 * term * angle for parity, term in own if abs(term) > rounding}

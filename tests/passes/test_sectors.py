@@ -124,7 +124,7 @@ def test_a_register_under_spoiled_powers_keeps_its_outputs(case, rng):
 @pytest.mark.parametrize(("stray", "count"), [(0, 1), (1e-9, 0)])
 def test_the_register_pass_rejects_a_span_that_misses_a_direction(stray, count, monkeypatch, rng):
     """With so coarse a cutoff the search overlooks the stray gate, and only the check sees it."""
-    monkeypatch.setattr("qiskit_qso.finders.span.register._SNAPSHOT_TOL", 4e-4)
+    monkeypatch.setattr("qiskit_qso.finders.span.register.REGISTER_SPAN_TOL", 4e-4)
     circuit = layered.estimation(3, 3, rng)
     circuit.data.insert(-2, CircuitInstruction(CRXGate(stray), circuit.qubits[2:4]))
     program = read_program(layered.measured(circuit, range(3)))

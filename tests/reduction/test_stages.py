@@ -85,7 +85,7 @@ def test_the_subspace_stage_alone(case, rng, monkeypatch):
 
 @pytest.mark.parametrize("case", range(40))
 def test_the_chain_is_never_larger_than_the_dense_stage(case, rng, monkeypatch):
-    monkeypatch.setattr("qiskit_qso.reduction.chain._DENSE_ONLY_DIM", 1 if case % 8 > 3 else 16)
+    monkeypatch.setattr("qiskit_qso.reduction.chain.DENSE_ONLY_DIM", 1 if case % 8 > 3 else 16)
     circuits = random_model(case, rng) if case % 5 else planted.hopping(4, rng, case % 2)
     model, expected = QSOModel(*circuits), circuits.expected(STEPS)
     reduction, alone = reduce_model(model), chain_for(model, rng)

@@ -16,7 +16,7 @@ from oracle import assert_close
 
 
 def exact_reduction(step, case, monkeypatch):
-    monkeypatch.setattr("qiskit_qso.reduction.chain._VECTOR_QUBITS", 1)
+    monkeypatch.setattr("qiskit_qso.reduction.chain.QUICK_VECTOR_WIDTH", 1)
     outputs = [["IXZIIY", "ZIIIII"], Probabilities([4, 0, 2]), ReducedState([1, 0])][case % 3]
     model = QSOModel(step, ["+++++0", "000001"], outputs)
     reduction = reduce_model(model)
@@ -70,7 +70,7 @@ def values_after(circuits, label, observable):
 
 @pytest.mark.parametrize("case", range(4))
 def test_the_stage_takes_unbound_angles_and_sets_of_steps(case, rng, monkeypatch):
-    monkeypatch.setattr("qiskit_qso.reduction.chain._VECTOR_QUBITS", 1)
+    monkeypatch.setattr("qiskit_qso.reduction.chain.QUICK_VECTOR_WIDTH", 1)
     steps = {"free": layered.collective(6, rng, True, 1), "fixed": symmetric_step(case, rng)}
     if case % 2:
         steps["free"] = layered.in_device_gates(steps["free"])

@@ -203,7 +203,7 @@ def test_progress_shows_only_on_a_terminal(terminal, enabled, monkeypatch):
 
 @pytest.mark.parametrize(("period", "states"), [(1, 1), (1, 2), (3, 1), (2, 2)])
 def test_pure_states_under_a_large_unitary(period, states, rng, monkeypatch):
-    monkeypatch.setattr("qiskit_qso.reduction.dense._MAX_DIM_WITHOUT_SPECTRUM", 1)
+    monkeypatch.setattr("qiskit_qso.reduction.dense.MAX_DIM_WITHOUT_SPECTRUM", 1)
     cycle = np.kron(np.roll(np.eye(period), 1, axis=0), builders.isometry(2, 2, rng))
     vectors = [np.eye(2 * period + 2)[:, :2] @ builders.isometry(2, 1, rng) for _ in range(states)]
     step = builders.block_diag(cycle, builders.isometry(2, 2, rng))

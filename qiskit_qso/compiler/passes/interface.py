@@ -18,10 +18,9 @@ from qiskit_qso.cost.error import UNRUNNABLE, ExpectedError
 from qiskit_qso.pauli.decomposition import Decomposer
 from qiskit_qso.pauli.observables import least_settings, settings_of
 from qiskit_qso.pauli.propagation import Propagator
-from qiskit_qso.reduction.chain import rounding_level
 from qiskit_qso.synthesis.choice import SynthesisOptions
 from qiskit_qso.synthesis.peephole import consolidated_cx_count
-from qiskit_qso.tolerances import DEFAULT_TOL
+from qiskit_qso.tolerances import DEFAULT_TOL, rounding_level
 
 
 @dataclass(frozen=True, eq=False)

@@ -30,11 +30,12 @@ from qiskit_qso.finders.forms import as_local_rotations, elementary_form_of
 from qiskit_qso.finders.span.cutoff import ends_alike
 from qiskit_qso.finders.span.generators import find_generated_span
 from qiskit_qso.finders.spin.classes import could_be_symmetric
-from qiskit_qso.finders.spin.dicke import MAX_DICKE_DIM, DickeSpace, SpinRotation, find_dicke_space
+from qiskit_qso.finders.spin.dicke import DickeSpace, SpinRotation, find_dicke_space
 from qiskit_qso.finders.spin.layers import sort_into_layers
 from qiskit_qso.finders.subspace import Rotation
 from qiskit_qso.model.measurements import Partition, Processed
 from qiskit_qso.pauli.observables import sparse_term
+from qiskit_qso.tuning import MAX_DICKE_DIM
 
 _MAX_GENERATORS, _MIN_REPEATS = 16, 2
 """A subspace is looked for under so few generators, if each acts so often on average."""

@@ -36,21 +36,14 @@ from qiskit_qso.pauli.observables import Terms
 from qiskit_qso.pauli.propagation import Propagator
 from qiskit_qso.pauli.rotation_form import expand_phase
 from qiskit_qso.pauli.strings import pairs_on, placed
-
-_TRANSIENT_FACTOR, _TRANSIENT_EXTRA = 2, 16
-"""Within a layer, the support may exceed the largest sector by this factor plus this number."""
-
-_MAX_UNBOUND_STRINGS = 4
-"""The most Pauli strings in an unbound phase, which is expanded in all their products."""
-
-_MAX_TRACE_ERROR = 1e-11
-"""The weight that the amplitudes which were taken for zero may have cost in all."""
-
-_MAX_RETRIED_OPERATIONS = 20_000
-"""A program with more operations is only tried in the first of its Clifford frames."""
-
-_MAX_UNBOUND_OPERATIONS = 60_000
-"""Sorting gates into layers takes time and memory that grow with the square of their number."""
+from qiskit_qso.tolerances import MAX_RUN_TRACE_LOSS
+from qiskit_qso.tuning import (
+    LAYER_SUPPORT_EXTRA,
+    LAYER_SUPPORT_FACTOR,
+    MAX_LAYERED_OPERATIONS,
+    MAX_RETRIED_OPERATIONS,
+    MAX_UNBOUND_STRINGS,
+)
 
 _NO_SECTOR = "the circuit leaves every small sector"
 
@@ -85,7 +78,7 @@ def find_sector_run(
     Returns:
         None if they exceed `max_states` in every frame, or if the budget runs out.
     """
-    if program.is_parameterized and len(program.operations) > _MAX_UNBOUND_OPERATIONS:
+    if program.is_parameterized and len(program.operations) > MAX_LAYERED_OPERATIONS:
         return None
     with suppress(TooLargeError):
         for layers, strings in _in_each_frame(program, propagator):
@@ -104,7 +97,7 @@ def _in_each_frame(
     for each in filter(None, [rotations, program if program.is_parameterized else None]):
         form = form_in_natural_axes(each, propagator)
         yield _sort_into_layers(form.gates), form.images(each.strings)
-        if len(program.operations) > _MAX_RETRIED_OPERATIONS:
+        if len(program.operations) > MAX_RETRIED_OPERATIONS:
             return
     if not program.is_parameterized:
         yield [_MixedLayer(list(program.operations))], program.strings
@@ -159,7 +152,7 @@ def _is_unbound(gate: LocalGate) -> bool:
 
 def _add_unbound_gate(layer: _MixedLayer, gate: LocalGate) -> None:
     (phase,) = gate.phases or ()
-    if len(phase.strings) > _MAX_UNBOUND_STRINGS:
+    if len(phase.strings) > MAX_UNBOUND_STRINGS:
         raise UnboundError(f"a gate with {len(phase.strings) - 1} controls has an unbound angle")
     for string, share in expand_phase([placed(each, gate.qubits) for each in phase.strings]):
         for parameter, factor in split_angle(phase.angle):
@@ -179,7 +172,7 @@ def _follow(
         TooLargeError: If they are ever more than `max_states`.
     """
     states, factors, waiting = [0], list[Array | Rotation]([np.ones((1, 1))]), list[Op]()
-    max_support = _TRANSIENT_FACTOR * max_states + _TRANSIENT_EXTRA
+    max_support = LAYER_SUPPORT_FACTOR * max_states + LAYER_SUPPORT_EXTRA
 
     def apply_waiting_gates() -> list[int]:
         if not waiting:
@@ -189,7 +182,7 @@ def _follow(
         walk = propagate_support(channels, states, max_support, cutoff, meter, rng, record=True)
         if (
             len(walk.support) > max_states
-            or SparseChannel(walk.layers).trace_error() > _MAX_TRACE_ERROR
+            or SparseChannel(walk.layers).trace_error() > MAX_RUN_TRACE_LOSS
         ):
             raise TooLargeError(_NO_SECTOR)
         factors.append(nearest_isometry(walk.layers[0][0].toarray()))

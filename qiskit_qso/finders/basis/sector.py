@@ -31,21 +31,13 @@ from qiskit_qso.model.states import MixedState, PreparedState, State
 from qiskit_qso.model.steps import generic_steps, members
 from qiskit_qso.model.unbound_step import UnboundStep
 from qiskit_qso.pauli.observables import expanded_term
-
-_MAX_TRACE_ERROR = 100
-"""The trace that a step may lose, in units of the amplitude cutoff. That equals the tolerance."""
-
-_BASIS_STATE_BYTES = 2000
-"""The memory for one basis state while a gate is applied to it, besides its bits."""
-
-_TRANSIENT_FACTOR, _TRANSIENT_EXTRA = 4, 256
-"""In the middle of a step, the support may exceed its limit by this factor plus this number."""
-
-_PREPARATION_CUTOFF_SHARE = 0.1
-"""A preparation is followed with a finer cutoff, since what it drops is missing at every time."""
-
-_MAX_ENCODED_SUPPORT = 2**16
-"""The most basis states of a circuit's state that `Reduction.encode` follows."""
+from qiskit_qso.tolerances import PREPARATION_CUTOFF_SHARE, TRACE_LOSS_PER_CUTOFF
+from qiskit_qso.tuning import (
+    BASIS_STATE_BYTES,
+    MAX_ENCODED_SUPPORT,
+    STEP_SUPPORT_EXTRA,
+    STEP_SUPPORT_FACTOR,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +55,7 @@ class BasisSector(Subspace):
     def restrict_step(self, step: Channel) -> Channel:
         """Restrict a bound circuit that keeps the sector."""
         meter, rng = Meter("basis", Budget(basis_work=np.inf)), np.random.default_rng(0)
-        most = max(_MAX_ENCODED_SUPPORT, _TRANSIENT_FACTOR**2 * len(self.basis))
+        most = max(MAX_ENCODED_SUPPORT, STEP_SUPPORT_FACTOR**2 * len(self.basis))
         channels = _local_channels(step, self.cutoff)
         walk = propagate_support(channels, self.basis, most, self.cutoff, meter, rng, record=True)
         return _recorded_step(walk, self.basis, self.cutoff)[0]
@@ -98,7 +90,7 @@ class BasisSector(Subspace):
             factor = state.factor()
             return project_state(factor[self.basis], factor)
         meter, rng = Meter("basis", Budget()), np.random.default_rng(0)
-        found = _sparse_factor(state, _MAX_ENCODED_SUPPORT, self.cutoff, meter, rng)
+        found = _sparse_factor(state, MAX_ENCODED_SUPPORT, self.cutoff, meter, rng)
         return _in_basis(self.basis, *found)
 
 
@@ -114,12 +106,12 @@ def find_invariant_sector(
         TooLargeError: If there are over `max_states`, or the budget runs out.
     """
     assert model.states is not None
-    state_bytes = _TRANSIENT_FACTOR * (_BASIS_STATE_BYTES + model.num_qubits)
+    state_bytes = STEP_SUPPORT_FACTOR * (BASIS_STATE_BYTES + model.num_qubits)
     max_states = min(max_states, int(min(meter.memory, 2**60) / state_bytes))
     initial = [_sparse_factor(state, max_states, cutoff, meter, rng) for state in model.states]
     propagate = partial(
         propagate_support,
-        max_support=_TRANSIENT_FACTOR * max_states + _TRANSIENT_EXTRA,
+        max_support=STEP_SUPPORT_FACTOR * max_states + STEP_SUPPORT_EXTRA,
         cutoff=cutoff,
         meter=meter,
         rng=rng,
@@ -178,7 +170,7 @@ def _recorded_step(walk: Propagation, basis: Sequence[int], cutoff: float) -> tu
     """Return the step that a walk from the whole basis has recorded, and its defect."""
     reorder = _embedding(walk.support, basis)
     channel = SparseChannel([*walk.layers[:-1], [reorder @ kraus for kraus in walk.layers[-1]]])
-    if (defect := channel.trace_error()) > _MAX_TRACE_ERROR * cutoff:
+    if (defect := channel.trace_error()) > TRACE_LOSS_PER_CUTOFF * cutoff:
         raise TooLargeError(f"the basis states lose {defect:.1g} of the state's weight")
     return channel, max(walk.dropped, defect)
 
@@ -203,15 +195,15 @@ def _sparse_factor(
         if len(support) > max_states:
             raise TooLargeError(f"an initial state has over {max_states:,} basis states")
         return support.tolist(), factor[support]
-    finer = _PREPARATION_CUTOFF_SHARE * cutoff
+    finer = PREPARATION_CUTOFF_SHARE * cutoff
     channels = [
         replace(local, cutoff=finer)
         for local in local_channels(state.preparation.operations, cutoff)
     ]
-    max_support = _TRANSIENT_FACTOR * max_states + _TRANSIENT_EXTRA
+    max_support = STEP_SUPPORT_FACTOR * max_states + STEP_SUPPORT_EXTRA
     prepared = propagate_support(channels, [0], max_support, finer, meter, rng, record=True)
     layers = prepared.layers
-    if (defect := SparseChannel(layers).trace_error()) > _MAX_TRACE_ERROR * cutoff:
+    if (defect := SparseChannel(layers).trace_error()) > TRACE_LOSS_PER_CUTOFF * cutoff:
         raise TooLargeError(f"the basis states lose {defect:.1g} of an initial state's weight")
     if len(layers) == 1 == len(layers[0]):
         factor = layers[0][0].toarray()

@@ -22,24 +22,16 @@ from qiskit_qso.circuit.simulation import tensors
 from qiskit_qso.errors import TooLargeError
 from qiskit_qso.model.sparse_channel import SparseKraus
 from qiskit_qso.pauli.strings import mask_of
+from qiskit_qso.tolerances import NOISE_SHARE
+from qiskit_qso.tuning import (
+    BLOCH_AXES_TRIED,
+    MAX_SPARSE_GATE_WIDTH,
+    SPARSE_ENTRY_BYTES,
+    SPARSE_GATE_WORK,
+)
 
 Entry = tuple[int, int, complex]
 """An entry of a sparse matrix: the basis state of its row, the index of its column, its value."""
-
-_GATE_OVERHEAD = 40
-"""Setting up a gate takes as long as following this many basis states through it."""
-
-_MAX_TARGET_QUBITS = 10
-"""Gates are held as dense matrices, on up to this many qubits besides their controls."""
-
-_ENTRY_BYTES = 40
-"""The memory for one entry of a sparse matrix and of its adjoint, with their indices."""
-
-_AXIS_CANDIDATES = 8
-"""Pairs of amplitudes that are tried as the Bloch axis in which a qubit is sparsest."""
-
-_ENTRY_CUTOFF_SHARE = 0.1
-"""Entries of a unitary under this share of the amplitude cutoff are rounding."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +79,7 @@ class LocalChannel:
     def _cleaned(self) -> Array:
         if len(self.kraus) > 1:
             return self.kraus
-        return self.kraus * (abs(self.kraus) > _ENTRY_CUTOFF_SHARE * self.cutoff)
+        return self.kraus * (abs(self.kraus) > NOISE_SHARE * self.cutoff)
 
     @cached_property
     def _masks(self) -> tuple[int, int, int]:
@@ -120,7 +112,7 @@ def local_channels(operations: Sequence[Op], cutoff: float) -> Iterator[LocalCha
             continue
         kraus, values = group[0].controlled_form()
         wires = group[0].qubits
-        if len(wires) - len(values) > _MAX_TARGET_QUBITS:
+        if len(wires) - len(values) > MAX_SPARSE_GATE_WIDTH:
             raise TooLargeError(f"a matrix on {len(wires)} qubits is too wide for the basis stage")
         if len(kraus) > 1:
             # An entry's effect on the channel is its row of the Choi matrix, not its amplitude.
@@ -240,7 +232,7 @@ class _Simulator:
             return
         confirming, proposing = np.moveaxis(self.amplitudes[np.array(pairs)], 2, 0)
         # Small amplitudes give an inexact axis, whose rounding would look like more basis states.
-        axes = proposing[np.argsort(np.linalg.norm(proposing, axis=1))[-_AXIS_CANDIDATES:]]
+        axes = proposing[np.argsort(np.linalg.norm(proposing, axis=1))[-BLOCH_AXES_TRIED:]]
         axes /= np.linalg.norm(axes, axis=1, keepdims=True).clip(self.cutoff)
         along = abs(axes.conj() @ confirming.T)
         across = abs((axes[:, ::-1] * [-1, 1]) @ confirming.T)
@@ -255,7 +247,7 @@ class _Simulator:
 
     def _apply(self, local: LocalChannel) -> None:
         size = len(self.support)
-        self.meter.spend(_GATE_OVERHEAD + size * local.branching)
+        self.meter.spend(SPARSE_GATE_WORK + size * local.branching)
         entries = local.entries(self.support)
         if len(entries) == 1:
             self._multiply(entries[0], None)
@@ -306,11 +298,11 @@ class _Simulator:
         layer = [kraus for kraus in layer if kraus.nnz]
         if len(layer) == 1 == len(self.layers[-1]):
             product = layer[0] @ self.layers.pop()[0]
-            product.data[abs(product.data) <= _ENTRY_CUTOFF_SHARE * self.cutoff] = 0
+            product.data[abs(product.data) <= NOISE_SHARE * self.cutoff] = 0
             product.eliminate_zeros()
             layer = [product]
         self.layers.append(layer)
-        self.meter.require(memory=_ENTRY_BYTES * len(self.layers) * sum(k.nnz for k in layer))
+        self.meter.require(memory=SPARSE_ENTRY_BYTES * len(self.layers) * sum(k.nnz for k in layer))
 
 
 def sparse_matrix(entries: Sequence[Entry], row_states: Sequence[int], num_columns: int) -> Any:

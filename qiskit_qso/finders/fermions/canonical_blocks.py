@@ -18,7 +18,7 @@ from qiskit.synthesis import TwoQubitWeylDecomposition
 from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.circuit.blocks import block_unitaries, two_qubit_blocks
 from qiskit_qso.circuit.operations import STANDARD, Op, standard_instruction
-from qiskit_qso.finders.fermions.rotations import MAX_ROUNDING, MAX_TOTAL_ROUNDING
+from qiskit_qso.tolerances import MAX_ANGLE_ROUNDING, MAX_TOTAL_ANGLE_ROUNDING
 
 _H, _SX, _X, _Y, _Z = (STANDARD[name].to_matrix() for name in ("h", "sx", "x", "y", "z"))
 _IDENTITY = np.eye(2, dtype=complex)
@@ -66,7 +66,7 @@ def in_canonical_blocks(operations: Sequence[Op], *, is_cut: bool = False) -> li
             wires.operations.append(operation)
     if not is_cut:
         wires.finish(list(wires.pending))
-    return wires.operations if wires.error <= MAX_TOTAL_ROUNDING else None
+    return wires.operations if wires.error <= MAX_TOTAL_ANGLE_ROUNDING else None
 
 
 def _small_unitary(operation: Op) -> Array | None:
@@ -92,7 +92,7 @@ def _canonical(unitary: Array) -> _Canonical:
     form = TwoQubitWeylDecomposition(np.ascontiguousarray(unitary, complex), fidelity=None)
     before, after = [form.K2r, form.K2l], [form.K1r, form.K1l]
     angles = {"rxx": form.a, "ryy": form.b, "rzz": form.c}
-    angles = {name: angle for name, angle in angles.items() if abs(angle) > MAX_ROUNDING}
+    angles = {name: angle for name, angle in angles.items() if abs(angle) > MAX_ANGLE_ROUNDING}
     if list(angles) == ["rxx"]:
         before, after = [_H @ each for each in before], [each @ _H for each in after]
         angles = {"rzz": form.a}
@@ -156,7 +156,7 @@ class _Wires:
     def _write_all_but_last_turn(self, qubit: int) -> None:
         """A last rotation about Z passes an RZZ gate, and meets the one that cancels it."""
         theta, phi, lam = _euler_angles(self.pending[qubit])
-        if (tilt := abs(remainder(theta, pi))) <= MAX_ROUNDING:
+        if (tilt := abs(remainder(theta, pi))) <= MAX_ANGLE_ROUNDING:
             theta, phi = (0.0, phi + lam) if theta < pi / 2 else (pi, phi - lam)
             lam, self.error = 0.0, self.error + tilt
         self._write(qubit, (theta, 0.0, lam))

@@ -16,10 +16,7 @@ import numpy as np
 
 from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.finders.fermions.covariance import ModeRotation, covariance_after, orthogonal_matrix
-from qiskit_qso.tolerances import DEFAULT_TOL, SYNTHESIS_ACCURACY
-
-_NEGLIGIBLE = 1e-13
-"""An amplitude this small is the rounding of a long circuit, and no gate is spent on it."""
+from qiskit_qso.tolerances import DEFAULT_TOL, NEGLIGIBLE_MODE_AMPLITUDE, SYNTHESIS_ACCURACY
 
 
 class Matchgate(NamedTuple):
@@ -73,7 +70,7 @@ def disentangler(covariance: Array, most: float) -> Disentangler | None:
 
     The result is checked: its matrix in SO(2n + 1) must turn the basis state into the covariance.
     """
-    for negligible in (_NEGLIGIBLE, 0.0):
+    for negligible in (NEGLIGIBLE_MODE_AMPLITUDE, 0.0):
         best, is_inexact = None, False
         for method in (_slater_gates, _gaussian_gates):
             if (gates := method(covariance, negligible, most)) is None:

@@ -15,28 +15,16 @@ from qiskit_qso.finders.fermions.covariance import covariance_after
 from qiskit_qso.finders.fermions.gaussian_state import gaussian_modes
 from qiskit_qso.finders.fermions.line_graph import root_graphs
 from qiskit_qso.finders.fermions.modes import Modes
-from qiskit_qso.finders.fermions.rotations import (
-    MAX_TOTAL_ROUNDING,
-    PauliRotation,
-    PlainRotationForm,
-    is_rotations,
-)
+from qiskit_qso.finders.fermions.rotations import PauliRotation, PlainRotationForm, is_rotations
 from qiskit_qso.pauli.decomposition import Decomposition
 from qiskit_qso.pauli.frame import CliffordFrame
 from qiskit_qso.pauli.propagation import Propagator
 from qiskit_qso.pauli.tableau import Tableau
-
-_FIRST_LOOK = 64
-"""Operations before the rotations are first looked at. Each later look is twice as far in."""
-
-_BLOCK_LOOKS, _PER_LAYER = (128, 512), 16
-"""Operations in which blocks are looked at before all are, and the least for each qubit."""
+from qiskit_qso.tolerances import MAX_TOTAL_ANGLE_ROUNDING
+from qiskit_qso.tuning import HEAD_BLOCK_LOOKS, HEAD_FIRST_LOOK, HEAD_LOOK_PER_QUBIT, MIN_HEAD_DEPTH
 
 _SYNTHESIZED = frozenset(("cx", "cz", "ecr", "sx", "u", "channel"))
 """Without any of these, a circuit's blocks are rotations as they stand."""
-
-_LEAST_DEPTH = 2
-"""Layers of rotations, and of CX gates, that a head must have for its end to be searched for."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,7 +121,7 @@ def _is_resynthesized_gaussian(
     operations: Sequence[Op], num_qubits: int, propagator: Propagator
 ) -> bool:
     """Tell whether a circuit is long enough to gain, and its first blocks are Gaussian."""
-    looks = _BLOCK_LOOKS[0], max(_BLOCK_LOOKS[1], _PER_LAYER * num_qubits)
+    looks = HEAD_BLOCK_LOOKS[0], max(HEAD_BLOCK_LOOKS[1], HEAD_LOOK_PER_QUBIT * num_qubits)
     names = (operation.name for operation in operations[: looks[1]])
     if len(operations) < num_qubits**2 / 4 or _SYNTHESIZED.isdisjoint(names):
         return False
@@ -149,7 +137,7 @@ def _is_resynthesized_gaussian(
 
 def _new_form(num_qubits: int, propagator: Propagator) -> PlainRotationForm:
     return PlainRotationForm(
-        propagator.frame(num_qubits), propagator.decomposer, MAX_TOTAL_ROUNDING, is_zeros=True
+        propagator.frame(num_qubits), propagator.decomposer, MAX_TOTAL_ANGLE_ROUNDING, is_zeros=True
     )
 
 
@@ -163,7 +151,7 @@ def _head_as_written(
         return is_rotations(gate) and (unbound or all(isinstance(a, float) for a in angles))
 
     cut = _Cut(_new_form(num_qubits, propagator), propagator, is_allowed)
-    start, stop, fitting, length, settled = 0, _FIRST_LOOK, list[PauliString](), 0, 0
+    start, stop, fitting, length, settled = 0, HEAD_FIRST_LOOK, list[PauliString](), 0, 0
     while start < len(operations):
         cut.extend(operations[start:stop])
         strings, num_settled = cut.form.settled()
@@ -176,7 +164,7 @@ def _head_as_written(
         return whole
     known = cut.head[:length]
     width = len({qubit for op in known for qubit in op.qubits})
-    if min(settled, cx_total(known)) <= _LEAST_DEPTH * width:
+    if min(settled, cx_total(known)) <= MIN_HEAD_DEPTH * width:
         return whole
     form = _new_form(num_qubits, propagator)
     fits = _Admission([] if whole else fitting)

@@ -26,9 +26,7 @@ from qiskit_qso.pauli.strings import (
     weight,
 )
 from qiskit_qso.pauli.tableau import Tableau, inverse
-
-_MOST_SYMMETRIES = 4
-"""Conserved stabilizers that are tried on each bilinear to lighten it. A chain has one or two."""
+from qiskit_qso.tuning import MAX_LIGHTENING_SYMMETRIES
 
 
 @dataclass(frozen=True)
@@ -118,7 +116,7 @@ def _lightest_path(
     """
     reach = support(modes.paths[mode] for mode in members)
     near = [each for each in symmetries if support([each]) & reach]
-    factors = sorted(near, key=weight)[-_MOST_SYMMETRIES:]
+    factors = sorted(near, key=weight)[-MAX_LIGHTENING_SYMMETRIES:]
 
     def link(first: int, second: int) -> PauliString:
         return reduce(

@@ -12,11 +12,9 @@ from dataclasses import dataclass
 from qiskit_qso.circuit.program import PauliString
 from qiskit_qso.pauli.strings import bits
 from qiskit_qso.pauli.tableau import Tableau
+from qiskit_qso.tuning import MAX_ROOT_GRAPHS
 
 Edge = tuple[int, int]
-
-_MOST_ROOTS = 16
-"""Partial root graphs that are followed. Only those of a few vertices are not unique."""
 
 
 @dataclass
@@ -105,7 +103,7 @@ def _component_roots(
             # The two ends of a lone edge are alike.
             for edge in places[: 1 if len(root.edges) == 1 else None]:
                 grown.append((root.copy() if places[1:] else root).place(index, edge, syndrome))
-        if not (roots := grown[:_MOST_ROOTS]):
+        if not (roots := grown[:MAX_ROOT_GRAPHS]):
             break
         placed |= 1 << index
         queue += bits(neighbours[index] & ~seen)

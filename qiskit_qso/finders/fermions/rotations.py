@@ -14,16 +14,10 @@ from qiskit_qso.pauli.frame import CliffordFrame
 from qiskit_qso.pauli.rotation_form import RotationForm, commute_clifford_phases, expand_phase
 from qiskit_qso.pauli.strings import anticommute, hermitian, is_negative, multiply
 from qiskit_qso.pauli.tableau import Tableau
-from qiskit_qso.tolerances import SYNTHESIS_ACCURACY, VALIDATION_ACCURACY
+from qiskit_qso.tolerances import MAX_ANGLE_ROUNDING
 
 PauliRotation = tuple[PauliString, Any]
 """exp(−i angle P / 2), as the string P and the angle."""
-
-MAX_ROUNDING = SYNTHESIS_ACCURACY
-"""How far a transpiler's arithmetic may have moved an angle off a quarter turn."""
-
-MAX_TOTAL_ROUNDING = VALIDATION_ACCURACY / 10
-"""What such errors may add up to in a whole circuit. Past that, they count as rotations."""
 
 
 def is_rotations(gate: Decomposition) -> bool:
@@ -114,7 +108,7 @@ class PlainRotationForm(RotationForm):
         if phase.quarters is None and len(phase.strings) == 1 and isinstance(phase.angle, float):
             quarters = round(phase.angle / (pi / 2))
             error = abs(phase.angle - quarters * pi / 2) + ulp(phase.angle)
-            if error <= MAX_ROUNDING and error <= self.allowance:
+            if error <= MAX_ANGLE_ROUNDING and error <= self.allowance:
                 self.allowance -= error
                 return PauliPhase(phase.strings, quarters % 4 * pi / 2, quarters % 4)
         return phase

@@ -5,9 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from qiskit_qso.algebra.matrices import Array
-
-_MAX_RUN_DISTANCE = 1e-11
-"""How far a circuit's run in a small space may end from its run in the whole space."""
+from qiskit_qso.tolerances import MAX_RUN_DISTANCE
 
 
 def truncated_svd(snapshots: Array, count: int, tol: float) -> tuple[Array, Array, Array]:
@@ -27,6 +25,6 @@ def truncated_svd(snapshots: Array, count: int, tol: float) -> tuple[Array, Arra
 def ends_alike(reduced: Array, rows: Array, full: Array, rounding: float = 0.0) -> bool:
     """Tell whether a run in the basis `rows` has ended in the state of the full run.
 
-    The distance may be `_MAX_RUN_DISTANCE`, plus any `rounding` that the runs themselves add.
+    The distance may be `MAX_RUN_DISTANCE`, plus any `rounding` that the runs themselves add.
     """
-    return bool(np.linalg.norm(reduced @ rows - full) <= _MAX_RUN_DISTANCE + rounding)
+    return bool(np.linalg.norm(reduced @ rows - full) <= MAX_RUN_DISTANCE + rounding)

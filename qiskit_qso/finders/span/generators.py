@@ -10,15 +10,8 @@ from qiskit_qso.algebra.matrices import Array, Rng, dagger
 from qiskit_qso.budget import Meter
 from qiskit_qso.finders.span.cutoff import truncated_svd
 from qiskit_qso.finders.spin.dicke import DickeSpace, SpinOperator
-
-_FIRST_SNAPSHOTS = 16
-"""The trajectory starts with this length, which then doubles."""
-
-_SNAPSHOT_TOL = 1.2e-12
-"""The tolerance of the span's cutoff: four times the rounding that one snapshot may carry."""
-
-_CLEAR_WEIGHT = 1e-10
-"""An eigenvalue of the snapshots' Gram matrix above this is certainly not rounding."""
+from qiskit_qso.tolerances import CLEAR_GRAM_WEIGHT, GENERATED_SPAN_TOL
+from qiskit_qso.tuning import FIRST_SNAPSHOTS
 
 
 def find_generated_span(
@@ -33,7 +26,7 @@ def find_generated_span(
         None if there are over `max_dim` dimensions.
     """
     snapshots = [np.eye(1, space.dim, dtype=complex)]
-    count, rank = _FIRST_SNAPSHOTS, 0
+    count, rank = FIRST_SNAPSHOTS, 0
 
     def extend_to(length: int) -> Array:
         while len(snapshots) < length:
@@ -49,7 +42,7 @@ def find_generated_span(
         if rank in (0, count // 2) and _are_independent(extend_to(min(count, max_dim + 1))):
             earlier, rank = 0, len(snapshots)
         else:
-            rows = truncated_svd(extend_to(count), count, _SNAPSHOT_TOL)[2]
+            rows = truncated_svd(extend_to(count), count, GENERATED_SPAN_TOL)[2]
             earlier, rank = rank, len(rows)
         if rank > max_dim:
             return None
@@ -59,4 +52,4 @@ def find_generated_span(
 
 
 def _are_independent(rows: Array) -> bool:
-    return bool(np.linalg.eigvalsh(rows @ dagger(rows))[0] > _CLEAR_WEIGHT)
+    return bool(np.linalg.eigvalsh(rows @ dagger(rows))[0] > CLEAR_GRAM_WEIGHT)

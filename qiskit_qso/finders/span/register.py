@@ -21,15 +21,8 @@ from qiskit_qso.circuit.repetition import Repetition, find_repetition, operation
 from qiskit_qso.circuit.rotations import without_pauli_rotations
 from qiskit_qso.circuit.simulation.vectors import VectorCircuit
 from qiskit_qso.finders.span.cutoff import ends_alike, truncated_svd
-
-_SNAPSHOT_TOL = 4e-12
-"""The tolerance of the span's cutoff: four times the rounding of a vector after many gates."""
-
-_ROUNDING = 1e-12
-"""A stretch that flips its control with no larger amplitude only reads it."""
-
-_GATE_WORK = 2**10
-"""What it costs to prepare a gate for simulation, in updates of one amplitude."""
+from qiskit_qso.tolerances import DEFAULT_TOL, REGISTER_SPAN_TOL
+from qiskit_qso.tuning import REGISTER_GATE_WORK
 
 
 @dataclass
@@ -141,7 +134,7 @@ def _find_isometries(
         images = simulate(stretch, np.kron(np.eye(2), rows)).reshape(2, len(rows), 2, -1)
         # A faint direction is known less exactly, so it keeps its weight, as do its errors.
         weighted = (images * weights[:, None, None]).reshape(-1, len(start))
-        _, weights, rows = truncated_svd(weighted, 2, _SNAPSHOT_TOL)
+        _, weights, rows = truncated_svd(weighted, 2, REGISTER_SPAN_TOL)
         weights = weights / weights[0]
         if not images.shape[1] <= len(weights) <= most:
             return None
@@ -184,7 +177,7 @@ def _simulate(
         if not part:
             continue
         if (key := (width, *map(operation_key, part))) not in known:
-            meter.spend(_GATE_WORK * len(part))
+            meter.spend(REGISTER_GATE_WORK * len(part))
             known[key] = VectorCircuit(part, width)
         meter.spend(repeats * len(rows) * known[key].work)
         rows = np.array([known[key].run(row, [()] * repeats)[-1] for row in rows])
@@ -195,7 +188,7 @@ def _complete_unitary(isometry: Array, width: int) -> Array:
     """Complete an isometry on whole qubits. If it only reads its control, so does the result."""
     levels, (_, outputs, _, inputs) = 2**width, isometry.shape
     padded = np.pad(isometry, [(0, 0), (0, levels - outputs), (0, 0), (0, 0)])
-    if max(abs(padded[0, :, 1]).max(), abs(padded[1, :, 0]).max()) <= _ROUNDING:
+    if max(abs(padded[0, :, 1]).max(), abs(padded[1, :, 0]).max()) <= DEFAULT_TOL:
         return block_diag(*(completed(nearest_isometry(padded[c, :, c])) for c in (0, 1)))
     unitary = completed(nearest_isometry(padded.reshape(2 * levels, -1)))
     used = [control * levels + level for control in (0, 1) for level in range(inputs)]

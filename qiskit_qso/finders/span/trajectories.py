@@ -35,41 +35,23 @@ from qiskit_qso.model.products import unitary_of
 from qiskit_qso.model.qso_model import QSOModel
 from qiskit_qso.model.sparse_channel import SparseChannel, SparseVectors
 from qiskit_qso.model.states import State
-from qiskit_qso.model.steps import CHECKED_ANGLES, generic_steps, is_fixed, members
+from qiskit_qso.model.steps import generic_steps, is_fixed, members
 from qiskit_qso.model.unbound_step import UnboundStep
-from qiskit_qso.tolerances import VALIDATION_ACCURACY
+from qiskit_qso.tolerances import CHECKED_ANGLES, UNITARY_FIT_RCOND, VALIDATION_ACCURACY
+from qiskit_qso.tuning import (
+    CYCLIC_TEST_MATRICES,
+    MAX_KRAUS_BRANCHES,
+    MAX_SPAN_DIM,
+    MAX_STEPS_PER_DIM,
+    SPAN_STEP_WORK,
+    SPARE_SNAPSHOTS,
+    STEPS_PER_DRAW,
+    TRAJECTORY_BATCH_BYTES,
+    TRAJECTORY_GROWTH,
+    WORKING_VECTORS,
+)
 
 VectorStep = VectorCircuit | SparseVectors | SpinVectors
-
-_MAX_BRANCHES = 64
-"""The most branches that a step may have: each is simulated on every basis vector."""
-
-_MAX_DIM = 256
-"""The largest subspace that is looked for; sketches are sized for it."""
-
-_WORKING_VECTORS = 4
-"""Vectors in memory besides the snapshots: the input, Aer's copy and state, and its result."""
-
-_SPARE_ROWS = 64
-"""Snapshots that are stored beyond the largest dimension, so that compression is infrequent."""
-
-_BATCH_BYTES = 2**28
-"""Aer returns trajectories in pieces of this size."""
-
-_GROWTH = 1.4
-"""The trajectories grow by this factor between attempts to fit a step on their span."""
-
-_MAX_STEPS_PER_DIM = 64
-"""Steps for each dimension found, after which the dynamics counts as too slow to resolve."""
-
-_PRODUCTS_PER_STEP = 2**22
-"""A step with its share of the SVDs takes as long as a dense test whose n³ is this."""
-
-_DENSE_TEST_MATRICES = 8
-"""The n×n matrices that the dense test holds at once."""
-
-_STEPS_PER_DRAW = 4
-"""A trajectory keeps its random angles for this many steps: setting them up costs about one."""
 
 
 @dataclass(frozen=True)
@@ -141,10 +123,10 @@ def find_invariant_span(model: QSOModel, tol: float, meter: Meter, rng: Rng) -> 
     if not all(map(_acts_on_vectors, samples)):
         return None
     vectors = [_on_vectors(sample) for sample in samples]
-    if max(map(_count_branches, vectors)) > _MAX_BRANCHES:
+    if max(map(_count_branches, vectors)) > MAX_KRAUS_BRANCHES:
         return None
     work = sum(step.work for step in vectors)
-    meter.require(work=4 * work, memory=(_WORKING_VECTORS + 3) * 16 * model.dim)
+    meter.require(work=4 * work, memory=(WORKING_VECTORS + 3) * 16 * model.dim)
     factors = [state.factor() for state in model.states]
     search = _start_search(model.step, vectors, factors, tol, meter, rng)
     fit = search.run(partial(_is_cyclic, samples, factors, tol, meter, rng.spawn(1)[0]))
@@ -204,11 +186,13 @@ def _start_search(
     """Size the snapshot matrix to the memory budget, and store the initial vectors in it."""
     starts = [column / np.linalg.norm(column) for factor in factors for column in factor.T]
     dim = len(factors[0])
-    fitting = int(min(meter.memory / (16 * dim), 2**20)) - _WORKING_VECTORS - 2 * (len(starts) - 1)
-    max_dim = min(_MAX_DIM, dim // 2, fitting - 1)
+    fitting = int(min(meter.memory / (16 * dim), 2**20)) - WORKING_VECTORS - 2 * (len(starts) - 1)
+    max_dim = min(MAX_SPAN_DIM, dim // 2, fitting - 1)
     if len(starts) > max_dim:
         raise TooLargeError(f"the initial states span over {max(max_dim, 0)} dimensions")
-    snapshots = Snapshots(dim, min(fitting, max_dim + _SPARE_ROWS), SparseSketch.random(dim, rng))
+    snapshots = Snapshots(
+        dim, min(fitting, max_dim + SPARE_SNAPSHOTS), SparseSketch.random(dim, rng)
+    )
     for start in starts:
         snapshots.add(start)
     return _Search(dynamics, steps, starts, snapshots, max_dim, tol, meter, rng)
@@ -219,7 +203,7 @@ def _is_cyclic(
 ) -> bool:
     """Test on the steps' product whether the initial vectors reach the whole space."""
     dim = steps[0].dim
-    if dim > MAX_DENSE_DIM or _DENSE_TEST_MATRICES * 16 * dim**2 > meter.memory:
+    if dim > MAX_DENSE_DIM or CYCLIC_TEST_MATRICES * 16 * dim**2 > meter.memory:
         return False
     unitaries = [unitary for step in steps if (unitary := unitary_of(step)) is not None]
     if len(unitaries) < len(steps):
@@ -262,9 +246,9 @@ class _Search:
                 cost as much as it does.
         """
         length, subspace, tested = 0, None, self._is_noisy
-        test_length = max(_MAX_STEPS_PER_DIM, len(self._starts[0]) ** 3 / _PRODUCTS_PER_STEP)
+        test_length = max(MAX_STEPS_PER_DIM, len(self._starts[0]) ** 3 / SPAN_STEP_WORK)
         while subspace is None:
-            more = max(2, int((_GROWTH - 1) * length))
+            more = max(2, int((TRAJECTORY_GROWTH - 1) * length))
             for index in range(len(self._ends)):
                 self._extend(index, more)
             length += more
@@ -272,7 +256,7 @@ class _Search:
             rank = len(singular_values)
             if rank > self._max_dim:
                 raise self._too_large()
-            if length > _MAX_STEPS_PER_DIM * rank:
+            if length > MAX_STEPS_PER_DIM * rank:
                 raise TooLargeError("the subspace does not close within the tolerance")
             if rank > self._num_snapshots - len(self._starts):
                 continue
@@ -294,7 +278,11 @@ class _Search:
                 self._compress()
             if not self.snapshots.free_rows:
                 raise self._too_large()
-            count = min(steps, max(1, _BATCH_BYTES // (16 * len(vector))), self.snapshots.free_rows)
+            count = min(
+                steps,
+                max(1, TRAJECTORY_BATCH_BYTES // (16 * len(vector))),
+                self.snapshots.free_rows,
+            )
             images = self._trajectory(vector, count)
             for vector in images:
                 # Only a noisy branch is normalised: the rounding would spoil a unitary's fit.
@@ -305,8 +293,8 @@ class _Search:
         self._ends[index] = vector, sketch
         if self._is_one_unitary:
             self._pairs = np.vstack([self._pairs, *pairs])
-            if len(self._pairs) > 2 * _MAX_DIM:
-                mixing = np.linalg.svd(self._pairs, full_matrices=False)[0][:, : _MAX_DIM + 1]
+            if len(self._pairs) > 2 * MAX_SPAN_DIM:
+                mixing = np.linalg.svd(self._pairs, full_matrices=False)[0][:, : MAX_SPAN_DIM + 1]
                 self._pairs = dagger(mixing) @ self._pairs
 
     def _generic_steps(self) -> list[VectorStep]:
@@ -321,7 +309,7 @@ class _Search:
             return self._simulate(step, vector, [self._generic_branch(step) for _ in range(count)])
         images = []
         for time in range(count):
-            if time % (1 if self._is_noisy else _STEPS_PER_DRAW) == 0:
+            if time % (1 if self._is_noisy else STEPS_PER_DRAW) == 0:
                 steps = self._generic_steps()
             step = steps[self._rng.integers(len(steps))]
             (vector,) = self._simulate(step, vector, [self._generic_branch(step)])
@@ -336,7 +324,7 @@ class _Search:
         is known less exactly, and counts as little in the test as it does in any output.
         """
         before, after = (side @ dagger(directions) for side in np.split(self._pairs, 2, axis=1))
-        fitted = np.linalg.lstsq(before, after, rcond=1e-15)[0]
+        fitted = np.linalg.lstsq(before, after, rcond=UNITARY_FIT_RCOND)[0]
         values, vectors = np.linalg.eig(fitted)
         amplitudes = np.linalg.norm(self._start_sketches @ dagger(directions) @ vectors, axis=0)
         amplitudes *= np.linalg.norm(np.linalg.pinv(vectors), axis=1)

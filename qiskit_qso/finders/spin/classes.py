@@ -10,15 +10,13 @@ from typing import Any
 from qiskit_qso.circuit.operations import Op
 from qiskit_qso.finders.spin.layers import MonomialLayer
 from qiskit_qso.pauli.strings import mask_of
+from qiskit_qso.tolerances import CLASS_ANGLE_DIGITS
 
 MonomialOrbit = tuple[tuple[int, str], ...]
 """The sum of a monomial over all exchanges within classes: the class and letter of each factor."""
 
 SymmetricLayer = dict[tuple[Any, MonomialOrbit], float]
 """A `MonomialLayer` with one term for each orbit."""
-
-_SORTED_DIGITS = 12
-"""Qubits are sorted into classes by this many decimals of their angles. The check is exact."""
 
 
 def could_be_symmetric(operations: Iterable[Op], num_qubits: int, max_dim: int) -> bool:
@@ -50,7 +48,7 @@ def find_classes(
     for number, layer in enumerate(layers):
         for (parameter, monomial), coefficient in layer.items():
             size = coefficient / units[parameter]
-            kind = hash((number, parameter, round(size, _SORTED_DIGITS), len(monomial)))
+            kind = hash((number, parameter, round(size, CLASS_ANGLE_DIGITS), len(monomial)))
             for qubit, letter in monomial if abs(size) > zero else ():
                 colours[qubit] += hash((kind, letter))
     while True:

@@ -25,12 +25,7 @@ from qiskit_qso.finders.spin.classes import MonomialOrbit, SymmetricLayer, find_
 from qiskit_qso.finders.spin.layers import MonomialLayer
 from qiskit_qso.pauli.observables import AXIS_OF, SparseTerm
 from qiskit_qso.pauli.strings import bits, from_masks, is_negative, letters, support
-
-MAX_DICKE_DIM = 4096
-"""The largest product of Dicke spaces that is looked for."""
-
-_RATIO_DIGITS = 14
-"""Two layers share a generator if the ratios of their angles agree to this many decimals."""
+from qiskit_qso.tolerances import GENERATOR_RATIO_DIGITS
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +81,9 @@ class DickeSpace:
             for key, terms in groups.items():
                 lead = max(sorted(terms), key=lambda term: abs(term[1]))[1]
                 ratios = [(orbit, coefficient / lead) for orbit, coefficient in sorted(terms)]
-                name = tuple((orbit, round(ratio, _RATIO_DIGITS)) for orbit, ratio in ratios)
+                name = tuple(
+                    (orbit, round(ratio, GENERATOR_RATIO_DIGITS)) for orbit, ratio in ratios
+                )
                 if name not in generators:
                     generators[name] = self._add_up(ratios)
                 rotations.append(SpinRotation(generators[name], -lead, key[0]))

@@ -19,7 +19,7 @@ from qiskit_qso.circuit.operations import Op
 from qiskit_qso.circuit.simulation.vectors import Branch
 from qiskit_qso.finders.forms import elementary_form
 from qiskit_qso.finders.spin.classes import could_be_symmetric, group_by_orbits
-from qiskit_qso.finders.spin.dicke import MAX_DICKE_DIM, DickeSpace, SpinRotation, find_dicke_space
+from qiskit_qso.finders.spin.dicke import DickeSpace, SpinRotation, find_dicke_space
 from qiskit_qso.finders.spin.layers import MonomialLayer, sort_into_layers
 from qiskit_qso.finders.subspace import Restriction, Subspace, project_state
 from qiskit_qso.model.channel import Channel
@@ -38,12 +38,7 @@ from qiskit_qso.pauli.decomposition import Decomposer
 from qiskit_qso.pauli.local_form import NO_AXIS, LocalGate
 from qiskit_qso.pauli.one_qubit import GATES_OF
 from qiskit_qso.pauli.propagation import Propagator
-
-_MAX_TABULATED_DIM = 1024
-"""Up to this dimension a fixed step is formed as a matrix, and above it applied to vectors."""
-
-_WORK_PER_ROTATION = 2**14
-"""Starting a rotation of one vector takes as long as updating this many amplitudes."""
+from qiskit_qso.tuning import MAX_DICKE_DIM, MAX_SPIN_MATRIX_DIM, SPIN_ROTATION_WORK
 
 
 class SpinStep(Channel):
@@ -81,7 +76,7 @@ class SpinVectors:
 
     def __init__(self, space: DickeSpace, rotations: Sequence[SpinRotation]) -> None:
         self._space, self._rotations = space, rotations
-        self.work = (len(rotations) + 1) * (_WORK_PER_ROTATION + space.dim * sum(space.shape))
+        self.work = (len(rotations) + 1) * (SPIN_ROTATION_WORK + space.dim * sum(space.shape))
 
     def run(self, start: Array, branches: Sequence[Branch]) -> list[Array]:
         """Apply the step once for each branch, and return the vector after each."""
@@ -152,7 +147,7 @@ def find_symmetric_subspace(
     for step, (_, parameters), own in zip(steps, opened, rotations, strict=False):
         if step.parameters:
             small.append(UnboundStep(step, partial(_bind, space, own, parameters), (space.dim,)))
-        elif space.dim > _MAX_TABULATED_DIM:
+        elif space.dim > MAX_SPIN_MATRIX_DIM:
             small.append(SpinStep(space, own))
         else:
             unitary = nearest_isometry(SpinStep(space, own).kraus_at_hand()[0])

@@ -14,7 +14,7 @@ from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.synthesis.choice import Construction, SynthesisOptions, Synthesizer
 from qiskit_qso.synthesis.composition import join_pieces
 from qiskit_qso.synthesis.specification import Specification
-from qiskit_qso.tolerances import SYNTHESIS_ACCURACY
+from qiskit_qso.tolerances import NEGLIGIBLE_CORRELATION, SYNTHESIS_ACCURACY
 
 
 def product_constructions(
@@ -29,7 +29,7 @@ def product_constructions(
     for low, high in combinations(range(width), 2):
         joint = _choi(marginal(spec.kraus, [low, high]))
         links[low, high] = (
-            abs(joint - np.kron(singles[high], singles[low])).max() > SYNTHESIS_ACCURACY / 100
+            abs(joint - np.kron(singles[high], singles[low])).max() > NEGLIGIBLE_CORRELATION
         )
     count, parts = connected_components(links, directed=False)
     groups = [np.flatnonzero(parts == part).tolist() for part in range(count)]

@@ -13,7 +13,7 @@ from qiskit_qso.algebra.matrices import Array, Rng, dagger
 from qiskit_qso.synthesis.channels.goal import FitGoal
 from qiskit_qso.synthesis.gate_writer import GateWriter, rotation
 from qiskit_qso.tolerances import FIT_ACCEPTED_DISTANCE, FIT_TARGET_DISTANCE
-from qiskit_qso.tuning import MAX_DESCENT_ITERATIONS, STALL_ITERATIONS, STALL_RATIO
+from qiskit_qso.tuning import MAX_DESCENT_ITERATIONS, MIN_FIT_DAMPING, STALL_ITERATIONS, STALL_RATIO
 
 Pair = tuple[int, int]
 
@@ -67,7 +67,7 @@ class Template:
                 jacobian = rows.view(float)
                 normal, gradient = jacobian @ jacobian.T, jacobian @ residual
             # Damping in step with the distance suits a problem whose solutions are not isolated.
-            shift = max(damping * distances[-1], 1e-14)
+            shift = max(damping * distances[-1], MIN_FIT_DAMPING)
             step = np.linalg.solve(normal + shift * np.eye(len(normal)), gradient)
             moved = angles - step[: len(angles)]
             trial = self._evaluate(moved)
