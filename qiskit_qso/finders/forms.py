@@ -3,11 +3,8 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import wraps
-from typing import TypeVar
-from weakref import WeakKeyDictionary
 
 from qiskit_qso.circuit.operations import Op
 from qiskit_qso.circuit.program import Program
@@ -15,31 +12,13 @@ from qiskit_qso.pauli.decomposition import PauliPhase
 from qiskit_qso.pauli.gates import phase_gates
 from qiskit_qso.pauli.lifting import with_rotations_lifted
 from qiskit_qso.pauli.local_form import LocalForm, local_form
-from qiskit_qso.pauli.propagation import Propagator
+from qiskit_qso.pauli.propagation import Propagator, once_per_program
 from qiskit_qso.pauli.rotation_form import commute_cliffords
 from qiskit_qso.pauli.strings import support
 from qiskit_qso.tuning import FORM_WORK_PER_GATE, MAX_LOCAL_WEIGHT
 
-_Form = TypeVar("_Form")
 
-
-def _once_per_program(
-    compute: Callable[[Program, Propagator], _Form],
-) -> Callable[[Program, Propagator], _Form]:
-    """Keep a function's result for as long as its program lives."""
-    known: WeakKeyDictionary[Program, dict[Hashable, _Form]] = WeakKeyDictionary()
-
-    @wraps(compute)
-    def look_up(program: Program, propagator: Propagator) -> _Form:
-        forms = known.setdefault(program, {})
-        if propagator.decomposer not in forms:
-            forms[propagator.decomposer] = compute(program, propagator)
-        return forms[propagator.decomposer]
-
-    return look_up
-
-
-@_once_per_program
+@once_per_program
 def as_local_rotations(program: Program, propagator: Propagator) -> Program | None:
     """Rewrite a unitary program as its rotation form, with the Clifford moved into the outputs.
 
@@ -63,7 +42,7 @@ def as_local_rotations(program: Program, propagator: Propagator) -> Program | No
     return replace(program, operations=rotations, strings=list(map(frame.image, program.strings)))
 
 
-@_once_per_program
+@once_per_program
 def elementary_form_of(program: Program, propagator: Propagator) -> LocalForm:
     """Return the `elementary_form` of a program's operations."""
     return elementary_form(program.operations, program.num_qubits, propagator)

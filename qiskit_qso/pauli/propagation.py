@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import wraps
+from typing import TypeVar
+from weakref import WeakKeyDictionary
 
 from qiskit_qso.budget import Meter
 from qiskit_qso.circuit.operations import Op
-from qiskit_qso.circuit.program import PauliString
+from qiskit_qso.circuit.program import PauliString, Program
 from qiskit_qso.pauli.decomposition import Decomposer
 from qiskit_qso.pauli.frame import CliffordFrame
 from qiskit_qso.pauli.group import PauliGroup
@@ -51,3 +54,22 @@ class Propagator:
         """Account for some visits, and for a frame's own work since the last charge."""
         self.meter.spend(visits + frame.products / STRING_PRODUCTS_PER_VISIT)
         frame.products = 0
+
+
+_Form = TypeVar("_Form")
+
+
+def once_per_program(
+    compute: Callable[[Program, Propagator], _Form],
+) -> Callable[[Program, Propagator], _Form]:
+    """Keep a function's result for as long as its program lives. Callers share it unchanged."""
+    known: WeakKeyDictionary[Program, dict[Hashable, _Form]] = WeakKeyDictionary()
+
+    @wraps(compute)
+    def look_up(program: Program, propagator: Propagator) -> _Form:
+        forms = known.setdefault(program, {})
+        if propagator.decomposer not in forms:
+            forms[propagator.decomposer] = compute(program, propagator)
+        return forms[propagator.decomposer]
+
+    return look_up

@@ -12,13 +12,13 @@ from itertools import combinations, compress
 from typing import Any, NamedTuple
 
 from qiskit_qso.circuit.operations import Op
-from qiskit_qso.circuit.program import PauliString
+from qiskit_qso.circuit.program import PauliString, Program
 from qiskit_qso.pauli.channels import PauliExpansion
 from qiskit_qso.pauli.decomposition import Decomposer, PauliPhase
 from qiskit_qso.pauli.frame import CliffordFrame
 from qiskit_qso.pauli.group import PauliGroup
 from qiskit_qso.pauli.light_cone import pull_back_channel, pull_back_rotation
-from qiskit_qso.pauli.propagation import Propagator
+from qiskit_qso.pauli.propagation import Propagator, once_per_program
 from qiskit_qso.pauli.strings import hermitian, kernel, multiply, substitute, weight
 from qiskit_qso.pauli.tableau import Tableau
 from qiskit_qso.tuning import MERGE_REACH, MERGE_REACH_PER_QUBIT, MERGE_STRIDE
@@ -122,6 +122,15 @@ def commute_cliffords_to_end(
     for operation in operations:
         form.append(operation)
     return form.elements, form.frame
+
+
+@once_per_program
+def rotation_form_of(
+    program: Program, propagator: Propagator
+) -> tuple[tuple[Element, ...], tuple[PauliString, ...]]:
+    """Return a program's elements, and its output strings with the Clifford moved into them."""
+    elements, frame = commute_cliffords_to_end(program.operations, program.num_qubits, propagator)
+    return tuple(elements), tuple(map(frame.image, program.strings))
 
 
 def commute_cliffords(

@@ -21,9 +21,9 @@ from qiskit_qso.pauli.propagation import Propagator
 from qiskit_qso.pauli.rotation_form import (
     Element,
     Opaque,
-    commute_cliffords_to_end,
     commuting_subgroup,
     in_light_cone,
+    rotation_form_of,
     strings_of,
     used_strings,
 )
@@ -42,12 +42,10 @@ from qiskit_qso.pauli.tableau import CliffordGate, Tableau, inverse
 
 def tapered(program: Program, propagator: Propagator) -> Program:
     """Drop a static program's Cliffords, and keep the qubits that gates or outputs flip."""
-    width = program.num_qubits
-    elements, clifford = commute_cliffords_to_end(program.operations, width, propagator)
-    outputs = [clifford.image(string) for string in program.strings]
+    width, (whole, images) = program.num_qubits, rotation_form_of(program, propagator)
     # Z of a qubit that nothing flips is +1, and striking it out needs no change of frame.
-    flipped = support((x, 0, 0) for x, _, _ in strings_of(elements) + outputs)
-    outputs = [(x, z & flipped, phase) for x, z, phase in outputs]
+    flipped = support((x, 0, 0) for x, _, _ in [*strings_of(whole), *images])
+    elements, outputs = list(whole), [(x, z & flipped, phase) for x, z, phase in images]
     if flipped.bit_count() < width:
         elements = [struck for element in elements if (struck := _with_z_only_on(flipped, element))]
     elements = in_light_cone(elements, propagator.group(width, outputs), propagator)

@@ -84,3 +84,23 @@ def test_a_step_keeps_its_angles_unbound():
         circuit.compose(step.assign_parameters([value]), inplace=True)
     expected = [Statevector(circuit).expectation_value(each) for each in quadratics(12)]
     assert_close(reduction.model.simulate([{angle: value} for value in angles])[0, -1], expected)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("interacts", [False, True])
+def test_a_set_of_steps_shares_its_modes(interacts, seed):
+    rng = np.random.default_rng([seed, 2])
+    steps = {kind: chain(kind, 7, 1, rng, ones=[]) for kind in ("ising", "hopping")}
+    steps["clifford"] = QuantumCircuit(7)
+    steps["clifford"].s([1, 2])
+    steps["clifford"].rxx(np.pi / 2, 4, 5)
+    if interacts:
+        steps["hopping"].rzz(1e-5, 2, 3)
+    state, observables = random_statevector(2**7, rng), quadratics(7)
+    reduction = reduce_model(QSOModel(steps, state, observables), budget=SYMBOLS_ONLY)
+    assert reduction.num_qubits == (7 if interacts else 4)
+    order = rng.permutation(2 * list(steps)).tolist()
+    for name in order:
+        state = state.evolve(steps[name])
+    expected = [state.expectation_value(each).real for each in observables]
+    assert_close(reduction.model.simulate(order)[0, -1], expected)

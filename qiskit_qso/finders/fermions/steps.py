@@ -1,4 +1,4 @@
-"""A model with a Gaussian step and quadratic outputs, on one level for each mode."""
+"""A model with Gaussian steps and quadratic outputs, on one level for each mode."""
 
 from __future__ import annotations
 
@@ -24,6 +24,7 @@ from qiskit_qso.model.outputs import Outputs
 from qiskit_qso.model.pauli_outputs import PauliOutputs
 from qiskit_qso.model.qso_model import QSOModel
 from qiskit_qso.model.states import MixedState, PreparedState, State
+from qiskit_qso.model.steps import circuits_of
 from qiskit_qso.pauli.decomposition import Decomposer
 from qiskit_qso.pauli.frame import CliffordFrame
 from qiskit_qso.pauli.propagation import Propagator
@@ -61,55 +62,62 @@ def find_covariance_space(
 
     It holds for every initial state, since quadratic outputs see nothing else of a state.
     """
-    step, outputs, decomposer = model.step, in_paulis(model.outputs), propagator.decomposer
-    if not (isinstance(step, CircuitChannel) and isinstance(outputs, PauliOutputs)):
+    steps, outputs = circuits_of(model.step), in_paulis(model.outputs)
+    decomposer, gates = propagator.decomposer, [op for step in steps for op in step.operations]
+    if not (steps and isinstance(outputs, PauliOutputs)):
         return None
-    if not all(is_rotations(decomposer.of(operation)) for operation in step.operations):
+    if not all(is_rotations(decomposer.of(operation)) for operation in gates):
         return None
-    form = PlainRotationForm(propagator.frame(step.num_qubits), decomposer)
-    propagator.meter.spend(len(step.operations))
-    for operation in step.operations:
-        form.append(operation)
-    observed = [string for string in strings_in(outputs) if any(string[:2])]
-    found = _find_invariant_modes([*form.strings, *observed], form.frame, propagator.meter)
+    forms = [PlainRotationForm(propagator.frame(model.num_qubits), decomposer) for _ in steps]
+    propagator.meter.spend(len(gates))
+    for form, step in zip(forms, steps, strict=True):
+        for operation in step.operations:
+            form.append(operation)
+    strings = [string for form in forms for string in form.strings]
+    strings += [string for string in strings_in(outputs) if any(string[:2])]
+    found = _find_invariant_modes(strings, [form.frame for form in forms], propagator.meter)
     if found is None or not 0 < qubits_for(len(found[0])) <= max_qubits:
         return None
-    (modes, clifford), register = found, ModeRegister.of_all(found[0])
+    (modes, permutations), register = found, ModeRegister.of_all(found[0])
     require_dense(2**register.num_qubits, "the fermions' covariance")
-    small = CircuitChannel(register.gates(form.rotations, clifford), register.num_qubits)
+    small = [
+        CircuitChannel(register.gates(form.rotations, permutation), register.num_qubits)
+        for form, permutation in zip(forms, permutations, strict=True)
+    ]
     space = CovarianceSpace(modes, register, decomposer.zero)
     states = model.states and list(map(space.encode, model.states))
-    return Restriction(space, [small], states, decomposer.rounded)
+    return Restriction(space, small, states, decomposer.rounded)
 
 
 def _find_invariant_modes(
-    strings: Sequence[PauliString], clifford: CliffordFrame, meter: Meter
-) -> tuple[Modes, Array] | None:
-    """Find modes in which some strings are quadratic and that a Clifford permutes by a matrix.
+    strings: Sequence[PauliString], cliffords: Sequence[CliffordFrame], meter: Meter
+) -> tuple[Modes, list[Array]] | None:
+    """Find modes in which some strings are quadratic and the matrix of each Clifford on them.
 
     No cycle may depend on the state. Tapering has turned those of a ring into the identity.
     """
 
     def graphs() -> list[Modes]:
-        syndromes = [x | z << len(clifford.qubits) for x, z, _ in closed]
+        syndromes = [x | z << len(cliffords[0].qubits) for x, z, _ in closed]
         edges = root_graphs(list(closed), syndromes)
         return [Modes.of(dict(zip(closed, each, strict=True))) for each in edges]
 
     closed = dict.fromkeys(strings)
     latest, checked = list(closed), 0
     while latest:
-        meter.spend(len(latest))
+        meter.spend(len(latest) * len(cliffords))
         if len(closed) > 2 * checked:
             if not graphs():
                 return None
             checked = len(closed)
-        images = (hermitian(*clifford.image(string)[:2]) for string in latest)
-        latest = [image for image in images if image not in closed]
+        images = (hermitian(*each.image(string)[:2]) for each in cliffords for string in latest)
+        latest = [image for image in dict.fromkeys(images) if image not in closed]
         closed.update(dict.fromkeys(latest))
     for modes in sorted(graphs(), key=len):
-        matrix = signed_selection(modes.mapped(clifford.image), modes)
-        if matrix is not None and matrix.any(axis=0).all():
-            return modes, matrix
+        selections = (signed_selection(modes.mapped(each.image), modes) for each in cliffords)
+        permutations = [each for each in selections if each is not None and each.any(axis=0).all()]
+        if len(permutations) == len(cliffords):
+            return modes, permutations
     return None
 
 
