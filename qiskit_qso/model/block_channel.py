@@ -72,7 +72,7 @@ class BlockChannel(Channel):
     """A map between diagonal blocks. It ignores its input's other entries, and leaves them zero."""
 
     def __init__(self, block_dims: Sequence[int], links: Sequence[Link]) -> None:
-        self._block_dims = tuple(block_dims)
+        self.block_dims = tuple(block_dims)
         self.dims = (sum(block_dims),)
         self.links = [link for link in links if link.kraus.size]
 
@@ -100,10 +100,6 @@ class BlockChannel(Channel):
             pieces = unitary[rows, rows].reshape(run.count, run.dim, run.count, run.dim)
             links.append(Link(run, run, pieces.transpose(0, 2, 1, 3)[:, :, None]))
         return cls(block_dims, links)
-
-    @property
-    def block_dims(self) -> tuple[int, ...]:
-        return self._block_dims
 
     @property
     def work(self) -> float:

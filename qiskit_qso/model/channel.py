@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 from math import prod
 
 import numpy as np
@@ -33,7 +34,7 @@ class Channel(ABC):
         """The size of the matrices."""
         return prod(self.dims)
 
-    @property
+    @cached_property
     def block_dims(self) -> tuple[int, ...]:
         """The blocks of the algebra that the map lives on, largest first."""
         return (self.dim,)
@@ -43,7 +44,7 @@ class Channel(ABC):
         """The dimension of that algebra."""
         return sum(dim**2 for dim in self.block_dims)
 
-    @property
+    @cached_property
     def parameters(self) -> frozenset[Parameter]:
         """What is still unbound in it."""
         return frozenset()

@@ -133,8 +133,7 @@ class PauliMeasurement(Outputs):
     def _turned(self, rows: Array) -> Array:
         if not self.turn.operations:
             return rows
-        circuit = VectorCircuit(self.turn.operations, self.num_qubits)
-        return circuit.on_rows(rows)
+        return VectorCircuit(self.turn.operations, self.num_qubits).on_rows(rows)
 
     @cached_property
     def _partition(self) -> Partition:

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import reduce
 
+import numpy as np
+
 from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.model.block_channel import BlockChannel
 from qiskit_qso.model.channel import Channel, KrausChannel
@@ -14,11 +16,7 @@ class ProductChannel(Channel):
     """Channels in the order of time. Their Kraus sets are never multiplied out."""
 
     def __init__(self, factors: Sequence[Channel]) -> None:
-        self._factors, self.dims = factors, factors[0].dims
-
-    @property
-    def block_dims(self) -> tuple[int, ...]:
-        return self._factors[0].block_dims
+        self._factors, self.dims, self.block_dims = factors, factors[0].dims, factors[0].block_dims
 
     @property
     def work(self) -> float:
@@ -52,11 +50,7 @@ def product_of(factors: Sequence[Channel | Array], block_dims: tuple[int, ...]) 
     """Channels and unitaries in the order of time, with each run of unitaries multiplied out."""
     merged: list[Channel | Array] = []
     for factor in factors:
-        if (
-            merged
-            and not isinstance(factor, Channel)
-            and not isinstance(last := merged[-1], Channel)
-        ):
+        if merged and isinstance(factor, np.ndarray) and isinstance(last := merged[-1], np.ndarray):
             merged[-1] = factor @ last
         else:
             merged.append(factor)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 
 import numpy as np
-from qiskit.circuit import Parameter
 
 from qiskit_qso.algebra.matrices import Array, Rng
 from qiskit_qso.checks import require_bound
@@ -23,15 +22,9 @@ class StepSet(Channel):
     def __init__(self, named: Mapping[str, Channel]) -> None:
         self.named = dict(named)
         self.dims = max((step.dims for step in named.values()), key=len)
+        self.block_dims = next(iter(named.values())).block_dims
+        self.parameters = frozenset().union(*(step.parameters for step in named.values()))
         self.flaw = max(step.flaw for step in named.values())
-
-    @property
-    def block_dims(self) -> tuple[int, ...]:
-        return members(self)[0].block_dims
-
-    @property
-    def parameters(self) -> frozenset[Parameter]:
-        return frozenset().union(*(step.parameters for step in members(self)))
 
     @property
     def work(self) -> float:

@@ -9,7 +9,6 @@ from functools import cached_property, partial
 from itertools import pairwise
 
 import numpy as np
-from qiskit.circuit import Parameter
 from scipy.linalg import block_diag, schur
 
 from qiskit_qso.algebra.block_form import random_block_diagonal
@@ -81,9 +80,9 @@ class UnboundStep(Channel):
         block_dims: tuple[int, ...],
         tol: float | None = None,
     ) -> None:
-        self._larger, self._bind, self._tol = larger, bind, tol
-        self._block_dims, self.dims = block_dims, (sum(block_dims),)
-        self.factorization = larger.factorization
+        self._bind, self._tol = bind, tol
+        self.block_dims, self.dims = block_dims, (sum(block_dims),)
+        self.factorization, self.parameters = larger.factorization, larger.parameters
 
     @classmethod
     def restricting(
@@ -95,14 +94,6 @@ class UnboundStep(Channel):
     ) -> UnboundStep:
         """Return the step that binds the larger one, and then restricts it."""
         return cls(larger, partial(_bind_and_restrict, larger, restrict), block_dims, tol)
-
-    @property
-    def block_dims(self) -> tuple[int, ...]:
-        return self._block_dims
-
-    @property
-    def parameters(self) -> frozenset[Parameter]:
-        return self._larger.parameters
 
     @property
     def work(self) -> float:

@@ -62,10 +62,8 @@ class CliffordFrame:
         """Follow U by a sign flip where two commuting strings on `qubits` are both −1."""
         factors = self.image(second, qubits), self.image(first, qubits)
         for side, bit in _factors(first[0] | second[0], first[1] | second[1]):
-            images, hits = (
-                self.xs if side else self.zs,
-                (first[side] >> bit & 1, second[side] >> bit & 1),
-            )
+            images = self.xs if side else self.zs
+            hits = first[side] >> bit & 1, second[side] >> bit & 1
             images[qubits[bit]] = controlled_image(images[qubits[bit]], hits, factors)
 
     def _product(self, factors: _Factors, phase: int, qubits: Sequence[int]) -> PauliString:

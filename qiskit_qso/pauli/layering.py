@@ -24,7 +24,7 @@ Multiple = tuple[ParameterExpression | None, float]
 
 
 class Layering:
-    """The layers of the gates that have been placed so far. Its length is their number."""
+    """The layers of the gates that have been placed so far."""
 
     def __init__(self, table: Tableau, bits: dict[tuple[int, int], int]) -> None:
         self._table, self._bits = table, bits
@@ -36,9 +36,6 @@ class Layering:
         """Return an empty layering in which these gates can be placed."""
         distinct = {string[:2]: string for gate in gates for string in gate}
         return cls(Tableau(list(distinct.values())), {key: at for at, key in enumerate(distinct)})
-
-    def __len__(self) -> int:
-        return len(self._layers)
 
     def earliest(self, gate: Iterable[PauliString], start: int = 0) -> int:
         """Return the first layer, from `start` on, that a further gate can be commuted back to."""

@@ -72,18 +72,9 @@ class LocalForm:
 
 
 def local_form(
-    operations: Sequence[Op],
-    num_qubits: int,
-    propagator: Propagator,
-    *,
-    renew: bool = False,
-    keep_controls: bool = False,
+    operations: Sequence[Op], num_qubits: int, propagator: Propagator, *, renew: bool = False
 ) -> LocalForm:
-    """The local form of some operations.
-
-    With `renew`, a reset is left out for a fresh qubit. With `keep_controls`, Cliffords pass only
-    rotations, so that controls stay in the computational basis.
-    """
+    """Bring operations into local form. With `renew`, a fresh qubit replaces each reset."""
     walk = _Walk(propagator.decomposer, num_qubits)
     wires, is_renumbered = list(range(num_qubits)), False
     for operation in with_rotations_lifted(operations, propagator):
@@ -94,11 +85,7 @@ def local_form(
             wires[operation.qubits[0]], is_renumbered = len(walk.frames), True
             walk.frames.append(0)
         else:
-            operation = operation.on(wires) if is_renumbered else operation
-            phases = propagator.decomposer.of(operation).phases if keep_controls else None
-            if any(len(phase.strings) > 1 for phase in phases or ()):
-                walk.flush(operation.qubits)
-            walk.add(operation)
+            walk.add(operation.on(wires) if is_renumbered else operation)
     return LocalForm(walk.gates, walk.frames, wires)
 
 
@@ -130,7 +117,7 @@ class _Walk:
                 self._products[key] = followed(key[0], parts.clifford)
             self.frames[qubits[0]] = self._products[key]
         elif parts.phases is None or sum(map(_is_entangling, parts.phases)) > 1:
-            self.flush(qubits)
+            self._flush(qubits)
             axes = _axes(parts.phases, len(qubits))
             self.gates.append(LocalGate(qubits, axes, parts.phases, operation))
         elif len(qubits) == 1 and len(parts.phases) > 1:
@@ -155,7 +142,7 @@ class _Walk:
         original = operation if is_unchanged else None
         self.gates.append(LocalGate(operation.qubits, axes, phases, original))
 
-    def flush(self, qubits: Iterable[int]) -> None:
+    def _flush(self, qubits: Iterable[int]) -> None:
         """Write out the Cliffords that wait on some qubits."""
         for qubit in qubits:
             for name in GATES_OF[self.frames[qubit]]:

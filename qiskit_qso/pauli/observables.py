@@ -39,7 +39,8 @@ _PROJECTORS = {
 }
 """The stabilizer of the state onto which each letter projects, and whether it is negated."""
 
-_PROJECTOR_LETTERS = {stabilizer: letter for letter, stabilizer in _PROJECTORS.items()}
+PROJECTOR_LETTERS = {stabilizer: letter for letter, stabilizer in _PROJECTORS.items()}
+"""The letter that projects onto an axis's +1 state or, if negated, onto its −1 state."""
 
 AXIS_OF = {"X": "X", "Y": "Y", "Z": "Z"} | {
     letter: axis for letter, (axis, _) in _PROJECTORS.items()
@@ -99,7 +100,7 @@ def sparse_term(term: Term, strings: Sequence[PauliString]) -> SparseTerm | None
     for stabilizer in (strings[index] for index in term.projectors):
         if weight(stabilizer) != 1 or (qubit := support([stabilizer]).bit_length() - 1) in found:
             return None
-        found[qubit] = _PROJECTOR_LETTERS[letters(stabilizer), is_negative(stabilizer)]
+        found[qubit] = PROJECTOR_LETTERS[letters(stabilizer), is_negative(stabilizer)]
     qubits = tuple(sorted(found))
     coefficient = -term.coefficient if is_negative(string) else term.coefficient
     return "".join(found[qubit] for qubit in qubits), qubits, coefficient

@@ -8,7 +8,7 @@ from functools import wraps
 from typing import TypeVar
 from weakref import WeakKeyDictionary
 
-from qiskit_qso.budget import Meter
+from qiskit_qso.budget import Budget, Meter
 from qiskit_qso.circuit.operations import Op
 from qiskit_qso.circuit.program import PauliString, Program
 from qiskit_qso.pauli.decomposition import Decomposer
@@ -24,6 +24,11 @@ class Propagator:
 
     decomposer: Decomposer
     meter: Meter
+
+    @classmethod
+    def unmetered(cls, decomposer: Decomposer) -> Propagator:
+        """Make a propagator for work that must be done, whatever it costs."""
+        return cls(decomposer, Meter("pauli", Budget(pauli_work=float("inf"))))
 
     def frame(self, num_qubits: int) -> CliffordFrame:
         """The identity, if the budget has room for its tableau."""

@@ -24,10 +24,8 @@ def pruned(program: Program, propagator: Propagator) -> Program:
     program = without_idle_qubits(program)
     width, operations, is_first = program.num_qubits, program.operations, True
     while True:
-        observed, outputs = (
-            propagator.group(width, program.strings),
-            range(program.clbits.num_outputs),
-        )
+        observed = propagator.group(width, program.strings)
+        outputs = range(program.clbits.num_outputs)
         felt = propagate_backward(operations, observed, propagator, bits=outputs)
         if not is_first and is_same(felt, operations):
             break
@@ -44,10 +42,8 @@ def pruned(program: Program, propagator: Propagator) -> Program:
 
 def keeps_stabilizers(program: Program, least: int, propagator: Propagator) -> bool:
     """Whether so many of the initial stabilizers last through a unitary program."""
-    known, operations = (
-        propagator.group(program.num_qubits, all_zeros(program.num_qubits)),
-        program.operations,
-    )
+    known = propagator.group(program.num_qubits, all_zeros(program.num_qubits))
+    operations = program.operations
     for start in range(0, len(operations), STABILIZER_COUNT_INTERVAL):
         propagate_forward(operations[start : start + STABILIZER_COUNT_INTERVAL], known, propagator)
         if known.central.bit_count() < least:

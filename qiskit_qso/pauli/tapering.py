@@ -65,9 +65,13 @@ def tapered(program: Program, propagator: Propagator) -> Program:
 def _with_z_only_on(qubits: int, element: Element) -> Element | None:
     if isinstance(element, Opaque):
         return element._replace(strings=tuple((x, z & qubits, k) for x, z, k in element.strings))
-    strings = [(x, z & qubits, phase) for x, z, phase in element.strings]
+    return _with_strings(element, [(x, z & qubits, k) for x, z, k in element.strings])
+
+
+def _with_strings(phase: PauliPhase, strings: Sequence[PauliString]) -> PauliPhase | None:
+    """Put a phase on other strings; None if it has become a global one, or never acts."""
     live = independent_conditions(strings)
-    return element._replace(strings=tuple(strings[index] for index in live)) if live else None
+    return phase._replace(strings=tuple(strings[index] for index in live)) if live else None
 
 
 @dataclass(frozen=True)
@@ -121,19 +125,13 @@ class TaperingFrame:
         """Reduce a string; None if it has no expectation because it flips a known qubit."""
         return None if self.strings[string][0] >> len(self.kept) else self.reduced(string)
 
-    def phase(self, phase: PauliPhase) -> PauliPhase | None:
-        """Write a phase on the qubits that remain, unless it has become a global one or none."""
-        strings = [self.reduced(string) for string in phase.strings]
-        live = independent_conditions(strings)
-        return phase._replace(strings=tuple(strings[index] for index in live)) if live else None
-
     def gates_for(self, elements: Sequence[Element]) -> list[Op]:
         """Write the elements as gates on the qubits that remain."""
         gates: list[Op] = []
         for element in elements:
             if isinstance(element, Opaque):
                 gates += self._opaque_gates(element)
-            elif phase := self.phase(element):
+            elif phase := _with_strings(element, list(map(self.reduced, element.strings))):
                 gates += emission.phase_gates(phase)
         return without_inverse_pairs(gates)
 

@@ -7,7 +7,7 @@ from numbers import Real
 import numpy as np
 
 from qiskit_qso.budget import Budget
-from qiskit_qso.checks import whole_number
+from qiskit_qso.checks import require_type, whole_number
 from qiskit_qso.errors import QSOError
 from qiskit_qso.model.qso_model import QSOModel
 from qiskit_qso.reduction.chain import METHODS, Chain
@@ -45,14 +45,12 @@ def reduce_model(
     Raises:
         QSOError: If an option is invalid, or an input is further than `tol` from physical.
     """
-    if not isinstance(model, QSOModel):
-        raise QSOError(f"expected a QSOModel, not {type(model).__name__}")
+    require_type(model, QSOModel, "expected a QSOModel")
     if not isinstance(method, str) or method not in METHODS:
         raise QSOError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
     if not (isinstance(tol, Real) and TOL_RANGE[0] <= tol <= TOL_RANGE[1]):
         raise QSOError(f"tol must be between {TOL_RANGE[0]:g} and {TOL_RANGE[1]:g}, not {tol!r}")
     rng = np.random.default_rng(whole_number(seed, "seed"))
     model.flaw.require_within(tol)
-    if not isinstance(budget, Budget):
-        raise QSOError(f"budget must be a Budget, not {type(budget).__name__}")
+    require_type(budget, Budget, "budget must be a Budget")
     return Chain(model, METHODS[method], tol, budget, rng, progress).run()

@@ -88,10 +88,8 @@ def linear_realization(model: QSOModel, *, tol: float = DEFAULT_TOL) -> LinearRe
     reduced = reduction.model
     transfers, outputs = _transfer_matrices(reduced), _output_matrix(reduced)
     reachable = _reachable(reduced, transfers, tol).T
-    transfers, outputs = (
-        [dagger(reachable) @ each @ reachable for each in transfers],
-        outputs @ reachable,
-    )
+    transfers = [dagger(reachable) @ each @ reachable for each in transfers]
+    outputs = outputs @ reachable
     effective = _krylov_rows(outputs / reduced.outputs.scales[:, None], transfers, tol)
     transitions = [effective @ each @ dagger(effective) for each in transfers]
     names = model.step.named if isinstance(model.step, StepSet) else None

@@ -7,7 +7,6 @@ from functools import partial
 
 import numpy as np
 
-from qiskit_qso.budget import Budget, Meter
 from qiskit_qso.circuit.cancellation import without_inverse_pairs
 from qiskit_qso.circuit.operations import Op, is_same, localized
 from qiskit_qso.circuit.program import PauliString, Program
@@ -20,13 +19,19 @@ from qiskit_qso.model.outputs import Outputs
 from qiskit_qso.model.qso_model import QSOModel
 from qiskit_qso.model.states import FactoredState, PreparedState, State
 from qiskit_qso.model.steps import with_members
-from qiskit_qso.pauli import rotation_form
 from qiskit_qso.pauli.decomposition import Decomposer
 from qiskit_qso.pauli.gates import as_operations, clifford_gates
 from qiskit_qso.pauli.group import PauliGroup
 from qiskit_qso.pauli.light_cone import propagate_backward
 from qiskit_qso.pauli.propagation import Propagator
 from qiskit_qso.pauli.pruning import all_zeros, pruned, used_qubits
+from qiskit_qso.pauli.rotation_form import (
+    commute_cliffords_to_end,
+    commuting_subgroup,
+    in_light_cone,
+    strings_of,
+    used_strings,
+)
 from qiskit_qso.pauli.stabilizers import propagate_forward
 from qiskit_qso.pauli.strings import pairs_on, placed
 from qiskit_qso.pauli.tapering import TaperingFrame, tapered
@@ -86,9 +91,7 @@ def trace_out_unobserved_qubits(
     if (outputs := in_paulis(model.outputs)) is None:
         return None
     strings, width = strings_in(outputs), model.num_qubits
-    forms = [
-        rotation_form.commute_cliffords_to_end(step.operations, width, propagator) for step in steps
-    ]
+    forms = [commute_cliffords_to_end(step.operations, width, propagator) for step in steps]
     span, size = PauliGroup(width, strings), None
     while size != (size := (span.inside, span.central)):
         felt = []
@@ -97,10 +100,10 @@ def trace_out_unobserved_qubits(
                 span.add(span.image(clifford.image(string)))
             propagator.charge(0, clifford)
             propagator.charge(0, span)
-            felt.append(rotation_form.in_light_cone(elements, span, propagator))
+            felt.append(in_light_cone(elements, span, propagator))
     if max((span.inside | span.central).bit_count(), 1) == width:
         return None
-    turned = [string for elements in felt for string in rotation_form.strings_of(elements)]
+    turned = [string for elements in felt for string in strings_of(elements)]
     frame = TaperingFrame.of(
         span.commutant(), turned + strings, range(width), propagator, known=False
     )
@@ -117,16 +120,12 @@ def taper_symmetries(model: QSOModel, steps: Steps, propagator: Propagator) -> S
     stabilizers, width = _initial_stabilizers(model, propagator), model.num_qubits
     if not stabilizers or width == 1 or (outputs := in_paulis(model.outputs)) is None:
         return None
-    forms = [
-        rotation_form.commute_cliffords_to_end(step.operations, width, propagator) for step in steps
-    ]
+    forms = [commute_cliffords_to_end(step.operations, width, propagator) for step in steps]
     elements = [element for own, _ in forms for element in own]
     strings = strings_in(outputs)
     # An observable's term that flips a stabilizer is zero, but such a measured bit is random.
-    used = [string for element in elements for string in rotation_form.used_strings(element)]
-    stabilizers = rotation_form.commuting_subgroup(
-        stabilizers, used + strings if outputs.is_measured else used
-    )
+    used = [string for element in elements for string in used_strings(element)]
+    stabilizers = commuting_subgroup(stabilizers, used + strings if outputs.is_measured else used)
     count = None
     while count != (count := len(stabilizers)):
         for _, clifford in forms:
@@ -136,13 +135,8 @@ def taper_symmetries(model: QSOModel, steps: Steps, propagator: Propagator) -> S
             propagator.charge(0, clifford)
     if not stabilizers:
         return None
-    frame = TaperingFrame.of(
-        stabilizers,
-        rotation_form.strings_of(elements) + strings,
-        range(width),
-        propagator,
-        known=True,
-    )
+    turned = strings_of(elements)
+    frame = TaperingFrame.of(stabilizers, turned + strings, range(width), propagator, known=True)
     gates = [frame.gates_for(own) + frame.gates_for_clifford(last) for own, last in forms]
     outputs = with_strings(outputs, frame.surviving, max(len(frame.kept), 1))
     return _stage(model, gates, outputs, as_operations(frame.gates), frame.kept, propagator)
@@ -207,7 +201,7 @@ def _encode(
     if len(kept) == width and not frame:
         return state
     if isinstance(state, PreparedState):
-        propagator = Propagator(Decomposer(zero), Meter("pauli", Budget(pauli_work=float("inf"))))
+        propagator = Propagator.unmetered(Decomposer(zero))
         circuit = state.preparation
         whole = Program([*circuit.operations, *frame], circuit.num_qubits, pairs_on(kept))
         operations, width = _preparation(whole, propagator)

@@ -25,11 +25,7 @@ class RestrictedChannel(Channel):
 
     def __init__(self, step: Channel, algebra: BlockAlgebra) -> None:
         self._step, self._algebra = step, algebra
-        self.dims = (sum(algebra.block_dims),)
-
-    @property
-    def block_dims(self) -> tuple[int, ...]:
-        return self._algebra.block_dims
+        self.block_dims, self.dims = algebra.block_dims, (sum(algebra.block_dims),)
 
     @property
     def work(self) -> float:

@@ -178,9 +178,6 @@ def _describe_blocks(block_dims: tuple[int, ...]) -> str:
     parts = []
     for dim, group in groupby(block_dims):
         count = len(list(group))
-        parts += (
-            [describe_number(dim)] * count
-            if count <= 4
-            else [f"{count} of size {describe_number(dim)}"]
-        )
+        size = describe_number(dim)
+        parts += [size] * count if count <= 4 else [f"{count} of size {size}"]
     return ", ".join(parts)

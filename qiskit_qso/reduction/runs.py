@@ -5,6 +5,7 @@ from __future__ import annotations
 from numbers import Integral
 from typing import Any
 
+from qiskit_qso.checks import require_type
 from qiskit_qso.errors import QSOError
 from qiskit_qso.model.evolution import Evolution
 from qiskit_qso.model.schedule import read_schedule
@@ -13,8 +14,7 @@ from qiskit_qso.reduction.result import Reduction
 
 def require_reduction(reduction: Any) -> None:
     """Raise `QSOError` unless the argument is a `Reduction`."""
-    if not isinstance(reduction, Reduction):
-        raise QSOError(f"expected the result of reduce_model, not {type(reduction).__name__}")
+    require_type(reduction, Reduction, "expected the result of reduce_model")
 
 
 def evolutions_by_stage(reduction: Reduction, state: Any, steps: Any) -> list[Evolution]:

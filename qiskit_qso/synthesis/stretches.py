@@ -63,9 +63,8 @@ def encodings_of(
 ) -> Iterator[Encoding | None]:
     """The bases of the first and last generator, the model's own (None), and a fixed step's."""
     rotations = [part for part in stretch if isinstance(part, Rotation)]
-    for generator in {
-        id(r.generator): r.generator for r in rotations[:1] + rotations[-1:]
-    }.values():
+    ends = {id(each.generator): each.generator for each in rotations[:1] + rotations[-1:]}
+    for generator in ends.values():
         yield Encoding(dagger(np.linalg.eigh(generator)[1]), (len(generator),))
     if keep_basis:
         yield None

@@ -288,10 +288,8 @@ class _Simulator:
     def _record_column(self) -> None:
         """Write out the product that `scale` has stood for."""
         if self.scale is not None:
-            self.layers, self.scale = (
-                [[sparse.csr_array(self.scale * self.amplitudes[:, :1])]],
-                None,
-            )
+            self.layers = [[sparse.csr_array(self.scale * self.amplitudes[:, :1])]]
+            self.scale = None
 
     def _record(self, layer: SparseKraus) -> None:
         """Append a Kraus set to the layers. Consecutive single operators are multiplied out."""

@@ -12,7 +12,9 @@ from collections.abc import Iterable, Sequence
 from qiskit_qso.circuit.program import PauliString
 from qiskit_qso.finders.fermions.line_graph import Edge
 from qiskit_qso.finders.fermions.modes import Modes, modes_on_zeros
-from qiskit_qso.pauli.strings import bits, kernel, mask_of, transposed
+from qiskit_qso.pauli.pruning import all_zeros
+from qiskit_qso.pauli.rotation_form import commuting_subgroup
+from qiskit_qso.pauli.strings import bits, mask_of
 
 _Pivots = dict[int, tuple[int, int]]
 """By its highest bit, a sum of vectors, and the mask of the modes whose vectors it sums."""
@@ -25,8 +27,7 @@ def gaussian_modes(strings: Sequence[PauliString]) -> Modes | None:
 
 def conserved_stabilizers(strings: Iterable[PauliString], num_qubits: int) -> list[PauliString]:
     """Generators of the products of Z that commute with some strings."""
-    flips = transposed(list({x: None for x, _, _ in strings}), num_qubits)
-    return kernel([(0, 1 << qubit, 0) for qubit in range(num_qubits)], flips)
+    return commuting_subgroup(all_zeros(num_qubits), list(strings))
 
 
 def _purified(modes: Modes) -> Modes | None:

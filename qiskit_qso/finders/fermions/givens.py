@@ -202,8 +202,6 @@ def _local_matrix(gate: Matchgate | Turn) -> Array:
     rows = np.eye(5).tolist()
     for first, second, angle in rotations:
         c, s, pairs = cos(angle), sin(angle), list(zip(rows[first], rows[second], strict=True))
-        rows[first], rows[second] = (
-            [c * u - s * v for u, v in pairs],
-            [s * u + c * v for u, v in pairs],
-        )
+        rows[first] = [c * u - s * v for u, v in pairs]
+        rows[second] = [s * u + c * v for u, v in pairs]
     return np.array(rows)[1:, 1:] if isinstance(gate, Matchgate) else np.array(rows)[:3, :3]

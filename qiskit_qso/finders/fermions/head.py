@@ -166,9 +166,18 @@ def _head_as_written(
     width = len({qubit for op in known for qubit in op.qubits})
     if min(settled, cx_total(known)) <= MIN_HEAD_DEPTH * width:
         return whole
-    form = _new_form(num_qubits, propagator)
-    fits = _Admission([] if whole else fitting)
-    cut = _Cut(form, propagator, lambda *gate: is_allowed(*gate) and fits(form.peek(*gate)))
+    form, admitted = _new_form(num_qubits, propagator), dict.fromkeys([] if whole else fitting)
+
+    def keeps_gaussian(gate: Decomposition, qubits: Sequence[int]) -> bool:
+        if not is_allowed(gate, qubits):
+            return False
+        new = dict.fromkeys(string for string in form.peek(gate, qubits) if string not in admitted)
+        if new and gaussian_modes([*admitted, *new]) is None:
+            return False
+        admitted.update(new)
+        return True
+
+    cut = _Cut(form, propagator, keeps_gaussian)
     cut.extend(operations)
     return cut.result()
 
@@ -205,19 +214,3 @@ def without_opening_cliffords(head: Head, propagator: Propagator) -> Head:
 
 def _is_line_graph(strings: Sequence[PauliString]) -> bool:
     return next(root_graphs(strings, [x for x, _, _ in strings]), None) is not None
-
-
-class _Admission:
-    """Admits strings for as long as they keep the circuit Gaussian."""
-
-    def __init__(self, strings: Sequence[PauliString]) -> None:
-        self._strings = dict.fromkeys(strings)
-
-    def __call__(self, strings: Sequence[PauliString]) -> bool:
-        if all(string in self._strings for string in strings):
-            return True
-        more = self._strings | dict.fromkeys(strings)
-        if gaussian_modes(list(more)) is None:
-            return False
-        self._strings = more
-        return True

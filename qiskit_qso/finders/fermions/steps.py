@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qiskit_qso.algebra.matrices import Array
-from qiskit_qso.budget import Budget, Meter
+from qiskit_qso.budget import Meter
 from qiskit_qso.checks import qubits_for, require_bound, require_dense, require_entries
 from qiskit_qso.circuit.program import PauliString
 from qiskit_qso.finders.fermions.covariance import covariance_after
@@ -125,7 +125,7 @@ def _prepared_covariance(modes: Modes, state: State, zero: float) -> Array | Non
     """Find the covariance at any width, if the preparation is Cliffords and Gaussian gates."""
     if not isinstance(state, PreparedState):
         return None
-    propagator = Propagator(Decomposer(zero), Meter("pauli", Budget(pauli_work=float("inf"))))
+    propagator = Propagator.unmetered(Decomposer(zero))
     circuit = state.preparation
     head = gaussian_head(circuit.operations, circuit.num_qubits, propagator)
     if head is None or head.tail:

@@ -96,10 +96,8 @@ def split_into_stretches(
         time = max(map(times.__getitem__, operation.qubits))
         if len(outer) == len(operation.qubits):
             time |= 1
-            stretches[time // 2].outside += [
-                *(op for q in outer for op in held.pop(q, ())),
-                operation,
-            ]
+            earlier = [op for qubit in outer for op in held.pop(qubit, ())]
+            stretches[time // 2].outside += [*earlier, operation]
         elif len(outer) > 1:
             return None
         else:

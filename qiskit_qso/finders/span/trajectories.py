@@ -8,7 +8,7 @@ Under several steps, or unbound angles, a trajectory takes one at random each ti
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
 from itertools import product
@@ -123,7 +123,7 @@ def find_invariant_span(model: QSOModel, tol: float, meter: Meter, rng: Rng) -> 
     if not all(map(_acts_on_vectors, samples)):
         return None
     vectors = [_on_vectors(sample) for sample in samples]
-    if max(map(_count_branches, vectors)) > MAX_KRAUS_BRANCHES:
+    if max(prod(map(len, step.channels)) for step in vectors) > MAX_KRAUS_BRANCHES:
         return None
     work = sum(step.work for step in vectors)
     meter.require(work=4 * work, memory=(WORKING_VECTORS + 3) * 16 * model.dim)
@@ -163,16 +163,13 @@ def _tabulate(
     step: VectorStep, dim: int, image: Callable[[Array, Branch], tuple[Array, float]]
 ) -> tuple[Array, float]:
     """Find a step's Kraus operators and largest leak, given both for any vector and branch."""
-    images = [image(unit, branch) for branch in _branches(step) for unit in np.eye(dim)]
+    branches = product(*(np.eye(len(kraus)) for kraus in step.channels))
+    images = [image(unit, branch) for branch in branches for unit in np.eye(dim)]
     stacked = np.array([inside for inside, _ in images]).reshape(-1, dim, dim)
     kraus = minimal_kraus(stacked.swapaxes(1, 2))
     if len(kraus):
         kraus = nearest_isometry(kraus.reshape(-1, dim)).reshape(kraus.shape)
     return kraus, max(leak for _, leak in images)
-
-
-def _branches(step: VectorStep) -> Iterator[Branch]:
-    return product(*(np.eye(len(kraus)) for kraus in step.channels))
 
 
 def _start_search(
@@ -406,8 +403,3 @@ class _Search:
 
     def _too_large(self) -> TooLargeError:
         return TooLargeError(f"the state leaves every subspace of {self._max_dim} dimensions")
-
-
-def _count_branches(step: VectorStep) -> int:
-    """Count the ways to choose one Kraus operator from each channel of a step."""
-    return prod(map(len, step.channels))

@@ -221,10 +221,8 @@ def _product_matrix(size: int, label: str) -> Array:
     matrix: Array = np.eye(size - len(label) + 1, dtype=complex)
     for letter in label:
         shares = np.arange(len(matrix) + 1) / len(matrix)
-        amplitudes, larger = (
-            (np.sqrt(1 - shares), np.sqrt(shares)),
-            np.zeros(np.add(matrix.shape, 1), complex),
-        )
+        amplitudes = np.sqrt(1 - shares), np.sqrt(shares)
+        larger = np.zeros(np.add(matrix.shape, 1), complex)
         for (row, column), entry in np.ndenumerate(Operator.from_label(letter).data):
             shifted = np.pad(matrix, [(row, 1 - row), (column, 1 - column)])
             larger += entry * np.outer(amplitudes[row], amplitudes[column]) * shifted

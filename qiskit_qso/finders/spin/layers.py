@@ -11,7 +11,7 @@ from typing import Any
 from qiskit_qso.circuit.program import PauliString
 from qiskit_qso.pauli.layering import assign_layers, split_angle
 from qiskit_qso.pauli.local_form import LocalGate
-from qiskit_qso.pauli.observables import AXIS_OF
+from qiskit_qso.pauli.observables import AXIS_OF, PROJECTOR_LETTERS
 from qiskit_qso.pauli.strings import bits, from_letters, is_negative, letters, support, weight
 
 Monomial = tuple[tuple[int, str], ...]
@@ -22,9 +22,6 @@ MonomialLayer = dict[tuple[Any, Monomial], float]
 
 All its terms have the same axis on any one qubit.
 """
-
-_PROJECTORS = {"X": "-+", "Y": "lr", "Z": "10"}
-"""Onto the eigenvalues −1 and +1."""
 
 
 def sort_into_layers(gates: Iterable[LocalGate]) -> list[MonomialLayer] | None:
@@ -64,7 +61,8 @@ def _expand_in_monomials(strings: tuple[PauliString, ...]) -> list[tuple[Monomia
     for string in strings:
         own = tuple(zip(bits(support([string])), letters(string), strict=True))
         if len(own) == 1 < len(strings):
-            factors.append([(((own[0][0], _PROJECTORS[own[0][1]][is_negative(string)]),), 1.0)])
+            projector = PROJECTOR_LETTERS[own[0][1], not is_negative(string)]
+            factors.append([(((own[0][0], projector),), 1.0)])
         else:
             factors.append([((), 0.5), (own, 0.5 if is_negative(string) else -0.5)])
     products = (

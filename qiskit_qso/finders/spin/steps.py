@@ -11,7 +11,6 @@ from qiskit.circuit import Parameter, ParameterVector
 from scipy import sparse
 
 from qiskit_qso.algebra.matrices import Array, dagger, nearest_isometry
-from qiskit_qso.budget import Budget, Meter
 from qiskit_qso.checks import require_entries
 from qiskit_qso.circuit.angles import value_of
 from qiskit_qso.circuit.classical_maps import HammingWeights
@@ -111,7 +110,7 @@ class SymmetricSubspace(Subspace):
     def encode(self, state: State) -> State:
         """Apply the map R. A state that is not prepared symmetrically is projected as a vector."""
         space, zero = self.space, self.decomposer.zero
-        propagator = Propagator(self.decomposer, Meter("pauli", Budget(pauli_work=float("inf"))))
+        propagator = Propagator.unmetered(self.decomposer)
         if (layers := _preparation_layers(state, propagator)) is not None:
             found = [group_by_orbits(layer, space.classes, zero) for layer in layers]
             if not any(broken for _, broken in found):

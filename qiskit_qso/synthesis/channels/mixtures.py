@@ -40,10 +40,8 @@ def mixture_constructions(
     else:
         operators = spec.given if spec.given is not None else spec.kraus
     weights = np.linalg.norm(operators, axis=(1, 2)) ** 2 / size
-    operators, weights = (
-        operators[weights > NEGLIGIBLE_PROBABILITY],
-        weights[weights > NEGLIGIBLE_PROBABILITY],
-    )
+    occurs = weights > NEGLIGIBLE_PROBABILITY
+    operators, weights = operators[occurs], weights[occurs]
     unitaries = operators / np.sqrt(weights)[:, None, None]
     defect = abs(dagger(operators) @ operators - weights[:, None, None] * np.eye(size)).max()
     if defect > SYNTHESIS_ACCURACY:
