@@ -119,7 +119,7 @@ class BlockChannel(Channel):
         return result
 
     def trace_preserving(self) -> BlockChannel:
-        """The same channel with K ↦ K (Σ K†K)^(−1/2), which mends a small error in the trace."""
+        """Mend a small error in the trace, by K ↦ K (Σ K†K)^(−1/2)."""
         effect, links = self.adjoint(np.eye(self.dim)), []
         for link in self.links:
             values, vectors = np.linalg.eigh(effect[link.source.entries])

@@ -105,7 +105,7 @@ class CircuitChannel(Channel):
 
 
 def _as_channels(operations: Iterable[Op], name: str) -> Iterator[Op]:
-    """A step has no timing and no classical bits: each outcome is averaged over."""
+    """Drop delays, open boxes and average over outcomes: a step has no timing and no bits."""
     for operation in operations:
         if operation.verbatim is None:
             yield Op.measure(*operation.qubits) if operation.clbits else operation

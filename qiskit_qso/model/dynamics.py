@@ -48,7 +48,7 @@ def read_dynamics(dynamics: Any, noise: Noise | None) -> Channel:
 
 
 def _as_circuit(step: Channel) -> Channel:
-    """A matrix among circuits becomes one too, so that their gates can be kept."""
+    """Turn a matrix into a circuit, so that the other steps of its set can keep their gates."""
     if not isinstance(step, KrausChannel):
         return step
     width = qubits_for(step.dim)

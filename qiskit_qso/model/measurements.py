@@ -36,10 +36,10 @@ class Partition(Outputs):
         self.shape = (count or int(labels.max()) + 1,)
 
     def evaluate(self, state: Array) -> Array:
-        return self._summed(np.diagonal(state))
+        return self._sum_by_label(np.diagonal(state))
 
     def evaluate_on(self, rows: Array, state: Array) -> Array:
-        return self._summed(np.einsum("ai,ai->i", state.T @ rows, rows.conj()))
+        return self._sum_by_label(np.einsum("ai,ai->i", state.T @ rows, rows.conj()))
 
     def combine(self, weights: Array) -> Array:
         return np.diag(weights[self._labels]).astype(complex)
@@ -70,7 +70,7 @@ class Partition(Outputs):
             return SubspaceOutputs(self, rows)
         return TabulatedOutputs(effects_by_label(rows, self._labels, self.count), like=self)
 
-    def _summed(self, values: Array) -> Array:
+    def _sum_by_label(self, values: Array) -> Array:
         real, imaginary = (
             np.bincount(self._labels, v, self.count) for v in (values.real, values.imag)
         )
@@ -109,7 +109,7 @@ class PauliMeasurement(Outputs):
         return self._partition.evaluate(self.turn.apply(state) if self.turn.operations else state)
 
     def evaluate_on(self, rows: Array, state: Array) -> Array:
-        return self._partition.evaluate_on(self._turned(rows), state)
+        return self._partition.evaluate_on(self._turn_rows(rows), state)
 
     def combine(self, weights: Array) -> Array:
         diagonal = self._partition.combine(weights)
@@ -117,7 +117,9 @@ class PauliMeasurement(Outputs):
 
     def pull_back(self, algebra: BlockAlgebra) -> Outputs:
         if self.turn.operations:
-            algebra = BlockAlgebra(self._turned(algebra.basis.T).T, algebra.shape, algebra.factors)
+            algebra = BlockAlgebra(
+                self._turn_rows(algebra.basis.T).T, algebra.shape, algebra.factors
+            )
         return self._partition.pull_back(algebra)
 
     def on_levels(self, levels: Sequence[int]) -> Outputs:
@@ -128,9 +130,9 @@ class PauliMeasurement(Outputs):
         return Processed(Partition(labels.ravel()), StochasticMap.from_table(outcomes), self.count)
 
     def on_subspace(self, rows: Array, weights: Array) -> Outputs:
-        return self._partition.on_subspace(self._turned(rows), weights)
+        return self._partition.on_subspace(self._turn_rows(rows), weights)
 
-    def _turned(self, rows: Array) -> Array:
+    def _turn_rows(self, rows: Array) -> Array:
         if not self.turn.operations:
             return rows
         return VectorCircuit(self.turn.operations, self.num_qubits).on_rows(rows)
@@ -182,7 +184,7 @@ class Processed(Outputs):
         return self.after(self.inner.on_subspace(rows, weights))
 
     def after(self, inner: Outputs) -> Processed:
-        """The same map after another measurement."""
+        """Put this classical map after another measurement."""
         return Processed(inner, self.classical, self.count)
 
     @cached_property

@@ -31,7 +31,7 @@ def read_outputs(outputs: Any, dims: tuple[int, ...]) -> Outputs:
         if len(listed) > 1:
             raise QSOError("Probabilities or ReducedState must be the only output")
         return read_selection(listed[0], dims)
-    observables = [_expanded(*pair) for pair in _read_each(listed, prod(dims))]
+    observables = [_expand_projectors(*pair) for pair in _read_each(listed, prod(dims))]
     if all(isinstance(observable, SparsePauliOp) for observable in observables):
         return PauliOutputs(observables)
     return TabulatedOutputs(np.array([Operator(observable).data for observable in observables]))
@@ -52,7 +52,9 @@ def read_observables(observables: Any, num_qubits: int) -> list[SparsePauliOp | 
 
 def as_pauli_sums(observables: Sequence[SparsePauliOp | SparseObservable]) -> list[SparsePauliOp]:
     """Copies of checked observables, with their projectors expanded."""
-    return [_expanded(each, f"observable {at}").copy() for at, each in enumerate(observables)]
+    return [
+        _expand_projectors(each, f"observable {at}").copy() for at, each in enumerate(observables)
+    ]
 
 
 def _read_each(listed: list[Any], dim: int) -> Iterator[tuple[Any, str]]:
@@ -60,7 +62,7 @@ def _read_each(listed: list[Any], dim: int) -> Iterator[tuple[Any, str]]:
         yield _read_observable(item, dim, name := f"observable {index}"), name
 
 
-def _expanded(observable: Any, name: str) -> SparsePauliOp | Array:
+def _expand_projectors(observable: Any, name: str) -> SparsePauliOp | Array:
     if not isinstance(observable, SparseObservable):
         return observable
     terms = sum(2**count for count in _projector_counts(observable))
@@ -110,7 +112,7 @@ def _read_observable(
 
 
 def _from_label(label: str, width: int, name: str) -> Pauli | SparseObservable:
-    """A leading + or - is a projector where the label has one letter a qubit, and else a sign."""
+    """Read a label. A leading + or - is a sign, unless the label has one letter for each qubit."""
     if len(label) != width and re.fullmatch(r"[+-]?i?[IXYZ]+", label):
         return Pauli(label)
     if re.fullmatch(r"[IXYZ01+\-rl]+", label):

@@ -42,7 +42,7 @@ def strings_in(outputs: Outputs) -> list[PauliString]:
 def with_strings(
     outputs: Outputs, change: Callable[[PauliString], PauliString | None], width: int
 ) -> Outputs:
-    """Such outputs with new strings. An observable's may vanish, and a marginal's only move."""
+    """Change the `strings_in` some outputs. An observable's may vanish; a marginal's only move."""
     if isinstance(outputs, Processed):
         return outputs.after(with_strings(outputs.inner, change, width))
     if isinstance(outputs, PauliOutputs):

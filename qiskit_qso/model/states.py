@@ -102,15 +102,15 @@ class PreparedState(State):
         dim, whole = 2**self.num_qubits, self.preparation.dim
         require_dense(dim, "the initial state")
         if self.preparation.is_unitary:
-            return self._purified().density()
+            return self._run_on_vector().density()
         require_dense(whole, "the initial state")
         state = self.preparation.apply(np.diag(np.eye(1, whole, dtype=complex)[0]))
         return np.einsum("aiaj->ij", state.reshape((whole // dim, dim) * 2))
 
     def factor(self) -> Array:
-        return self._purified().factor() if self.preparation.is_unitary else super().factor()
+        return self._run_on_vector().factor() if self.preparation.is_unitary else super().factor()
 
-    def _purified(self) -> State:
+    def _run_on_vector(self) -> State:
         circuit = self.preparation
         if circuit.num_qubits > MAX_VECTOR_QUBITS:
             raise TooLargeError(

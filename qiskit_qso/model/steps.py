@@ -43,7 +43,7 @@ def members(dynamics: Channel) -> list[Channel]:
 
 
 def with_members(dynamics: Channel, steps: Iterable[Channel]) -> Channel:
-    """Other steps, under the names that these have."""
+    """Replace each step of some dynamics by another, which takes its name."""
     if isinstance(dynamics, StepSet):
         return StepSet(dict(zip(dynamics.named, steps, strict=True)))
     (step,) = steps

@@ -142,7 +142,7 @@ class UnboundStep(Channel):
         return product_of(bound, self.block_dims)
 
     def _layers_of(self, segment: Segment) -> Iterator[ReducedLayer]:
-        """With only one t nonzero the segment is C exp(−i t H), so a logarithm gives H."""
+        """Yield a segment's layers. With one t nonzero it is C exp(−i t H): a logarithm gives H."""
         count = len(self.factorization.generators)
         fixed = as_block_channel(self._bind([segment], np.zeros(count)))
         for index, generator in enumerate(segment.generators, segment.first):

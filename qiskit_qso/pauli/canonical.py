@@ -45,11 +45,13 @@ def canonical_names(incidences: Sequence[Incidence]) -> dict[int, int]:
         for qubit in qubits:
             seen = sorted((kind, dict(roles)[qubit]) for kind, roles in edge)
             views[qubit].append((hash(tuple(seen)), qubits))
-    colours = _refined(dict.fromkeys(views, 0), views)
+    colours = _refine_colours(dict.fromkeys(views, 0), views)
     while tied := [colour for colour, count in Counter(colours.values()).items() if count > 1]:
         least = min(tied)
         qubit = next(qubit for qubit, colour in colours.items() if colour == least)
-        colours = _refined(colours | {qubit: hash((least, len(set(colours.values()))))}, views)
+        colours = _refine_colours(
+            colours | {qubit: hash((least, len(set(colours.values()))))}, views
+        )
     return {qubit: name for name, qubit in enumerate(sorted(colours, key=colours.__getitem__))}
 
 
@@ -58,7 +60,7 @@ def renamed(incidence: Incidence, names: Mapping[int, int]) -> Incidence:
     return incidence[0], tuple(sorted([(names[qubit], role) for qubit, role in incidence[1]]))
 
 
-def _refined(
+def _refine_colours(
     colours: dict[int, int], views: Mapping[int, Sequence[tuple[int, tuple[int, ...]]]]
 ) -> dict[int, int]:
     count = None

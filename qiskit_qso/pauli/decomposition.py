@@ -156,10 +156,10 @@ class Decomposer:
             self.rounded = max(self.rounded, channel.rounded)
             return Decomposition(channel=channel)
         if isinstance(operation.controlled or STANDARD[operation.name], ControlledGate):
-            return self._controlled(operation.instruction)
+            return self._decompose_controlled(operation.instruction)
         return Decomposition(self._phases(self._terms(operation.name, operation.params)))
 
-    def _controlled(self, gate: ControlledGate) -> Decomposition:
+    def _decompose_controlled(self, gate: ControlledGate) -> Decomposition:
         count, inner = gate.num_ctrl_qubits, gate.base_gate
         targets = tuple(range(count, gate.num_qubits))
         controls = tuple((0, 1 << q, 0 if gate.ctrl_state >> q & 1 else 2) for q in range(count))
@@ -171,7 +171,7 @@ class Decomposer:
         else:
             base = Op(inner.name, targets, tuple(gate.params[:3]))
             terms = [*self._terms(base.name, base.params), *(((), a) for a in gate.params[3:])]
-        terms = _placed(terms, targets)
+        terms = _place_terms(terms, targets)
         controlled = [((*controls, *strings), angle) for strings, angle in terms]
         if inner.name == "swap":
             # The outer two of its three CX gates cancel by themselves.
@@ -204,11 +204,11 @@ class Decomposer:
         terms: list[_RawPhase] = []
         for instruction in definition.data:
             qubits = [definition.find_bit(qubit).index for qubit in instruction.qubits]
-            terms += _placed(self._terms(instruction.name, instruction.params), qubits)
+            terms += _place_terms(self._terms(instruction.name, instruction.params), qubits)
         return [*terms, ((), definition.global_phase)]
 
     def _euler_terms(self, theta: Any, phi: Any, lam: Any) -> list[_RawPhase]:
-        """Where the middle rotation is none or a half turn, the outer two merge."""
+        """Decompose a U gate. If the middle rotation is none or a half turn, the others merge."""
         middle = self._terms("ry", [theta])
         quarters = self.phase((), theta).quarters
         if quarters == 0:
@@ -233,7 +233,7 @@ def _with_tableau(decomposition: Decomposition, width: int) -> Decomposition:
     return decomposition._replace(clifford=frame.as_local(), inverse=inverse.as_local())
 
 
-def _placed(terms: list[_RawPhase], qubits: Sequence[int]) -> list[_RawPhase]:
+def _place_terms(terms: list[_RawPhase], qubits: Sequence[int]) -> list[_RawPhase]:
     return [
         (tuple(placed(string, qubits) for string in strings), angle) for strings, angle in terms
     ]

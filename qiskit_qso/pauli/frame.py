@@ -79,7 +79,7 @@ class CliffordFrame:
 def controlled_image(
     image: PauliString, hits: tuple[int, int], factors: tuple[PauliString, PauliString]
 ) -> PauliString:
-    """Under a controlled flip, a string that anticommutes with one side picks up the other."""
+    """Conjugate by a controlled flip: a string that anticommutes with one side gains the other."""
     if hits[0]:
         image = multiply(image, factors[0], 2 * hits[1])
     return multiply(image, factors[1]) if hits[1] else image

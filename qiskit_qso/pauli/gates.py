@@ -41,7 +41,7 @@ def phase_gates(phase: PauliPhase) -> list[Op]:
         middle = Op("controlled", where, controlled=MCPhaseGate(phase.angle, count))
     else:
         middle = Op("cp" if count else "rz", where, (phase.angle,))
-    return _conjugated(middle, table)
+    return _conjugate_by(middle, table)
 
 
 def _rotation(phase: PauliPhase) -> list[Op] | None:
@@ -71,7 +71,7 @@ def relocated_gates(operation: Op, pairs: Sequence[PauliString]) -> list[Op]:
     """An operation on the qubits whose X and Z are the given strings."""
     table = Tableau(pairs)
     qubits = tuple(table.make_pair(index) for index in range(0, len(pairs), 2))
-    return _conjugated(operation._replace(qubits=qubits), table)
+    return _conjugate_by(operation._replace(qubits=qubits), table)
 
 
 def channel_gates(strings: Sequence[PauliString], coefficients: Array, width: int) -> list[Op]:
@@ -84,7 +84,7 @@ def channel_gates(strings: Sequence[PauliString], coefficients: Array, width: in
         return []
     matrices = [string_matrix(string, len(qubits)) for string in table.rows(qubits)]
     kraus = minimal_kraus(np.tensordot(coefficients, matrices, 1))
-    return _conjugated(Op.from_kraus(kraus, qubits), table)
+    return _conjugate_by(Op.from_kraus(kraus, qubits), table)
 
 
 def clifford_gates(
@@ -100,5 +100,5 @@ def clifford_gates(
     return as_operations(table.gates)
 
 
-def _conjugated(middle: Op, table: Tableau) -> list[Op]:
+def _conjugate_by(middle: Op, table: Tableau) -> list[Op]:
     return [*as_operations(table.gates), middle, *as_operations(inverse(table.gates))]

@@ -102,7 +102,7 @@ class PauliGroup(CliffordFrame):
         return self._real(self.inside, self.inside | self.central)
 
     def stabilizers(self) -> list[PauliString]:
-        """The same with the signs that give them the value +1."""
+        """Return the generators, with the signs that give them the value +1."""
         return [
             hermitian(x, z, is_negative(self.image((x, z, k)))) for x, z, k in self.generators()
         ]

@@ -76,7 +76,7 @@ class _BackwardPass:
                 parts.channel, pairs_on(qubits), observed, shrink=self._shrink
             ):
                 return None
-            return _traced(operation, [qubit for qubit in unseen if not observed.touches(qubit)])
+            return _trace_out(operation, [qubit for qubit in unseen if not observed.touches(qubit)])
         is_in_cone = False
         for phase in reversed(parts.phases):
             if any(observed.sees(observed.image(string, qubits)) for string in phase.strings):
@@ -88,7 +88,7 @@ class _BackwardPass:
         return operation if is_in_cone else None
 
     def _verbatim(self, operation: Op) -> Op | None:
-        """An instruction that is not understood might do anything, so it always counts."""
+        """Visit an instruction that is kept as it is. One that is not understood always counts."""
         observed, (qubits, written) = self._observed, changed_wires(operation)
         if (
             is_understood(operation)
@@ -102,7 +102,7 @@ class _BackwardPass:
         return operation
 
 
-def _traced(operation: Op, unseen: list[int]) -> Op:
+def _trace_out(operation: Op, unseen: list[int]) -> Op:
     """The channel with some qubits traced out: those that no observable acts on, on either side."""
     if not unseen or operation.kraus is None:
         return operation

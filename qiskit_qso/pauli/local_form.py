@@ -153,7 +153,7 @@ class _Walk:
 
 
 def _gates_of(phase: PauliPhase, qubits: Sequence[int] | None = None) -> list[Op]:
-    """A rotation stays one operation, even where it is a Clifford."""
+    """Write a phase as gates. A rotation stays one operation, even where it is a Clifford."""
     if len(phase.strings) > 1:
         return phase_gates(phase)
     (string,) = phase.strings

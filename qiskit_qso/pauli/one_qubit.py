@@ -12,10 +12,10 @@ from qiskit_qso.tolerances import DEFAULT_TOL
 
 def followed(number: int, gate: LocalClifford) -> int:
     """The number of a Clifford that is followed by a gate."""
-    return FRAMES.index(_followed(FRAMES[number], gate))
+    return FRAMES.index(_images_after(FRAMES[number], gate))
 
 
-def _followed(images: tuple[PauliString, ...], gate: LocalClifford) -> tuple[PauliString, ...]:
+def _images_after(images: tuple[PauliString, ...], gate: LocalClifford) -> tuple[PauliString, ...]:
     frame = CliffordFrame(1)
     frame.xs[0], frame.zs[0] = images
     frame.apply(gate, (0,))
@@ -27,7 +27,7 @@ def _shortest_words() -> dict[tuple[PauliString, ...], tuple[str, ...]]:
     words: dict[tuple[PauliString, ...], tuple[str, ...]] = {found[0]: ()}
     for images in found:
         for name in ("h", "x", "z", "s", "sdg", "sx", "sxdg"):
-            later = _followed(images, decomposer.of(Op(name, (0,))).clifford or ())
+            later = _images_after(images, decomposer.of(Op(name, (0,))).clifford or ())
             if later not in words:
                 words[later] = (*words[images], name)
                 found.append(later)
@@ -37,7 +37,7 @@ def _shortest_words() -> dict[tuple[PauliString, ...], tuple[str, ...]]:
 _WORDS = _shortest_words()
 
 FRAMES = list(_WORDS)
-"""The images of X and Z under each."""
+"""The images of X and Z under each one-qubit Clifford."""
 
 GATES_OF = list(_WORDS.values())
-"""The fewest standard gates for each."""
+"""The fewest standard gates for each one-qubit Clifford."""

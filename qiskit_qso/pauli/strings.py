@@ -30,17 +30,17 @@ def multiply(left: PauliString, right: PauliString, turns: int = 0) -> PauliStri
 
 
 def anticommute(left: PauliString, right: PauliString) -> int:
-    """One if they anticommute, else zero."""
+    """Return one if two strings anticommute, and else zero."""
     return ((left[0] & right[1]) ^ (left[1] & right[0])).bit_count() & 1
 
 
 def weight(pauli: PauliString) -> int:
-    """The number of qubits that it acts on."""
+    """Count the qubits that a string acts on."""
     return (pauli[0] | pauli[1]).bit_count()
 
 
 def letters(pauli: PauliString) -> str:
-    """Its X, Y and Z, from the lowest qubit that it acts on to the highest."""
+    """Spell a string's X, Y and Z, from the lowest qubit that it acts on to the highest."""
     x, z, _ = pauli
     return "".join(" XZY"[(x >> qubit & 1) + 2 * (z >> qubit & 1)] for qubit in bits(x | z))
 

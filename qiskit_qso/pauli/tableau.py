@@ -16,7 +16,7 @@ CliffordGate = tuple[str, tuple[int, ...]]
 
 
 TABLEAU_GATES = frozenset(("x", "z", "h", "s", "sdg", "sx", "sxdg", "cx"))
-"""Those that a tableau can apply."""
+"""The gates that a tableau can apply."""
 
 _TURNS_TO_Z = {(1, 0): "h", (1, 1): "sx"}
 _TURNS_TO_X = {(0, 1): "h", (1, 1): "sdg"}
@@ -162,7 +162,7 @@ class Tableau:
         self._fan(self._turn(_TURNS_TO_Z, x, z, others), [(q, pivot) for q in others], gently)
 
     def _into_x(self, x: int, z: int, pivot: int, gently: bool = False) -> None:
-        """The pivot's Z is left alone."""
+        """Turn a string into X of the pivot, and leave the pivot's Z alone."""
         others = [qubit for qubit in bits(x | z) if qubit != pivot]
         self._turn(_TURNS_TO_X, x, z, [pivot])
         self._fan(self._turn(_TURNS_TO_X, x, z, others), [(pivot, q) for q in others], gently)

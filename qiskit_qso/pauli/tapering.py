@@ -139,8 +139,8 @@ class TaperingFrame:
         """Write a Clifford that respects the symmetries on the qubits that remain."""
         quantum = sorted(set(self.kept) - set(self.classical))
         standard = [*pairs_on(quantum), *((0, 1 << qubit, 0) for qubit in self.classical)]
-        before = _conjugated(standard, inverse(self.gates)).rows()
-        after = _conjugated([clifford.image(string) for string in before], self.gates)
+        before = _conjugate_strings(standard, inverse(self.gates)).rows()
+        after = _conjugate_strings([clifford.image(string) for string in before], self.gates)
         images = [self._split(string)[0] for string in after.rows([*self.kept, *self.dropped])]
         places = np.searchsorted(self.kept, [*quantum, *self.classical]).tolist()
         return emission.clifford_gates(
@@ -168,7 +168,7 @@ class TaperingFrame:
         return hermitian(x, z, is_negative(string)), (high_x, high_z)
 
 
-def _conjugated(strings: Sequence[PauliString], gates: Sequence[CliffordGate]) -> Tableau:
+def _conjugate_strings(strings: Sequence[PauliString], gates: Sequence[CliffordGate]) -> Tableau:
     table = Tableau(strings)
     for name, qubits in gates:
         table.apply(name, *qubits)

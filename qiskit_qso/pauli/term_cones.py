@@ -85,7 +85,7 @@ class _Walk:
         return felt
 
     def _through_channel(self, channel: PauliExpansion, qubits: Sequence[int]) -> int:
-        """Noise need not spread a term, so terms are sorted by what they commute with."""
+        """Move the terms through noise, sorted by what they commute with: not all need spread."""
         kinds = [(self.touching(qubits), tuple[PauliString, ...]())]
         for at, qubit in enumerate(qubits):
             commutants = list(self._commutants(qubit, at))

@@ -148,7 +148,7 @@ def _is_irreducible(model: QSOModel, orbit: Orbit, tol: float, meter: Meter, rng
 
 def _project(model: QSOModel, orbit: Orbit, tol: float, meter: Meter, rng: Rng) -> Iterator[Stage]:
     """Find the smallest algebra that contains the orbit, and reduce the model to it."""
-    orbit = _metered(orbit, model.step, meter)
+    orbit = _with_meter(orbit, model.step, meter)
     for share in SEARCH_TOL_SHARES:
         enclosure = enclosing_algebra(orbit, share * tol, rng)
         if enclosure is None:
@@ -204,8 +204,8 @@ def _step_work(step: Channel) -> float:
     return step.work + DENSE_STEP_PRODUCTS * step.dim**3
 
 
-def _metered(orbit: Orbit, step: Channel, meter: Meter) -> Orbit:
-    """The same orbit, with each application of the step charged to the meter."""
+def _with_meter(orbit: Orbit, step: Channel, meter: Meter) -> Orbit:
+    """Make an orbit charge each application of its step to a meter."""
 
     def charged(apply: LinearMap, matrix: Array) -> Array:
         meter.spend(_step_work(step))

@@ -123,7 +123,7 @@ def _multiplexer(
     due: Array,
     last: bool,
 ) -> Array:
-    """Each leaf hands a diagonal on the first two targets to the next, which saves it one CX."""
+    """Write a multiplexer. Each leaf hands a diagonal to the next, which saves it one CX."""
     if not controls:
         return _unitary(writer, unitaries[0], targets, due, last)
     lower, upper = np.split(unitaries, 2)

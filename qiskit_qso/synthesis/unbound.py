@@ -36,7 +36,7 @@ def layered_gates(layers: Sequence[Array | Rotation], num_qubits: int) -> list[O
 
     for layer in layers:
         if not isinstance(layer, Rotation):
-            pending = _padded(completed(layer), levels) @ pending
+            pending = _pad_with_identity(completed(layer), levels) @ pending
             continue
         if (key := layer.generator.tobytes()) not in spectra:
             spectra[key] = _spectrum(layer.generator, levels)
@@ -51,7 +51,7 @@ def layered_gates(layers: Sequence[Array | Rotation], num_qubits: int) -> list[O
     return gates
 
 
-def _padded(unitary: Array, levels: int) -> Array:
+def _pad_with_identity(unitary: Array, levels: int) -> Array:
     return block_diag(unitary, np.eye(levels - len(unitary))).astype(complex)
 
 
@@ -60,7 +60,7 @@ def _spectrum(generator: Array, levels: int) -> tuple[Array, Array]:
     values, vectors = np.diagonal(generator).real, np.eye(len(generator))
     if abs(generator - np.diag(values)).max() > np.finfo(float).eps * abs(generator).max():
         values, vectors = np.linalg.eigh(generator)
-    return np.pad(values, (0, levels - len(values))), _padded(vectors, levels)
+    return np.pad(values, (0, levels - len(values))), _pad_with_identity(vectors, levels)
 
 
 def _require_factor(angle: ParameterExpression, factor: float) -> None:

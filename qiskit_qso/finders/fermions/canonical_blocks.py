@@ -154,7 +154,7 @@ class _Wires:
             self.operations += (Op(name, (qubit,)) for name in names)
 
     def _write_all_but_last_turn(self, qubit: int) -> None:
-        """A last rotation about Z passes an RZZ gate, and meets the one that cancels it."""
+        """Write what is pending, less a last RZ, which passes an RZZ gate and may then cancel."""
         theta, phi, lam = _euler_angles(self.pending[qubit])
         if (tilt := abs(remainder(theta, pi))) <= MAX_ANGLE_ROUNDING:
             theta, phi = (0.0, phi + lam) if theta < pi / 2 else (pi, phi - lam)
@@ -163,14 +163,14 @@ class _Wires:
         self.pending[qubit] = np.array([[1, 0], [0, rect(1, phi)]])
 
     def _write(self, qubit: int, angles: tuple[float, float, float]) -> None:
-        """A qubit's first rotation about Z does nothing."""
+        """Write a U gate, less a qubit's first rotation about Z, which does nothing."""
         theta, phi, lam = angles
         self.operations.append(Op("u", (qubit,), (theta, phi, lam * (qubit in self._started))))
         self._started.add(qubit)
 
 
 def _euler_angles(matrix: Array) -> tuple[float, float, float]:
-    """Those of a U gate. Nothing is rounded, as Qiskit would near θ = 0."""
+    """Return a unitary's angles as a U gate, without Qiskit's rounding near θ = 0."""
     (top, right), (bottom, corner) = matrix.tolist()
     scale = (top * corner - right * bottom) ** -0.5
     total, difference = 2 * phase(corner * scale), 2 * phase(bottom * scale)

@@ -15,7 +15,7 @@ ModeRotation = tuple[int, int, Any]
 
 
 def layers(rotations: Iterable[ModeRotation], size: int) -> Iterator[list[ModeRotation]]:
-    """The same product, as few layers of rotations that share no mode."""
+    """Sort rotations into the fewest layers in which no two share a mode."""
     depths, found = [0] * size, list[list[ModeRotation]]()
     for rotation in rotations:
         first, second, _ = rotation

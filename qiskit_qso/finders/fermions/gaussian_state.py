@@ -22,7 +22,7 @@ _Pivots = dict[int, tuple[int, int]]
 
 def gaussian_modes(strings: Sequence[PauliString]) -> Modes | None:
     """Modes in which the strings are quadratic, and in which all zeros pairs every mode."""
-    return next(filter(None, map(_purified, modes_on_zeros(strings))), None)
+    return next(filter(None, map(_purify, modes_on_zeros(strings))), None)
 
 
 def conserved_stabilizers(strings: Iterable[PauliString], num_qubits: int) -> list[PauliString]:
@@ -30,14 +30,14 @@ def conserved_stabilizers(strings: Iterable[PauliString], num_qubits: int) -> li
     return commuting_subgroup(all_zeros(num_qubits), list(strings))
 
 
-def _purified(modes: Modes) -> Modes | None:
+def _purify(modes: Modes) -> Modes | None:
     """Add stabilizers as links: between the components that the state pairs, and to new modes."""
     links: list[tuple[PauliString, Edge]] = []
     while True:
         vectors, shift = _vectors(modes)
         counts = Counter(vectors)
         lone = [mode for mode, vector in enumerate(vectors) if counts[vector] == 1]
-        pivots, relations = _eliminated(vectors)
+        pivots, relations = _row_reduce(vectors)
         if not relations:
             break
         if (pair := _hidden_pair(modes, lone, relations)) is None:
@@ -56,7 +56,7 @@ def _vectors(modes: Modes) -> tuple[list[int], int]:
     return [x | 1 << shift + root for (x, _, _), root in paths], shift
 
 
-def _eliminated(vectors: Sequence[int]) -> tuple[_Pivots, list[int]]:
+def _row_reduce(vectors: Sequence[int]) -> tuple[_Pivots, list[int]]:
     """The echelon form of the distinct vectors, and the masks of those that cancel."""
     pivots: _Pivots = {}
     relations = []

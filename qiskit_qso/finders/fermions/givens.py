@@ -61,21 +61,22 @@ class Disentangler:
 
     @property
     def num_matchgates(self) -> int:
-        """Each takes two CX gates."""
+        """The number of matchgates, each of which takes two CX gates."""
         return sum(isinstance(gate, Matchgate) for gate in self.gates)
 
 
 def disentangler(covariance: Array, most: float) -> Disentangler | None:
-    """At most ⌊n²/4⌋ matchgates, or m(n − m) for m particles; None if it takes more than `most`.
+    """Take a state apart in at most ⌊n²/4⌋ matchgates, or m(n − m) for m particles.
 
     The result is checked: its matrix in SO(2n + 1) must turn the basis state into the covariance.
+    It is None if it takes more than `most` matchgates.
     """
     for negligible in (NEGLIGIBLE_MODE_AMPLITUDE, 0.0):
         best, is_inexact = None, False
         for method in (_slater_gates, _gaussian_gates):
             if (gates := method(covariance, negligible, most)) is None:
                 continue
-            if (found := _checked(gates, covariance)) is None:
+            if (found := _check_gates(gates, covariance)) is None:
                 is_inexact = True
             else:
                 best, most = found, found.num_matchgates - 1
@@ -84,7 +85,7 @@ def disentangler(covariance: Array, most: float) -> Disentangler | None:
     return best
 
 
-def _checked(gates: Sequence[Matchgate | Turn], covariance: Array) -> Disentangler | None:
+def _check_gates(gates: Sequence[Matchgate | Turn], covariance: Array) -> Disentangler | None:
     size, rotations = len(covariance), [each for gate in gates for each in gate.rotations()]
     matrix = orthogonal_matrix(rotations, size)
     occupied = (np.einsum("qa,qa->q", matrix[1::2] @ covariance, matrix[2::2]) < 0).tolist()

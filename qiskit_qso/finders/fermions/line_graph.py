@@ -61,7 +61,7 @@ class _Root:
 
 
 def root_graphs(strings: Sequence[PauliString], syndromes: Sequence[int]) -> Iterator[list[Edge]]:
-    """Each string's two modes. There are several answers only where a component is small.
+    """Yield each string's two modes, in several ways only where a component is small.
 
     The product of the strings around a cycle commutes with them all. Twins, which anticommute with
     the same strings, make a cycle of two. Each cycle must have a known value.

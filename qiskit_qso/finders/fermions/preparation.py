@@ -26,12 +26,12 @@ def prepare_gaussian_state(
         if (found := disentangler(padded[np.ix_(order, order)], most // 2)) is None:
             return None
         most -= 2 * found.num_matchgates
-        operations += _undone(found, qubits)
+        operations += _write_inverse(found, qubits)
     return operations
 
 
-def _undone(found: Disentangler, qubits: Sequence[int]) -> list[Op]:
-    """Each qubit is turned so that Z becomes Y. Then XX and YY become CX, RX and RZ, CX."""
+def _write_inverse(found: Disentangler, qubits: Sequence[int]) -> list[Op]:
+    """Write a disentangler's inverse. With Z turned to Y, XX and YY become CX, RX and RZ, CX."""
     operations = [Op("x", (q,)) for q, is_one in zip(qubits, found.occupied, strict=True) if is_one]
     busy = {gate.qubit + 1 for gate in found.gates if isinstance(gate, Matchgate)}
     turned = [(qubits[at],) for at in sorted(busy.union(gate.qubit for gate in found.gates))]
