@@ -177,12 +177,8 @@ class SparseOutputs(Outputs):
 
     def _between(self, rows: Array) -> Array:
         flat = (self._table[[index]].tocoo() for index in range(self.count))
-        return np.array(
-            [
-                (rows[:, c.col // self.dim].conj() * c.data) @ rows[:, c.col % self.dim].T
-                for c in flat
-            ]
-        )
+        entries = ((c.data, *divmod(c.col, self.dim)) for c in flat)
+        return np.array([(rows[:, i].conj() * values) @ rows[:, j].T for values, i, j in entries])
 
 
 class InjectedOutputs(Outputs):

@@ -150,12 +150,9 @@ class QSOModel:
             isinstance(state, PreparedState) and state.preparation.is_unitary
         )
         circuits = circuits_of(self.step)
-        if (
-            is_pure
-            and self.dim > MAX_DENSITY_SIMULATION_DIM
-            and circuits
-            and all(circuits[choice.index].is_unitary for choice in schedule.choices)
-        ):
+        is_large = self.dim > MAX_DENSITY_SIMULATION_DIM
+        is_unitary = circuits and all(circuits[each.index].is_unitary for each in schedule.choices)
+        if is_pure and is_large and is_unitary:
 
             @lru_cache(steps_held(1))
             def on_vectors(choice: Choice) -> VectorCircuit:

@@ -90,11 +90,8 @@ class _BackwardPass:
     def _verbatim(self, operation: Op) -> Op | None:
         """Visit an instruction that is kept as it is. One that is not understood always counts."""
         observed, (qubits, written) = self._observed, changed_wires(operation)
-        if (
-            is_understood(operation)
-            and self._live_bits.isdisjoint(written)
-            and not any(map(observed.touches, qubits))
-        ):
+        is_unread = is_understood(operation) and self._live_bits.isdisjoint(written)
+        if is_unread and not any(map(observed.touches, qubits)):
             return operation if operation.name == "delay" else None
         self._live_bits.update(operation.clbits)
         for string in pairs_on(qubits):

@@ -257,13 +257,9 @@ def _residual(
 ) -> float:
     """A reduced step's error on a random seed, and on one step from a random element."""
     algebra = enclosure.algebra
-    down: LinearMap
-    step: LinearMap
-    up: LinearMap
-    if orbit.of_states:
-        down, step, up = algebra.reduce, reduced.apply, algebra.inject
-    else:
-        down, step, up = algebra.reduce_observable, reduced.adjoint, algebra.inject_observable
+    on_states = algebra.reduce, reduced.apply, algebra.inject
+    on_observables = algebra.reduce_observable, reduced.adjoint, algebra.inject_observable
+    down, step, up = on_states if orbit.of_states else on_observables
     seed, element = orbit.seed(rng), enclosure.invariant_space(rng)
     image = original.apply(element) if orbit.of_states else original.adjoint(element)
     return max(

@@ -45,14 +45,10 @@ def _natural_axes(form: LocalForm) -> list[str]:
             if earlier and is_hopping and len(third := set("XYZ") - {axis, earlier.axes[at]}) == 1:
                 votes[qubit][third.pop()] += 1
             latest[qubit] = gate
-    isotropic = (len(set(each.elements())) > 1 for each in votes)
+    elected = [own.most_common(1)[0][0] if len(+own) <= 1 else "Z" for own in votes]
     return [
-        min(axes)
-        if len(axes) == 1 and axes != {NO_AXIS}
-        else "Z"
-        if is_even
-        else own.most_common(1)[0][0]
-        for own, axes, is_even in zip(votes, used, isotropic, strict=True)
+        min(axes) if len(axes) == 1 and axes != {NO_AXIS} else axis
+        for axis, axes in zip(elected, used, strict=True)
     ]
 
 

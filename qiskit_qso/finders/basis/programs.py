@@ -180,10 +180,8 @@ def _follow(
         meter.spend(len(waiting))
         channels = local_channels(without_pauli_rotations(waiting), cutoff)
         walk = propagate_support(channels, states, max_support, cutoff, meter, rng, record=True)
-        if (
-            len(walk.support) > max_states
-            or SparseChannel(walk.layers).trace_error() > MAX_RUN_TRACE_LOSS
-        ):
+        is_small = len(walk.support) <= max_states
+        if not is_small or SparseChannel(walk.layers).trace_error() > MAX_RUN_TRACE_LOSS:
             raise TooLargeError(_NO_SECTOR)
         factors.append(nearest_isometry(walk.layers[0][0].toarray()))
         waiting.clear()

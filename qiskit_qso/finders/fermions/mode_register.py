@@ -22,7 +22,7 @@ from qiskit_qso.checks import qubits_for, require_entries
 from qiskit_qso.circuit.angles import linear_form
 from qiskit_qso.circuit.operations import Op
 from qiskit_qso.circuit.program import IDENTITY, PauliString
-from qiskit_qso.finders.fermions.covariance import ModeRotation, layers, rotate_rows
+from qiskit_qso.finders.fermions.covariance import layers, rotate_rows
 from qiskit_qso.finders.fermions.line_graph import Edge
 from qiskit_qso.finders.fermions.modes import Modes
 from qiskit_qso.finders.fermions.rotations import PauliRotation
@@ -70,71 +70,60 @@ class ModeRegister:
         return cls(planes, qubits_for(len(paired) + 2 * len(lone)))
 
     def gates(self, rotations: Iterable[PauliRotation], after: Array | None = None) -> list[Op]:
-        """Restrict some rotations, and perhaps an orthogonal matrix on the modes after them."""
+        """Restrict some rotations, and perhaps an orthogonal matrix on the modes after them.
+
+        All that is bound is multiplied out. A layer with unbound angles is moved onto levels 2k
+        and 2k + 1, where it is a multiplexed RY.
+        """
         turns = [(*self.planes[s], angle) for s, angle in rotations if s in self.planes]
+        size, qubits = 2**self.num_qubits, tuple(range(self.num_qubits))
+        pending, operations, entries = np.eye(size), list[Op](), 0
+
+        def emit(matrix: Array) -> None:
+            operations.append(Op.from_kraus(matrix.astype(complex)[None], qubits))
+
+        for layer in layers(turns, size):
+            unbound = [each for each in layer if isinstance(each[2], ParameterExpression)]
+            rotate_rows(pending, [e for e in layer if not isinstance(e[2], ParameterExpression)])
+            if unbound:
+                require_entries(
+                    entries := entries + size**2, "keeping the fermions' angles unbound"
+                )
+                turned = [mode for first, second, _ in unbound for mode in (first, second)]
+                order = list(dict.fromkeys([*turned, *range(size)]))
+                emit(pending[order])
+                operations += _multiplexed_ry([angle for _, _, angle in unbound], self.num_qubits)
+                pending = np.eye(size)[:, order]
         if after is not None:
-            after = block_diag(after, np.eye(2**self.num_qubits - len(after)))
-        return _write_gates(turns, self.num_qubits, after)
+            pending = block_diag(after, np.eye(size - len(after))) @ pending
+        emit(pending)
+        return operations
 
     def observable(self, terms: Terms) -> SparsePauliOp:
         """Restrict a sum of quadratic strings and of the identity."""
-        edges = [(None if s == IDENTITY else self.planes[s], value) for s, value in terms]
-        return _write_observable(edges, self.num_qubits)
+        levels, constant = np.arange(2**self.num_qubits), 0j
+        spectra: dict[int, Array] = {}
+        for string, coefficient in terms:
+            if string == IDENTITY:
+                constant += coefficient
+                continue
+            edge = self.planes[string]
+            # B(a, b) is N i (|b⟩⟨a| − |a⟩⟨b|) / 2, and |b⟩⟨a| is the mean over z of ± X^(a^b) Zᶻ.
+            first, second = (1.0 - 2 * (np.bitwise_count(levels & mode) % 2) for mode in edge)
+            flip = edge[0] ^ edge[1]
+            spectra[flip] = spectra.get(flip, 0) + 0.5j * coefficient * (first - second)
+        strings: Terms = [(IDENTITY, constant)] if constant else []
+        for flip, spectrum in spectra.items():
+            for z in np.flatnonzero(spectrum).tolist():
+                string = hermitian(flip, z)
+                strings.append((string, complex(spectrum[z]) * (1, -1j, -1, 1j)[string[2]]))
+        return to_sum(strings, self.num_qubits)
 
 
 def paired_state_gates(num_qubits: int) -> list[Op]:
     """Return operations that prepare the covariance in which B(2k, 2k + 1) = +1 for every k."""
     mixing = [Op.from_kraus(_DEPOLARIZING_KRAUS, (qubit,)) for qubit in range(1, num_qubits)]
     return [Op("sxdg", (0,)), *mixing]
-
-
-def _write_gates(
-    rotations: Iterable[ModeRotation], num_qubits: int, after: Array | None
-) -> list[Op]:
-    """Write rotations of levels as gates. All that is bound is multiplied out.
-
-    A layer with unbound angles is moved onto levels 2k and 2k + 1, where it is a multiplexed RY.
-    """
-    size, qubits = 2**num_qubits, tuple(range(num_qubits))
-    pending, operations, entries = np.eye(size), list[Op](), 0
-
-    def emit(matrix: Array) -> None:
-        operations.append(Op.from_kraus(matrix.astype(complex)[None], qubits))
-
-    for layer in layers(rotations, size):
-        unbound = [each for each in layer if isinstance(each[2], ParameterExpression)]
-        rotate_rows(pending, [e for e in layer if not isinstance(e[2], ParameterExpression)])
-        if unbound:
-            require_entries(entries := entries + size**2, "keeping the fermions' angles unbound")
-            turned = [mode for first, second, _ in unbound for mode in (first, second)]
-            order = list(dict.fromkeys([*turned, *range(size)]))
-            emit(pending[order])
-            operations += _multiplexed_ry([angle for _, _, angle in unbound], num_qubits)
-            pending = np.eye(size)[:, order]
-    emit(pending if after is None else after @ pending)
-    return operations
-
-
-def _write_observable(
-    terms: Iterable[tuple[Edge | None, complex]], num_qubits: int
-) -> SparsePauliOp:
-    """Write the observable for a sum of bilinears B(a, b), where None stands for the identity."""
-    levels, constant = np.arange(2**num_qubits), 0j
-    spectra: dict[int, Array] = {}
-    for edge, coefficient in terms:
-        if edge is None:
-            constant += coefficient
-            continue
-        # B(a, b) is N i (|b⟩⟨a| − |a⟩⟨b|) / 2, and |b⟩⟨a| is the mean over z of ± X^(a^b) Zᶻ.
-        first, second = (1.0 - 2 * (np.bitwise_count(levels & mode) % 2) for mode in edge)
-        flip = edge[0] ^ edge[1]
-        spectra[flip] = spectra.get(flip, 0) + 0.5j * coefficient * (first - second)
-    strings: Terms = [(IDENTITY, constant)] if constant else []
-    for flip, spectrum in spectra.items():
-        for z in np.flatnonzero(spectrum).tolist():
-            string = hermitian(flip, z)
-            strings.append((string, complex(spectrum[z]) * (1, -1j, -1, 1j)[string[2]]))
-    return to_sum(strings, num_qubits)
 
 
 def _multiplexed_ry(angles: Sequence[ParameterExpression], num_qubits: int) -> list[Op]:

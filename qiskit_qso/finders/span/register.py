@@ -108,11 +108,8 @@ def split_into_stretches(
                 stretches.append(ControlledStretch(outer[0]))
             time = 2 * index
             for control in outer:
-                before = (
-                    stretches[index].gates
-                    if times[control] == time
-                    else stretches[index - 1].outside
-                )
+                is_inside = times[control] == time
+                before = stretches[index].gates if is_inside else stretches[index - 1].outside
                 before += held.pop(control, ())
             stretches[index].gates.append(operation)
         times.update(dict.fromkeys(operation.qubits, time))

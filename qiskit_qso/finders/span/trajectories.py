@@ -331,15 +331,13 @@ class _Search:
         coordinates = to_basis @ self.snapshots.sketches @ dagger(directions)
         # QR takes the dominant directions first, so errors of the minor ones do not spread.
         unitary, triangle = np.linalg.qr((coordinates @ fitted @ np.linalg.inv(coordinates)).T)
-        phases, eigenvectors = schur(
-            unitary * np.sign(np.diagonal(triangle).real), output="complex"
-        )
+        unitary *= np.sign(np.diagonal(triangle).real)
+        phases, eigenvectors = schur(unitary, output="complex")
         to_basis = eigenvectors.T @ to_basis
         starts = self._coordinates_of_starts(to_basis)
         weights, phases = abs(starts).max(axis=0), np.exp(1j * np.angle(np.diagonal(phases)))
-        later = (
-            weights / np.linalg.norm(weights) * np.exp(2j * np.pi * self._rng.random(len(weights)))
-        )
+        random_phases = np.exp(2j * np.pi * self._rng.random(len(weights)))
+        later = weights / np.linalg.norm(weights) * random_phases
         probe, expected = (np.array([later, later * phases]) @ to_basis) @ self.snapshots.rows
         defect = float(np.linalg.norm(self._simulate(self._fixed[0], probe, [()])[0] - expected))
         return self._accept([np.diag(phases)[None]], weights, defect, to_basis)

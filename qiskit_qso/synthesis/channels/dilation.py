@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 from qiskit import QuantumCircuit, transpile
@@ -36,9 +37,11 @@ def dilation_constructions(spec: Specification) -> Iterator[Construction]:
     exact = isometry_cx_count(inputs, width)
     yield candidate(exact if width > QUICK_DILATION_WIDTH else 0, isometry_circuit)
     if inputs == width > 2:
-        yield candidate((22 * 4**width - 72 * 2**width + 80) // 48, _qiskit_unitary)
+        estimate = (22 * 4**width - 72 * 2**width + 80) // 48
+        yield candidate(estimate, partial(_by_qiskit, qs_decomposition))
     elif inputs < width > 1:
-        yield candidate(2**inputs * (2**width - width - 1), _qiskit_isometry)
+        estimate = 2**inputs * (2**width - width - 1)
+        yield candidate(estimate, partial(_by_qiskit, lambda v: Isometry(v, 0, 0).definition))
 
 
 def _diagonal(entries: Array) -> QuantumCircuit:
@@ -47,18 +50,13 @@ def _diagonal(entries: Array) -> QuantumCircuit:
     return writer.finish()
 
 
-def _qiskit_unitary(unitary: Array) -> QuantumCircuit | None:
-    return _lower_to_cx(lambda: qs_decomposition(unitary))
-
-
-def _qiskit_isometry(isometry: Array) -> QuantumCircuit | None:
-    return _lower_to_cx(lambda: Isometry(isometry, 0, 0).definition)
-
-
-def _lower_to_cx(make: Callable[[], QuantumCircuit]) -> QuantumCircuit | None:
+def _by_qiskit(make: Callable[[Array], QuantumCircuit], isometry: Array) -> QuantumCircuit | None:
     try:
         gates = transpile(
-            make(), basis_gates=["cx", "u"], optimization_level=1, qubits_initially_zero=False
+            make(isometry),
+            basis_gates=["cx", "u"],
+            optimization_level=1,
+            qubits_initially_zero=False,
         )
     except (QiskitError, ValueError):
         # Qiskit's checks of its own intermediate matrices fail on some nearly singular input.

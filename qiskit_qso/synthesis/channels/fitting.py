@@ -60,10 +60,8 @@ class _Search:
             if (best := self._attempt(length, shuffled=attempt > 3)) is not None:
                 shortest = length
         too_short, self._spent = -1, 0
-        while (
-            too_short + 1 < shortest
-            and self._spent < SHORTER_FIT_ITERATIONS * FIT_TRIES[self._goal.width]
-        ):
+        allowed = SHORTER_FIT_ITERATIONS * FIT_TRIES[self._goal.width]
+        while too_short + 1 < shortest and self._spent < allowed:
             length = (too_short + 2 * shortest) // 3
             if (shorter := self._attempt(length, shuffled=False)) is None:
                 too_short = length

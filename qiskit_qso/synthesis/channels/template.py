@@ -57,10 +57,8 @@ class Template:
         prefixes, nearest, residual = self._evaluate(angles)
         distances, normal = [np.linalg.norm(residual)], None
         while distances[-1] > FIT_TARGET_DISTANCE and len(distances) < MAX_DESCENT_ITERATIONS:
-            if (
-                len(distances) > STALL_ITERATIONS
-                and distances[-1] > STALL_RATIO * distances[-STALL_ITERATIONS]
-            ):
+            is_long = len(distances) > STALL_ITERATIONS
+            if is_long and distances[-1] > STALL_RATIO * distances[-STALL_ITERATIONS]:
                 break
             if normal is None:
                 rows = np.vstack([self._derivatives(prefixes), self._goal.free_directions(nearest)])
