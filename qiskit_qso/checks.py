@@ -16,13 +16,13 @@ from qiskit_qso.tolerances import MAX_INPUT_DEFECT, MAX_INPUT_ENTRY
 
 
 @dataclass(frozen=True, order=True)
-class Flaw:
+class Unphysicality:
     """How far an input is from being physical, and in what way."""
 
     size: float = 0.0
     cause: str = ""
 
-    def tolerated(self) -> Flaw:
+    def tolerated(self) -> Unphysicality:
         """This flaw, unless it is too large for any tolerance to excuse."""
         if self.size > MAX_INPUT_DEFECT:
             raise QSOError(f"{self.cause} by {self.size:.2g}")

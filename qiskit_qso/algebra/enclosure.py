@@ -25,7 +25,7 @@ from qiskit_qso.algebra.matrices import (
     random_weights,
     spectral_norm,
 )
-from qiskit_qso.algebra.orbit import Orbit, Step
+from qiskit_qso.algebra.orbit import OperatorOrbit, Step
 from qiskit_qso.algebra.polish import polish_to_invariant
 from qiskit_qso.algebra.refinement import refine
 from qiskit_qso.errors import TooLargeError
@@ -57,7 +57,7 @@ class Enclosure:
     minimal: bool
 
 
-def enclosing_algebra(orbit: Orbit, tol: float, rng: Rng) -> Enclosure | None:
+def enclosing_algebra(orbit: OperatorOrbit, tol: float, rng: Rng) -> Enclosure | None:
     """Find the smallest algebra that contains an orbit; None if that is the ambient algebra.
 
     Ever longer trajectories generate algebras inside the one sought. The search ends once one of
@@ -97,14 +97,14 @@ def longest_trajectory(space_dim: int) -> int:
     return min(max(16, TRAJECTORY_WORK // space_dim**3), TRAJECTORY_LENGTHS[-1])
 
 
-def _trajectory_lengths(orbit: Orbit) -> Iterator[int]:
+def _trajectory_lengths(orbit: OperatorOrbit) -> Iterator[int]:
     longest = longest_trajectory(orbit.space_dim)
     if not orbit.is_fixed:
         longest = min(longest, MAX_MIXED_TRAJECTORY)
     return (length for length in TRAJECTORY_LENGTHS if length <= longest)
 
 
-def _trajectory_combinations(orbit: Orbit, length: int, rng: Rng) -> list[Array]:
+def _trajectory_combinations(orbit: OperatorOrbit, length: int, rng: Rng) -> list[Array]:
     """Random linear combinations of the first `length` images of a random seed."""
     element = orbit.seed(rng)
     combinations = [
@@ -121,7 +121,7 @@ def _trajectory_combinations(orbit: Orbit, length: int, rng: Rng) -> list[Array]
     return [combination / length**1.5 for combination in combinations]
 
 
-def _generate(orbit: Orbit, parts: Sequence[Sampler], tol: float, rng: Rng) -> BlockAlgebra:
+def _generate(orbit: OperatorOrbit, parts: Sequence[Sampler], tol: float, rng: Rng) -> BlockAlgebra:
     """The algebra, distorted for states, that the seeds and some parts of the orbit generate."""
 
     def space(rng: Rng) -> Array:
@@ -131,7 +131,9 @@ def _generate(orbit: Orbit, parts: Sequence[Sampler], tol: float, rng: Rng) -> B
     return generate(space, orbit.space_dim, tol, rng)
 
 
-def _enclose_krylov_spaces(orbit: Orbit, limit: int, tol: float, rng: Rng) -> Enclosure | None:
+def _enclose_krylov_spaces(
+    orbit: OperatorOrbit, limit: int, tol: float, rng: Rng
+) -> Enclosure | None:
     """Generate an algebra from the Krylov spaces of random seeds, until one adds nothing."""
     spans: list[Sampler] = []
     algebra = None
@@ -146,7 +148,7 @@ def _enclose_krylov_spaces(orbit: Orbit, limit: int, tol: float, rng: Rng) -> En
     return None
 
 
-def _krylov_space(orbit: Orbit, limit: int, tol: float, rng: Rng) -> Sampler | None:
+def _krylov_space(orbit: OperatorOrbit, limit: int, tol: float, rng: Rng) -> Sampler | None:
     """The Krylov space of one random seed, or None if it has over `limit` dimensions."""
     shape = (orbit.space_dim,) * 2
 
@@ -177,7 +179,7 @@ def _random_element(basis: Array, shape: tuple[int, ...], rng: Rng) -> Array:
     return normalized(hermitian_part((random_complex(len(basis), rng) @ basis).reshape(shape)))
 
 
-def _invariant_closure(orbit: Orbit, tol: float, rng: Rng) -> BlockAlgebra:
+def _invariant_closure(orbit: OperatorOrbit, tol: float, rng: Rng) -> BlockAlgebra:
     """The smallest invariant *-algebra that contains the seeds. It stops at the ambient size."""
     algebra = BlockAlgebra.smallest(orbit.space_dim, unital=not orbit.of_states)
     while algebra.dim < orbit.ambient_dim:

@@ -24,7 +24,7 @@ from qiskit_qso.algebra.matrices import (
     random_weights,
     spectral_norm,
 )
-from qiskit_qso.algebra.orbit import Orbit
+from qiskit_qso.algebra.orbit import OperatorOrbit
 from qiskit_qso.tolerances import EVIDENCE_MARGIN, SIGNIFICANCE_FACTOR
 from qiskit_qso.tuning import (
     FILLED_SHARE,
@@ -36,7 +36,7 @@ from qiskit_qso.tuning import (
 
 
 def orbit_is_irreducible(
-    orbit: Orbit, unitary: Array | None, max_steps: int, tol: float, rng: Rng
+    orbit: OperatorOrbit, unitary: Array | None, max_steps: int, tol: float, rng: Rng
 ) -> bool:
     """Test whether a few generic combinations of one trajectory generate the ambient algebra.
 
@@ -130,7 +130,7 @@ def _error_at(time: int, tol: float) -> float:
     return (1 + time / 2) * tol
 
 
-def _draw_seed(orbit: Orbit, rng: Rng) -> Array:
+def _draw_seed(orbit: OperatorOrbit, rng: Rng) -> Array:
     """A generic seed. States are mixed with positive weights, so that Cholesky gives their rank."""
     if not orbit.of_states:
         return orbit.seed(rng)
@@ -154,7 +154,7 @@ def _is_aperiodic(unitary: Array, vector: Array, bound: float) -> bool:
     return period == 1
 
 
-def _operator_size(element: Array, orbit: Orbit, tol: float) -> tuple[int, bool]:
+def _operator_size(element: Array, orbit: OperatorOrbit, tol: float) -> tuple[int, bool]:
     """A state's rank or an observable's number of entries, and whether that fills the algebra."""
     if orbit.of_states:
         rank = int(zpstrf(element, tol=SIGNIFICANCE_FACTOR * tol)[2])  # pivoted Cholesky
@@ -172,7 +172,7 @@ def _suggests_multiplicity(seed: Array, tol: float) -> bool:
     return bool(2 < distinct <= len(seed) // 2)
 
 
-def _time_averages(orbit: Orbit, seed: Array, rng: Rng) -> Iterator[tuple[Array, int]]:
+def _time_averages(orbit: OperatorOrbit, seed: Array, rng: Rng) -> Iterator[tuple[Array, int]]:
     """Yield generic convex combinations of a trajectory up to each time, with that time."""
     element, total, total_weight = seed, seed, 1.0
     for time in count(1):
@@ -196,7 +196,7 @@ def _time_averages_by_powers(unitary: Array, seed: Array, rng: Rng) -> Iterator[
 
 
 def _checkpoints(
-    averages: Iterator[tuple[Array, int]], size: int, orbit: Orbit, tol: float
+    averages: Iterator[tuple[Array, int]], size: int, orbit: OperatorOrbit, tol: float
 ) -> Iterator[tuple[Array, int]]:
     """Select the averages to test: the one at which growth ends, and later ones if it fills up.
 

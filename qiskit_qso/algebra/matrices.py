@@ -64,7 +64,7 @@ def random_combination(matrices: Sequence[Array] | Array, rng: Rng) -> Array:
     return np.tensordot(weights, np.asarray(matrices), 1)
 
 
-def completed(isometry: Array) -> Array:
+def complete_to_unitary(isometry: Array) -> Array:
     """Complete an isometry to a unitary that has it as its first columns."""
     rest = np.linalg.qr(isometry, mode="complete")[0][:, isometry.shape[1] :]
     return np.hstack([isometry, rest]).astype(complex)

@@ -17,7 +17,7 @@ class Step(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Orbit:
+class OperatorOrbit:
     """The Krylov space span{stepᵗ(seed)} of some operators, over all seeds and times.
 
     For states under the dynamics it is the reachable subspace. For observables under its adjoint

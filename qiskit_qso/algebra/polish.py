@@ -9,7 +9,7 @@ import numpy as np
 from qiskit_qso.algebra import least_squares
 from qiskit_qso.algebra.block_form import BlockAlgebra
 from qiskit_qso.algebra.matrices import Array, Rng, Sampler, dagger, hermitian_part
-from qiskit_qso.algebra.orbit import Orbit, Step
+from qiskit_qso.algebra.orbit import OperatorOrbit, Step
 from qiskit_qso.tuning import MAX_POLISH_ANGLE, POLISH_SAMPLES
 
 
@@ -29,7 +29,7 @@ def polish_to_contain(
 
 
 def polish_to_invariant(
-    algebra: BlockAlgebra, orbit: Orbit, tol: float, rng: Rng
+    algebra: BlockAlgebra, orbit: OperatorOrbit, tol: float, rng: Rng
 ) -> BlockAlgebra | None:
     """Find an algebra near this one that is invariant and contains the seeds, if there is one."""
 

@@ -52,7 +52,7 @@ def with_angles(operation: Op, angles: Sequence[Any]) -> Op:
     return operation._replace(controlled=controlled)
 
 
-def assigned(operations: Sequence[Op], values: Values) -> Sequence[Op]:
+def assign_parameters(operations: Sequence[Op], values: Values) -> Sequence[Op]:
     """Put values in for some of the parameters of the operations."""
     if not values:
         return operations

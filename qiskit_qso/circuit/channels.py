@@ -22,7 +22,7 @@ from qiskit_qso.algebra.matrices import (
     random_complex,
     spectral_norm,
 )
-from qiskit_qso.checks import Flaw, finite_array
+from qiskit_qso.checks import Unphysicality, finite_array
 from qiskit_qso.circuit.aer import run_on_aer
 from qiskit_qso.circuit.definitions import circuit_with
 from qiskit_qso.circuit.operations import STANDARD, Op
@@ -30,7 +30,7 @@ from qiskit_qso.errors import QSOError, UnsupportedError
 from qiskit_qso.tolerances import MAX_GATE_DEFECT, ROUNDING_WEIGHT, TRACE_PROBES
 
 
-def read_kraus(channel: Any, name: str) -> tuple[Array, Flaw]:
+def read_kraus(channel: Any, name: str) -> tuple[Array, Unphysicality]:
     """The Kraus operators of a channel in any form but a circuit, and its distance from CPTP.
 
     Qiskit's own conversion is of no use here: it drops weights below 1e-8.
@@ -58,7 +58,7 @@ def error_in(instruction: Instruction) -> SuperOp:
     return defined
 
 
-def _from_aer_error(error: BaseQuantumError, name: str) -> tuple[Array, Flaw]:
+def _from_aer_error(error: BaseQuantumError, name: str) -> tuple[Array, Unphysicality]:
     """Read an error as a noise model does, with its operators rescaled to keep the trace.
 
     Aer's constructors drop weights below 1e-8, so a faint error may lose that much of the trace.
@@ -72,9 +72,9 @@ def _from_aer_error(error: BaseQuantumError, name: str) -> tuple[Array, Flaw]:
     return trace_preserving(kraus), flaw
 
 
-def _operators(channel: Any, name: str) -> tuple[Array, Flaw]:
+def _operators(channel: Any, name: str) -> tuple[Array, Unphysicality]:
     """Give a map's Kraus operators, and its distance from being completely positive."""
-    flaw = Flaw()
+    flaw = Unphysicality()
     if isinstance(channel, Stinespring):
         isometries = channel.data if isinstance(channel.data, tuple) else (channel.data,)
         dim_in, dim_out = channel.dim
@@ -98,10 +98,10 @@ def _operators(channel: Any, name: str) -> tuple[Array, Flaw]:
     return kraus, flaw.tolerated()
 
 
-def _trace_flaw(kraus: Array, name: str) -> Flaw:
+def _trace_flaw(kraus: Array, name: str) -> Unphysicality:
     """Measure the loss of trace, and refuse one that is too large to be rounding."""
     cause = f"{name} is not trace-preserving: the sum of K†K misses the identity"
-    return Flaw(_trace_error(kraus), cause).tolerated()
+    return Unphysicality(_trace_error(kraus), cause).tolerated()
 
 
 def _trace_error(kraus: Array) -> float:
@@ -117,15 +117,19 @@ def _trace_error(kraus: Array) -> float:
     return spectral_norm(block)
 
 
-def _from_choi(channel: Any, name: str) -> tuple[Array, Flaw]:
+def _from_choi(channel: Any, name: str) -> tuple[Array, Unphysicality]:
     finite_array(channel.data, name)
     dim_in, dim_out = channel.dim
     choi = Choi(channel).data
     weights, vectors = np.linalg.eigh(hermitian_part(choi))
     skew = spectral_norm(choi - hermitian_part(choi))
     flaw = max(
-        Flaw(-weights[0], f"{name} is not completely positive: its Choi matrix falls below zero"),
-        Flaw(skew, f"{name} is not completely positive: its Choi matrix misses being Hermitian"),
+        Unphysicality(
+            -weights[0], f"{name} is not completely positive: its Choi matrix falls below zero"
+        ),
+        Unphysicality(
+            skew, f"{name} is not completely positive: its Choi matrix misses being Hermitian"
+        ),
     )
     kraus = from_eigenpairs(weights, vectors, (dim_in, dim_out), ROUNDING_WEIGHT).swapaxes(1, 2)
     return (kraus if len(kraus) else np.zeros((1, dim_out, dim_in), complex)), flaw

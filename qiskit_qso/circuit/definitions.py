@@ -34,7 +34,7 @@ from qiskit.transpiler.passes import HighLevelSynthesis
 from qiskit_aer.noise.errors.base_quantum_error import QuantumChannelInstruction
 from scipy.linalg import block_diag
 
-from qiskit_qso.algebra.matrices import Array, completed, nearest_isometry
+from qiskit_qso.algebra.matrices import Array, complete_to_unitary, nearest_isometry
 from qiskit_qso.circuit.operations import STANDARD
 from qiskit_qso.errors import QSOError, TooLargeError
 from qiskit_qso.limits import MAX_ENTRIES
@@ -202,7 +202,7 @@ def _checked_definition(gate: Any, columns: Array) -> QuantumCircuit:
             phase = np.vdot(columns, found) / columns.shape[1]
             if abs(found - phase * columns).max() <= DEFAULT_TOL:
                 return body
-    return circuit_with(UnitaryGate(completed(columns)))
+    return circuit_with(UnitaryGate(complete_to_unitary(columns)))
 
 
 def _checked_preparation(gate: StatePreparation) -> QuantumCircuit | None:
@@ -217,5 +217,5 @@ def _checked_preparation(gate: StatePreparation) -> QuantumCircuit | None:
         prepared = Statevector(body.inverse() if inverse else body).data
         if np.linalg.norm(prepared - vector * np.vdot(vector, prepared)) <= DEFAULT_TOL:
             return body
-    body = circuit_with(UnitaryGate(completed(vector[:, None])))
+    body = circuit_with(UnitaryGate(complete_to_unitary(vector[:, None])))
     return body.inverse() if inverse else body

@@ -16,7 +16,7 @@ from qiskit_qso.compiler.passes.measurement import with_measurements
 from qiskit_qso.pauli.observables import require_expandable, sparse_term
 from qiskit_qso.pauli.pruning import on_qubits
 from qiskit_qso.synthesis.gates import standard_gates
-from qiskit_qso.synthesis.peephole import consolidated
+from qiskit_qso.synthesis.peephole import consolidate_blocks
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +69,7 @@ def written(candidate: Candidate, context: Context) -> Lowered:
     options = context.synthesis
     if any(operation.verbatim for operation in program.operations):
         options = replace(options, dynamic=False)
-    gates = consolidated(program.operations)
+    gates = consolidate_blocks(program.operations)
     circuit = standard_gates(gates, program.num_qubits, options, program.clbits, context.pieces)
     return Lowered(circuit, candidate)
 

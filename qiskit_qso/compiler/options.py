@@ -105,7 +105,7 @@ def read_options(
     synthesis = SynthesisOptions(
         dynamic=can_branch if dynamic is None else bool(dynamic),
         seed=whole_number(seed, "seed"),
-        native=optimize == "qubits",
+        allow_aer_instructions=optimize == "qubits",
     )
     most = None if max_qubits is None else int(max_qubits)
     return Options(

@@ -31,7 +31,7 @@ from qiskit_qso.compiler.pipeline import LIGHT_CONES
 from qiskit_qso.cost.error import UNRUNNABLE
 from qiskit_qso.errors import QSOError, TooLargeError
 from qiskit_qso.model.observables import as_pauli_sums
-from qiskit_qso.pauli.observables import unexpanded
+from qiskit_qso.pauli.observables import sparse_observables
 from qiskit_qso.result.compiled import Compiled
 from qiskit_qso.result.original import Original
 from qiskit_qso.result.split import Split
@@ -151,10 +151,12 @@ def _compile_part(
     """Run all passes on a part. Its own gates are the circuit to beat."""
     width = max(part.num_qubits, 1)
     if is_noisy or not all(op.clbits for op in part.operations if op.name == "measure"):
-        circuit = standard_gates(part.operations, width, SynthesisOptions(native=True), part.clbits)
+        circuit = standard_gates(
+            part.operations, width, SynthesisOptions(allow_aer_instructions=True), part.clbits
+        )
     else:
         circuit = write_circuit(part.operations, width, part.clbits)
-    observables = [each.apply_layout(None, circuit.num_qubits) for each in unexpanded(part)]
+    observables = [each.apply_layout(None, circuit.num_qubits) for each in sparse_observables(part)]
     # With a model, even an empty one, the channels that stand in the circuit are dilated.
     original = Original(circuit, observables, Noise(NoiseModel()) if is_noisy else None)
     start = Candidate.of(replace(part, num_qubits=width), facts=facts)
@@ -167,7 +169,7 @@ def _as_part(compiled: Compiled) -> Compiled:
 
 def _is_worse_than_whole(parts: Sequence[Compiled], original: Original, options: Options) -> bool:
     """Whether the whole circuit fits on `max_qubits` too, and errs less than some part."""
-    if options.max_qubits is None or options.synthesis.native:
+    if options.max_qubits is None or options.synthesis.allow_aer_instructions:
         return False
     if (bar := cost_to_beat(original, options)) == UNRUNNABLE:
         return False

@@ -22,8 +22,8 @@ from qiskit_qso.result.decoder import Decoder
 from qiskit_qso.synthesis.choice import SynthesisOptions
 from qiskit_qso.synthesis.folding import require_worth_dilating, step_specification
 from qiskit_qso.synthesis.gates import standard_gates
-from qiskit_qso.synthesis.peephole import consolidated
-from qiskit_qso.synthesis.pieces import piece_for
+from qiskit_qso.synthesis.peephole import consolidate_blocks
+from qiskit_qso.synthesis.pieces import synthesize_piece
 from qiskit_qso.synthesis.planning import Planner
 from qiskit_qso.synthesis.specification import Specification
 from qiskit_qso.tolerances import SYNTHESIS_ACCURACY
@@ -109,11 +109,13 @@ def synthesize_channel(channel: Any, *, dynamic: bool = False, seed: int = 0) ->
         raise QSOError(f"{step.flaw.cause} by {step.flaw.size:.2g}, so no circuit can match it")
     circuits = []
     if isinstance(step, CircuitChannel):
-        circuits.append(standard_gates(consolidated(step.operations), step.num_qubits, options))
+        circuits.append(
+            standard_gates(consolidate_blocks(step.operations), step.num_qubits, options)
+        )
         options = replace(options, limit=two_qubit_gates(circuits[0]))
     try:
         require_worth_dilating(step, options.limit)
-        circuits.append(piece_for(_on_whole_qubits(step_specification(step)), options))
+        circuits.append(synthesize_piece(_on_whole_qubits(step_specification(step)), options))
     except (TooLargeError, UnboundError):
         if not circuits:
             raise

@@ -11,7 +11,7 @@ import numpy as np
 from qiskit.circuit import Parameter
 
 from qiskit_qso.algebra.matrices import Array, dagger
-from qiskit_qso.checks import Flaw
+from qiskit_qso.checks import Unphysicality
 from qiskit_qso.model.generators import Factorization, Segment
 from qiskit_qso.tuning import KRAUS_BATCH_ENTRIES
 
@@ -26,7 +26,7 @@ class Channel(ABC):
     """
 
     dims: tuple[int, ...]
-    flaw = Flaw()
+    flaw = Unphysicality()
     factorization: Factorization
 
     @property
@@ -74,7 +74,7 @@ class Channel(ABC):
 class KrausChannel(Channel):
     """ρ ↦ Σ K ρ K†."""
 
-    def __init__(self, kraus: Array, dims: tuple[int, ...], flaw: Flaw) -> None:
+    def __init__(self, kraus: Array, dims: tuple[int, ...], flaw: Unphysicality) -> None:
         self.kraus, self.dims, self.flaw = kraus, dims, flaw
 
     @property

@@ -12,7 +12,7 @@ from qiskit_aer.noise import NoiseModel
 
 from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.checks import (
-    Flaw,
+    Unphysicality,
     describe_dim,
     qubits_for,
     require_bound,
@@ -27,7 +27,7 @@ from qiskit_qso.model.dynamics import read_dynamics
 from qiskit_qso.model.observables import read_outputs
 from qiskit_qso.model.schedule import Choice, Schedule, read_schedule
 from qiskit_qso.model.states import PreparedState, PureState, State, read_states
-from qiskit_qso.model.steps import bound, circuits_of, members, steps_held
+from qiskit_qso.model.steps import bind_step, circuits_of, members, steps_held
 from qiskit_qso.tuning import MAX_DENSITY_SIMULATION_DIM
 
 
@@ -93,7 +93,7 @@ class QSOModel:
         return self.step.algebra_dim
 
     @property
-    def flaw(self) -> Flaw:
+    def flaw(self) -> Unphysicality:
         """The largest distance of any input from being physical."""
         return max([self.step.flaw, *(state.flaw for state in self.states or ())])
 
@@ -133,7 +133,7 @@ class QSOModel:
 
         @lru_cache(steps_held(self.dim))
         def step_for(choice: Choice) -> Channel:
-            return bound(choice.step_of(self.step), choice.values, "simulating")
+            return bind_step(choice.step_of(self.step), choice.values, "simulating")
 
         values = np.empty((len(states), times, self.outputs.count), complex)
         for trajectory, state in zip(values, states, strict=True):

@@ -13,7 +13,7 @@ from qiskit.quantum_info import DensityMatrix, Statevector
 
 from qiskit_qso.algebra.kraus import minimal_kraus
 from qiskit_qso.algebra.matrices import Array, dagger, hermitian_part, spectral_norm
-from qiskit_qso.checks import Flaw, finite_array, require_dense, require_dim
+from qiskit_qso.checks import Unphysicality, finite_array, require_dense, require_dim
 from qiskit_qso.circuit.noise import Noise
 from qiskit_qso.circuit.simulation.vectors import VectorCircuit
 from qiskit_qso.errors import QSOError, TooLargeError
@@ -31,7 +31,7 @@ class State(ABC):
         flaw: The distance from a state of the input that it was read from.
     """
 
-    flaw = Flaw()
+    flaw = Unphysicality()
 
     @property
     def parameters(self) -> frozenset[Parameter]:
@@ -52,7 +52,7 @@ class State(ABC):
 class MixedState(State):
     """A state given as a matrix."""
 
-    def __init__(self, matrix: Array, flaw: Flaw = State.flaw) -> None:
+    def __init__(self, matrix: Array, flaw: Unphysicality = State.flaw) -> None:
         self.matrix, self.flaw = matrix, flaw
 
     def density(self) -> Array:
@@ -62,7 +62,7 @@ class MixedState(State):
 class PureState(State):
     """A state given as a vector."""
 
-    def __init__(self, vector: Array, flaw: Flaw = State.flaw) -> None:
+    def __init__(self, vector: Array, flaw: Unphysicality = State.flaw) -> None:
         self.vector, self.flaw = vector, flaw
 
     def density(self) -> Array:
@@ -155,13 +155,17 @@ def read_state(state: Any, dim: int, noise: Noise | None, name: str) -> State:
     if data.ndim == 1:
         excess = abs(float(np.vdot(data, data).real) - 1)
         cause = f"{name} is not a state: its squared norm misses one"
-        return PureState(data, Flaw(excess, cause).tolerated())
+        return PureState(data, Unphysicality(excess, cause).tolerated())
     matrix = hermitian_part(data)
     lowest = float(np.linalg.eigvalsh(matrix)[0])
     flaw = max(
-        Flaw(spectral_norm(data - matrix), f"{name} is not a state: it misses being Hermitian"),
-        Flaw(abs(float(matrix.trace().real) - 1), f"{name} is not a state: its trace misses one"),
-        Flaw(-lowest, f"{name} is not a state: an eigenvalue is below zero"),
+        Unphysicality(
+            spectral_norm(data - matrix), f"{name} is not a state: it misses being Hermitian"
+        ),
+        Unphysicality(
+            abs(float(matrix.trace().real) - 1), f"{name} is not a state: its trace misses one"
+        ),
+        Unphysicality(-lowest, f"{name} is not a state: an eigenvalue is below zero"),
     )
     return MixedState(matrix, flaw.tolerated())
 

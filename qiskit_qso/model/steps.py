@@ -8,7 +8,7 @@ import numpy as np
 
 from qiskit_qso.algebra.matrices import Array, Rng
 from qiskit_qso.checks import require_bound
-from qiskit_qso.circuit.angles import Values, assigned, value_of
+from qiskit_qso.circuit.angles import Values, assign_parameters, value_of
 from qiskit_qso.errors import QSOError
 from qiskit_qso.limits import MAX_ENTRIES
 from qiskit_qso.model.channel import Channel
@@ -66,12 +66,12 @@ def steps_held(dim: int) -> int:
     return max(1, min(BOUND_STEPS_HELD, MAX_ENTRIES // dim**2))
 
 
-def bound(step: Channel, values: Values, purpose: str) -> Channel:
+def bind_step(step: Channel, values: Values, purpose: str) -> Channel:
     """A step with numbers for all its parameters."""
     if not step.parameters:
         return step
     if isinstance(step, CircuitChannel):
-        step = CircuitChannel(assigned(step.operations, values), step.num_qubits)
+        step = CircuitChannel(assign_parameters(step.operations, values), step.num_qubits)
         require_bound(step.parameters, purpose)
         return step
     angles = [value_of(each.variable, values) for each in step.factorization.generators]

@@ -55,7 +55,7 @@ def canonical_names(incidences: Sequence[Incidence]) -> dict[int, int]:
     return {qubit: name for name, qubit in enumerate(sorted(colours, key=colours.__getitem__))}
 
 
-def renamed(incidence: Incidence, names: Mapping[int, int]) -> Incidence:
+def rename_incidence(incidence: Incidence, names: Mapping[int, int]) -> Incidence:
     """An incidence on other qubits, in their order."""
     return incidence[0], tuple(sorted([(names[qubit], role) for qubit, role in incidence[1]]))
 

@@ -17,7 +17,7 @@ from qiskit_qso.circuit.rotations import ROTATION_AXES
 from qiskit_qso.errors import QSOError
 from qiskit_qso.pauli.channels import PauliExpansion
 from qiskit_qso.pauli.frame import CliffordFrame, LocalClifford
-from qiskit_qso.pauli.strings import from_letters, placed
+from qiskit_qso.pauli.strings import from_letters, place_string
 from qiskit_qso.tolerances import ROUNDING_PER_QUARTER_TURN
 from qiskit_qso.tuning import MAX_EXPANDED_CHANNEL_WIDTH
 
@@ -235,5 +235,6 @@ def _with_tableau(decomposition: Decomposition, width: int) -> Decomposition:
 
 def _place_terms(terms: list[_RawPhase], qubits: Sequence[int]) -> list[_RawPhase]:
     return [
-        (tuple(placed(string, qubits) for string in strings), angle) for strings, angle in terms
+        (tuple(place_string(string, qubits) for string in strings), angle)
+        for strings, angle in terms
     ]

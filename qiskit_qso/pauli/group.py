@@ -14,7 +14,7 @@ from qiskit_qso.pauli.strings import (
     is_negative,
     kernel,
     multiply,
-    transposed,
+    transpose_bits,
 )
 
 
@@ -122,8 +122,8 @@ class PauliGroup(CliffordFrame):
         """The strings whose images are X on some virtual qubits, and Z on some."""
         strings = []
         for mask, side in ((x_mask, 1), (z_mask, 0)):
-            xs = transposed([image[side] & mask for image in self.zs], mask.bit_length())
-            zs = transposed([image[side] & mask for image in self.xs], mask.bit_length())
+            xs = transpose_bits([image[side] & mask for image in self.zs], mask.bit_length())
+            zs = transpose_bits([image[side] & mask for image in self.xs], mask.bit_length())
             strings += [hermitian(xs[bit], zs[bit]) for bit in bits(mask)]
         self.products += len(self.qubits)
         return strings

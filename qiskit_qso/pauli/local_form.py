@@ -16,7 +16,7 @@ from qiskit_qso.circuit.rotations import pauli_rotation
 from qiskit_qso.pauli.decomposition import Decomposer, Decomposition, PauliPhase
 from qiskit_qso.pauli.gates import phase_gates
 from qiskit_qso.pauli.lifting import with_rotations_lifted
-from qiskit_qso.pauli.one_qubit import FRAMES, GATES_OF, followed
+from qiskit_qso.pauli.one_qubit import FRAMES, GATES_OF, follow_by_gate
 from qiskit_qso.pauli.propagation import Propagator
 from qiskit_qso.pauli.strings import bits, is_negative, letters, multiply, support
 
@@ -114,7 +114,7 @@ class _Walk:
         if len(qubits) == 1 and parts.clifford is not None:
             key = self.frames[qubits[0]], id(parts)
             if key not in self._products:
-                self._products[key] = followed(key[0], parts.clifford)
+                self._products[key] = follow_by_gate(key[0], parts.clifford)
             self.frames[qubits[0]] = self._products[key]
         elif parts.phases is None or sum(map(_is_entangling, parts.phases)) > 1:
             self._flush(qubits)

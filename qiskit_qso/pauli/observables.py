@@ -66,7 +66,7 @@ def to_sum(terms: Terms, num_qubits: int) -> SparsePauliOp:
     return SparsePauliOp(PauliList.from_symplectic(z, x), coefficients).simplify(atol=0, rtol=0)
 
 
-def factored(
+def factor_observables(
     observables: Sequence[SparsePauliOp | SparseObservable],
 ) -> tuple[list[PauliString], list[Observable]]:
     """The distinct strings of some observables, and each one's terms. No projector is expanded."""
@@ -106,12 +106,14 @@ def sparse_term(term: Term, strings: Sequence[PauliString]) -> SparseTerm | None
     return "".join(found[qubit] for qubit in qubits), qubits, coefficient
 
 
-def unexpanded(program: Program, num_qubits: int = 1) -> list[SparsePauliOp | SparseObservable]:
+def sparse_observables(
+    program: Program, num_qubits: int = 1
+) -> list[SparsePauliOp | SparseObservable]:
     """A program's observables, with their projectors expanded only if they must be."""
     width, sums = max(program.num_qubits, num_qubits), program.observables or ()
     terms = [[sparse_term(term, program.strings) for term in each] for each in sums]
     if not projector_terms(program) or any(None in each for each in terms):
-        return expanded(program, width)
+        return expand_observables(program, width)
     return [SparseObservable.from_sparse_list(each, width) for each in terms]
 
 
@@ -122,10 +124,14 @@ def for_the_user(program: Program, num_qubits: int) -> list[SparsePauliOp | Spar
         TooLargeError: If neither form can hold them.
     """
     is_short = projector_terms(program) * program.num_qubits <= MAX_ENTRIES
-    return expanded(program, num_qubits) if is_short else unexpanded(program, num_qubits)
+    return (
+        expand_observables(program, num_qubits)
+        if is_short
+        else sparse_observables(program, num_qubits)
+    )
 
 
-def expanded(program: Program, num_qubits: int) -> list[SparsePauliOp]:
+def expand_observables(program: Program, num_qubits: int) -> list[SparsePauliOp]:
     """A program's observables as sums of Pauli strings, on at least its qubits.
 
     Raises:

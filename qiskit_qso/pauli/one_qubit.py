@@ -10,7 +10,7 @@ from qiskit_qso.pauli.strings import pairs_on
 from qiskit_qso.tolerances import DEFAULT_TOL
 
 
-def followed(number: int, gate: LocalClifford) -> int:
+def follow_by_gate(number: int, gate: LocalClifford) -> int:
     """The number of a Clifford that is followed by a gate."""
     return FRAMES.index(_images_after(FRAMES[number], gate))
 

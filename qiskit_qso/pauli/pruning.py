@@ -11,11 +11,11 @@ from qiskit_qso.circuit.program import PauliString, Program, origins_of, z_on
 from qiskit_qso.pauli.light_cone import propagate_backward
 from qiskit_qso.pauli.propagation import Propagator
 from qiskit_qso.pauli.stabilizers import propagate_forward
-from qiskit_qso.pauli.strings import bits, mask_of, placed, support
+from qiskit_qso.pauli.strings import bits, mask_of, place_string, support
 from qiskit_qso.tuning import REPRUNED_OPERATIONS, REPRUNED_SHARE, STABILIZER_COUNT_INTERVAL
 
 
-def pruned(program: Program, propagator: Propagator) -> Program:
+def prune_program(program: Program, propagator: Propagator) -> Program:
     """Drop gates outside the backward light cone, or that act trivially on the stabilizer state.
 
     Either can expose more of the other, so the two alternate. If nothing can go, the program
@@ -85,6 +85,6 @@ def on_qubits(program: Program, qubits: Sequence[int]) -> Program:
             op.on(place) for op in program.operations if op.name != "delay" or op.qubits[0] in place
         ],
         num_qubits=len(place),
-        strings=[placed(string, place) for string in program.strings],
+        strings=[place_string(string, place) for string in program.strings],
         origins=origins_of(program, qubits),
     )

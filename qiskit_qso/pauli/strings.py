@@ -98,7 +98,7 @@ def from_masks(masks: Sequence[int], width: int) -> Array:
     return np.unpackbits(rows, axis=1, count=width, bitorder="little").view(bool)
 
 
-def transposed(rows: Sequence[int], width: int) -> list[int]:
+def transpose_bits(rows: Sequence[int], width: int) -> list[int]:
     """The columns of a bit matrix."""
     if (
         SPARSE_BITS_RATIO * sum(row.bit_count() for row in rows)
@@ -149,7 +149,7 @@ def dependencies(strings: Sequence[PauliString]) -> tuple[list[int], list[tuple[
     return chosen, expansions
 
 
-def lightened(strings: Sequence[PauliString]) -> list[PauliString]:
+def lighten_generators(strings: Sequence[PauliString]) -> list[PauliString]:
     """Generators of the same group, lightest first, of which no product of two is lighter.
 
     Signs are kept where the strings commute.
@@ -171,7 +171,7 @@ def lightened(strings: Sequence[PauliString]) -> list[PauliString]:
     return strings
 
 
-def placed(string: PauliString, qubits: Sequence[int] | Mapping[int, int]) -> PauliString:
+def place_string(string: PauliString, qubits: Sequence[int] | Mapping[int, int]) -> PauliString:
     """A string with each bit j moved to qubits[j]."""
     x, z = (mask_of(qubits[bit] for bit in bits(side)) for side in string[:2])
     return x, z, string[2]

@@ -8,7 +8,7 @@ from operator import or_, xor
 
 from qiskit_qso.circuit.cancellation import INVERSES
 from qiskit_qso.circuit.program import PauliString
-from qiskit_qso.pauli.strings import bits, hermitian, is_negative, mask_of, support, transposed
+from qiskit_qso.pauli.strings import bits, hermitian, is_negative, mask_of, support, transpose_bits
 from qiskit_qso.tuning import PIVOTS_TRIED
 
 CliffordGate = tuple[str, tuple[int, ...]]
@@ -52,7 +52,7 @@ class Tableau:
         """Every string; if `order` is given, on those qubits alone, renumbered in that order."""
         order = range(max(self._xs, default=-1) + 1) if order is None else order
         xs, zs = (
-            transposed([s.get(q, 0) for q in order], self._size) for s in (self._xs, self._zs)
+            transpose_bits([s.get(q, 0) for q in order], self._size) for s in (self._xs, self._zs)
         )
         negative = set(bits(self._signs))
         return [hermitian(x, z, i in negative) for i, (x, z) in enumerate(zip(xs, zs, strict=True))]
@@ -216,5 +216,5 @@ class Tableau:
 def _columns(rows: list[int], used: int) -> dict[int, int]:
     if len(rows) * used.bit_count() < used.bit_length():
         return {q: mask_of(i for i, row in enumerate(rows) if row >> q & 1) for q in bits(used)}
-    columns = transposed(rows, used.bit_length())
+    columns = transpose_bits(rows, used.bit_length())
     return {qubit: columns[qubit] for qubit in bits(used)}

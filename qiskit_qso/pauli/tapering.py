@@ -32,7 +32,7 @@ from qiskit_qso.pauli.strings import (
     bits,
     hermitian,
     is_negative,
-    lightened,
+    lighten_generators,
     pairs_on,
     substitute,
     support,
@@ -40,7 +40,7 @@ from qiskit_qso.pauli.strings import (
 from qiskit_qso.pauli.tableau import CliffordGate, Tableau, inverse
 
 
-def tapered(program: Program, propagator: Propagator) -> Program:
+def taper_program(program: Program, propagator: Propagator) -> Program:
     """Drop a static program's Cliffords, and keep the qubits that gates or outputs flip."""
     width, (whole, images) = program.num_qubits, rotation_form_of(program, propagator)
     # Z of a qubit that nothing flips is +1, and striking it out needs no change of frame.
@@ -107,7 +107,7 @@ class TaperingFrame:
         """Find a frame that keeps `strings` light, for stabilizers or for unobserved strings."""
         strings, count = list(dict.fromkeys(strings)), len(symmetries)
         propagator.meter.spend(len(qubits) * (count + len(strings) / 10) / 10)
-        table = Tableau([*lightened(symmetries), *strings])
+        table = Tableau([*lighten_generators(symmetries), *strings])
         dropped, singles = table.gather(range(count), gently=True)
         if known:
             dropped, singles, free = singles, [], sum(1 << qubit for qubit in singles)

@@ -30,7 +30,7 @@ from qiskit_qso.algebra.matrices import (
     random_weights,
     spectral_norm,
 )
-from qiskit_qso.algebra.orbit import Orbit, Step
+from qiskit_qso.algebra.orbit import OperatorOrbit, Step
 from qiskit_qso.algebra.unitary_orbits import algebra_of_pure_states, long_time_combinations
 from qiskit_qso.budget import Meter
 from qiskit_qso.checks import require_dense
@@ -97,17 +97,19 @@ def require_affordable(step: Channel, meter: Meter) -> None:
     meter.require(DENSE_MIN_STEPS * _step_work(step), DENSE_MATRICES_HELD * 16 * step.dim**2)
 
 
-def _reachable_space(model: QSOModel) -> Orbit:
+def _reachable_space(model: QSOModel) -> OperatorOrbit:
     """The space span{Aᵗ(ρ)} over the initial states ρ."""
     step, states = model.step, [normalized(state.density()) for state in model.states or ()]
     seed = partial(random_combination, states)
-    return Orbit(seed, partial(_mixture, step), is_fixed(step), step.block_dims, tuple(states))
+    return OperatorOrbit(
+        seed, partial(_mixture, step), is_fixed(step), step.block_dims, tuple(states)
+    )
 
 
-def _observable_space(model: QSOModel) -> Orbit:
+def _observable_space(model: QSOModel) -> OperatorOrbit:
     """The space span{A†ᵗ(C)} over the outputs C: the complement of the non-observable subspace."""
     step, seed = model.step, model.outputs.random_element
-    return Orbit(
+    return OperatorOrbit(
         seed, lambda rng: Step(*_mixture(step, rng)[::-1]), is_fixed(step), step.block_dims
     )
 
@@ -130,7 +132,9 @@ def _mixture(dynamics: Channel, rng: Rng) -> Step:
     )
 
 
-def _is_irreducible(model: QSOModel, orbit: Orbit, tol: float, meter: Meter, rng: Rng) -> bool:
+def _is_irreducible(
+    model: QSOModel, orbit: OperatorOrbit, tol: float, meter: Meter, rng: Rng
+) -> bool:
     """Whether a quick test shows that the orbit needs the model's whole algebra."""
     (rng,) = rng.spawn(1)  # The search draws the same elements with or without this test.
     affordable = QUICK_TEST_SHARE * meter.left / max(model.step.work, model.dim**3)
@@ -146,7 +150,9 @@ def _is_irreducible(model: QSOModel, orbit: Orbit, tol: float, meter: Meter, rng
     return orbit_is_irreducible(orbit, None, max_steps, tol, rng)
 
 
-def _project(model: QSOModel, orbit: Orbit, tol: float, meter: Meter, rng: Rng) -> Iterator[Stage]:
+def _project(
+    model: QSOModel, orbit: OperatorOrbit, tol: float, meter: Meter, rng: Rng
+) -> Iterator[Stage]:
     """Find the smallest algebra that contains the orbit, and reduce the model to it."""
     orbit = _with_meter(orbit, model.step, meter)
     for share in SEARCH_TOL_SHARES:
@@ -163,7 +169,7 @@ def _project(model: QSOModel, orbit: Orbit, tol: float, meter: Meter, rng: Rng) 
 
 
 def _project_by_spectrum(
-    model: QSOModel, reachable: Orbit, unitary: Array, tol: float, meter: Meter, rng: Rng
+    model: QSOModel, reachable: OperatorOrbit, unitary: Array, tol: float, meter: Meter, rng: Rng
 ) -> Iterator[Stage]:
     """Algorithm 1 for a large unitary, under which a state of low rank spreads too slowly."""
     factors = [state.factor() for state in model.states or ()]
@@ -204,7 +210,7 @@ def _step_work(step: Channel) -> float:
     return step.work + DENSE_STEP_PRODUCTS * step.dim**3
 
 
-def _with_meter(orbit: Orbit, step: Channel, meter: Meter) -> Orbit:
+def _with_meter(orbit: OperatorOrbit, step: Channel, meter: Meter) -> OperatorOrbit:
     """Make an orbit charge each application of its step to a meter."""
 
     def charged(apply: LinearMap, matrix: Array) -> Array:
@@ -230,7 +236,7 @@ def _binding_work(dynamics: Channel) -> float:
 
 def _verified_stage(
     model: QSOModel,
-    orbit: Orbit,
+    orbit: OperatorOrbit,
     enclosure: Enclosure,
     tol: float,
     cutoff: float,
@@ -253,7 +259,7 @@ def _verified_stage(
 
 
 def _residual(
-    orbit: Orbit, enclosure: Enclosure, original: Channel, reduced: Channel, rng: Rng
+    orbit: OperatorOrbit, enclosure: Enclosure, original: Channel, reduced: Channel, rng: Rng
 ) -> float:
     """A reduced step's error on a random seed, and on one step from a random element."""
     algebra = enclosure.algebra

@@ -24,7 +24,7 @@ from qiskit_qso.pauli.gates import as_operations, clifford_gates
 from qiskit_qso.pauli.group import PauliGroup
 from qiskit_qso.pauli.light_cone import propagate_backward
 from qiskit_qso.pauli.propagation import Propagator
-from qiskit_qso.pauli.pruning import all_zeros, pruned, used_qubits
+from qiskit_qso.pauli.pruning import all_zeros, prune_program, used_qubits
 from qiskit_qso.pauli.rotation_form import (
     commute_cliffords_to_end,
     commuting_subgroup,
@@ -33,8 +33,8 @@ from qiskit_qso.pauli.rotation_form import (
     used_strings,
 )
 from qiskit_qso.pauli.stabilizers import propagate_forward
-from qiskit_qso.pauli.strings import pairs_on, placed
-from qiskit_qso.pauli.tapering import TaperingFrame, tapered
+from qiskit_qso.pauli.strings import pairs_on, place_string
+from qiskit_qso.pauli.tapering import TaperingFrame, taper_program
 from qiskit_qso.reduction.stage import Stage
 
 Steps = Sequence[CircuitChannel]
@@ -60,7 +60,7 @@ def keep_light_cone(
     if _is_unchanged(felt, steps) and max(len(kept), 1) == width:
         return None
     place = {qubit: index for index, qubit in enumerate(kept)}
-    outputs = with_strings(outputs, partial(placed, qubits=place), max(len(kept), 1))
+    outputs = with_strings(outputs, partial(place_string, qubits=place), max(len(kept), 1))
     moved = [[op.on(place) for op in gates] for gates in felt]
     return _stage(model, moved, outputs, [], kept, propagator)
 
@@ -182,9 +182,9 @@ def _stage(
 
 def _preparation(program: Program, propagator: Propagator) -> tuple[list[Op], int]:
     """Write operations that put the qubits with these X and Z first, and give their width."""
-    count, program = len(program.strings) // 2, pruned(program, propagator)
+    count, program = len(program.strings) // 2, prune_program(program, propagator)
     if program.num_qubits > count:
-        narrow = tapered(program, propagator)
+        narrow = taper_program(program, propagator)
         if narrow.num_qubits < program.num_qubits:
             gates = clifford_gates(narrow.strings, [], range(count))
             return [*narrow.operations, *gates], narrow.num_qubits

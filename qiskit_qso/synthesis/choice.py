@@ -23,14 +23,14 @@ class SynthesisOptions:
         limit: The most CX gates that are worth building.
         fit: Whether seconds may go into numerical fitting.
         seed: Fixes the starts of that fitting.
-        native: Whether it is for a simulator, which takes a channel as it is.
+        allow_aer_instructions: Whether channels and matrices may stay whole, for a simulator.
     """
 
     dynamic: bool = False
     limit: int = MAX_TWO_QUBIT_GATES
     fit: bool = True
     seed: int = 0
-    native: bool = False
+    allow_aer_instructions: bool = False
 
 
 Synthesizer = Callable[[Specification, SynthesisOptions], QuantumCircuit]

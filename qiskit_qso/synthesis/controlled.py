@@ -21,7 +21,7 @@ from qiskit_qso.circuit.writer import write_circuit
 from qiskit_qso.cost.gates import two_qubit_gates
 from qiskit_qso.cost.lowering import STANDARD_GATES
 from qiskit_qso.synthesis.choice import SynthesisOptions
-from qiskit_qso.synthesis.pieces import piece_for
+from qiskit_qso.synthesis.pieces import synthesize_piece
 from qiskit_qso.synthesis.specification import Specification
 from qiskit_qso.tolerances import MAX_CHECKED_WIDTH, NEGLIGIBLE_ANGLE, SYNTHESIS_ACCURACY
 
@@ -42,7 +42,7 @@ def qiskits_gates(gate: ControlledGate, num_qubits: int) -> list[Op]:
             continue
         kraus, values = operation.controlled_form()
         assert not values
-        piece = piece_for(Specification.of(kraus), SynthesisOptions(fit=False))
+        piece = synthesize_piece(Specification.of(kraus), SynthesisOptions(fit=False))
         gates += [each.on(operation.qubits) for each in read_operations(piece)]
     return gates
 
@@ -65,8 +65,8 @@ def _by_eigenvectors(
 ) -> list[Op]:
     """A controlled unitary as one controlled phase for each of its eigenvectors."""
     triangle, vectors = schur(unitary, output="complex")
-    static = replace(options, dynamic=False, native=False)
-    turn = piece_for(Specification.of(dagger(vectors)[None]), static)
+    static = replace(options, dynamic=False, allow_aer_instructions=False)
+    turn = synthesize_piece(Specification.of(dagger(vectors)[None]), static)
     width = len(values) + turn.num_qubits
     targets = range(len(values), width)
     gates = [gate.on(targets) for gate in read_operations(turn)]

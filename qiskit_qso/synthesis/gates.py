@@ -18,7 +18,7 @@ from qiskit_qso.circuit.writer import write_circuit
 from qiskit_qso.synthesis.choice import SynthesisOptions
 from qiskit_qso.synthesis.composition import append_piece
 from qiskit_qso.synthesis.controlled import controlled_circuit, qiskits_gates
-from qiskit_qso.synthesis.pieces import piece_for
+from qiskit_qso.synthesis.pieces import synthesize_piece
 from qiskit_qso.synthesis.specification import Specification
 from qiskit_qso.tuning import MAX_AER_CHANNEL_WIDTH
 
@@ -46,7 +46,7 @@ def standard_gates(
     for operation in _lowerable(operations):
         if (key := _matrix_key(operation, options)) is not None and key not in pieces:
             if (key, options) not in known:
-                known[key, options] = _piece_for(operation, options)
+                known[key, options] = _synthesize_operation(operation, options)
             pieces[key] = known[key, options]
             num_scratch = max(num_scratch, pieces[key].num_clbits)
         elif operation.name == "measure" and not operation.clbits:
@@ -70,8 +70,8 @@ def _lowerable(operations: Iterable[Op]) -> Iterator[Op]:
 def _matrix_key(operation: Op, options: SynthesisOptions) -> Hashable | None:
     """A cache key for an operation that is synthesised from its matrices; None for others."""
     if operation.name == "channel":
-        is_native = operation.is_unitary or len(operation.qubits) <= MAX_AER_CHANNEL_WIDTH
-        if options.native and is_native:
+        fits_aer = operation.is_unitary or len(operation.qubits) <= MAX_AER_CHANNEL_WIDTH
+        if options.allow_aer_instructions and fits_aer:
             return None
     elif operation.name != "controlled" or _is_left_to_qiskit(operation):
         return None
@@ -83,10 +83,10 @@ def _is_left_to_qiskit(controlled: Op) -> bool:
     return isinstance(controlled.controlled, MCXGate | MCPhaseGate) or bool(controlled.parameters)
 
 
-def _piece_for(operation: Op, options: SynthesisOptions) -> QuantumCircuit:
+def _synthesize_operation(operation: Op, options: SynthesisOptions) -> QuantumCircuit:
     if operation.kraus is None:
         return controlled_circuit(operation, options)
-    return piece_for(Specification.of(operation.kraus), options)
+    return synthesize_piece(Specification.of(operation.kraus), options)
 
 
 def _operations_of(piece: QuantumCircuit, clbits: ClassicalBits) -> list[Op]:

@@ -9,7 +9,7 @@ from qiskit_qso.algebra.matrices import Array, nearest_isometry
 from qiskit_qso.checks import qubits_for
 from qiskit_qso.errors import TooLargeError
 from qiskit_qso.synthesis.choice import SynthesisOptions
-from qiskit_qso.synthesis.pieces import piece_for
+from qiskit_qso.synthesis.pieces import synthesize_piece
 from qiskit_qso.synthesis.specification import Specification
 from qiskit_qso.tolerances import SYNTHESIS_ACCURACY
 from qiskit_qso.tuning import MAX_STAIRCASE_BOND
@@ -37,6 +37,6 @@ def staircase(isometry: Array, inputs: int, options: SynthesisOptions) -> Quantu
     circuit = QuantumCircuit(max(width, inputs))
     for qubit, site in enumerate(reversed(sites)):
         # Each isometry takes the bond to the new qubit, which is its lowest, and the next bond.
-        piece = piece_for(Specification(site[None].astype(complex), (len(site),)), options)
+        piece = synthesize_piece(Specification(site[None].astype(complex), (len(site),)), options)
         circuit.compose(piece, range(qubit, qubit + piece.num_qubits), inplace=True)
     return circuit

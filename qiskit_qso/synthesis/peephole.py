@@ -29,7 +29,7 @@ from qiskit_qso.tolerances import SYNTHESIS_ACCURACY, accuracy_per_step
 _Gates = tuple[BlockGate, ...]
 
 
-def consolidated(operations: Sequence[Op], repeats: int = 1) -> Sequence[Op]:
+def consolidate_blocks(operations: Sequence[Op], repeats: int = 1) -> Sequence[Op]:
     """Resynthesise two-qubit blocks, exactly enough for `repeats` runs. No Pauli rotation stays."""
     operations = without_inverse_pairs(without_pauli_rotations(operations))
     accuracy = accuracy_per_step(repeats * len(operations), SYNTHESIS_ACCURACY)
@@ -46,7 +46,7 @@ def consolidated(operations: Sequence[Op], repeats: int = 1) -> Sequence[Op]:
 
 
 def consolidated_cx_count(operations: Sequence[Op]) -> int:
-    """About the CX gates in `consolidated`, found without synthesising anything."""
+    """About the CX gates in `consolidate_blocks`, found without synthesising anything."""
     operations = without_pauli_rotations(operations)
     saved = (
         len(blocks) * (blocks[0].cx_count - least) for blocks, _, least in _reducible(operations)

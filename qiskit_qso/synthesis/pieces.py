@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from qiskit import QuantumCircuit
 
-from qiskit_qso.algebra.matrices import completed
+from qiskit_qso.algebra.matrices import complete_to_unitary
 from qiskit_qso.circuit.operations import Op
 from qiskit_qso.errors import TooLargeError
 from qiskit_qso.synthesis.channels.dilation import dilation_constructions
@@ -18,9 +18,9 @@ from qiskit_qso.synthesis.specification import Specification
 from qiskit_qso.tuning import MAX_AER_CHANNEL_WIDTH
 
 
-def piece_for(spec: Specification, options: SynthesisOptions) -> QuantumCircuit:
+def synthesize_piece(spec: Specification, options: SynthesisOptions) -> QuantumCircuit:
     """A checked circuit with the system on its first qubits, and ancillas that end reset."""
-    if options.native:
+    if options.allow_aer_instructions:
         return _as_instruction(spec)
     methods = (
         replacement_constructions,
@@ -29,7 +29,7 @@ def piece_for(spec: Specification, options: SynthesisOptions) -> QuantumCircuit:
         label_constructions,
         tree_constructions,
     )
-    structured = [offer for method in methods for offer in method(spec, options, piece_for)]
+    structured = [offer for method in methods for offer in method(spec, options, synthesize_piece)]
     return build_cheapest(
         [*structured, *dilation_constructions(spec), *fit_constructions(spec, options)],
         spec,
@@ -42,7 +42,9 @@ def _as_instruction(spec: Specification) -> QuantumCircuit:
     width, levels = spec.num_qubits, 2**spec.num_qubits
     if width > MAX_AER_CHANNEL_WIDTH and spec.num_ancillas:
         raise TooLargeError(f"a channel on {width} qubits is too wide for a simulator")
-    isometry = spec.isometry if spec.isometry.shape[1] == levels else completed(spec.isometry)
+    isometry = (
+        spec.isometry if spec.isometry.shape[1] == levels else complete_to_unitary(spec.isometry)
+    )
     kraus = isometry[:, :levels].reshape(-1, levels, levels)
     circuit = QuantumCircuit(width)
     operation = Op.from_kraus(kraus[kraus.any(axis=(1, 2))], tuple(range(width)))

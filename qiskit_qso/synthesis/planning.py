@@ -11,7 +11,7 @@ from functools import cache, partial
 from qiskit import QuantumCircuit
 
 from qiskit_qso.checks import qubits_for, require_bound
-from qiskit_qso.circuit.angles import assigned
+from qiskit_qso.circuit.angles import assign_parameters
 from qiskit_qso.circuit.operations import Op
 from qiskit_qso.cost.gates import two_qubit_gates
 from qiskit_qso.errors import TooLargeError, UnboundError
@@ -25,8 +25,8 @@ from qiskit_qso.synthesis.composition import join_pieces
 from qiskit_qso.synthesis.encodings import Encoding
 from qiskit_qso.synthesis.folding import require_worth_dilating
 from qiskit_qso.synthesis.gates import standard_gates
-from qiskit_qso.synthesis.peephole import consolidated
-from qiskit_qso.synthesis.pieces import piece_for
+from qiskit_qso.synthesis.peephole import consolidate_blocks
+from qiskit_qso.synthesis.pieces import synthesize_piece
 from qiskit_qso.synthesis.plan import Plan
 from qiskit_qso.synthesis.readout import Readout, readout_for
 from qiskit_qso.synthesis.specification import Specification
@@ -71,8 +71,8 @@ class Planner:
                 preparation = self._preparation(evolution, polish=polish)
                 for choice in evolution.schedule.choices:
                     step = steps[choice.index]
-                    gates = assigned(step.operations, choice.values)
-                    gates = consolidated(gates, evolution.steps) if polish else gates
+                    gates = assign_parameters(step.operations, choice.values)
+                    gates = consolidate_blocks(gates, evolution.steps) if polish else gates
                     pieces[choice] = standard_gates(
                         gates, step.num_qubits, self._options, None, known
                     )
@@ -140,7 +140,9 @@ class Planner:
             if encoding is None:
                 made[key] = self._preparation(evolution, polish=True), readout_for(outputs, options)
             else:
-                start = piece_for(encoding.preparation(_state_specification(evolution)), options)
+                start = synthesize_piece(
+                    encoding.preparation(_state_specification(evolution)), options
+                )
                 made[key] = start, readout_for(encoding.outputs(outputs), options)
         return made[key]
 
@@ -179,22 +181,22 @@ class Planner:
         self, step: Specification, repeats: int, options: SynthesisOptions
     ) -> QuantumCircuit:
         """Synthesise a step, and refuse it if a weak coupling that it omits would add up."""
-        gates = piece_for(step, options)
+        gates = synthesize_piece(step, options)
         accuracy = accuracy_per_step(repeats, SYNTHESIS_ACCURACY)
-        is_checked = self._options.native or accuracy == SYNTHESIS_ACCURACY
+        is_checked = self._options.allow_aer_instructions or accuracy == SYNTHESIS_ACCURACY
         if not is_checked and step.error(gates) > accuracy:
             raise TooLargeError(f"the step's circuit is not exact enough for {repeats:,} steps")
         return gates
 
     def _preparation(self, evolution: Evolution, *, polish: bool) -> QuantumCircuit:
         if not isinstance(evolution.state, PreparedState):
-            return piece_for(_state_specification(evolution), self._options)
+            return synthesize_piece(_state_specification(evolution), self._options)
         circuit = evolution.state.preparation
         spare = range(evolution.state.num_qubits, circuit.num_qubits)
         resets = [Op.reset(qubit) for qubit in spare]
         gates = [*circuit.operations, *resets]
         return standard_gates(
-            consolidated(gates) if polish else gates, circuit.num_qubits, self._options
+            consolidate_blocks(gates) if polish else gates, circuit.num_qubits, self._options
         )
 
     def _options_within_best(self, repeats: int, spent: int = 0) -> SynthesisOptions:

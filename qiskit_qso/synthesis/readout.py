@@ -17,7 +17,7 @@ from qiskit_qso.model.measurements import PauliMeasurement, Processed
 from qiskit_qso.model.outputs import Outputs
 from qiskit_qso.synthesis.choice import SynthesisOptions
 from qiskit_qso.synthesis.gates import standard_gates
-from qiskit_qso.synthesis.pieces import piece_for
+from qiskit_qso.synthesis.pieces import synthesize_piece
 from qiskit_qso.synthesis.specification import Specification
 from qiskit_qso.tolerances import ROUNDING_WEIGHT, SYNTHESIS_ACCURACY
 
@@ -58,7 +58,7 @@ def readout_for(outputs: Outputs, options: SynthesisOptions) -> Readout:
     measured = tuple(range(spec.num_qubits))
     if np.array_equal(spec.kraus[0], np.eye(outputs.dim)):
         return Readout(QuantumCircuit(), measured=measured, maps=(lottery,))
-    return Readout(piece_for(spec, options), measured=measured, maps=(lottery,))
+    return Readout(synthesize_piece(spec, options), measured=measured, maps=(lottery,))
 
 
 def _in_common_basis(outputs: Outputs, effects: Array) -> tuple[Specification, Array] | None:

@@ -12,7 +12,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 from scipy.linalg import cossin, schur
 
-from qiskit_qso.algebra.matrices import Array, completed, dagger
+from qiskit_qso.algebra.matrices import Array, complete_to_unitary, dagger
 from qiskit_qso.checks import qubits_for
 from qiskit_qso.synthesis.gate_writer import GateWriter
 from qiskit_qso.synthesis.multiplexers import write_diagonal, write_open_rotations, write_rotations
@@ -86,7 +86,9 @@ def cosine_sine_split(isometry: Array) -> tuple[Array, Array, Array]:
         entries = np.diagonal(squares, axis1=1, axis2=2)
         angles = np.arctan2(abs(entries[1]), abs(entries[0]))
         return np.eye(size), 2 * angles, frames * np.exp(1j * np.angle(entries))[:, None]
-    lefts, angles, rights = cossin(completed(squares.reshape(-1, size)), size, size, separate=True)
+    lefts, angles, rights = cossin(
+        complete_to_unitary(squares.reshape(-1, size)), size, size, separate=True
+    )
     return rights[0], 2 * angles, frames @ np.array(lefts)
 
 

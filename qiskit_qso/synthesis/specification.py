@@ -10,7 +10,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from qiskit_qso.algebra.kraus import minimal_kraus
-from qiskit_qso.algebra.matrices import Array, completed, dagger, nearest_isometry
+from qiskit_qso.algebra.matrices import Array, complete_to_unitary, dagger, nearest_isometry
 from qiskit_qso.checks import qubits_for, require_entries
 from qiskit_qso.synthesis.branching import kraus_of
 
@@ -68,7 +68,7 @@ class Specification:
         require_entries(2**self.num_ancillas * levels * columns, "the dilation")
         stacked = _pad(self.kraus, (2**self.num_ancillas, levels, columns)).reshape(-1, columns)
         if self.kraus.shape[1] > self.num_inputs < columns:
-            return completed(stacked[:, : self.num_inputs])[:, :columns]
+            return complete_to_unitary(stacked[:, : self.num_inputs])[:, :columns]
         spare = np.arange(self.num_inputs, columns)
         stacked[spare, spare] = 1
         return stacked

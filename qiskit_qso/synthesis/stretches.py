@@ -20,7 +20,7 @@ from qiskit_qso.model.channel import Channel
 from qiskit_qso.model.evolution import Evolution
 from qiskit_qso.model.products import unitary_channel
 from qiskit_qso.model.schedule import Choice
-from qiskit_qso.model.steps import bound, steps_held
+from qiskit_qso.model.steps import bind_step, steps_held
 from qiskit_qso.model.unbound_step import ReducedGenerator, UnboundStep
 from qiskit_qso.synthesis.encodings import Encoding, encodings_for
 from qiskit_qso.synthesis.folding import folded_specification
@@ -109,7 +109,7 @@ def lower_stretch(
 def _factors(step: Channel, choice: Choice, steps: int) -> Iterator[_Factor]:
     """One step at its values. Layers that do nothing on the reduced model are left out."""
     if not (unbound := choice.unbound_in(step)):
-        yield bound(step, choice.values, "dilating the step"), 1
+        yield bind_step(step, choice.values, "dilating the step"), 1
         return
     layers = step.layers if isinstance(step, UnboundStep) else None
     if layers is None or layers.error > accuracy_per_step(steps, SYNTHESIS_ACCURACY):

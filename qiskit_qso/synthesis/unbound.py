@@ -13,7 +13,7 @@ import numpy as np
 from qiskit.circuit import ParameterExpression
 from scipy.linalg import block_diag
 
-from qiskit_qso.algebra.matrices import Array, completed, dagger
+from qiskit_qso.algebra.matrices import Array, complete_to_unitary, dagger
 from qiskit_qso.checks import qubits_for
 from qiskit_qso.circuit.operations import Op
 from qiskit_qso.errors import UnboundError
@@ -36,7 +36,7 @@ def layered_gates(layers: Sequence[Array | Rotation], num_qubits: int) -> list[O
 
     for layer in layers:
         if not isinstance(layer, Rotation):
-            pending = _pad_with_identity(completed(layer), levels) @ pending
+            pending = _pad_with_identity(complete_to_unitary(layer), levels) @ pending
             continue
         if (key := layer.generator.tobytes()) not in spectra:
             spectra[key] = _spectrum(layer.generator, levels)

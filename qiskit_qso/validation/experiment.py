@@ -25,7 +25,7 @@ from qiskit_qso.model.channel import Channel, KrausChannel
 from qiskit_qso.model.circuit_channel import CircuitChannel
 from qiskit_qso.model.evolution import Evolution
 from qiskit_qso.model.states import PreparedState, PureState
-from qiskit_qso.model.steps import bound, circuits_of
+from qiskit_qso.model.steps import bind_step, circuits_of
 from qiskit_qso.validation.runnable import PASSIVE, noiseless_circuit
 
 
@@ -111,7 +111,7 @@ def experiment_of_evolution(run: Evolution, values: Mapping[Parameter, float]) -
         step = choice.step_of(run.model.step)
         angles = {p: value_of(choice.values.get(p, p), values) for p in step.parameters}
         if not isinstance(step, CircuitChannel):
-            step = _on_whole_qubits(bound(step, angles, "validating"), width)
+            step = _on_whole_qubits(bind_step(step, angles, "validating"), width)
         if (length := length + len(step.operations) * uses) > MAX_OPERATIONS:
             raise TooLargeError(f"it has over {MAX_OPERATIONS:,} operations")
         if step.operations:

@@ -53,7 +53,7 @@ def test_products_keep_their_phase(rng):
 @pytest.mark.parametrize("share", [0.002, 0.5])
 def test_transposing_sparse_and_dense_bits(share, rng):
     matrix = rng.random((150, 90)) < share
-    assert paulis.transposed(paulis.to_masks(matrix), 90) == paulis.to_masks(matrix.T.copy())
+    assert paulis.transpose_bits(paulis.to_masks(matrix), 90) == paulis.to_masks(matrix.T.copy())
 
 
 @pytest.mark.parametrize("case", range(20))
@@ -97,7 +97,7 @@ def test_a_stabilizer_group_keeps_its_signs(case, rng):
     state = Statevector(np.linalg.multi_dot([*projectors, rng.normal(size=2**WIDTH)]))
     group = PauliGroup(WIDTH, map(ours, strings))
     group.restrict(group.image(ours(flip)))
-    generators = paulis.lightened(group.stabilizers())
+    generators = paulis.lighten_generators(group.stabilizers())
     assert len(generators) == WIDTH - any(flip.anticommutes(string) for string in strings)
     for generator in generators:
         assert_close(string_matrix(generator, WIDTH) @ state.data, state.data)

@@ -15,7 +15,7 @@ from qiskit_qso.circuit.program import Program, origins_of
 from qiskit_qso.compiler.passes.interface import Candidate, Context
 from qiskit_qso.compiler.passes.small_space import checking_rng
 from qiskit_qso.finders.span.register import find_register_span, split_into_stretches
-from qiskit_qso.pauli.strings import bits, placed, support
+from qiskit_qso.pauli.strings import bits, place_string, support
 
 _MAX_REGISTER_QUBITS = 20
 """The most qubits of a register, whose state vectors are simulated."""
@@ -55,7 +55,7 @@ def reduce_controlled_register(program: Program, context: Context) -> Iterator[C
         assert stretch.control is not None
         operations.append(Op.from_kraus(unitary[None], (*reduced, place[stretch.control])))
         operations += [gate.on(place) for gate in stretch.outside]
-    strings = [placed(string, place) for string in program.strings]
+    strings = [place_string(string, place) for string in program.strings]
     narrow = replace(program, operations=operations, num_qubits=reduced.stop, strings=strings)
     easy = f"{len(register)} of its qubits stay in {span.dim} dimension(s)"
     yield Candidate.of(replace(narrow, origins=origins_of(program, outer)), easy_because=easy)

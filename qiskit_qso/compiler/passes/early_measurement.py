@@ -22,7 +22,7 @@ from qiskit_qso.compiler.passes.measurement import with_measurements
 from qiskit_qso.pauli.decomposition import PauliPhase
 from qiskit_qso.pauli.gates import as_operations, phase_gates
 from qiskit_qso.pauli.local_form import LocalGate, local_form
-from qiskit_qso.pauli.pruning import pruned
+from qiskit_qso.pauli.pruning import prune_program
 from qiskit_qso.pauli.stabilizers import independent_conditions
 from qiskit_qso.pauli.strings import hermitian, is_negative, letters, support
 from qiskit_qso.pauli.tableau import Tableau, inverse
@@ -72,7 +72,9 @@ def measure_controls_early(program: Program, context: Context) -> Iterator[Candi
     for qubit in readouts.keys() - done:
         operations += [*_turn(readouts[qubit]), Op.measure(qubit, readouts[qubit].bit)]
     if saves:
-        dynamic = pruned(replace(measured.program, operations=operations), context.propagator())
+        dynamic = prune_program(
+            replace(measured.program, operations=operations), context.propagator()
+        )
         yield measured.then(Candidate.of(dynamic))
 
 

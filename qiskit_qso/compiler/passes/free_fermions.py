@@ -21,7 +21,13 @@ from qiskit_qso.finders.fermions.mode_register import (
 )
 from qiskit_qso.finders.fermions.modes import Modes, modes_on_zeros
 from qiskit_qso.finders.fermions.preparation import prepare_gaussian_state
-from qiskit_qso.pauli.observables import Terms, expanded, factored, projector_terms, terms_of
+from qiskit_qso.pauli.observables import (
+    Terms,
+    expand_observables,
+    factor_observables,
+    projector_terms,
+    terms_of,
+)
 from qiskit_qso.pauli.strings import hermitian, is_negative, mask_of
 from qiskit_qso.pauli.tableau import Tableau
 from qiskit_qso.synthesis.peephole import consolidated_cx_count
@@ -124,7 +130,7 @@ def _on_mode_register(program: Program, head: Head, context: Context) -> Candida
         return None
     Meter("dense", context.budget).require(memory=64 * 4**width)
     gates = [*paired_state_gates(width), *register.gates(head.rotations)]
-    strings, observables = factored(list(map(register.observable, sums)))
+    strings, observables = factor_observables(list(map(register.observable, sums)))
     narrow = Program(gates, width, strings, observables)
     return Candidate.of(narrow, easy_because="free fermions")
 
@@ -136,7 +142,7 @@ def _sums_at_start(program: Program, head: Head) -> list[Terms]:
     """
     symmetries = Tableau(conserved_stabilizers(head.strings, program.num_qubits))
     rotations, sums = Tableau(head.strings), []
-    for observable in expanded(program, program.num_qubits):
+    for observable in expand_observables(program, program.num_qubits):
         terms: Terms = []
         for string, coefficient in terms_of(observable):
             x, z, _ = image = head.frame.image(string)

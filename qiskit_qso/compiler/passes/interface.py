@@ -119,7 +119,7 @@ class Context:
     @property
     def wants_fewest_qubits(self) -> bool:
         """Whether the result is for a simulator, and not for a device."""
-        return self.synthesis.native
+        return self.synthesis.allow_aer_instructions
 
     def shots_factor(self, program: Program) -> float:
         """Give how many times as many circuits as the user's a program takes to measure, or one.

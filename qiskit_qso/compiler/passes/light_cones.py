@@ -19,12 +19,12 @@ from scipy import sparse
 from qiskit_qso.circuit.program import ClassicalBits, Program
 from qiskit_qso.compiler.passes.interface import Candidate, Context
 from qiskit_qso.errors import TooLargeError
-from qiskit_qso.pauli.canonical import Incidence, canonical_names, renamed, signature
+from qiskit_qso.pauli.canonical import Incidence, canonical_names, rename_incidence, signature
 from qiskit_qso.pauli.local_form import LocalForm, commuting_runs, local_form
-from qiskit_qso.pauli.observables import SparseTerm, factored, sparse_term
-from qiskit_qso.pauli.pruning import pruned, without_idle_qubits
-from qiskit_qso.pauli.strings import bits, transposed
-from qiskit_qso.pauli.tapering import tapered
+from qiskit_qso.pauli.observables import SparseTerm, factor_observables, sparse_term
+from qiskit_qso.pauli.pruning import prune_program, without_idle_qubits
+from qiskit_qso.pauli.strings import bits, transpose_bits
+from qiskit_qso.pauli.tapering import taper_program
 from qiskit_qso.pauli.term_cones import Cones, term_cones
 from qiskit_qso.progress import with_progress
 
@@ -128,8 +128,8 @@ class _Splitter:
         self, program: Program, form: LocalForm, terms: _Terms, cones: Cones, context: Context
     ) -> None:
         self._program, self._gates, self._terms, self._context = program, form.gates, terms, context
-        self._cones = transposed(cones.gates, len(terms.labels))
-        self._widths = transposed(cones.qubits, len(terms.labels))
+        self._cones = transpose_bits(cones.gates, len(terms.labels))
+        self._widths = transpose_bits(cones.qubits, len(terms.labels))
         self._numbers: dict[Hashable, int] = defaultdict(count().__next__)
         self._signatures = cache(self._signature)
         self._operations = cache(lambda index: form.gates[index].operations())
@@ -158,9 +158,9 @@ class _Splitter:
         if not uses:
             return
         if program.num_qubits > most:
-            program = pruned(program, propagator := self._context.propagator())
+            program = prune_program(program, propagator := self._context.propagator())
             if program.num_qubits > most and program.is_static:
-                program = pruned(tapered(program, propagator), propagator)
+                program = prune_program(taper_program(program, propagator), propagator)
         if program.num_qubits <= most:
             yield program, uses, part.terms.bit_length() - 1
         elif part.terms.bit_count() > 1:
@@ -187,7 +187,7 @@ class _Splitter:
                 scaled = tuple((term, coefficient / norm) for term, coefficient in terms)
                 uses.append((observable, columns.setdefault(scaled, len(columns)), norm))
         labels, width = self._terms.labels, self._program.num_qubits
-        strings, observables = factored(
+        strings, observables = factor_observables(
             [
                 SparseObservable.from_sparse_list([(*labels[t], c) for t, c in each], width)
                 for each in columns
@@ -200,7 +200,7 @@ class _Splitter:
         )
         # Noise on a qubit outside the cone is traced out by pruning.
         has_more = program.num_qubits > part.qubits.bit_count()
-        return pruned(program, self._context.propagator()) if has_more else program, uses
+        return prune_program(program, self._context.propagator()) if has_more else program, uses
 
     def _cone(self, part: _Part) -> list[int]:
         return list(bits(reduce(or_, (self._cones[term] for term in bits(part.terms)))))
@@ -219,8 +219,8 @@ class _Splitter:
             label, qubits = self._terms.labels[term]
             terms[term] = number("term"), tuple(zip(qubits, map(number, label), strict=True))
         names = canonical_names([*gates, *terms.values()])
-        key = tuple(sorted(renamed(each, names) for each in [*gates, *terms.values()]))
-        return key, {renamed(incidence, names): term for term, incidence in terms.items()}
+        key = tuple(sorted(rename_incidence(each, names) for each in [*gates, *terms.values()]))
+        return key, {rename_incidence(incidence, names): term for term, incidence in terms.items()}
 
     def _signature(self, index: int) -> tuple[int, Sequence[Hashable]]:
         kind, roles = signature(self._gates[index])

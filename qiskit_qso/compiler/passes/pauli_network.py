@@ -14,7 +14,7 @@ from qiskit_qso.compiler.passes.reframing import GATES_PER_ROTATION, is_worth_re
 from qiskit_qso.cost.error import UNRUNNABLE, ExpectedError
 from qiskit_qso.cost.schedule import Span
 from qiskit_qso.pauli.decomposition import PauliPhase
-from qiskit_qso.pauli.pruning import pruned
+from qiskit_qso.pauli.pruning import prune_program
 from qiskit_qso.pauli.rotation_form import commute_cliffords_to_end, strings_of
 from qiskit_qso.pauli.strings import dependencies
 from qiskit_qso.pauli.tableau import CliffordGate
@@ -79,7 +79,7 @@ def resynthesize_pauli_network(program: Program, context: Context) -> Iterator[C
         for schedule in sorted(schedules, key=_cx_count):
             if found := network_gates(rotations, outputs, schedule):
                 laid_out = replace(program, operations=found[0], strings=found[1])
-                laid_out = pruned(laid_out, context.propagator())
+                laid_out = prune_program(laid_out, context.propagator())
                 if laid_out.num_qubits == width <= MAX_SEARCH_QUBITS:
                     laid_out = _with_fewer_settings(laid_out, moves, context)
                 yield Candidate.of(laid_out, fits_coupling=coupling is not None)

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 
 from qiskit_qso.circuit.program import Program
 from qiskit_qso.compiler.passes.interface import Candidate, Context
-from qiskit_qso.pauli.pruning import pruned
+from qiskit_qso.pauli.pruning import prune_program
 
 
 def prune(program: Program, context: Context) -> Iterator[Candidate]:
     """The program's own gates and qubits, less those that cannot change its outputs."""
-    if (smaller := pruned(program, context.propagator())) is not program:
+    if (smaller := prune_program(program, context.propagator())) is not program:
         yield Candidate.of(smaller, replaces=True)

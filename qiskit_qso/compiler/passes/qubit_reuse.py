@@ -22,7 +22,7 @@ from qiskit_qso.compiler.passes.interface import Candidate, Context
 from qiskit_qso.compiler.passes.measurement import with_measurements
 from qiskit_qso.cost.schedule import Span, finish_times
 from qiskit_qso.pauli.local_form import LocalForm, commuting_runs, local_form
-from qiskit_qso.pauli.strings import bits, from_masks, placed, support
+from qiskit_qso.pauli.strings import bits, from_masks, place_string, support
 from qiskit_qso.synthesis.gates import standard_gates
 
 _RESTARTS, _RESTART_WORK = 60, 3e7
@@ -51,7 +51,7 @@ def reuse_qubits(program: Program, context: Context) -> Iterator[Candidate]:
     gates = [op for index in order for op in form.gates[index].operations()]
     operations, places, width = _allocated(gates, observed, most)
     if width < program.num_qubits:
-        strings = [placed(string, places) for string in strings]
+        strings = [place_string(string, places) for string in strings]
         narrow = replace(
             program, operations=operations, num_qubits=width, strings=strings, origins=()
         )

@@ -14,7 +14,7 @@ from qiskit_qso.circuit.program import ClassicalBits, Program
 from qiskit_qso.circuit.reader import read_operations
 from qiskit_qso.circuit.size import unrolled_length
 from qiskit_qso.limits import MAX_OPERATIONS
-from qiskit_qso.pauli.observables import factored
+from qiskit_qso.pauli.observables import factor_observables
 
 
 def read_program(
@@ -44,7 +44,7 @@ def read_program(
     operations = without_idle_barriers(read) if barriers else read
     width = circuit.num_qubits
     if observables is not None:
-        strings, sums = factored(observables)
+        strings, sums = factor_observables(observables)
         return Program(operations, width, strings, sums, ClassicalBits.of(circuit, 0), range(width))
     clbits = ClassicalBits.of(circuit, circuit.num_clbits if num_outputs is None else num_outputs)
     return Program(operations, width, clbits=clbits, origins=range(width))

@@ -25,7 +25,7 @@ from qiskit_qso.model.pauli_outputs import PauliOutputs
 from qiskit_qso.model.qso_model import QSOModel
 from qiskit_qso.model.states import PreparedState
 from qiskit_qso.model.tails import after_tail
-from qiskit_qso.pauli.observables import expanded, projector_terms
+from qiskit_qso.pauli.observables import expand_observables, projector_terms
 from qiskit_qso.reduction.chain import METHODS, Chain
 from qiskit_qso.reduction.result import Reduction
 from qiskit_qso.reduction.runs import evolutions_by_stage
@@ -111,7 +111,7 @@ def _model_of(program: Program, repetition: Repetition, context: Context) -> QSO
     else:
         if projector_terms(tail) > context.budget.pauli_work:
             raise TooLargeError("the projectors expand to too many strings to reduce the step")
-        outputs = PauliOutputs(expanded(tail, tail.num_qubits))
+        outputs = PauliOutputs(expand_observables(tail, tail.num_qubits))
     start = PreparedState(channel(repetition.preparation))
     return QSOModel(channel(repetition.step), start, after_tail(outputs, channel(tail.operations)))
 
@@ -121,7 +121,7 @@ def _best_plan(
 ) -> Plan | None:
     evolutions = evolutions_by_stage(reduction, 0, steps)
     planner = Planner(replace(options, fit=options.fit and bool(reduction.stages)))
-    for evolution in evolutions[:0:-1] if not options.native else ():
+    for evolution in evolutions[:0:-1] if not options.allow_aer_instructions else ():
         planner.try_gates(evolution)
     if reduction.converged and _could_be_read_out(reduction.model, options.limit, context):
         planner.try_matrices(evolutions[-1], None, keep_basis=False)

@@ -19,10 +19,10 @@ from qiskit_qso.compiler.passes.interface import Candidate, Context
 from qiskit_qso.cost.settings import settings
 from qiskit_qso.finders.subspace import Rotation
 from qiskit_qso.model.outputs import Outputs, TabulatedOutputs
-from qiskit_qso.pauli.observables import factored
+from qiskit_qso.pauli.observables import factor_observables
 from qiskit_qso.pauli.pruning import all_zeros
 from qiskit_qso.synthesis.encodings import encodings_for
-from qiskit_qso.synthesis.pieces import piece_for
+from qiskit_qso.synthesis.pieces import synthesize_piece
 from qiskit_qso.synthesis.readout import readout_for
 from qiskit_qso.synthesis.specification import Specification
 from qiskit_qso.synthesis.unbound import layered_gates
@@ -73,7 +73,7 @@ def observe_in_space(
         if settings(turned) < settings(sums):
             layers, sums = [*layers, turn], turned
     gates, width = _write_gates(layers, (dim,), context)
-    return _easy_candidate(Program(gates, width, *factored(sums)), dim)
+    return _easy_candidate(Program(gates, width, *factor_observables(sums)), dim)
 
 
 def sample_in_space(layers: Sequence[Array | Rotation], dim: int, context: Context) -> Candidate:
@@ -106,7 +106,7 @@ def _write_gates(
         return layered_gates(layers, width), width
     state = reduce(lambda earlier, later: later @ earlier, cast(Sequence[Array], layers))
     spec = Specification.of(state[None], block_dims)
-    return read_operations(piece_for(spec, replace(context.synthesis, dynamic=False))), width
+    return read_operations(synthesize_piece(spec, replace(context.synthesis, dynamic=False))), width
 
 
 def _without_rounding(matrices: Array) -> Outputs:

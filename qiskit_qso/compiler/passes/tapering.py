@@ -8,8 +8,8 @@ from qiskit_qso.circuit.program import Program
 from qiskit_qso.compiler.passes.interface import Candidate, Context
 from qiskit_qso.compiler.passes.reframing import is_worth_reframing
 from qiskit_qso.pauli.propagation import Propagator
-from qiskit_qso.pauli.pruning import keeps_stabilizers, pruned
-from qiskit_qso.pauli.tapering import tapered
+from qiskit_qso.pauli.pruning import keeps_stabilizers, prune_program
+from qiskit_qso.pauli.tapering import taper_program
 
 _SHORT = 1500
 """Up to this many operations, a single symmetry is worth the change of frame."""
@@ -28,7 +28,7 @@ def taper(program: Program, context: Context) -> Iterator[Candidate]:
         return
     size = None
     for _ in range(_ROUNDS):
-        program = pruned(unpruned := tapered(program, propagator), propagator)
+        program = prune_program(unpruned := taper_program(program, propagator), propagator)
         if size is not None and size <= (program.num_qubits, program.cx_total):
             return
         size = program.num_qubits, program.cx_total

@@ -35,7 +35,7 @@ from qiskit_qso.pauli.local_form import LocalGate
 from qiskit_qso.pauli.observables import Terms
 from qiskit_qso.pauli.propagation import Propagator
 from qiskit_qso.pauli.rotation_form import expand_phase
-from qiskit_qso.pauli.strings import pairs_on, placed
+from qiskit_qso.pauli.strings import pairs_on, place_string
 from qiskit_qso.tolerances import MAX_RUN_TRACE_LOSS
 from qiskit_qso.tuning import (
     LAYER_SUPPORT_EXTRA,
@@ -128,7 +128,9 @@ def _assign_conserving_layers(gates: Sequence[LocalGate]) -> list[int]:
     used = [
         pairs_on(gate.qubits)
         if gate.phases is None
-        else [placed(string, gate.qubits) for phase in gate.phases for string in phase.strings]
+        else [
+            place_string(string, gate.qubits) for phase in gate.phases for string in phase.strings
+        ]
         for gate in gates
     ]
     order, latest = Layering.for_gates(used), dict[int, int]()
@@ -154,7 +156,7 @@ def _add_unbound_gate(layer: _MixedLayer, gate: LocalGate) -> None:
     (phase,) = gate.phases or ()
     if len(phase.strings) > MAX_UNBOUND_STRINGS:
         raise UnboundError(f"a gate with {len(phase.strings) - 1} controls has an unbound angle")
-    for string, share in expand_phase([placed(each, gate.qubits) for each in phase.strings]):
+    for string, share in expand_phase([place_string(each, gate.qubits) for each in phase.strings]):
         for parameter, factor in split_angle(phase.angle):
             if parameter is None:
                 layer.gates += phase_gates(PauliPhase((string,), share * factor, None))

@@ -20,7 +20,7 @@ from qiskit_qso.pauli.strings import (
     from_letters,
     hermitian,
     kernel,
-    lightened,
+    lighten_generators,
     multiply,
     support,
     weight,
@@ -78,7 +78,7 @@ def embeddings(
     """
     forward = _forward(frame)
     conserved = conserved_stabilizers(modes.edges, len(frame.qubits))
-    symmetries = lightened(list(map(forward, conserved)))
+    symmetries = lighten_generators(list(map(forward, conserved)))
     moved = modes.mapped(forward)
     paths = [_lightest_path(moved, members, symmetries, couplings) for members in modes.components]
     tapered = list(map(_without_one_end, paths))
@@ -163,7 +163,7 @@ def _embed(
     lines: Sequence[Line], symmetries: Sequence[PauliString], num_qubits: int
 ) -> LineEmbedding:
     pairs = [string for line in lines for string in line.pairs]
-    singles = lightened(kernel(symmetries, map(Tableau(pairs).anticommuting, symmetries)))
+    singles = lighten_generators(kernel(symmetries, map(Tableau(pairs).anticommuting, symmetries)))
     places = _places([*pairs[1::2], *singles], num_qubits)
     gates = [(op.name, op.qubits) for op in clifford_gates(pairs, singles, places)]
     bounds = pairwise([0, *accumulate(len(line.links) // 2 for line in lines)])

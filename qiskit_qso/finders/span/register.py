@@ -13,7 +13,13 @@ from functools import partial
 import numpy as np
 from scipy.linalg import block_diag
 
-from qiskit_qso.algebra.matrices import Array, Rng, completed, nearest_isometry, random_complex
+from qiskit_qso.algebra.matrices import (
+    Array,
+    Rng,
+    complete_to_unitary,
+    nearest_isometry,
+    random_complex,
+)
 from qiskit_qso.budget import Budget, Meter
 from qiskit_qso.checks import qubits_for
 from qiskit_qso.circuit.operations import Op, localized
@@ -184,7 +190,7 @@ def _complete_unitary(isometry: Array, width: int) -> Array:
     levels, (_, outputs, _, inputs) = 2**width, isometry.shape
     padded = np.pad(isometry, [(0, 0), (0, levels - outputs), (0, 0), (0, 0)])
     if max(abs(padded[0, :, 1]).max(), abs(padded[1, :, 0]).max()) <= DEFAULT_TOL:
-        return block_diag(*(completed(nearest_isometry(padded[c, :, c])) for c in (0, 1)))
-    unitary = completed(nearest_isometry(padded.reshape(2 * levels, -1)))
+        return block_diag(*(complete_to_unitary(nearest_isometry(padded[c, :, c])) for c in (0, 1)))
+    unitary = complete_to_unitary(nearest_isometry(padded.reshape(2 * levels, -1)))
     used = [control * levels + level for control in (0, 1) for level in range(inputs)]
     return unitary[:, np.argsort([*used, *sorted(set(range(2 * levels)) - set(used))])]
