@@ -72,7 +72,7 @@ class BlockChannel(Channel):
     """A map between diagonal blocks. It ignores its input's other entries, and leaves them zero."""
 
     def __init__(self, block_dims: Sequence[int], links: Sequence[Link]) -> None:
-        self._block_dims = tuple(block_dims)
+        self.block_dims = tuple(block_dims)
         self.dims = (sum(block_dims),)
         self.links = [link for link in links if link.kraus.size]
 
@@ -102,10 +102,6 @@ class BlockChannel(Channel):
         return cls(block_dims, links)
 
     @property
-    def block_dims(self) -> tuple[int, ...]:
-        return self._block_dims
-
-    @property
     def work(self) -> float:
         return sum(link.kraus.size * (link.target.dim + link.source.dim) for link in self.links)
 
@@ -123,7 +119,7 @@ class BlockChannel(Channel):
         return result
 
     def trace_preserving(self) -> BlockChannel:
-        """The same channel with K ↦ K (Σ K†K)^(−1/2), which mends a small error in the trace."""
+        """Mend a small error in the trace, by K ↦ K (Σ K†K)^(−1/2)."""
         effect, links = self.adjoint(np.eye(self.dim)), []
         for link in self.links:
             values, vectors = np.linalg.eigh(effect[link.source.entries])

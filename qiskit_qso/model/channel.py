@@ -4,20 +4,16 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 from math import prod
 
 import numpy as np
 from qiskit.circuit import Parameter
 
 from qiskit_qso.algebra.matrices import Array, dagger
-from qiskit_qso.checks import Flaw
+from qiskit_qso.checks import Unphysicality
 from qiskit_qso.model.generators import Factorization, Segment
-
-PASS_WORK = 100
-"""One pass over an array in memory takes about as long, an entry, as this many multiplications."""
-
-_BATCH_ENTRIES = 2**20
-"""Kraus operators are applied in batches of this many numbers: one BLAS call, little memory."""
+from qiskit_qso.tuning import KRAUS_BATCH_ENTRIES
 
 
 class Channel(ABC):
@@ -30,7 +26,7 @@ class Channel(ABC):
     """
 
     dims: tuple[int, ...]
-    flaw = Flaw()
+    flaw = Unphysicality()
     factorization: Factorization
 
     @property
@@ -38,7 +34,7 @@ class Channel(ABC):
         """The size of the matrices."""
         return prod(self.dims)
 
-    @property
+    @cached_property
     def block_dims(self) -> tuple[int, ...]:
         """The blocks of the algebra that the map lives on, largest first."""
         return (self.dim,)
@@ -48,7 +44,7 @@ class Channel(ABC):
         """The dimension of that algebra."""
         return sum(dim**2 for dim in self.block_dims)
 
-    @property
+    @cached_property
     def parameters(self) -> frozenset[Parameter]:
         """What is still unbound in it."""
         return frozenset()
@@ -78,7 +74,7 @@ class Channel(ABC):
 class KrausChannel(Channel):
     """ρ ↦ Σ K ρ K†."""
 
-    def __init__(self, kraus: Array, dims: tuple[int, ...], flaw: Flaw) -> None:
+    def __init__(self, kraus: Array, dims: tuple[int, ...], flaw: Unphysicality) -> None:
         self.kraus, self.dims, self.flaw = kraus, dims, flaw
 
     @property
@@ -103,5 +99,5 @@ class KrausChannel(Channel):
         return self.kraus
 
     def _batches(self) -> list[Array]:
-        size = max(1, _BATCH_ENTRIES // self.dim**2)
+        size = max(1, KRAUS_BATCH_ENTRIES // self.dim**2)
         return np.split(self.kraus, range(size, len(self.kraus), size))

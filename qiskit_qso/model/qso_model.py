@@ -12,7 +12,7 @@ from qiskit_aer.noise import NoiseModel
 
 from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.checks import (
-    Flaw,
+    Unphysicality,
     describe_dim,
     qubits_for,
     require_bound,
@@ -27,10 +27,8 @@ from qiskit_qso.model.dynamics import read_dynamics
 from qiskit_qso.model.observables import read_outputs
 from qiskit_qso.model.schedule import Choice, Schedule, read_schedule
 from qiskit_qso.model.states import PreparedState, PureState, State, read_states
-from qiskit_qso.model.steps import bound, circuits_of, members, steps_held
-
-_DENSE_DIM = 256
-"""Above this size, a unitary circuit is simulated on vectors."""
+from qiskit_qso.model.steps import bind_step, circuits_of, members, steps_held
+from qiskit_qso.tuning import MAX_DENSITY_SIMULATION_DIM
 
 
 class QSOModel:
@@ -95,7 +93,7 @@ class QSOModel:
         return self.step.algebra_dim
 
     @property
-    def flaw(self) -> Flaw:
+    def flaw(self) -> Unphysicality:
         """The largest distance of any input from being physical."""
         return max([self.step.flaw, *(state.flaw for state in self.states or ())])
 
@@ -135,7 +133,7 @@ class QSOModel:
 
         @lru_cache(steps_held(self.dim))
         def step_for(choice: Choice) -> Channel:
-            return bound(choice.step_of(self.step), choice.values, "simulating")
+            return bind_step(choice.step_of(self.step), choice.values, "simulating")
 
         values = np.empty((len(states), times, self.outputs.count), complex)
         for trajectory, state in zip(values, states, strict=True):
@@ -152,12 +150,9 @@ class QSOModel:
             isinstance(state, PreparedState) and state.preparation.is_unitary
         )
         circuits = circuits_of(self.step)
-        if (
-            is_pure
-            and self.dim > _DENSE_DIM
-            and circuits
-            and all(circuits[choice.index].is_unitary for choice in schedule.choices)
-        ):
+        is_large = self.dim > MAX_DENSITY_SIMULATION_DIM
+        is_unitary = circuits and all(circuits[each.index].is_unitary for each in schedule.choices)
+        if is_pure and is_large and is_unitary:
 
             @lru_cache(steps_held(1))
             def on_vectors(choice: Choice) -> VectorCircuit:

@@ -5,21 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 
 import numpy as np
-from qiskit.circuit import Parameter
 
 from qiskit_qso.algebra.matrices import Array, Rng
 from qiskit_qso.checks import require_bound
-from qiskit_qso.circuit.angles import Values, assigned, value_of
+from qiskit_qso.circuit.angles import Values, assign_parameters, value_of
 from qiskit_qso.errors import QSOError
 from qiskit_qso.limits import MAX_ENTRIES
 from qiskit_qso.model.channel import Channel
 from qiskit_qso.model.circuit_channel import CircuitChannel
-
-CHECKED_ANGLES = 3
-"""Sets of fresh angles at which a reduction is checked: at one, a defect may be small by chance."""
-
-_BOUND_STEPS_HELD = 16
-"""Steps that are kept with their values put in, for a sequence that uses them again."""
+from qiskit_qso.tuning import BOUND_STEPS_HELD
 
 
 class StepSet(Channel):
@@ -28,15 +22,9 @@ class StepSet(Channel):
     def __init__(self, named: Mapping[str, Channel]) -> None:
         self.named = dict(named)
         self.dims = max((step.dims for step in named.values()), key=len)
+        self.block_dims = next(iter(named.values())).block_dims
+        self.parameters = frozenset().union(*(step.parameters for step in named.values()))
         self.flaw = max(step.flaw for step in named.values())
-
-    @property
-    def block_dims(self) -> tuple[int, ...]:
-        return members(self)[0].block_dims
-
-    @property
-    def parameters(self) -> frozenset[Parameter]:
-        return frozenset().union(*(step.parameters for step in members(self)))
 
     @property
     def work(self) -> float:
@@ -55,7 +43,7 @@ def members(dynamics: Channel) -> list[Channel]:
 
 
 def with_members(dynamics: Channel, steps: Iterable[Channel]) -> Channel:
-    """Other steps, under the names that these have."""
+    """Replace each step of some dynamics by another, which takes its name."""
     if isinstance(dynamics, StepSet):
         return StepSet(dict(zip(dynamics.named, steps, strict=True)))
     (step,) = steps
@@ -75,15 +63,15 @@ def is_fixed(dynamics: Channel) -> bool:
 
 def steps_held(dim: int) -> int:
     """How many bound steps to keep, each of which may come to hold a matrix of this size."""
-    return max(1, min(_BOUND_STEPS_HELD, MAX_ENTRIES // dim**2))
+    return max(1, min(BOUND_STEPS_HELD, MAX_ENTRIES // dim**2))
 
 
-def bound(step: Channel, values: Values, purpose: str) -> Channel:
+def bind_step(step: Channel, values: Values, purpose: str) -> Channel:
     """A step with numbers for all its parameters."""
     if not step.parameters:
         return step
     if isinstance(step, CircuitChannel):
-        step = CircuitChannel(assigned(step.operations, values), step.num_qubits)
+        step = CircuitChannel(assign_parameters(step.operations, values), step.num_qubits)
         require_bound(step.parameters, purpose)
         return step
     angles = [value_of(each.variable, values) for each in step.factorization.generators]

@@ -15,9 +15,11 @@ from qiskit_qso.circuit.operations import PAULI_ROTATION, STANDARD, Op
 from qiskit_qso.circuit.program import PauliString
 from qiskit_qso.circuit.rotations import ROTATION_AXES
 from qiskit_qso.errors import QSOError
-from qiskit_qso.pauli.channels import WIDEST_CHANNEL, PauliExpansion
+from qiskit_qso.pauli.channels import PauliExpansion
 from qiskit_qso.pauli.frame import CliffordFrame, LocalClifford
-from qiskit_qso.pauli.strings import from_letters, placed
+from qiskit_qso.pauli.strings import from_letters, place_string
+from qiskit_qso.tolerances import ROUNDING_PER_QUARTER_TURN
+from qiskit_qso.tuning import MAX_EXPANDED_CHANNEL_WIDTH
 
 X, Y, Z = (1, 0, 0), (1, 1, 1), (0, 1, 0)
 
@@ -131,7 +133,7 @@ class Decomposer:
         quarters = round(float(angle) / (pi / 2))
         error = abs(float(angle) - quarters * pi / 2)
         # Past a few turns, the subtraction itself is less exact than the threshold.
-        if error + 2e-16 * abs(quarters) > self.zero:
+        if error + ROUNDING_PER_QUARTER_TURN * abs(quarters) > self.zero:
             return PauliPhase(strings, float(angle), None)
         self.rounded = max(self.rounded, error)
         return PauliPhase(strings, quarters % 4 * pi / 2, quarters % 4)
@@ -148,16 +150,16 @@ class Decomposer:
         if kraus is not None:
             if kraus.shape == (1, 2, 2):
                 return Decomposition(self._phases(self._matrix_terms(kraus[0])))
-            if width > WIDEST_CHANNEL:
+            if width > MAX_EXPANDED_CHANNEL_WIDTH:
                 return Decomposition()
             channel = PauliExpansion(kraus, self.zero)
             self.rounded = max(self.rounded, channel.rounded)
             return Decomposition(channel=channel)
         if isinstance(operation.controlled or STANDARD[operation.name], ControlledGate):
-            return self._controlled(operation.instruction)
+            return self._decompose_controlled(operation.instruction)
         return Decomposition(self._phases(self._terms(operation.name, operation.params)))
 
-    def _controlled(self, gate: ControlledGate) -> Decomposition:
+    def _decompose_controlled(self, gate: ControlledGate) -> Decomposition:
         count, inner = gate.num_ctrl_qubits, gate.base_gate
         targets = tuple(range(count, gate.num_qubits))
         controls = tuple((0, 1 << q, 0 if gate.ctrl_state >> q & 1 else 2) for q in range(count))
@@ -169,7 +171,7 @@ class Decomposer:
         else:
             base = Op(inner.name, targets, tuple(gate.params[:3]))
             terms = [*self._terms(base.name, base.params), *(((), a) for a in gate.params[3:])]
-        terms = _placed(terms, targets)
+        terms = _place_terms(terms, targets)
         controlled = [((*controls, *strings), angle) for strings, angle in terms]
         if inner.name == "swap":
             # The outer two of its three CX gates cancel by themselves.
@@ -202,11 +204,11 @@ class Decomposer:
         terms: list[_RawPhase] = []
         for instruction in definition.data:
             qubits = [definition.find_bit(qubit).index for qubit in instruction.qubits]
-            terms += _placed(self._terms(instruction.name, instruction.params), qubits)
+            terms += _place_terms(self._terms(instruction.name, instruction.params), qubits)
         return [*terms, ((), definition.global_phase)]
 
     def _euler_terms(self, theta: Any, phi: Any, lam: Any) -> list[_RawPhase]:
-        """Where the middle rotation is none or a half turn, the outer two merge."""
+        """Decompose a U gate. If the middle rotation is none or a half turn, the others merge."""
         middle = self._terms("ry", [theta])
         quarters = self.phase((), theta).quarters
         if quarters == 0:
@@ -231,7 +233,8 @@ def _with_tableau(decomposition: Decomposition, width: int) -> Decomposition:
     return decomposition._replace(clifford=frame.as_local(), inverse=inverse.as_local())
 
 
-def _placed(terms: list[_RawPhase], qubits: Sequence[int]) -> list[_RawPhase]:
+def _place_terms(terms: list[_RawPhase], qubits: Sequence[int]) -> list[_RawPhase]:
     return [
-        (tuple(placed(string, qubits) for string in strings), angle) for strings, angle in terms
+        (tuple(place_string(string, qubits) for string in strings), angle)
+        for strings, angle in terms
     ]

@@ -62,10 +62,8 @@ class CliffordFrame:
         """Follow U by a sign flip where two commuting strings on `qubits` are both −1."""
         factors = self.image(second, qubits), self.image(first, qubits)
         for side, bit in _factors(first[0] | second[0], first[1] | second[1]):
-            images, hits = (
-                self.xs if side else self.zs,
-                (first[side] >> bit & 1, second[side] >> bit & 1),
-            )
+            images = self.xs if side else self.zs
+            hits = first[side] >> bit & 1, second[side] >> bit & 1
             images[qubits[bit]] = controlled_image(images[qubits[bit]], hits, factors)
 
     def _product(self, factors: _Factors, phase: int, qubits: Sequence[int]) -> PauliString:
@@ -81,7 +79,7 @@ class CliffordFrame:
 def controlled_image(
     image: PauliString, hits: tuple[int, int], factors: tuple[PauliString, PauliString]
 ) -> PauliString:
-    """Under a controlled flip, a string that anticommutes with one side picks up the other."""
+    """Conjugate by a controlled flip: a string that anticommutes with one side gains the other."""
     if hits[0]:
         image = multiply(image, factors[0], 2 * hits[1])
     return multiply(image, factors[1]) if hits[1] else image

@@ -17,16 +17,14 @@ from qiskit.circuit import ParameterExpression
 from qiskit_qso.circuit.angles import linear_form
 from qiskit_qso.circuit.program import PauliString
 from qiskit_qso.pauli.tableau import Tableau
+from qiskit_qso.tolerances import MAX_UNWRAPPED_ANGLE
 
 Multiple = tuple[ParameterExpression | None, float]
 """A parameter, or a whole expression, and its factor. None stands for the number one."""
 
-_MAX_UNWRAPPED_ANGLE = 100.0
-"""A larger angle loses its whole turns, since sums and multiples of it would lose digits."""
-
 
 class Layering:
-    """The layers of the gates that have been placed so far. Its length is their number."""
+    """The layers of the gates that have been placed so far."""
 
     def __init__(self, table: Tableau, bits: dict[tuple[int, int], int]) -> None:
         self._table, self._bits = table, bits
@@ -38,9 +36,6 @@ class Layering:
         """Return an empty layering in which these gates can be placed."""
         distinct = {string[:2]: string for gate in gates for string in gate}
         return cls(Tableau(list(distinct.values())), {key: at for at, key in enumerate(distinct)})
-
-    def __len__(self) -> int:
-        return len(self._layers)
 
     def earliest(self, gate: Iterable[PauliString], start: int = 0) -> int:
         """Return the first layer, from `start` on, that a further gate can be commuted back to."""
@@ -82,7 +77,7 @@ def split_angle(angle: Any) -> Sequence[Multiple]:
 
 
 def _drop_whole_turns(angle: float) -> float:
-    return angle if abs(angle) <= _MAX_UNWRAPPED_ANGLE else atan2(sin(angle), cos(angle))
+    return angle if abs(angle) <= MAX_UNWRAPPED_ANGLE else atan2(sin(angle), cos(angle))
 
 
 @lru_cache(4096)

@@ -16,7 +16,7 @@ from qiskit_qso.circuit.rotations import pauli_rotation
 from qiskit_qso.pauli.decomposition import Decomposer, Decomposition, PauliPhase
 from qiskit_qso.pauli.gates import phase_gates
 from qiskit_qso.pauli.lifting import with_rotations_lifted
-from qiskit_qso.pauli.one_qubit import FRAMES, GATES_OF, followed
+from qiskit_qso.pauli.one_qubit import FRAMES, GATES_OF, follow_by_gate
 from qiskit_qso.pauli.propagation import Propagator
 from qiskit_qso.pauli.strings import bits, is_negative, letters, multiply, support
 
@@ -72,18 +72,9 @@ class LocalForm:
 
 
 def local_form(
-    operations: Sequence[Op],
-    num_qubits: int,
-    propagator: Propagator,
-    *,
-    renew: bool = False,
-    keep_controls: bool = False,
+    operations: Sequence[Op], num_qubits: int, propagator: Propagator, *, renew: bool = False
 ) -> LocalForm:
-    """The local form of some operations.
-
-    With `renew`, a reset is left out for a fresh qubit. With `keep_controls`, Cliffords pass only
-    rotations, so that controls stay in the computational basis.
-    """
+    """Bring operations into local form. With `renew`, a fresh qubit replaces each reset."""
     walk = _Walk(propagator.decomposer, num_qubits)
     wires, is_renumbered = list(range(num_qubits)), False
     for operation in with_rotations_lifted(operations, propagator):
@@ -94,11 +85,7 @@ def local_form(
             wires[operation.qubits[0]], is_renumbered = len(walk.frames), True
             walk.frames.append(0)
         else:
-            operation = operation.on(wires) if is_renumbered else operation
-            phases = propagator.decomposer.of(operation).phases if keep_controls else None
-            if any(len(phase.strings) > 1 for phase in phases or ()):
-                walk.flush(operation.qubits)
-            walk.add(operation)
+            walk.add(operation.on(wires) if is_renumbered else operation)
     return LocalForm(walk.gates, walk.frames, wires)
 
 
@@ -127,10 +114,10 @@ class _Walk:
         if len(qubits) == 1 and parts.clifford is not None:
             key = self.frames[qubits[0]], id(parts)
             if key not in self._products:
-                self._products[key] = followed(key[0], parts.clifford)
+                self._products[key] = follow_by_gate(key[0], parts.clifford)
             self.frames[qubits[0]] = self._products[key]
         elif parts.phases is None or sum(map(_is_entangling, parts.phases)) > 1:
-            self.flush(qubits)
+            self._flush(qubits)
             axes = _axes(parts.phases, len(qubits))
             self.gates.append(LocalGate(qubits, axes, parts.phases, operation))
         elif len(qubits) == 1 and len(parts.phases) > 1:
@@ -155,7 +142,7 @@ class _Walk:
         original = operation if is_unchanged else None
         self.gates.append(LocalGate(operation.qubits, axes, phases, original))
 
-    def flush(self, qubits: Iterable[int]) -> None:
+    def _flush(self, qubits: Iterable[int]) -> None:
         """Write out the Cliffords that wait on some qubits."""
         for qubit in qubits:
             for name in GATES_OF[self.frames[qubit]]:
@@ -166,7 +153,7 @@ class _Walk:
 
 
 def _gates_of(phase: PauliPhase, qubits: Sequence[int] | None = None) -> list[Op]:
-    """A rotation stays one operation, even where it is a Clifford."""
+    """Write a phase as gates. A rotation stays one operation, even where it is a Clifford."""
     if len(phase.strings) > 1:
         return phase_gates(phase)
     (string,) = phase.strings

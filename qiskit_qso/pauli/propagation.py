@@ -2,22 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import wraps
+from typing import TypeVar
+from weakref import WeakKeyDictionary
 
-from qiskit_qso.budget import Meter
+from qiskit_qso.budget import Budget, Meter
 from qiskit_qso.circuit.operations import Op
-from qiskit_qso.circuit.program import PauliString
+from qiskit_qso.circuit.program import PauliString, Program
 from qiskit_qso.pauli.decomposition import Decomposer
 from qiskit_qso.pauli.frame import CliffordFrame
 from qiskit_qso.pauli.group import PauliGroup
 from qiskit_qso.pauli.strings import weight
-
-_BATCH = 256
-"""Operations between two visits to the meter."""
-
-_PRODUCTS_PER_VISIT = 4
-"""Products of strings that take as long as a gate's visit."""
+from qiskit_qso.tuning import METERED_BATCH, STRING_PRODUCTS_PER_VISIT
 
 
 @dataclass(frozen=True)
@@ -27,6 +25,11 @@ class Propagator:
     decomposer: Decomposer
     meter: Meter
 
+    @classmethod
+    def unmetered(cls, decomposer: Decomposer) -> Propagator:
+        """Make a propagator for work that must be done, whatever it costs."""
+        return cls(decomposer, Meter("pauli", Budget(pauli_work=float("inf"))))
+
     def frame(self, num_qubits: int) -> CliffordFrame:
         """The identity, if the budget has room for its tableau."""
         self.meter.require(memory=num_qubits**2 / 8)
@@ -34,7 +37,9 @@ class Propagator:
 
     def group(self, num_qubits: int, generators: Sequence[PauliString]) -> PauliGroup:
         """The group of some strings. Wide ones are much work, so each is charged as it joins."""
-        self.meter.require(sum(map(weight, generators)) / _PRODUCTS_PER_VISIT, num_qubits**2 / 8)
+        self.meter.require(
+            sum(map(weight, generators)) / STRING_PRODUCTS_PER_VISIT, num_qubits**2 / 8
+        )
         group = PauliGroup(num_qubits)
         for generator in generators:
             if group.is_everything:
@@ -45,12 +50,31 @@ class Propagator:
 
     def batches(self, operations: Sequence[Op], frame: CliffordFrame) -> Iterator[Sequence[Op]]:
         """Some operations in pieces, each charged before it is visited."""
-        for start in range(0, len(operations), _BATCH):
-            batch = operations[start : start + _BATCH]
+        for start in range(0, len(operations), METERED_BATCH):
+            batch = operations[start : start + METERED_BATCH]
             self.charge(len(batch), frame)
             yield batch
 
     def charge(self, visits: int, frame: CliffordFrame) -> None:
         """Account for some visits, and for a frame's own work since the last charge."""
-        self.meter.spend(visits + frame.products / _PRODUCTS_PER_VISIT)
+        self.meter.spend(visits + frame.products / STRING_PRODUCTS_PER_VISIT)
         frame.products = 0
+
+
+_Form = TypeVar("_Form")
+
+
+def once_per_program(
+    compute: Callable[[Program, Propagator], _Form],
+) -> Callable[[Program, Propagator], _Form]:
+    """Keep a function's result for as long as its program lives. Callers share it unchanged."""
+    known: WeakKeyDictionary[Program, dict[Hashable, _Form]] = WeakKeyDictionary()
+
+    @wraps(compute)
+    def look_up(program: Program, propagator: Propagator) -> _Form:
+        forms = known.setdefault(program, {})
+        if propagator.decomposer not in forms:
+            forms[propagator.decomposer] = compute(program, propagator)
+        return forms[propagator.decomposer]
+
+    return look_up

@@ -11,16 +11,11 @@ from qiskit_qso.circuit.program import PauliString, Program, origins_of, z_on
 from qiskit_qso.pauli.light_cone import propagate_backward
 from qiskit_qso.pauli.propagation import Propagator
 from qiskit_qso.pauli.stabilizers import propagate_forward
-from qiskit_qso.pauli.strings import bits, mask_of, placed, support
-
-_SHORT, _NEARLY_ALL = 5000, 0.9
-"""A longer program is not walked again once a forward walk has kept this share of it."""
-
-_LOOK_EVERY = 512
-"""Operations between two counts of the stabilizers."""
+from qiskit_qso.pauli.strings import bits, mask_of, place_string, support
+from qiskit_qso.tuning import REPRUNED_OPERATIONS, REPRUNED_SHARE, STABILIZER_COUNT_INTERVAL
 
 
-def pruned(program: Program, propagator: Propagator) -> Program:
+def prune_program(program: Program, propagator: Propagator) -> Program:
     """Drop gates outside the backward light cone, or that act trivially on the stabilizer state.
 
     Either can expose more of the other, so the two alternate. If nothing can go, the program
@@ -29,15 +24,15 @@ def pruned(program: Program, propagator: Propagator) -> Program:
     program = without_idle_qubits(program)
     width, operations, is_first = program.num_qubits, program.operations, True
     while True:
-        observed, outputs = (
-            propagator.group(width, program.strings),
-            range(program.clbits.num_outputs),
-        )
+        observed = propagator.group(width, program.strings)
+        outputs = range(program.clbits.num_outputs)
         felt = propagate_backward(operations, observed, propagator, bits=outputs)
         if not is_first and is_same(felt, operations):
             break
         operations = propagate_forward(felt, propagator.group(width, all_zeros(width)), propagator)
-        if is_same(operations, felt) or len(operations) > max(_SHORT, _NEARLY_ALL * len(felt)):
+        if is_same(operations, felt) or len(operations) > max(
+            REPRUNED_OPERATIONS, REPRUNED_SHARE * len(felt)
+        ):
             break
         is_first = False
     if is_same(operations, program.operations):
@@ -47,12 +42,10 @@ def pruned(program: Program, propagator: Propagator) -> Program:
 
 def keeps_stabilizers(program: Program, least: int, propagator: Propagator) -> bool:
     """Whether so many of the initial stabilizers last through a unitary program."""
-    known, operations = (
-        propagator.group(program.num_qubits, all_zeros(program.num_qubits)),
-        program.operations,
-    )
-    for start in range(0, len(operations), _LOOK_EVERY):
-        propagate_forward(operations[start : start + _LOOK_EVERY], known, propagator)
+    known = propagator.group(program.num_qubits, all_zeros(program.num_qubits))
+    operations = program.operations
+    for start in range(0, len(operations), STABILIZER_COUNT_INTERVAL):
+        propagate_forward(operations[start : start + STABILIZER_COUNT_INTERVAL], known, propagator)
         if known.central.bit_count() < least:
             return False
     return True
@@ -92,6 +85,6 @@ def on_qubits(program: Program, qubits: Sequence[int]) -> Program:
             op.on(place) for op in program.operations if op.name != "delay" or op.qubits[0] in place
         ],
         num_qubits=len(place),
-        strings=[placed(string, place) for string in program.strings],
+        strings=[place_string(string, place) for string in program.strings],
         origins=origins_of(program, qubits),
     )

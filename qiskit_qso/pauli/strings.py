@@ -10,9 +10,7 @@ import numpy as np
 
 from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.circuit.program import PauliString
-
-_SPARSE = 50
-"""A bit matrix is transposed bit by bit, not by NumPy, if under one bit in this many is set."""
+from qiskit_qso.tuning import SPARSE_BITS_RATIO
 
 
 def hermitian(x: int, z: int, negative: int = 0) -> PauliString:
@@ -32,17 +30,17 @@ def multiply(left: PauliString, right: PauliString, turns: int = 0) -> PauliStri
 
 
 def anticommute(left: PauliString, right: PauliString) -> int:
-    """One if they anticommute, else zero."""
+    """Return one if two strings anticommute, and else zero."""
     return ((left[0] & right[1]) ^ (left[1] & right[0])).bit_count() & 1
 
 
 def weight(pauli: PauliString) -> int:
-    """The number of qubits that it acts on."""
+    """Count the qubits that a string acts on."""
     return (pauli[0] | pauli[1]).bit_count()
 
 
 def letters(pauli: PauliString) -> str:
-    """Its X, Y and Z, from the lowest qubit that it acts on to the highest."""
+    """Spell a string's X, Y and Z, from the lowest qubit that it acts on to the highest."""
     x, z, _ = pauli
     return "".join(" XZY"[(x >> qubit & 1) + 2 * (z >> qubit & 1)] for qubit in bits(x | z))
 
@@ -100,9 +98,12 @@ def from_masks(masks: Sequence[int], width: int) -> Array:
     return np.unpackbits(rows, axis=1, count=width, bitorder="little").view(bool)
 
 
-def transposed(rows: Sequence[int], width: int) -> list[int]:
+def transpose_bits(rows: Sequence[int], width: int) -> list[int]:
     """The columns of a bit matrix."""
-    if _SPARSE * sum(row.bit_count() for row in rows) > len(rows) * width + _SPARSE**2:
+    if (
+        SPARSE_BITS_RATIO * sum(row.bit_count() for row in rows)
+        > len(rows) * width + SPARSE_BITS_RATIO**2
+    ):
         return to_masks(np.ascontiguousarray(from_masks(rows, width).T))
     columns = [0] * width
     for index, row in enumerate(rows):
@@ -148,7 +149,7 @@ def dependencies(strings: Sequence[PauliString]) -> tuple[list[int], list[tuple[
     return chosen, expansions
 
 
-def lightened(strings: Sequence[PauliString]) -> list[PauliString]:
+def lighten_generators(strings: Sequence[PauliString]) -> list[PauliString]:
     """Generators of the same group, lightest first, of which no product of two is lighter.
 
     Signs are kept where the strings commute.
@@ -170,7 +171,7 @@ def lightened(strings: Sequence[PauliString]) -> list[PauliString]:
     return strings
 
 
-def placed(string: PauliString, qubits: Sequence[int] | Mapping[int, int]) -> PauliString:
+def place_string(string: PauliString, qubits: Sequence[int] | Mapping[int, int]) -> PauliString:
     """A string with each bit j moved to qubits[j]."""
     x, z = (mask_of(qubits[bit] for bit in bits(side)) for side in string[:2])
     return x, z, string[2]

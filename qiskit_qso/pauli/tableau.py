@@ -8,20 +8,18 @@ from operator import or_, xor
 
 from qiskit_qso.circuit.cancellation import INVERSES
 from qiskit_qso.circuit.program import PauliString
-from qiskit_qso.pauli.strings import bits, hermitian, is_negative, mask_of, support, transposed
+from qiskit_qso.pauli.strings import bits, hermitian, is_negative, mask_of, support, transpose_bits
+from qiskit_qso.tuning import PIVOTS_TRIED
 
 CliffordGate = tuple[str, tuple[int, ...]]
 """A standard Clifford gate's name, and its qubits."""
 
 
 TABLEAU_GATES = frozenset(("x", "z", "h", "s", "sdg", "sx", "sxdg", "cx"))
-"""Those that a tableau can apply."""
+"""The gates that a tableau can apply."""
 
 _TURNS_TO_Z = {(1, 0): "h", (1, 1): "sx"}
 _TURNS_TO_X = {(0, 1): "h", (1, 1): "sdg"}
-
-_PIVOTS_TRIED = 8
-"""Pivots are ranked by a quick count, and this many are then costed in full."""
 
 
 def inverse(gates: Sequence[CliffordGate]) -> list[CliffordGate]:
@@ -54,7 +52,7 @@ class Tableau:
         """Every string; if `order` is given, on those qubits alone, renumbered in that order."""
         order = range(max(self._xs, default=-1) + 1) if order is None else order
         xs, zs = (
-            transposed([s.get(q, 0) for q in order], self._size) for s in (self._xs, self._zs)
+            transpose_bits([s.get(q, 0) for q in order], self._size) for s in (self._xs, self._zs)
         )
         negative = set(bits(self._signs))
         return [hermitian(x, z, i in negative) for i, (x, z) in enumerate(zip(xs, zs, strict=True))]
@@ -164,7 +162,7 @@ class Tableau:
         self._fan(self._turn(_TURNS_TO_Z, x, z, others), [(q, pivot) for q in others], gently)
 
     def _into_x(self, x: int, z: int, pivot: int, gently: bool = False) -> None:
-        """The pivot's Z is left alone."""
+        """Turn a string into X of the pivot, and leave the pivot's Z alone."""
         others = [qubit for qubit in bits(x | z) if qubit != pivot]
         self._turn(_TURNS_TO_X, x, z, [pivot])
         self._fan(self._turn(_TURNS_TO_X, x, z, others), [(pivot, q) for q in others], gently)
@@ -212,11 +210,11 @@ class Tableau:
             )
 
         choices.sort(key=lambda choice: (choice[0].bit_count(), choice[2]))
-        return min(choices[:_PIVOTS_TRIED], key=letters_left)[1:]
+        return min(choices[:PIVOTS_TRIED], key=letters_left)[1:]
 
 
 def _columns(rows: list[int], used: int) -> dict[int, int]:
     if len(rows) * used.bit_count() < used.bit_length():
         return {q: mask_of(i for i, row in enumerate(rows) if row >> q & 1) for q in bits(used)}
-    columns = transposed(rows, used.bit_length())
+    columns = transpose_bits(rows, used.bit_length())
     return {qubit: columns[qubit] for qubit in bits(used)}

@@ -21,9 +21,9 @@ from qiskit_qso.pauli.propagation import Propagator
 from qiskit_qso.pauli.rotation_form import (
     Element,
     Opaque,
-    commute_cliffords_to_end,
     commuting_subgroup,
     in_light_cone,
+    rotation_form_of,
     strings_of,
     used_strings,
 )
@@ -32,7 +32,7 @@ from qiskit_qso.pauli.strings import (
     bits,
     hermitian,
     is_negative,
-    lightened,
+    lighten_generators,
     pairs_on,
     substitute,
     support,
@@ -40,14 +40,12 @@ from qiskit_qso.pauli.strings import (
 from qiskit_qso.pauli.tableau import CliffordGate, Tableau, inverse
 
 
-def tapered(program: Program, propagator: Propagator) -> Program:
+def taper_program(program: Program, propagator: Propagator) -> Program:
     """Drop a static program's Cliffords, and keep the qubits that gates or outputs flip."""
-    width = program.num_qubits
-    elements, clifford = commute_cliffords_to_end(program.operations, width, propagator)
-    outputs = [clifford.image(string) for string in program.strings]
+    width, (whole, images) = program.num_qubits, rotation_form_of(program, propagator)
     # Z of a qubit that nothing flips is +1, and striking it out needs no change of frame.
-    flipped = support((x, 0, 0) for x, _, _ in strings_of(elements) + outputs)
-    outputs = [(x, z & flipped, phase) for x, z, phase in outputs]
+    flipped = support((x, 0, 0) for x, _, _ in [*strings_of(whole), *images])
+    elements, outputs = list(whole), [(x, z & flipped, phase) for x, z, phase in images]
     if flipped.bit_count() < width:
         elements = [struck for element in elements if (struck := _with_z_only_on(flipped, element))]
     elements = in_light_cone(elements, propagator.group(width, outputs), propagator)
@@ -67,9 +65,13 @@ def tapered(program: Program, propagator: Propagator) -> Program:
 def _with_z_only_on(qubits: int, element: Element) -> Element | None:
     if isinstance(element, Opaque):
         return element._replace(strings=tuple((x, z & qubits, k) for x, z, k in element.strings))
-    strings = [(x, z & qubits, phase) for x, z, phase in element.strings]
+    return _with_strings(element, [(x, z & qubits, k) for x, z, k in element.strings])
+
+
+def _with_strings(phase: PauliPhase, strings: Sequence[PauliString]) -> PauliPhase | None:
+    """Put a phase on other strings; None if it has become a global one, or never acts."""
     live = independent_conditions(strings)
-    return element._replace(strings=tuple(strings[index] for index in live)) if live else None
+    return phase._replace(strings=tuple(strings[index] for index in live)) if live else None
 
 
 @dataclass(frozen=True)
@@ -105,7 +107,7 @@ class TaperingFrame:
         """Find a frame that keeps `strings` light, for stabilizers or for unobserved strings."""
         strings, count = list(dict.fromkeys(strings)), len(symmetries)
         propagator.meter.spend(len(qubits) * (count + len(strings) / 10) / 10)
-        table = Tableau([*lightened(symmetries), *strings])
+        table = Tableau([*lighten_generators(symmetries), *strings])
         dropped, singles = table.gather(range(count), gently=True)
         if known:
             dropped, singles, free = singles, [], sum(1 << qubit for qubit in singles)
@@ -123,19 +125,13 @@ class TaperingFrame:
         """Reduce a string; None if it has no expectation because it flips a known qubit."""
         return None if self.strings[string][0] >> len(self.kept) else self.reduced(string)
 
-    def phase(self, phase: PauliPhase) -> PauliPhase | None:
-        """Write a phase on the qubits that remain, unless it has become a global one or none."""
-        strings = [self.reduced(string) for string in phase.strings]
-        live = independent_conditions(strings)
-        return phase._replace(strings=tuple(strings[index] for index in live)) if live else None
-
     def gates_for(self, elements: Sequence[Element]) -> list[Op]:
         """Write the elements as gates on the qubits that remain."""
         gates: list[Op] = []
         for element in elements:
             if isinstance(element, Opaque):
                 gates += self._opaque_gates(element)
-            elif phase := self.phase(element):
+            elif phase := _with_strings(element, list(map(self.reduced, element.strings))):
                 gates += emission.phase_gates(phase)
         return without_inverse_pairs(gates)
 
@@ -143,8 +139,8 @@ class TaperingFrame:
         """Write a Clifford that respects the symmetries on the qubits that remain."""
         quantum = sorted(set(self.kept) - set(self.classical))
         standard = [*pairs_on(quantum), *((0, 1 << qubit, 0) for qubit in self.classical)]
-        before = _conjugated(standard, inverse(self.gates)).rows()
-        after = _conjugated([clifford.image(string) for string in before], self.gates)
+        before = _conjugate_strings(standard, inverse(self.gates)).rows()
+        after = _conjugate_strings([clifford.image(string) for string in before], self.gates)
         images = [self._split(string)[0] for string in after.rows([*self.kept, *self.dropped])]
         places = np.searchsorted(self.kept, [*quantum, *self.classical]).tolist()
         return emission.clifford_gates(
@@ -172,7 +168,7 @@ class TaperingFrame:
         return hermitian(x, z, is_negative(string)), (high_x, high_z)
 
 
-def _conjugated(strings: Sequence[PauliString], gates: Sequence[CliffordGate]) -> Tableau:
+def _conjugate_strings(strings: Sequence[PauliString], gates: Sequence[CliffordGate]) -> Tableau:
     table = Tableau(strings)
     for name, qubits in gates:
         table.apply(name, *qubits)

@@ -13,19 +13,13 @@ import numpy as np
 from qiskit.circuit import ParameterExpression
 from scipy.linalg import block_diag
 
-from qiskit_qso.algebra.matrices import Array, completed, dagger
+from qiskit_qso.algebra.matrices import Array, complete_to_unitary, dagger
 from qiskit_qso.checks import qubits_for
 from qiskit_qso.circuit.operations import Op
 from qiskit_qso.errors import UnboundError
 from qiskit_qso.finders.subspace import Rotation
 from qiskit_qso.pauli.gray_code import multiplexer_gates, walsh_transform
-from qiskit_qso.tolerances import NEGLIGIBLE_ANGLE
-
-_LEAST_FACTOR = 2e-15
-"""Qiskit takes a parameter with a smaller factor for zero, whatever value it is given later."""
-
-_FAINT = 1e-11
-"""A term below this share of its layer may be lost in that way."""
+from qiskit_qso.tolerances import FAINT_TERM_SHARE, MIN_PARAMETER_FACTOR, NEGLIGIBLE_ANGLE
 
 
 def layered_gates(layers: Sequence[Array | Rotation], num_qubits: int) -> list[Op]:
@@ -42,7 +36,7 @@ def layered_gates(layers: Sequence[Array | Rotation], num_qubits: int) -> list[O
 
     for layer in layers:
         if not isinstance(layer, Rotation):
-            pending = _padded(completed(layer), levels) @ pending
+            pending = _pad_with_identity(complete_to_unitary(layer), levels) @ pending
             continue
         if (key := layer.generator.tobytes()) not in spectra:
             spectra[key] = _spectrum(layer.generator, levels)
@@ -57,7 +51,7 @@ def layered_gates(layers: Sequence[Array | Rotation], num_qubits: int) -> list[O
     return gates
 
 
-def _padded(unitary: Array, levels: int) -> Array:
+def _pad_with_identity(unitary: Array, levels: int) -> Array:
     return block_diag(unitary, np.eye(levels - len(unitary))).astype(complex)
 
 
@@ -66,7 +60,7 @@ def _spectrum(generator: Array, levels: int) -> tuple[Array, Array]:
     values, vectors = np.diagonal(generator).real, np.eye(len(generator))
     if abs(generator - np.diag(values)).max() > np.finfo(float).eps * abs(generator).max():
         values, vectors = np.linalg.eigh(generator)
-    return np.pad(values, (0, levels - len(values))), _padded(vectors, levels)
+    return np.pad(values, (0, levels - len(values))), _pad_with_identity(vectors, levels)
 
 
 def _require_factor(angle: ParameterExpression, factor: float) -> None:
@@ -75,7 +69,7 @@ def _require_factor(angle: ParameterExpression, factor: float) -> None:
             slope = abs(float(angle.gradient(parameter)))
         except (ArithmeticError, RuntimeError, TypeError):
             continue
-        if slope and slope * factor < _LEAST_FACTOR:
+        if slope and slope * factor < MIN_PARAMETER_FACTOR:
             raise UnboundError(
                 f"the parameter {parameter} would get a factor of {slope * factor:.1e}, which "
                 "Qiskit takes for zero; bind it, or give it in a larger unit"
@@ -87,7 +81,9 @@ def _diagonal_gates(values: Array, angle: ParameterExpression) -> list[Op]:
     terms, gates = walsh_transform(values), list[Op]()
     rounding = 4 * np.finfo(float).eps * abs(values).max()
     sizes = abs(terms[1:])
-    _require_factor(angle, 2 * sizes[sizes > _FAINT * abs(values).max()].min(initial=np.inf))
+    _require_factor(
+        angle, 2 * sizes[sizes > FAINT_TERM_SHARE * abs(values).max()].min(initial=np.inf)
+    )
     for target in range(qubits_for(len(values))):
         own = enumerate(terms[2**target : 2 ** (target + 1)].tolist())
         angles = {parity: 2 * term * angle for parity, term in own if abs(term) > rounding}

@@ -18,10 +18,9 @@ from qiskit_qso.cost.error import UNRUNNABLE, ExpectedError
 from qiskit_qso.pauli.decomposition import Decomposer
 from qiskit_qso.pauli.observables import least_settings, settings_of
 from qiskit_qso.pauli.propagation import Propagator
-from qiskit_qso.reduction.chain import rounding_level
 from qiskit_qso.synthesis.choice import SynthesisOptions
 from qiskit_qso.synthesis.peephole import consolidated_cx_count
-from qiskit_qso.tolerances import DEFAULT_TOL
+from qiskit_qso.tolerances import DEFAULT_TOL, rounding_level
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +119,7 @@ class Context:
     @property
     def wants_fewest_qubits(self) -> bool:
         """Whether the result is for a simulator, and not for a device."""
-        return self.synthesis.native
+        return self.synthesis.allow_aer_instructions
 
     def shots_factor(self, program: Program) -> float:
         """Give how many times as many circuits as the user's a program takes to measure, or one.

@@ -18,7 +18,7 @@ from qiskit.synthesis import TwoQubitWeylDecomposition
 from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.circuit.blocks import block_unitaries, two_qubit_blocks
 from qiskit_qso.circuit.operations import STANDARD, Op, standard_instruction
-from qiskit_qso.finders.fermions.rotations import MAX_ROUNDING, MAX_TOTAL_ROUNDING
+from qiskit_qso.tolerances import MAX_ANGLE_ROUNDING, MAX_TOTAL_ANGLE_ROUNDING
 
 _H, _SX, _X, _Y, _Z = (STANDARD[name].to_matrix() for name in ("h", "sx", "x", "y", "z"))
 _IDENTITY = np.eye(2, dtype=complex)
@@ -66,7 +66,7 @@ def in_canonical_blocks(operations: Sequence[Op], *, is_cut: bool = False) -> li
             wires.operations.append(operation)
     if not is_cut:
         wires.finish(list(wires.pending))
-    return wires.operations if wires.error <= MAX_TOTAL_ROUNDING else None
+    return wires.operations if wires.error <= MAX_TOTAL_ANGLE_ROUNDING else None
 
 
 def _small_unitary(operation: Op) -> Array | None:
@@ -92,7 +92,7 @@ def _canonical(unitary: Array) -> _Canonical:
     form = TwoQubitWeylDecomposition(np.ascontiguousarray(unitary, complex), fidelity=None)
     before, after = [form.K2r, form.K2l], [form.K1r, form.K1l]
     angles = {"rxx": form.a, "ryy": form.b, "rzz": form.c}
-    angles = {name: angle for name, angle in angles.items() if abs(angle) > MAX_ROUNDING}
+    angles = {name: angle for name, angle in angles.items() if abs(angle) > MAX_ANGLE_ROUNDING}
     if list(angles) == ["rxx"]:
         before, after = [_H @ each for each in before], [each @ _H for each in after]
         angles = {"rzz": form.a}
@@ -154,23 +154,23 @@ class _Wires:
             self.operations += (Op(name, (qubit,)) for name in names)
 
     def _write_all_but_last_turn(self, qubit: int) -> None:
-        """A last rotation about Z passes an RZZ gate, and meets the one that cancels it."""
+        """Write what is pending, less a last RZ, which passes an RZZ gate and may then cancel."""
         theta, phi, lam = _euler_angles(self.pending[qubit])
-        if (tilt := abs(remainder(theta, pi))) <= MAX_ROUNDING:
+        if (tilt := abs(remainder(theta, pi))) <= MAX_ANGLE_ROUNDING:
             theta, phi = (0.0, phi + lam) if theta < pi / 2 else (pi, phi - lam)
             lam, self.error = 0.0, self.error + tilt
         self._write(qubit, (theta, 0.0, lam))
         self.pending[qubit] = np.array([[1, 0], [0, rect(1, phi)]])
 
     def _write(self, qubit: int, angles: tuple[float, float, float]) -> None:
-        """A qubit's first rotation about Z does nothing."""
+        """Write a U gate, less a qubit's first rotation about Z, which does nothing."""
         theta, phi, lam = angles
         self.operations.append(Op("u", (qubit,), (theta, phi, lam * (qubit in self._started))))
         self._started.add(qubit)
 
 
 def _euler_angles(matrix: Array) -> tuple[float, float, float]:
-    """Those of a U gate. Nothing is rounded, as Qiskit would near θ = 0."""
+    """Return a unitary's angles as a U gate, without Qiskit's rounding near θ = 0."""
     (top, right), (bottom, corner) = matrix.tolist()
     scale = (top * corner - right * bottom) ** -0.5
     total, difference = 2 * phase(corner * scale), 2 * phase(bottom * scale)

@@ -12,7 +12,9 @@ from collections.abc import Iterable, Sequence
 from qiskit_qso.circuit.program import PauliString
 from qiskit_qso.finders.fermions.line_graph import Edge
 from qiskit_qso.finders.fermions.modes import Modes, modes_on_zeros
-from qiskit_qso.pauli.strings import bits, kernel, mask_of, transposed
+from qiskit_qso.pauli.pruning import all_zeros
+from qiskit_qso.pauli.rotation_form import commuting_subgroup
+from qiskit_qso.pauli.strings import bits, mask_of
 
 _Pivots = dict[int, tuple[int, int]]
 """By its highest bit, a sum of vectors, and the mask of the modes whose vectors it sums."""
@@ -20,23 +22,22 @@ _Pivots = dict[int, tuple[int, int]]
 
 def gaussian_modes(strings: Sequence[PauliString]) -> Modes | None:
     """Modes in which the strings are quadratic, and in which all zeros pairs every mode."""
-    return next(filter(None, map(_purified, modes_on_zeros(strings))), None)
+    return next(filter(None, map(_purify, modes_on_zeros(strings))), None)
 
 
 def conserved_stabilizers(strings: Iterable[PauliString], num_qubits: int) -> list[PauliString]:
     """Generators of the products of Z that commute with some strings."""
-    flips = transposed(list({x: None for x, _, _ in strings}), num_qubits)
-    return kernel([(0, 1 << qubit, 0) for qubit in range(num_qubits)], flips)
+    return commuting_subgroup(all_zeros(num_qubits), list(strings))
 
 
-def _purified(modes: Modes) -> Modes | None:
+def _purify(modes: Modes) -> Modes | None:
     """Add stabilizers as links: between the components that the state pairs, and to new modes."""
     links: list[tuple[PauliString, Edge]] = []
     while True:
         vectors, shift = _vectors(modes)
         counts = Counter(vectors)
         lone = [mode for mode, vector in enumerate(vectors) if counts[vector] == 1]
-        pivots, relations = _eliminated(vectors)
+        pivots, relations = _row_reduce(vectors)
         if not relations:
             break
         if (pair := _hidden_pair(modes, lone, relations)) is None:
@@ -55,7 +56,7 @@ def _vectors(modes: Modes) -> tuple[list[int], int]:
     return [x | 1 << shift + root for (x, _, _), root in paths], shift
 
 
-def _eliminated(vectors: Sequence[int]) -> tuple[_Pivots, list[int]]:
+def _row_reduce(vectors: Sequence[int]) -> tuple[_Pivots, list[int]]:
     """The echelon form of the distinct vectors, and the masks of those that cancel."""
     pivots: _Pivots = {}
     relations = []

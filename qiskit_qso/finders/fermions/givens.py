@@ -16,10 +16,7 @@ import numpy as np
 
 from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.finders.fermions.covariance import ModeRotation, covariance_after, orthogonal_matrix
-from qiskit_qso.tolerances import DEFAULT_TOL, SYNTHESIS_ACCURACY
-
-_NEGLIGIBLE = 1e-13
-"""An amplitude this small is the rounding of a long circuit, and no gate is spent on it."""
+from qiskit_qso.tolerances import DEFAULT_TOL, NEGLIGIBLE_MODE_AMPLITUDE, SYNTHESIS_ACCURACY
 
 
 class Matchgate(NamedTuple):
@@ -64,21 +61,22 @@ class Disentangler:
 
     @property
     def num_matchgates(self) -> int:
-        """Each takes two CX gates."""
+        """The number of matchgates, each of which takes two CX gates."""
         return sum(isinstance(gate, Matchgate) for gate in self.gates)
 
 
 def disentangler(covariance: Array, most: float) -> Disentangler | None:
-    """At most ⌊n²/4⌋ matchgates, or m(n − m) for m particles; None if it takes more than `most`.
+    """Take a state apart in at most ⌊n²/4⌋ matchgates, or m(n − m) for m particles.
 
     The result is checked: its matrix in SO(2n + 1) must turn the basis state into the covariance.
+    It is None if it takes more than `most` matchgates.
     """
-    for negligible in (_NEGLIGIBLE, 0.0):
+    for negligible in (NEGLIGIBLE_MODE_AMPLITUDE, 0.0):
         best, is_inexact = None, False
         for method in (_slater_gates, _gaussian_gates):
             if (gates := method(covariance, negligible, most)) is None:
                 continue
-            if (found := _checked(gates, covariance)) is None:
+            if (found := _check_gates(gates, covariance)) is None:
                 is_inexact = True
             else:
                 best, most = found, found.num_matchgates - 1
@@ -87,7 +85,7 @@ def disentangler(covariance: Array, most: float) -> Disentangler | None:
     return best
 
 
-def _checked(gates: Sequence[Matchgate | Turn], covariance: Array) -> Disentangler | None:
+def _check_gates(gates: Sequence[Matchgate | Turn], covariance: Array) -> Disentangler | None:
     size, rotations = len(covariance), [each for gate in gates for each in gate.rotations()]
     matrix = orthogonal_matrix(rotations, size)
     occupied = (np.einsum("qa,qa->q", matrix[1::2] @ covariance, matrix[2::2]) < 0).tolist()
@@ -205,8 +203,6 @@ def _local_matrix(gate: Matchgate | Turn) -> Array:
     rows = np.eye(5).tolist()
     for first, second, angle in rotations:
         c, s, pairs = cos(angle), sin(angle), list(zip(rows[first], rows[second], strict=True))
-        rows[first], rows[second] = (
-            [c * u - s * v for u, v in pairs],
-            [s * u + c * v for u, v in pairs],
-        )
+        rows[first] = [c * u - s * v for u, v in pairs]
+        rows[second] = [s * u + c * v for u, v in pairs]
     return np.array(rows)[1:, 1:] if isinstance(gate, Matchgate) else np.array(rows)[:3, :3]

@@ -20,15 +20,13 @@ from qiskit_qso.pauli.strings import (
     from_letters,
     hermitian,
     kernel,
-    lightened,
+    lighten_generators,
     multiply,
     support,
     weight,
 )
 from qiskit_qso.pauli.tableau import Tableau, inverse
-
-_MOST_SYMMETRIES = 4
-"""Conserved stabilizers that are tried on each bilinear to lighten it. A chain has one or two."""
+from qiskit_qso.tuning import MAX_LIGHTENING_SYMMETRIES
 
 
 @dataclass(frozen=True)
@@ -80,7 +78,7 @@ def embeddings(
     """
     forward = _forward(frame)
     conserved = conserved_stabilizers(modes.edges, len(frame.qubits))
-    symmetries = lightened(list(map(forward, conserved)))
+    symmetries = lighten_generators(list(map(forward, conserved)))
     moved = modes.mapped(forward)
     paths = [_lightest_path(moved, members, symmetries, couplings) for members in modes.components]
     tapered = list(map(_without_one_end, paths))
@@ -118,7 +116,7 @@ def _lightest_path(
     """
     reach = support(modes.paths[mode] for mode in members)
     near = [each for each in symmetries if support([each]) & reach]
-    factors = sorted(near, key=weight)[-_MOST_SYMMETRIES:]
+    factors = sorted(near, key=weight)[-MAX_LIGHTENING_SYMMETRIES:]
 
     def link(first: int, second: int) -> PauliString:
         return reduce(
@@ -165,7 +163,7 @@ def _embed(
     lines: Sequence[Line], symmetries: Sequence[PauliString], num_qubits: int
 ) -> LineEmbedding:
     pairs = [string for line in lines for string in line.pairs]
-    singles = lightened(kernel(symmetries, map(Tableau(pairs).anticommuting, symmetries)))
+    singles = lighten_generators(kernel(symmetries, map(Tableau(pairs).anticommuting, symmetries)))
     places = _places([*pairs[1::2], *singles], num_qubits)
     gates = [(op.name, op.qubits) for op in clifford_gates(pairs, singles, places)]
     bounds = pairwise([0, *accumulate(len(line.links) // 2 for line in lines)])
