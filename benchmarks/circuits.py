@@ -8,7 +8,8 @@ from qiskit.circuit.library import efficient_su2, quantum_volume
 
 from qiskit_qso import compress
 from qiskit_qso.cli.workspace import Workspace
-from qiskit_qso.cost.device import Device
+
+from counting import gates
 
 
 def files(folder):
@@ -19,7 +20,7 @@ def files(folder):
         circuit = Workspace().circuit(path)
         compiled = compress(circuit)
         result, methods = compiled.circuit, dict(compiled.facts)["circuit"].partition(":")[0]
-        before, after = map(Device().two_qubit_gates, (circuit, result))
+        before, after = map(gates, (circuit, result))
         ratios.append((after + 1) / (before + 1))
         yield path.stem, circuit.num_qubits, result.num_qubits, before, after, methods
     yield "Geometric mean of (gates + 1)", "", "", 1, f"{geometric_mean(ratios):.3f}", ""
@@ -42,7 +43,7 @@ def overhead():
             circuit = efficient_su2(width, reps=depth, entanglement="pairwise")
             circuit.assign_parameters(rng.uniform(0, 6, circuit.num_parameters), inplace=True)
         circuit.measure_all()
-        theirs, ours = (_seconds(work, circuit) for work in (Device().two_qubit_gates, compress))
+        theirs, ours = (_seconds(work, circuit) for work in (gates, compress))
         yield name, width, circuit.size(), f"{theirs:.2f}", f"{ours:.2f}", f"{ours / theirs:.1f}"
 
 

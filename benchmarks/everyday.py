@@ -3,16 +3,16 @@
 import time
 
 import numpy as np
-from qiskit import transpile
+from qiskit import generate_preset_pass_manager, transpile
 from qiskit.quantum_info import Statevector
 from qiskit_aer import AerSimulator
-from qiskit_ibm_runtime.fake_provider import FakeKolkataV2
+from qiskit_ibm_runtime.fake_provider import FakeFez, FakeKolkataV2
 
 from qiskit_qso import compress
-from qiskit_qso.cost.device import Device
 
 import algorithms
 import workloads
+from counting import gates
 
 SHOTS = 2000
 
@@ -49,6 +49,41 @@ def classically_easy():
     )
 
 
+def routed():
+    """Both sides transpiled at level 3 for a device, by Qiskit alone and with the same seed."""
+    yield "Circuit", "Qubits", "Two-qubit gates", "Two-qubit depth", "Level 3, s", "`compress`, s"
+    target = FakeFez().target
+    manager = generate_preset_pass_manager(3, target=target, seed_transpiler=1)
+    compress(*algorithms.phase_estimation(3), target=target)
+    for name, (circuit, observables) in (
+        ("UCCSD, unbound", algorithms.uccsd(6)),
+        ("QAOA, 1 layer, sampled", algorithms.sampled(workloads.maxcut(80, 1)[0])),
+        ("XXZ chain, 20 Trotter steps", algorithms.chain(32, 20, twist=0.2)),
+        ("Kicked Ising, 5 steps", workloads.kicked_ising(7, 5)),
+        ("Hardware-efficient ansatz", workloads.ansatz(100, 3)),
+        ("Phase estimation", algorithms.phase_estimation(12)),
+        ("XX chain, 100 Trotter steps (easy)", algorithms.chain(32, 100)),
+        ("Constrained QAOA, sampled (easy)", algorithms.constrained_qaoa(16, 2, 6)),
+    ):
+        started = time.perf_counter()
+        theirs = manager.run(circuit)
+        transpiled = time.perf_counter()
+        compiled = compress(circuit, observables, target=target)
+        seconds = transpiled - started, time.perf_counter() - transpiled
+        ours = manager.run(compiled.circuit)
+        yield (
+            name,
+            f"{circuit.num_qubits} → {compiled.circuit.num_qubits}",
+            " → ".join(f"{each.size(_is_entangling):,}" for each in (theirs, ours)),
+            " → ".join(f"{each.depth(_is_entangling):,}" for each in (theirs, ours)),
+            *(f"{each:.2f}" for each in seconds),
+        )
+
+
+def _is_entangling(instruction):
+    return instruction.name == "cz"
+
+
 def chain_on_a_device():
     """The mean error of each site's magnetisation, from samples under a device's noise."""
     yield "Trotter steps", "Gates before", "Gates after", "Error before", "Error after"
@@ -78,14 +113,14 @@ def _table(*cases):
     compress(*algorithms.phase_estimation(3))
     for name, (circuit, observables), options in cases:
         started = time.perf_counter()
-        gates = Device().two_qubit_gates(circuit)
+        before = gates(circuit)
         transpiled = time.perf_counter()
         compiled = compress(circuit, observables, **options)
         seconds = transpiled - started, time.perf_counter() - transpiled
         yield (
             name,
             f"{circuit.num_qubits} → {compiled.circuit.num_qubits}",
-            f"{gates:,} → {Device().two_qubit_gates(compiled.circuit):,}",
+            f"{before:,} → {gates(compiled.circuit):,}",
             f"{compiled.before.settings} → {compiled.after.settings}",
             *(f"{each:.2f}" for each in seconds),
         )

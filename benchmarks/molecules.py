@@ -15,29 +15,31 @@ from qiskit_ibm_runtime.fake_provider import FakeTorino
 from qiskit_qso import Budget, compress
 from qiskit_qso.cost.device import Device
 
+from counting import gates
+
 
 def against_peers(folder):
     """Two-qubit gates after level 3, for each of Symmer's files in a folder."""
     paths = sorted(folder.glob("*.json"), key=lambda path: path.stat().st_size)
     molecules, torino = [_Molecule(path) for path in paths], Device(FakeTorino().target)
     yield "", *(path.stem for path in paths)
-    yield "Qiskit level 3", *(Device().two_qubit_gates(each.circuit) for each in molecules)
+    yield "Qiskit level 3", *(gates(each.circuit) for each in molecules)
     for name, plugin in (("Qiskit's Rustiq plugin", "rustiq"), ("Qiskit's tree search", "mcts")):
         device = Device(None, {"hls_config": HLSConfig(PauliEvolution=[(plugin, {})])})
-        yield name, *(device.two_qubit_gates(each.circuit) for each in molecules)
+        yield name, *(gates(each.circuit, device) for each in molecules)
     yield "TKET, `GreedyPauliSimp`", *(each.by_tket() for each in molecules)
     results, seconds = zip(*(each.compressed() for each in molecules), strict=True)
-    yield "**`compress`**", *(f"**{Device().two_qubit_gates(r.circuit)}**" for r in results)
+    yield "**`compress`**", *(f"**{gates(r.circuit)}**" for r in results)
     yield "Its qubits", *(f"{r.before.qubits} → {r.after.qubits}" for r in results)
     yield "Its settings", *(f"{r.before.settings} → {r.after.settings}" for r in results)
     yield "Its seconds", *(f"{each:.1f}" for each in seconds)
     patient = (each.compressed(budget=Budget())[0] for each in molecules)
-    yield "With `budget=Budget()`", *(Device().two_qubit_gates(r.circuit) for r in patient)
-    yield "Level 3 for `FakeTorino`", *(torino.two_qubit_gates(each.circuit) for each in molecules)
+    yield "With `budget=Budget()`", *(gates(r.circuit) for r in patient)
+    yield "Level 3 for `FakeTorino`", *(gates(each.circuit, torino) for each in molecules)
     routed = (each.compressed(target=torino.target)[0] for each in molecules)
     yield (
         "**`compress` for `FakeTorino`**",
-        *(f"**{torino.two_qubit_gates(r.circuit)}**" for r in routed),
+        *(f"**{gates(r.circuit, torino)}**" for r in routed),
     )
 
 

@@ -15,6 +15,7 @@ import wide
 TABLES = {
     "quantum": everyday.staying_quantum,
     "easy": everyday.classically_easy,
+    "routed": everyday.routed,
     "chain-device": everyday.chain_on_a_device,
     "stages": reduction.stages,
     "simulation": reduction.simulation,

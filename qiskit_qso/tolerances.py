@@ -201,8 +201,6 @@ FAINT_TERM_SHARE = 1e-11
 NEGLIGIBLE_CORRELATION = SYNTHESIS_ACCURACY / 100
 """Two qubits whose channel is this close to a product are synthesised apart, and then checked."""
 
-# synthesis/networks/
-
 # files/
 
 STORED_ANGLE_RTOL = 1e-10
@@ -217,7 +215,13 @@ STORED_ANGLE_TRIALS = 4
 UNROUNDED_INPUT_BITS = 32
 """An OpenQASM input is a parameter, which cannot be rounded. From this width on it need not be."""
 
-# compiler/
+# compiler/passes/
+
+TRIAL_ANGLES = 1.0, 1e3, 1e6
+"""The sizes at which unbound angles are tried. Only a large one tells close eigenvalues apart."""
+
+ROUNDING_PER_RADIAN = 2e-15
+"""What rounding adds to the distance between two runs, for each radian of a large phase."""
 
 # validation/
 
@@ -234,6 +238,12 @@ NEGLIGIBLE_BRANCH_WEIGHT = 1e-18
 """A branch of a dynamic circuit with this probability is rounding, even if there are millions."""
 
 # integration/
+
+FAINT_OBSERVABLE = 1e-3
+"""An observable with no larger coefficient is scaled up, since a service drops terms below 1e-8."""
+
+COARSEST_PRECISION = 0.1
+"""A part gets at least 100 shots, since from fewer its standard error cannot be estimated."""
 
 
 def rounding_level(tol: float) -> float:

@@ -363,6 +363,42 @@ MIN_FIT_DAMPING = 1e-14
 
 # synthesis/networks/
 
+MAX_EXPANDED_STRINGS = 3
+"""The most Pauli strings in a phase that is expanded: k of them make 2ᵏ − 1 rotations."""
+
+MAX_TABULATED_TREE_QUBITS = 16
+"""Up to this width, the cost of every support on a tree is listed."""
+
+LOOKAHEAD_WINDOW = 32
+"""The rotations that each state of the beam search looks ahead to."""
+
+LOOKAHEAD_WEIGHT, LOOKAHEAD_DECAY = 0.08, 0.93
+"""The moves that a unit of the next rotation's Pauli weight counts for, and the factor by which
+that falls for each later one. These and the next were tuned on UCCSD circuits."""
+
+NEAREST_WEIGHT, FREEING_REWARD = 0.5, 0.8
+"""The same for the lightest rotation that is ready; and the reward for bringing one to weight 1."""
+
+AIMED_ROTATIONS = 3
+"""The cheapest ready rotations of a state that its moves aim at."""
+
+LAST_FRAME_BEAM, LAST_FRAME_PATIENCE = 8, 3
+"""In lightening the observables: the frames that are kept, and the moves without a gain allowed."""
+
+LAST_FRAME_SAMPLE = 256
+"""The observables' strings whose weights guide that search."""
+
+# cost/
+
+ROUTING_OVERHEAD = 1.0
+"""The fewest gates that routing is likely to add for each one between uncoupled qubits."""
+
+MAX_TABULATED_CONDITION_BITS = 8
+"""A condition that is no conjunction is tried on every value of up to this many bits."""
+
+GROUPING_SAMPLE = 4096
+"""With more terms than this, conflicts are counted against a sample, and no regrouping is tried."""
+
 # files/
 
 READ_CHUNK_BYTES = 2**20
@@ -404,7 +440,135 @@ MAX_LEGEND_PAULIS = 16
 LOG_SCALE_FLOOR = 1e-16
 """Below this difference a logarithmic axis turns linear, so that it can show a zero."""
 
+MAX_REPORTED_SIZE = 100_000
+"""A circuit with more two-qubit gates or layers is not transpiled for a report."""
+
 # compiler/
+
+DEFAULT_PAULI_WORK = 5e4, 60
+"""A pass's default `pauli_work`: at least, and for each operation. That is about a transpile."""
+
+DEFAULT_BASIS_WORK = 5e4, 50
+"""The default `basis_work`: at least, and for each two-qubit gate or four other operations."""
+
+DEFAULT_SUBSPACE_WORK = 1e7, 1e4
+"""The default `subspace_work`, likewise. A search that finds nothing takes two transpiles."""
+
+DEFAULT_DENSE_WORK = 5e8, 5e4
+"""The default `dense_work`, likewise. Small matrices multiply slowly, so this can be seconds."""
+
+FAR_BEHIND = 4
+"""A candidate with this many times the gates to beat gets no pass that would take long."""
+
+QUICK_PASS = 1000
+"""A pass is quick if its cost, times the candidate's operations and strings, is at most this."""
+
+CLEAR_LEAD = 2
+"""A candidate is lowered ahead of time if it seems to cut the gates to beat by this factor."""
+
+VERY_LONG_ORIGINAL, CLEAR_WIN = 100_000, 0.02
+"""An original of over 100,000 gates is not transpiled if under 2% of them remain."""
+
+FINALISTS = 3
+"""The most candidates that are transpiled, unless the device can run nothing so far."""
+
+COST_SLACK = 1.15
+"""The factor by which the transpiler may still lower the cost of a candidate."""
+
+ROUGH_ESTIMATE = 2
+"""The factor by which an estimate may be off for channels, multi-controlled gates, or routing."""
+
+LONG_CANDIDATE = 3000
+"""A candidate with more operations gets no such benefit of the doubt."""
+
+LONG_ORIGINAL, SLIGHT_GAIN = 10_000, 0.01
+"""An original of over 10,000 gates is not transpiled to confirm a gain of under 1%."""
+
+# compiler/passes/
+
+MAX_REFRAMING_WORK = 2e5
+"""Rotations times qubits, past which a change of frame takes many seconds."""
+
+GATES_PER_ROTATION = 2.5
+"""A new frame takes about two CX gates for each rotation, so it likely wins from this many on."""
+
+LONG_SHOT_WORK, LONG_SHOT_ROTATIONS = 2e4, 1500
+"""With fewer gates than that, the limits on rotations times qubits, and on rotations."""
+
+ALWAYS_TAPERED_SIZE = 1500
+"""Up to this many operations, tapering a single symmetry is worth the change of frame."""
+
+QUBITS_PER_SYMMETRY = 4
+"""A longer circuit gains gates by it, as a rule, unless one in this many of its qubits goes."""
+
+TAPERING_ROUNDS = 4
+"""Rotations that merge into Cliffords can free further qubits, but soon stop doing so."""
+
+NETWORK_BEAM, LONG_SHOT_BEAM = 16, 4
+"""The beam width of the search for a Pauli network, and that where one is unlikely to win."""
+
+NETWORK_CHUNK, LONG_SHOT_CHUNK = 192, 48
+"""The rotations that are searched together, after which a hopeless search is given up."""
+
+NETWORK_ABORT_RATIO = 1.25
+"""A network is given up once it is on its way to this many times the cost that it must beat."""
+
+MAX_ROUTING_FACTOR = 4
+"""Routing may multiply a circuit's gates by this, which a network on the coupling is spared."""
+
+MOVE_WORK, LONG_SHOT_MOVE_WORK = 10, 100
+"""The `pauli_work` of one move of the search. A likely win gets ten times the time."""
+
+WORK_PER_GROUPED_TERM = 2
+"""The `pauli_work` of putting one term into a measurement setting."""
+
+WORK_PER_TRIED_MOVE = 6
+"""The `pauli_work` of trying whether one move lightens the observables."""
+
+MAX_RUSTIQ_ROTATIONS = 600
+"""Up to this many rotations, Qiskit's synthesis takes a fraction of a second."""
+
+MAX_SMALL_SPACE_DIM = 256
+"""A larger space has observables of too many Pauli terms, and matrices of too many gates."""
+
+MIN_DIMENSION_RATIO = 4
+"""A space must be this many times smaller than the whole, or it would only be a simulation."""
+
+MIN_UNBOUND_GATES = 64
+"""With fewer unbound gates, a space that could win is so small that tapering finds it, as a rule."""
+
+MAX_SUBSPACE_GENERATORS, MIN_GENERATOR_REPEATS = 16, 2
+"""A subspace is looked for under so few generators, if each acts so often on average."""
+
+SYMMETRY_SAMPLE, MAX_DISTINCT_SHARE = 2000, 0.5
+"""Symmetry repeats angles: of so many first gates, at most this share can differ."""
+
+MAX_CONTROLLED_QUBITS = 20
+"""The most qubits of a controlled register, whose state vectors are simulated."""
+
+MAX_CONTROLLED_DIM = 16
+"""Past this, a controlled unitary on the reduced register takes over 400 gates."""
+
+MAX_STRETCHES_PER_CONTROL = 3
+"""How often, on average, a control may come back to the register."""
+
+MIN_GATES_PER_STRETCH = 4
+"""CX gates in a stretch, on average, below which there is nothing to win."""
+
+MATCHGATE_RATIO = 0.5
+"""CX gates over N², for N modes, from which a head surely loses to the N²/8 of its matchgates."""
+
+QUICK_READOUT_WIDTH = 7
+"""Up to this many qubits in a block, trying to measure it in another basis is quick."""
+
+SMALL_OBSERVABLE_WIDTH = 4
+"""Up to this many qubits in a block, any number of observables may be written out in full."""
+
+WORK_PER_OUTPUT_TERM = 4
+"""The `pauli_work` of reading one Pauli term of a reduced observable."""
+
+REUSE_RESTARTS, REUSE_RESTART_WORK = 60, 3e7
+"""The most random greedy orders that qubit reuse tries, and their qubits squared in all."""
 
 # validation/
 
@@ -461,3 +625,15 @@ RANDOM_PARITIES = 64
 expose any frequent one."""
 
 # integration/
+
+FITTED_DECODER_SHARE = 0.5
+"""Numerical fitting leaves at least about this share of a decoder's gates."""
+
+DECODER_FIT_WORK = 7e8
+"""The `dense_work` of fitting a decoder. The default budget has it from about 4,000 gates on."""
+
+MAX_CACHED_CIRCUITS, MAX_CACHED_INSTRUCTIONS = 128, 200_000
+"""What a cache holds: circuits, and their instructions in all. The latest always stays."""
+
+MAX_PROJECTOR_EXPANSION = 4096
+"""An estimator takes a projector as one term, which is better than more Pauli strings than this."""

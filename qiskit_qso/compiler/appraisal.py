@@ -12,9 +12,7 @@ from qiskit_qso.compiler.lowering import Lowered, Lowering
 from qiskit_qso.compiler.passes.interface import Candidate, Context
 from qiskit_qso.compiler.worklist import noting_refusals
 from qiskit_qso.cost.error import UNRUNNABLE, ExpectedError
-
-VERY_LONG_ORIGINAL, CLEAR_WIN = 100_000, 0.02
-"""An original of over 100,000 gates is not transpiled if under 2% of them remain."""
+from qiskit_qso.tuning import CLEAR_WIN, VERY_LONG_ORIGINAL
 
 
 class Rank(NamedTuple):

@@ -22,6 +22,12 @@ from qiskit_qso.limits import MAX_FOLDED_GATES
 from qiskit_qso.pauli.observables import settings_of
 from qiskit_qso.report import CLASSICALLY_EASY
 from qiskit_qso.synthesis.choice import SynthesisOptions
+from qiskit_qso.tuning import (
+    DEFAULT_BASIS_WORK,
+    DEFAULT_DENSE_WORK,
+    DEFAULT_PAULI_WORK,
+    DEFAULT_SUBSPACE_WORK,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,10 +137,14 @@ def _default_budget(program: Program) -> Budget:
     """Give each stage an amount of work that grows in proportion to the circuit."""
     length = sum(1 for _ in nested(program.operations))
     gates = MAX_FOLDED_GATES if program.has_long_loop else program.cx_total
-    size, most = gates + length / 4 + 1000, Budget()
+    size, most = gates + length / 4, Budget()
+
+    def scaled(work: tuple[float, float], most: float) -> float:
+        return min(work[0] + work[1] * size, most)
+
     return Budget(
-        pauli_work=60 * length + 5e4,
-        basis_work=min(50 * size, most.basis_work),
-        subspace_work=min(1e4 * size, most.subspace_work),
-        dense_work=min(5e5 * size, most.dense_work),
+        pauli_work=DEFAULT_PAULI_WORK[0] + DEFAULT_PAULI_WORK[1] * length,
+        basis_work=scaled(DEFAULT_BASIS_WORK, most.basis_work),
+        subspace_work=scaled(DEFAULT_SUBSPACE_WORK, most.subspace_work),
+        dense_work=scaled(DEFAULT_DENSE_WORK, most.dense_work),
     )

@@ -13,23 +13,16 @@ from qiskit_qso.circuit.size import unrolled_length
 from qiskit_qso.compiler.appraisal import Appraiser, Rank
 from qiskit_qso.compiler.lowering import Lowered
 from qiskit_qso.compiler.passes.interface import Candidate, Context
-from qiskit_qso.compiler.worklist import FAR_BEHIND
 from qiskit_qso.cost.error import UNRUNNABLE
-
-FINALISTS = 3
-"""The most candidates that are transpiled, unless the device can run nothing so far."""
-
-COST_SLACK = 1.15
-"""The factor by which the transpiler may still lower the cost of a candidate."""
-
-ROUGH_ESTIMATE = 2
-"""The factor by which an estimate may be off for channels, multi-controlled gates, or routing."""
-
-LONG_CANDIDATE = 3000
-"""A candidate with more operations gets no such benefit of the doubt."""
-
-LONG_ORIGINAL, SLIGHT_GAIN = 10_000, 0.01
-"""An original of over 10,000 gates is not transpiled to confirm a gain of under 1%."""
+from qiskit_qso.tuning import (
+    COST_SLACK,
+    FAR_BEHIND,
+    FINALISTS,
+    LONG_CANDIDATE,
+    LONG_ORIGINAL,
+    ROUGH_ESTIMATE,
+    SLIGHT_GAIN,
+)
 
 
 def best_of(candidates: Sequence[Candidate], appraiser: Appraiser) -> Lowered | None:

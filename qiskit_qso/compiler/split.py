@@ -31,6 +31,7 @@ from qiskit_qso.compiler.pipeline import LIGHT_CONES
 from qiskit_qso.cost.error import UNRUNNABLE
 from qiskit_qso.errors import QSOError, TooLargeError
 from qiskit_qso.model.observables import as_pauli_sums
+from qiskit_qso.pauli.observables import sparse_observables
 from qiskit_qso.result.compiled import Compiled
 from qiskit_qso.result.original import Original
 from qiskit_qso.result.split import Split
@@ -165,7 +166,7 @@ def _compile_part(
         circuit = write_circuit(part.operations, width, part.clbits)
     if note_origins is not None:
         note_origins(circuit, part.origins)
-    observables = [each.apply_layout(None, circuit.num_qubits) for each in unexpanded(part)]
+    observables = [each.apply_layout(None, circuit.num_qubits) for each in sparse_observables(part)]
     # With a model, even an empty one, the channels that stand in the circuit are dilated.
     original = Original(circuit, observables, Noise(NoiseModel()) if is_noisy else None)
     start = Candidate.of(replace(part, num_qubits=width), facts=facts)

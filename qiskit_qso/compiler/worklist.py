@@ -13,18 +13,10 @@ from qiskit_qso.compiler.passes.interface import Candidate, Context, Pass
 from qiskit_qso.errors import TooLargeError, UnboundError, UnsupportedError
 from qiskit_qso.pauli.pruning import without_idle_qubits
 from qiskit_qso.progress import with_progress
+from qiskit_qso.tuning import CLEAR_LEAD, FAR_BEHIND, QUICK_PASS
 
 REFUSALS = TooLargeError, UnboundError, UnsupportedError
 """The errors that stop one attempt, and leave only a reason for the report."""
-
-FAR_BEHIND = 4
-"""A candidate with this many times the gates to beat gets no pass that would take long."""
-
-QUICK_PASS = 1000
-"""A pass is quick if its cost, times the candidate's operations and strings, is at most this."""
-
-CLEAR_LEAD = 2
-"""A candidate is lowered ahead of time if it seems to cut the gates to beat by this factor."""
 
 
 @contextmanager

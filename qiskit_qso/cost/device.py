@@ -26,14 +26,12 @@ from qiskit_qso.cost.lowering import lowered
 from qiskit_qso.cost.pass_managers import all_to_all, counting_pass_manager
 from qiskit_qso.cost.transpilable import transpilable, without_local_branchings
 from qiskit_qso.errors import TooLargeError, UnsupportedError
+from qiskit_qso.tuning import ROUTING_OVERHEAD
 
 _GATES = ("cz", "rz", "sx", "x")
 """The gates in which a circuit is counted if there is no target."""
 
 _PLAIN_INSTRUCTIONS = {*_GATES, "measure", "reset", "delay", *get_control_flow_name_mapping()}
-
-ROUTING_OVERHEAD = 1.0
-"""The fewest gates that routing is likely to add for each one between uncoupled qubits."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,6 +12,7 @@ from qiskit.circuit import CircuitInstruction, Clbit, IfElseOp, Store
 
 from qiskit_qso.circuit.conditions import bits_read, holds
 from qiskit_qso.circuit.conjunctions import required_values
+from qiskit_qso.tuning import MAX_TABULATED_CONDITION_BITS
 
 Outcome = tuple[Clbit, int]
 """One content of a bit: the bit, and how often it had been written by then."""
@@ -21,9 +22,6 @@ Cube = frozenset[tuple[Outcome, int]]
 
 Guard = frozenset[Cube]
 """A condition in disjunctive normal form: it can hold only where one of the cubes does."""
-
-_TABULATED_BITS = 8
-"""A condition that is no conjunction is tried on every value of up to this many bits."""
 
 
 @dataclass(eq=False)
@@ -91,7 +89,7 @@ def _solutions(condition: Any) -> list[dict[Clbit, int]]:
         return [required_values(condition)]
     except ValueError:
         bits = bits_read(condition)
-    if len(bits) > _TABULATED_BITS:
+    if len(bits) > MAX_TABULATED_CONDITION_BITS:
         return []
     table = (dict(zip(bits, row, strict=True)) for row in product((0, 1), repeat=len(bits)))
     return [values for values in table if holds(condition, values) is not False]

@@ -13,9 +13,7 @@ import numpy as np
 from qiskit.quantum_info import SparseObservable, SparsePauliOp
 
 from qiskit_qso.algebra.matrices import Array
-
-_SAMPLE = 4096
-"""With more terms than this, conflicts are counted against a sample, and no regrouping is tried."""
+from qiskit_qso.tuning import GROUPING_SAMPLE
 
 
 def qubit_wise_groups(x: Array, z: Array) -> list[list[int]]:
@@ -32,14 +30,14 @@ def qubit_wise_groups(x: Array, z: Array) -> list[list[int]]:
     letters = x + np.uint8(2) * z
     starts = 4 * np.arange(letters.shape[1])
     supports = [(starts + row)[row > 0] for row in letters]
-    sample = _conflicts(letters[:: len(letters) // _SAMPLE + 1])
+    sample = _conflicts(letters[:: len(letters) // GROUPING_SAMPLE + 1])
     degrees = np.array(
         [reduce(or_, map(sample.__getitem__, each.tolist()), 0).bit_count() for each in supports]
     )
     alphabets = np.bitwise_or.reduce(np.uint8(1) << letters, axis=1) >> 1
     orders = np.argsort(-degrees, kind="stable"), np.lexsort((-degrees, alphabets))
     groups = min((_first_fit(letters, supports, order.tolist()) for order in orders), key=len)
-    if len(letters) > _SAMPLE:
+    if len(letters) > GROUPING_SAMPLE:
         return groups
     return _first_fit(letters, supports, [term for group in reversed(groups) for term in group])
 

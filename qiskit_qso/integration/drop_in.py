@@ -25,12 +25,7 @@ from qiskit_qso.pauli.strings import bits, dependencies, hermitian, mask_of
 from qiskit_qso.pauli.tableau import Tableau
 from qiskit_qso.synthesis.choice import SynthesisOptions
 from qiskit_qso.synthesis.matrix_products import staircase
-
-FITTED_DECODER_SHARE = 0.5
-"""Numerical fitting leaves at least about this share of a decoder's gates."""
-
-DECODER_FIT_WORK = 3e9
-"""The `dense_work` of fitting a decoder. The default budget has it from about 4,000 gates on."""
+from qiskit_qso.tuning import DECODER_FIT_WORK, FITTED_DECODER_SHARE
 
 
 class _Decoding(NamedTuple):

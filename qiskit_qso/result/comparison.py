@@ -14,9 +14,7 @@ from qiskit_qso.cost.device import Device
 from qiskit_qso.cost.schedule import depth
 from qiskit_qso.cost.totals import Cost
 from qiskit_qso.errors import QSOError
-
-MAX_REPORTED_SIZE = 100_000
-"""A circuit with more two-qubit gates or layers is not transpiled for a report."""
+from qiskit_qso.tuning import MAX_REPORTED_SIZE
 
 _LABELS = {
     "qubits": "qubits",

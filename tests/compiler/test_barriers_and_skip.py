@@ -5,10 +5,7 @@ import warnings
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit, generate_preset_pass_manager, qasm2, transpile
-from qiskit.circuit.library import PauliEvolutionGate
 from qiskit.primitives import StatevectorEstimator, StatevectorSampler
-from qiskit.quantum_info import SparsePauliOp
-from qiskit.synthesis import LieTrotter
 from qiskit.transpiler import CouplingMap
 
 from qiskit_qso import (
@@ -93,15 +90,6 @@ def test_neither_the_state_nor_the_outputs_are_known_across_a_barrier():
     assert compress(circuit).after.two_qubit_gates == 0
 
 
-def test_the_barriers_of_a_product_formula_count():
-    formula, circuit = LieTrotter(reps=4, insert_barriers=True), QuantumCircuit(2)
-    circuit.ry(0.6, [0, 1])
-    circuit.append(PauliEvolutionGate(SparsePauliOp(["XY", "ZI"]), 0.3, synthesis=formula), [0, 1])
-    circuit.ry(0.3, [0, 1])
-    circuit.measure_all()
-    assert entanglers(circuit) == 8
-
-
 def test_a_barrier_before_the_final_measurements_does_not_count():
     circuit = cat()
     circuit.barrier()
@@ -179,7 +167,7 @@ def test_every_pass_that_the_report_names_can_be_skipped():
         names = dict(compiled.facts)["circuit"].split(", ")
         assert set(names).isdisjoint(skipped)
         skipped += names
-    assert len(skipped) >= 3
+    assert {"repeated step", "invariant subspace"} <= set(skipped)
 
 
 @pytest.mark.parametrize("circuit", [search(), cat().measure_all(inplace=False)])

@@ -158,7 +158,7 @@ def test_split_and_unsplit_pubs_share_a_job(options, own, shots):
 @pytest.mark.parametrize("most", [None, 3])
 def test_the_layers_for_noise_learning_are_those_that_run(most, monkeypatch):
     """Even if no two transpiles agree, and the cache has since moved on to other circuits."""
-    monkeypatch.setattr(cache, "MOST_ENTRIES", 1)
+    monkeypatch.setattr(cache, "MAX_CACHED_CIRCUITS", 1)
     layouts = iter(np.tile([[0, 1, 2], [2, 0, 1], [1, 2, 0], [2, 1, 0], [0, 2, 1]], (9, 1)))
 
     def run(circuit):

@@ -373,7 +373,7 @@ def test_circuits_that_qiskit_calls_equal_have_different_keys():
 
 
 def test_the_cache_is_bounded_and_forgets_the_oldest(monkeypatch):
-    monkeypatch.setattr(cache, "MOST_ENTRIES", 2)
+    monkeypatch.setattr(cache, "MAX_CACHED_CIRCUITS", 2)
     held, made = cache.PubCache(), []
     for width in 1, 2, 1, 3, 1, 2:
         held.get(QuantumCircuit(width), None, lambda width=width: made.append(width))

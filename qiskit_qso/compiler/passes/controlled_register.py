@@ -16,35 +16,29 @@ from qiskit_qso.compiler.passes.interface import Candidate, Context
 from qiskit_qso.compiler.passes.small_space import checking_rng
 from qiskit_qso.finders.span.register import find_register_span, split_into_stretches
 from qiskit_qso.pauli.strings import bits, place_string, support
-
-_MAX_REGISTER_QUBITS = 20
-"""The most qubits of a register, whose state vectors are simulated."""
-
-_MAX_SPAN_DIM = 16
-"""Past this, a controlled unitary on the reduced register takes over 400 gates."""
-
-_MAX_STRETCHES_PER_CONTROL = 3
-"""How often, on average, a control may come back to the register."""
-
-_MIN_GATES_PER_STRETCH = 4
-"""CX gates in a stretch, on average, below which there is nothing to win."""
+from qiskit_qso.tuning import (
+    MAX_CONTROLLED_DIM,
+    MAX_CONTROLLED_QUBITS,
+    MAX_STRETCHES_PER_CONTROL,
+    MIN_GATES_PER_STRETCH,
+)
 
 
 def reduce_controlled_register(program: Program, context: Context) -> Iterator[Candidate]:
     """Replace the qubits that nothing reads by the few that span their states."""
     outer = list(bits(support(program.strings)))
     register = sorted(set(range(program.num_qubits)).difference(outer))
-    if not (len(outer) > 1 and 1 < len(register) <= _MAX_REGISTER_QUBITS):
+    if not (len(outer) > 1 and 1 < len(register) <= MAX_CONTROLLED_QUBITS):
         return
     stretches = split_into_stretches(program.operations, set(register))
     controls = len({stretch.control for stretch in stretches or ()}) - 1
-    if stretches is None or controls < 2 or len(stretches) > _MAX_STRETCHES_PER_CONTROL * controls:
+    if stretches is None or controls < 2 or len(stretches) > MAX_STRETCHES_PER_CONTROL * controls:
         return
     inside = Program([gate for each in stretches for gate in each.gates], program.num_qubits)
-    if inside.is_parameterized or inside.cx_total < _MIN_GATES_PER_STRETCH * len(stretches):
+    if inside.is_parameterized or inside.cx_total < MIN_GATES_PER_STRETCH * len(stretches):
         return
     # Unless the span stops growing, this would only be a simulation of the whole circuit.
-    most = min(_MAX_SPAN_DIM, 2 ** (len(register) - 1), 2 ** (controls - 1))
+    most = min(MAX_CONTROLLED_DIM, 2 ** (len(register) - 1), 2 ** (controls - 1))
     span = find_register_span(stretches, register, most, context.budget, checking_rng(context))
     if span is None:
         return

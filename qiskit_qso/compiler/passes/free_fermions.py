@@ -31,12 +31,7 @@ from qiskit_qso.pauli.observables import (
 from qiskit_qso.pauli.strings import hermitian, is_negative, mask_of
 from qiskit_qso.pauli.tableau import Tableau
 from qiskit_qso.synthesis.peephole import consolidated_cx_count
-
-_CLEARLY_MORE = 0.5
-"""CX gates over N², for N modes, from which a head surely loses to the N²/8 of its matchgates."""
-
-_WORK_PER_CUBE = 10
-"""Multiplications to take a state of N modes apart, over N³."""
+from qiskit_qso.tuning import MATCHGATE_RATIO
 
 
 def compress_free_fermions(program: Program, context: Context) -> Iterator[Candidate]:
@@ -59,11 +54,11 @@ def _as_matchgates(
     program: Program, head: Head, modes: Modes, context: Context
 ) -> Iterator[Candidate]:
     gates = cx_total(head.operations)
-    if gates < _CLEARLY_MORE * len(modes) ** 2:
+    if gates < MATCHGATE_RATIO * len(modes) ** 2:
         gates = consolidated_cx_count(head.operations)
     if gates <= len(modes) // 2:
         return
-    Meter("dense", context.budget).require(_WORK_PER_CUBE * len(modes) ** 3, 64 * len(modes) ** 2)
+    Meter("dense", context.budget).require(len(modes) ** 3, 64 * len(modes) ** 2)
     covariance = head.covariance(modes)
     is_whole = all(op.name == "measure" for op in head.tail)
     gates += cx_total(head.tail)

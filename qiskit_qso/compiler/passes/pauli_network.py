@@ -10,16 +10,15 @@ import numpy as np
 
 from qiskit_qso.circuit.program import PauliString, Program
 from qiskit_qso.compiler.passes.interface import Candidate, Context
-from qiskit_qso.compiler.passes.reframing import GATES_PER_ROTATION, is_worth_reframing
+from qiskit_qso.compiler.passes.reframing import is_worth_reframing
 from qiskit_qso.cost.error import UNRUNNABLE, ExpectedError
 from qiskit_qso.cost.schedule import Span
 from qiskit_qso.pauli.decomposition import PauliPhase
 from qiskit_qso.pauli.pruning import prune_program
-from qiskit_qso.pauli.rotation_form import commute_cliffords_to_end, strings_of
+from qiskit_qso.pauli.rotation_form import rotation_form_of, strings_of
 from qiskit_qso.pauli.strings import dependencies
 from qiskit_qso.pauli.tableau import CliffordGate
 from qiskit_qso.synthesis.networks.gates import (
-    MOST_STRINGS,
     Schedule,
     as_rotations,
     network_gates,
@@ -30,41 +29,33 @@ from qiskit_qso.synthesis.networks.known_state import merged_on_zeros
 from qiskit_qso.synthesis.networks.last_frame import lightening_moves
 from qiskit_qso.synthesis.networks.moves import MAX_SEARCH_QUBITS, Moves
 from qiskit_qso.synthesis.networks.search import search_layout
-
-BEAM, LONG_SHOT_BEAM = 16, 4
-"""The width of the search, and that where a network is unlikely to win."""
-
-CHUNK, LONG_SHOT_CHUNK = 192, 48
-"""The rotations that are searched together, after which a hopeless search is given up."""
-
-ABORT_RATIO = 1.25
-"""A network is given up once it is on its way to this many times the cost that it must beat."""
-
-ROUTED_GATES = 4
-"""Routing may multiply a circuit's gates by this, which a network on the coupling is spared."""
-
-MOVE_WORK, LONG_SHOT_MOVE_WORK = 10, 100
-"""The `pauli_work` of one move of the search. A likely win gets ten times the time."""
-
-WORK_PER_GROUPED_TERM = 2
-"""The `pauli_work` of putting one term into a measurement setting."""
-
-WORK_PER_TRIED_MOVE = 6
-"""The `pauli_work` of trying whether one move lightens the observables."""
-
-MAX_RUSTIQ_ROTATIONS = 600
-"""Up to this many rotations, Qiskit's synthesis takes a fraction of a second."""
+from qiskit_qso.tuning import (
+    GATES_PER_ROTATION,
+    LONG_SHOT_BEAM,
+    LONG_SHOT_CHUNK,
+    LONG_SHOT_MOVE_WORK,
+    MAX_EXPANDED_STRINGS,
+    MAX_ROUTING_FACTOR,
+    MAX_RUSTIQ_ROTATIONS,
+    MOVE_WORK,
+    NETWORK_ABORT_RATIO,
+    NETWORK_BEAM,
+    NETWORK_CHUNK,
+    WORK_PER_GROUPED_TERM,
+    WORK_PER_TRIED_MOVE,
+)
 
 
 def resynthesize_pauli_network(program: Program, context: Context) -> Iterator[Candidate]:
     """Lay the program out as a Pauli network: by a beam search, and by Qiskit's Rustiq."""
     if not (program.cx_total and is_worth_reframing(program, context)):
         return
-    width, propagator = program.num_qubits, context.propagator()
-    elements, clifford = commute_cliffords_to_end(program.operations, width, propagator)
-    outputs = list(map(clifford.image, program.strings))
-    phases = [e for e in elements if isinstance(e, PauliPhase) and len(e.strings) <= MOST_STRINGS]
-    flips = [(x, 0, 0) for x, _, _ in strings_of(elements) + outputs]
+    width = program.num_qubits
+    elements, outputs = rotation_form_of(program, context.propagator())
+    phases = [
+        e for e in elements if isinstance(e, PauliPhase) and len(e.strings) <= MAX_EXPANDED_STRINGS
+    ]
+    flips = [(x, 0, 0) for x, _, _ in (*strings_of(elements), *outputs)]
     # A network keeps every qubit, so it would spend gates on any that a symmetry makes redundant.
     if len(phases) < len(elements) or len(dependencies(flips)[0]) < width:
         return
@@ -94,12 +85,14 @@ def _schedules(
     """Yield the schedules that could win, of those that the budget allows."""
     is_long_shot = min(program.cx_total, context.written_gates) <= GATES_PER_ROTATION * len(strings)
     bar = _cost_to_beat(program, context)
-    slack = 1 if is_long_shot and context.effort <= 1 else ABORT_RATIO
+    slack = 1 if is_long_shot and context.effort <= 1 else NETWORK_ABORT_RATIO
     if program.num_qubits <= MAX_SEARCH_QUBITS:
-        beam, chunk = (LONG_SHOT_BEAM, LONG_SHOT_CHUNK) if is_long_shot else (BEAM, CHUNK)
+        beam, chunk = (
+            (LONG_SHOT_BEAM, LONG_SHOT_CHUNK) if is_long_shot else (NETWORK_BEAM, NETWORK_CHUNK)
+        )
         beam, share = round(beam * min(context.effort, 100)), 0.0
         work = (LONG_SHOT_MOVE_WORK if is_long_shot else MOVE_WORK) * moves.relative_time
-        most = min(ABORT_RATIO * bar.gates, context.budget.pauli_work / work)
+        most = min(NETWORK_ABORT_RATIO * bar.gates, context.budget.pauli_work / work)
         for layout, share in search_layout(strings, moves, beam, chunk, most):
             if not _cost_of(schedule := schedule_of(layout), context).is_within(bar, slack * share):
                 break
@@ -111,14 +104,14 @@ def _schedules(
     if moves.tree or len(strings) ** 3 > MAX_RUSTIQ_ROTATIONS**3 * context.effort:
         return
     schedule = rustiq_schedule(strings, program.num_qubits)
-    if _cost_of(schedule, context).is_within(bar, ABORT_RATIO):
+    if _cost_of(schedule, context).is_within(bar, NETWORK_ABORT_RATIO):
         yield schedule
 
 
 def _cost_to_beat(program: Program, context: Context) -> ExpectedError:
     """The original's cost, with no more gates than the program is likely to have once routed."""
     bar = UNRUNNABLE if context.wants_fewest_qubits else context.original_cost()
-    gates = program.cx_total * (1 if context.device.is_ideal else ROUTED_GATES)
+    gates = program.cx_total * (1 if context.device.is_ideal else MAX_ROUTING_FACTOR)
     return ExpectedError(min(bar.gates, gates), bar.quantum - min(bar.gates, gates))
 
 

@@ -24,9 +24,7 @@ from qiskit_qso.cost.schedule import Span, finish_times
 from qiskit_qso.pauli.local_form import LocalForm, commuting_runs, local_form
 from qiskit_qso.pauli.strings import bits, from_masks, place_string, support
 from qiskit_qso.synthesis.gates import standard_gates
-
-_RESTARTS, _RESTART_WORK = 60, 3e7
-"""The most randomised greedy orders that are tried, and their qubits squared in all."""
+from qiskit_qso.tuning import REUSE_RESTART_WORK, REUSE_RESTARTS
 
 
 def reuse_qubits(program: Program, context: Context) -> Iterator[Candidate]:
@@ -44,7 +42,9 @@ def reuse_qubits(program: Program, context: Context) -> Iterator[Candidate]:
     observed = list(bits(support(strings)))
     needs, cones = _dependencies(form)
     rng = np.random.default_rng(context.synthesis.seed)
-    restarts = int(np.clip(_RESTART_WORK / form.num_qubits**2, 1, _RESTARTS) * context.effort)
+    restarts = int(
+        np.clip(REUSE_RESTART_WORK / form.num_qubits**2, 1, REUSE_RESTARTS) * context.effort
+    )
     starts = _start_times(from_masks(cones, form.num_qubits), observed, most, restarts, rng)
     time = cache(lambda need: max((starts[qubit] for qubit in bits(need)), default=0))
     order = sorted(range(len(needs)), key=lambda index: time(needs[index]))

@@ -4,16 +4,13 @@ from __future__ import annotations
 
 from qiskit_qso.circuit.program import Program
 from qiskit_qso.compiler.passes.interface import Context
-from qiskit_qso.synthesis.networks.gates import MOST_STRINGS
-
-MAX_REFRAMING_WORK = 2e5
-"""Rotations times qubits, past which a change of frame takes many seconds."""
-
-GATES_PER_ROTATION = 2.5
-"""A new frame takes about two CX gates for each rotation, so it likely wins from this many on."""
-
-LONG_SHOT_WORK, LONG_SHOT_ROTATIONS = 2e4, 1500
-"""With fewer gates than that, the limits on rotations times qubits, and on rotations."""
+from qiskit_qso.tuning import (
+    GATES_PER_ROTATION,
+    LONG_SHOT_ROTATIONS,
+    LONG_SHOT_WORK,
+    MAX_EXPANDED_STRINGS,
+    MAX_REFRAMING_WORK,
+)
 
 
 def is_worth_reframing(program: Program, context: Context) -> bool:
@@ -22,7 +19,9 @@ def is_worth_reframing(program: Program, context: Context) -> bool:
     for operation in program.operations:
         if (parts := context.decomposer.of(operation)).clifford is None:
             phases = (phase for phase in parts.phases or () if not phase.is_clifford)
-            rotations += sum(2 ** min(len(phase.strings), MOST_STRINGS) - 1 for phase in phases)
+            rotations += sum(
+                2 ** min(len(phase.strings), MAX_EXPANDED_STRINGS) - 1 for phase in phases
+            )
             if rotations * width > MAX_REFRAMING_WORK * context.effort:
                 return False
     most = min(LONG_SHOT_ROTATIONS, LONG_SHOT_WORK / width) * context.effort

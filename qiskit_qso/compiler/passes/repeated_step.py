@@ -35,15 +35,7 @@ from qiskit_qso.synthesis.plan import Plan
 from qiskit_qso.synthesis.planning import Planner
 from qiskit_qso.synthesis.shannon import isometry_cx_count
 from qiskit_qso.tolerances import DEFAULT_TOL, VALIDATION_ACCURACY, accuracy_per_step
-
-QUICK_READOUT_WIDTH = 7
-"""Up to this many qubits in a block, trying to measure it in another basis is quick."""
-
-SMALL_OBSERVABLE_WIDTH = 4
-"""Up to this many qubits in a block, any number of observables may be written out in full."""
-
-WORK_PER_OUTPUT_TERM = 4
-"""The `pauli_work` of reading one Pauli term of a reduced observable."""
+from qiskit_qso.tuning import QUICK_READOUT_WIDTH, SMALL_OBSERVABLE_WIDTH, WORK_PER_OUTPUT_TERM
 
 
 def may_repeat_a_step(program: Program) -> bool:

@@ -26,32 +26,22 @@ from qiskit_qso.synthesis.pieces import synthesize_piece
 from qiskit_qso.synthesis.readout import readout_for
 from qiskit_qso.synthesis.specification import Specification
 from qiskit_qso.synthesis.unbound import layered_gates
-
-_MAX_LEVELS = 256
-"""A larger space has observables of too many Pauli terms, and matrices of too many gates."""
-
-_MIN_DIMENSION_RATIO = 4
-"""A space must be this many times smaller than the whole, or it would only be a simulation."""
-
-_MIN_UNBOUND_GATES = 64
-"""With fewer, a space that could win has so few levels that tapering finds it too, as a rule."""
-
-_OBSERVABLE_ROUNDING = 1e-14
-"""An entry of a restricted observable under this share of its norm."""
+from qiskit_qso.tolerances import RELATIVE_ROUNDING
+from qiskit_qso.tuning import MAX_SMALL_SPACE_DIM, MIN_DIMENSION_RATIO, MIN_UNBOUND_GATES
 
 
 def most_levels(program: Program, context: Context) -> int:
     """Return the dimension of the largest space in which a program could come out smaller."""
     most = min(
-        _MAX_LEVELS * isqrt(int(min(context.effort, 16))),
-        2**program.num_qubits // _MIN_DIMENSION_RATIO,
+        MAX_SMALL_SPACE_DIM * isqrt(int(min(context.effort, 16))),
+        2**program.num_qubits // MIN_DIMENSION_RATIO,
     )
     if context.wants_fewest_qubits or program.num_qubits > context.max_qubits:
         return most
     # A state takes about one CX gate for each level, and an unbound layer one for each pair.
     gates = int(min(program.cx_total, context.gates_to_beat)) + 2
     if program.is_parameterized:
-        return min(most, isqrt(gates)) if gates * context.effort >= _MIN_UNBOUND_GATES else 0
+        return min(most, isqrt(gates)) if gates * context.effort >= MIN_UNBOUND_GATES else 0
     return min(most, gates)
 
 
@@ -111,7 +101,7 @@ def _write_gates(
 
 def _without_rounding(matrices: Array) -> Outputs:
     scales = np.linalg.norm(matrices, 2, axis=(1, 2), keepdims=True)
-    return TabulatedOutputs(np.where(abs(matrices) > _OBSERVABLE_ROUNDING * scales, matrices, 0))
+    return TabulatedOutputs(np.where(abs(matrices) > RELATIVE_ROUNDING * scales, matrices, 0))
 
 
 def _easy_candidate(program: Program, dim: int) -> Candidate:

@@ -35,19 +35,14 @@ from qiskit_qso.finders.spin.layers import sort_into_layers
 from qiskit_qso.finders.subspace import Rotation
 from qiskit_qso.model.measurements import Partition, Processed
 from qiskit_qso.pauli.observables import sparse_term
-from qiskit_qso.tuning import MAX_DICKE_DIM
-
-_MAX_GENERATORS, _MIN_REPEATS = 16, 2
-"""A subspace is looked for under so few generators, if each acts so often on average."""
-
-_SAMPLED_GATES, _MAX_DISTINCT_SHARE = 2000, 0.5
-"""Symmetry repeats angles: of so many first gates, at most this share can differ."""
-
-_TRIAL_ANGLES = 1.0, 1e3, 1e6
-"""The sizes at which unbound angles are tried. Only a large one tells close eigenvalues apart."""
-
-_PHASE_ROUNDING = 2e-15
-"""What rounding adds to the distance between two runs, for each radian of a large phase."""
+from qiskit_qso.tolerances import ROUNDING_PER_RADIAN, TRIAL_ANGLES
+from qiskit_qso.tuning import (
+    MAX_DICKE_DIM,
+    MAX_DISTINCT_SHARE,
+    MAX_SUBSPACE_GENERATORS,
+    MIN_GENERATOR_REPEATS,
+    SYMMETRY_SAMPLE,
+)
 
 
 def restrict_to_invariant_subspace(program: Program, context: Context) -> Iterator[Candidate]:
@@ -83,11 +78,11 @@ def _repeats_its_angles(program: Program) -> bool:
 
     A short and narrow program always passes, since its symmetry may be of another kind.
     """
-    sample = program.operations[:_SAMPLED_GATES]
-    if 2**program.num_qubits <= MAX_DICKE_DIM and len(program.operations) <= 4 * _SAMPLED_GATES:
+    sample = program.operations[:SYMMETRY_SAMPLE]
+    if 2**program.num_qubits <= MAX_DICKE_DIM and len(program.operations) <= 4 * SYMMETRY_SAMPLE:
         return True
     distinct = {op.params for op in sample if not op.clbits}
-    return len(distinct) <= _MAX_DISTINCT_SHARE * len(sample)
+    return len(distinct) <= MAX_DISTINCT_SHARE * len(sample)
 
 
 def _find_bases(
@@ -95,7 +90,7 @@ def _find_bases(
 ) -> Iterator[Array]:
     """Yield the smallest invariant subspace if that saves a qubit, and then the Dicke states."""
     generators = list(dict.fromkeys(rotation.generator for rotation in rotations))
-    if len(generators) <= min(_MAX_GENERATORS, len(rotations) / _MIN_REPEATS):
+    if len(generators) <= min(MAX_SUBSPACE_GENERATORS, len(rotations) / MIN_GENERATOR_REPEATS):
         meter, rng = (
             Meter("subspace", context.budget),
             np.random.default_rng(context.synthesis.seed),
@@ -116,7 +111,7 @@ def _restrict_and_check(
     spectrum = cache(lambda generator: np.linalg.eigh(restricted(generator)))
     rng = checking_rng(context)
     is_bound = all(rotation.parameter is None for rotation in rotations)
-    for size in _TRIAL_ANGLES[: 1 if is_bound or len(rows) == space.dim else None]:
+    for size in TRIAL_ANGLES[: 1 if is_bound or len(rows) == space.dim else None]:
         full, reduced, rounding = np.eye(1, space.dim, dtype=complex), rows[:, 0].conj(), 0.0
         for generator, factor, parameter in rotations:
             angle = factor if parameter is None else size * rng.uniform(1, 2)
@@ -124,7 +119,7 @@ def _restrict_and_check(
             full = space.evolve(full, generator, angle)
             reduced = vectors @ (np.exp(-1j * angle * levels) * (reduced.conj() @ vectors).conj())
             if parameter is not None and size > 1:
-                rounding += _PHASE_ROUNDING * angle * abs(generator.values).max()
+                rounding += ROUNDING_PER_RADIAN * angle * abs(generator.values).max()
         if not ends_alike(reduced, rows, full, rounding):
             return None
     if is_bound:

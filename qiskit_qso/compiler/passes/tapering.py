@@ -10,15 +10,7 @@ from qiskit_qso.compiler.passes.reframing import is_worth_reframing
 from qiskit_qso.pauli.propagation import Propagator
 from qiskit_qso.pauli.pruning import keeps_stabilizers, prune_program
 from qiskit_qso.pauli.tapering import taper_program
-
-_SHORT = 1500
-"""Up to this many operations, a single symmetry is worth the change of frame."""
-
-_SHARE_OF_QUBITS = 4
-"""A longer circuit gains gates by it, as a rule, unless one in this many of its qubits goes."""
-
-_ROUNDS = 4
-"""Rotations that merge into Cliffords can free further qubits, but soon stop doing so."""
+from qiskit_qso.tuning import ALWAYS_TAPERED_SIZE, QUBITS_PER_SYMMETRY, TAPERING_ROUNDS
 
 
 def taper(program: Program, context: Context) -> Iterator[Candidate]:
@@ -27,7 +19,7 @@ def taper(program: Program, context: Context) -> Iterator[Candidate]:
     if not _is_worth_tapering(program, context, propagator):
         return
     size = None
-    for _ in range(_ROUNDS):
+    for _ in range(TAPERING_ROUNDS):
         program = prune_program(unpruned := taper_program(program, propagator), propagator)
         if size is not None and size <= (program.num_qubits, program.cx_total):
             return
@@ -41,8 +33,8 @@ def taper(program: Program, context: Context) -> Iterator[Candidate]:
 def _is_worth_tapering(program: Program, context: Context, propagator: Propagator) -> bool:
     if not program.is_unitary or is_worth_reframing(program, context):
         return True
-    is_short = len(program.operations) <= _SHORT * context.effort
+    is_short = len(program.operations) <= ALWAYS_TAPERED_SIZE * context.effort
     has_projectors = any(term.projectors for terms in program.observables or () for term in terms)
     one_will_do = is_short or has_projectors or context.wants_fewest_qubits
-    least = 1 if one_will_do else max(1, program.num_qubits // _SHARE_OF_QUBITS)
+    least = 1 if one_will_do else max(1, program.num_qubits // QUBITS_PER_SYMMETRY)
     return keeps_stabilizers(program, least, propagator)

@@ -13,11 +13,9 @@ from qiskit.circuit import CircuitInstruction
 from qiskit.quantum_info import SparseObservable
 
 from qiskit_qso.circuit.size import require_within_limits
+from qiskit_qso.tuning import MAX_CACHED_CIRCUITS, MAX_CACHED_INSTRUCTIONS
 
 T = TypeVar("T")
-
-MOST_ENTRIES, MOST_INSTRUCTIONS = 128, 200_000
-"""What a cache holds: circuits, and their instructions in all. The latest always stays."""
 
 
 class PubCache:
@@ -55,7 +53,7 @@ class PubCache:
         total = 0
         for age, (key, (size, _)) in enumerate(reversed(list(self._entries.items()))):
             total += size
-            if age and (age >= MOST_ENTRIES or total > MOST_INSTRUCTIONS):
+            if age and (age >= MAX_CACHED_CIRCUITS or total > MAX_CACHED_INSTRUCTIONS):
                 self._entries.pop(key, None)
 
 

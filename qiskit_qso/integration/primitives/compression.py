@@ -21,9 +21,7 @@ from qiskit_qso.integration.primitives.transpilation import PubTranspiler
 from qiskit_qso.pauli.observables import projector_terms
 from qiskit_qso.result.compiled import Compiled
 from qiskit_qso.result.split import Split
-
-_MOST_PROJECTOR_TERMS = 4096
-"""An estimator takes a projector as one term, which is better than more Pauli strings than this."""
+from qiskit_qso.tuning import MAX_PROJECTOR_EXPANSION
 
 _AMBIGUOUS = (
     "it ends in measurements, which some estimators perform and others ignore; "
@@ -120,7 +118,7 @@ class Compressor:
         self, rival: Census | None, is_estimated: bool, candidate: Candidate, context: Context
     ) -> Lowered:
         """With a rival, which could run instead, nothing is admitted that some primitive lacks."""
-        if rival and projector_terms(candidate.program) > _MOST_PROJECTOR_TERMS:
+        if rival and projector_terms(candidate.program) > MAX_PROJECTOR_EXPANSION:
             raise TooLargeError("the projectors expand to too many strings")
         lowered = lower(candidate, context)
         found = Census.of(lowered.circuit, for_aer=context.wants_fewest_qubits)

@@ -43,9 +43,7 @@ from qiskit_qso.integration.primitives.traits import (
 from qiskit_qso.integration.primitives.wrapper import PrimitiveWrapper
 from qiskit_qso.progress import with_progress
 from qiskit_qso.result.split import Split
-
-_FAINT = 1e-3
-"""An observable with no larger coefficient is scaled up, since a service drops terms below 1e-8."""
+from qiskit_qso.tolerances import FAINT_OBSERVABLE
 
 
 class _Part(NamedTuple):
@@ -230,7 +228,7 @@ def _scaled_up(observables: Sequence[SparsePauliOp]) -> tuple[Array, Array]:
     array, factors = np.empty(len(observables), object), np.ones(len(observables))
     for index, observable in enumerate(observables):
         coefficients = observable.coeffs.real
-        if (largest := abs(coefficients).max()) < _FAINT:
+        if (largest := abs(coefficients).max()) < FAINT_OBSERVABLE:
             factors[index] = largest
         if largest:
             scaled = SparsePauliOp(observable.paulis, coefficients / factors[index])

@@ -8,9 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from qiskit_qso.algebra.matrices import Array
-
-_COARSEST = 0.1
-"""A part gets at least 100 shots, since from fewer its standard error cannot be estimated."""
+from qiskit_qso.tolerances import COARSEST_PRECISION
 
 
 def part_precisions(
@@ -34,4 +32,8 @@ def part_precisions(
     else:
         demands, parts = np.zeros(len(starts)), np.searchsorted(starts, sizes.col, "right") - 1
         np.maximum.at(demands, parts, np.sqrt(sizes.data * sums[sizes.row]))
-    return precision / np.maximum(demands, precision / _COARSEST) if precision else 0 * demands
+    return (
+        precision / np.maximum(demands, precision / COARSEST_PRECISION)
+        if precision
+        else 0 * demands
+    )

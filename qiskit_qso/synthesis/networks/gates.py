@@ -25,9 +25,6 @@ from qiskit_qso.synthesis.networks.search import Layout
 Schedule = list[CliffordGate | int]
 """Clifford gates, and between them the numbers of the rotations that then act on one qubit."""
 
-MOST_STRINGS = 3
-"""The most Pauli strings in a phase that is expanded: k of them make 2ᵏ − 1 rotations."""
-
 
 def as_rotations(phases: Iterable[PauliPhase], decomposer: Decomposer) -> list[PauliPhase]:
     """Phases on one string each, from the product of the projectors (1 − P) / 2."""

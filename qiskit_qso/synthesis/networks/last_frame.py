@@ -9,12 +9,7 @@ import numpy as np
 from qiskit_qso.algebra.matrices import Rng
 from qiskit_qso.circuit.program import PauliString
 from qiskit_qso.synthesis.networks.moves import Move, Moves, to_words, word_weights
-
-_BEAM, _PATIENCE = 8, 3
-"""The frames that are kept at each move, and the moves without a gain after which it stops."""
-
-_SAMPLE = 256
-"""The strings whose weights guide the search."""
+from qiskit_qso.tuning import LAST_FRAME_BEAM, LAST_FRAME_PATIENCE, LAST_FRAME_SAMPLE
 
 
 def lightening_moves(
@@ -22,14 +17,14 @@ def lightening_moves(
 ) -> Iterator[list[Move]]:
     """Ever longer lists of moves, each of which leaves the strings lighter than the one before."""
     words = to_words(strings)
-    beam, paths = rng.permutation(words)[None, :_SAMPLE], [list[Move]()]
+    beam, paths = rng.permutation(words)[None, :LAST_FRAME_SAMPLE], [list[Move]()]
     lightest, waited, count = word_weights(beam).sum(), 0, len(moves.listed)
-    while waited < _PATIENCE and count:
+    while waited < LAST_FRAME_PATIENCE and count:
         totals = np.array(
             [word_weights(moves.applied(each, slice(None))).sum(axis=1) for each in beam]
         )
         values, best = np.unique(totals, return_index=True)
-        parents, chosen = np.divmod(best[:_BEAM], count)
+        parents, chosen = np.divmod(best[:LAST_FRAME_BEAM], count)
         beam = moves.applied(beam[parents], chosen)
         paths = [[*paths[p], moves.listed[move]] for p, move in zip(parents, chosen, strict=True)]
         waited += 1

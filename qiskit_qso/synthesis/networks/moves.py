@@ -17,6 +17,7 @@ import numpy as np
 from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.circuit.program import PauliString
 from qiskit_qso.pauli.strings import from_letters
+from qiskit_qso.tuning import MAX_TABULATED_TREE_QUBITS
 
 MAX_SEARCH_QUBITS = 32
 """The X and Z bits of a string share one word."""
@@ -28,9 +29,6 @@ Tree = tuple[int, ...]
 """A coupling without loops: the parent of each qubit from 1 on, which has a lower number."""
 
 _HALF, _LOW = np.uint64(32), np.uint64(2**32 - 1)
-
-_TABULATED_QUBITS = 16
-"""Up to this width, the cost of every support on a tree is listed."""
 
 
 def to_words(strings: Iterable[PauliString]) -> Array:
@@ -73,7 +71,7 @@ class Moves:
     @property
     def relative_time(self) -> int:
         """How slow `cost` is: finding Steiner trees takes about three times as long as the rest."""
-        return 3 if self.tree is not None and self._num_qubits > _TABULATED_QUBITS else 1
+        return 3 if self.tree is not None and self._num_qubits > MAX_TABULATED_TREE_QUBITS else 1
 
     def applied(self, words: Array, moves: Any) -> Array:
         """A string that anticommutes with one side of a move is multiplied by the other."""
@@ -88,7 +86,7 @@ class Moves:
         """The moves that bring each string onto one qubit."""
         if self.tree is None:
             return np.maximum(word_weights(words), 1) - 1
-        if self._num_qubits <= _TABULATED_QUBITS:
+        if self._num_qubits <= MAX_TABULATED_TREE_QUBITS:
             return self._table[_supports(words).astype(np.intp)]
         return self._steiner_cost(_supports(words))
 

@@ -13,21 +13,20 @@ import numpy as np
 from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.circuit.program import PauliString
 from qiskit_qso.synthesis.networks.moves import Move, Moves, to_words, words_anticommute
+from qiskit_qso.tuning import (
+    AIMED_ROTATIONS,
+    FREEING_REWARD,
+    LOOKAHEAD_DECAY,
+    LOOKAHEAD_WEIGHT,
+    LOOKAHEAD_WINDOW,
+    NEAREST_WEIGHT,
+)
 
 Layout = list[Move | int]
 """Moves, and between them the numbers of the rotations that then act on one qubit."""
 
-_WINDOW = 32
-"""The rotations that a state looks ahead to."""
 
-_LOOKAHEAD = 0.08 * 0.93 ** np.arange(_WINDOW)
-"""What a letter of each counts for, in moves. The values here were tuned on UCCSD circuits."""
-
-_NEAREST, _ABOUT_TO_BE_DONE = 0.5, 0.8
-"""The same for a letter of the cheapest ready rotation; and what a move that frees one earns."""
-
-_TARGETS = 3
-"""The cheapest ready rotations of a state that its moves aim at."""
+_LOOKAHEAD = LOOKAHEAD_WEIGHT * LOOKAHEAD_DECAY ** np.arange(LOOKAHEAD_WINDOW)
 
 
 def search_layout(
@@ -47,7 +46,7 @@ def search_layout(
     search, words = _Search(moves, beam), to_words(strings)
     waiting, layout = np.arange(len(words)), Layout()
     while len(waiting):
-        chunk, done = waiting[: chunk_size + _WINDOW], []
+        chunk, done = waiting[: chunk_size + LOOKAHEAD_WINDOW], []
         finished, spent = len(words) - len(waiting), len(layout)
         allowed = most * (finished + len(chunk)) / len(words) - (spent - finished)
         if (found := search.run(words[chunk], len(waiting) > len(chunk), allowed)) is None:
@@ -83,7 +82,7 @@ class _Search:
         blocks = np.triu(words_anticommute(words[:, None], words), 1).astype(np.float32)
         beam = _Beam(words[None], np.zeros((1, len(words)), bool), blocks.sum(axis=0)[None])
         history = [(np.zeros(1, int), np.full(1, -1), self._emit(beam, blocks))]
-        while (~beam.done[0]).sum() > _WINDOW * has_more:
+        while (~beam.done[0]).sum() > LOOKAHEAD_WINDOW * has_more:
             if len(history) > most:
                 return None
             parents, moves = self._candidates(beam)
@@ -116,7 +115,7 @@ class _Search:
         """Each state's next strings, padded with identities, and which of them are ready."""
         rows = (
             np.arange(len(beam.done))[:, None],
-            np.argsort(beam.done, axis=1, kind="stable")[:, :_WINDOW],
+            np.argsort(beam.done, axis=1, kind="stable")[:, :LOOKAHEAD_WINDOW],
         )
         waiting = ~beam.done[rows]
         return beam.words[rows] * waiting, waiting & (beam.blockers[rows] == 0)
@@ -128,14 +127,14 @@ class _Search:
     def _estimate(self, words: Array, ready: Array) -> Array:
         costs = self._cost(words)
         nearest = np.where(ready, costs, 255).min(axis=1) * ready.any(axis=1)
-        return costs @ _LOOKAHEAD[: costs.shape[1]] + _NEAREST * nearest
+        return costs @ _LOOKAHEAD[: costs.shape[1]] + NEAREST_WEIGHT * nearest
 
     def _candidates(self, beam: _Beam) -> tuple[Array, Array]:
         """States and their moves. Each shortens a cheapest ready string, so the search ends."""
         words, ready = self._window(beam)
         costs = np.where(ready, self._cost(words), 255)
         is_cheapest = costs == costs.min(axis=1, keepdims=True)
-        states, columns = np.nonzero(is_cheapest & (is_cheapest.cumsum(axis=1) <= _TARGETS))
+        states, columns = np.nonzero(is_cheapest & (is_cheapest.cumsum(axis=1) <= AIMED_ROTATIONS))
         lists = [self._moves.shortening(word) for word in words[states, columns].tolist()]
         pairs = np.repeat(states, list(map(len, lists))) * len(self._moves.listed) + np.concatenate(
             lists
@@ -146,7 +145,7 @@ class _Search:
         moved = self._moves.applied(words[parents], moves)
         is_done = ready[parents] & (self._cost(moved) == 0)
         scores = self._estimate(moved, ready[parents] & ~is_done)
-        scores += _NEAREST * (is_done.any(axis=1) & (is_done == ready[parents]).all(axis=1))
-        scores -= beam.done.sum(axis=1)[parents] + is_done.sum(axis=1) * _ABOUT_TO_BE_DONE
+        scores += NEAREST_WEIGHT * (is_done.any(axis=1) & (is_done == ready[parents]).all(axis=1))
+        scores -= beam.done.sum(axis=1)[parents] + is_done.sum(axis=1) * FREEING_REWARD
         best = np.argpartition(scores, 2 * self._width)[: 2 * self._width]
         return parents[best], moves[best]
