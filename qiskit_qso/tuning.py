@@ -535,7 +535,7 @@ MIN_DIMENSION_RATIO = 4
 """A space must be this many times smaller than the whole, or it would only be a simulation."""
 
 MIN_UNBOUND_GATES = 64
-"""With fewer unbound gates, a space that could win is so small that tapering finds it, as a rule."""
+"""With fewer unbound gates, a space that could win is so small that tapering tends to find it."""
 
 MAX_SUBSPACE_GENERATORS, MIN_GENERATOR_REPEATS = 16, 2
 """A subspace is looked for under so few generators, if each acts so often on average."""
