@@ -42,7 +42,7 @@ class _Decoding(NamedTuple):
 def lower_as_drop_in(
     original: QuantumCircuit, candidate: Candidate, context: Context, *, keep_qubits: bool = False
 ) -> Lowered:
-    """A circuit on the original's classical bits and, if asked, on its qubits.
+    """Write a candidate on the original's classical bits and, if asked, on its qubits.
 
     Raises:
         UnsupportedError: If it would need more of either.
@@ -51,7 +51,7 @@ def lower_as_drop_in(
     candidate = measured(candidate)
     program, clbits = candidate.program, ClassicalBits.of(original, original.num_clbits)
     if candidate.maps or program.clbits.bits != clbits.bits:
-        program = _relabelled(candidate, clbits) or _decoded(candidate, clbits, context)
+        program = _relabel_bits(candidate, clbits) or _decode_by_gates(candidate, clbits, context)
         candidate = replace(candidate, programs=(program,), maps=())
     circuit = written(candidate, context).circuit
     if circuit.num_clbits > original.num_clbits or circuit.num_qubits > original.num_qubits:
@@ -62,8 +62,8 @@ def lower_as_drop_in(
     return Lowered(circuit, candidate)
 
 
-def _relabelled(candidate: Candidate, clbits: ClassicalBits) -> Program | None:
-    """The program on the original's bits, if decoding only puts its own bits in their places."""
+def _relabel_bits(candidate: Candidate, clbits: ClassicalBits) -> Program | None:
+    """Put the program on the original's bits, if decoding only puts its own bits in their places."""
     program, places = candidate.program, list(range(candidate.program.clbits.num_outputs))
     if len(program.clbits.bits) > len(places) or any(op.verbatim for op in program.operations):
         return None
@@ -77,8 +77,8 @@ def _relabelled(candidate: Candidate, clbits: ClassicalBits) -> Program | None:
     return replace(program, operations=operations, clbits=clbits)
 
 
-def _decoded(candidate: Candidate, clbits: ClassicalBits, context: Context) -> Program:
-    """Numerical fitting takes seconds, so it needs the budget, and a result that could then win."""
+def _decode_by_gates(candidate: Candidate, clbits: ClassicalBits, context: Context) -> Program:
+    """Append the decoder. Fitting it takes seconds, so that needs budget, and a chance to win."""
     plain = _with_decoding(candidate, clbits, replace(context.synthesis, fit=False))
     has_table = not all(isinstance(classical, Parities) for classical in candidate.maps)
     if not has_table or context.budget.dense_work < DECODER_FIT_WORK:
@@ -92,7 +92,7 @@ def _decoded(candidate: Candidate, clbits: ClassicalBits, context: Context) -> P
 def _with_decoding(
     candidate: Candidate, clbits: ClassicalBits, options: SynthesisOptions
 ) -> Program:
-    """The candidate's program, then gates for its maps, and one measurement for each bit."""
+    """Follow a candidate's program by gates for its maps, and one measurement for each bit."""
     if (program := deferred(candidate.program)) is None:
         raise UnsupportedError("the circuit needs classical bits of its own")
     holders = [z.bit_length() - 1 if z else None for _, z, _ in program.strings]

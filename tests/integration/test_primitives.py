@@ -22,7 +22,7 @@ from qiskit_ibm_runtime import EstimatorV2, SamplerV2
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 from qiskit_qso import CompressingEstimator, CompressingSampler, QSOError
-from qiskit_qso.integration.primitives.admission import Census
+from qiskit_qso.integration.primitives.admission import InstructionCounts
 
 from oracle import assert_close
 
@@ -250,7 +250,7 @@ def test_a_harmless_reset_lets_in_no_other():
     mixing = circuit.copy()
     del mixing.data[0]
     mixing.reset(1)
-    assert not Census.of(circuit).admits(Census.of(mixing))
+    assert not InstructionCounts.of(circuit).can_be_replaced_by(InstructionCounts.of(mixing))
     inner = Lazy(StatevectorEstimator(seed=1))
     (result,) = CompressingEstimator(inner).run([(circuit, ["IZ", "ZZ"])]).result()
     assert "reset" not in inner.pubs[0].circuit.count_ops()

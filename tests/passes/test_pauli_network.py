@@ -14,7 +14,7 @@ from qiskit_qso import Budget, compress
 from qiskit_qso.compiler.passes import pauli_network
 from qiskit_qso.cost.device import Device
 from qiskit_qso.synthesis.networks.moves import Moves
-from qiskit_qso.synthesis.networks.search import search_layout
+from qiskit_qso.synthesis.networks.search import search_moves
 
 import layered
 from candidates import every_result
@@ -161,12 +161,12 @@ def test_a_wide_network_is_right_at_clifford_angles(width, on_line, rng):
 def test_a_layout_does_each_rotation_once_and_on_one_qubit(tree, rng):
     paulis = [random_string(5, rng) for _ in range(250)]
     masks = [[int(part @ 2 ** np.arange(5)) for part in (each.x, each.z)] for each in paulis]
-    *_, (layout, _) = search_layout([(x, z, 0) for x, z in masks], Moves(5, tree), 2, 99, np.inf)
-    order = [item for item in layout if isinstance(item, int)]
+    *_, (sequence, _) = search_moves([(x, z, 0) for x, z in masks], Moves(5, tree), 2, 99, np.inf)
+    order = [item for item in sequence if isinstance(item, int)]
     assert sorted(order) == list(range(250))
     for at, later in enumerate(order):
         assert all(paulis[later].commutes(paulis[each]) for each in order[:at] if each > later)
-    for item in layout:
+    for item in sequence:
         if tree and not isinstance(item, int):
             parent, child = ((x | z).bit_length() - 1 for x, z, _ in item)
             assert tree[child - 1] == parent
@@ -223,9 +223,9 @@ def test_a_larger_budget_searches_wider(monkeypatch, rng):
 
     def recording(strings, moves, beam, *limits):
         beams.append(beam)
-        return search_layout(strings, moves, beam, *limits)
+        return search_moves(strings, moves, beam, *limits)
 
-    monkeypatch.setattr(pauli_network, "search_layout", recording)
+    monkeypatch.setattr(pauli_network, "search_moves", recording)
     circuit, observables = random_rotations(4, 20, rng), [random_sum(4, 20, rng)]
     compress(circuit, observables)
     default = max(beams)

@@ -26,9 +26,9 @@ from qiskit_qso.synthesis.networks.gates import (
     schedule_of,
 )
 from qiskit_qso.synthesis.networks.known_state import merged_on_zeros
-from qiskit_qso.synthesis.networks.last_frame import lightening_moves
+from qiskit_qso.synthesis.networks.last_frame import weight_reducing_moves
 from qiskit_qso.synthesis.networks.moves import MAX_SEARCH_QUBITS, Moves
-from qiskit_qso.synthesis.networks.search import search_layout
+from qiskit_qso.synthesis.networks.search import search_moves
 from qiskit_qso.tuning import (
     GATES_PER_ROTATION,
     LONG_SHOT_BEAM,
@@ -93,8 +93,9 @@ def _schedules(
         beam, share = round(beam * min(context.effort, 100)), 0.0
         work = (LONG_SHOT_MOVE_WORK if is_long_shot else MOVE_WORK) * moves.relative_time
         most = min(NETWORK_ABORT_RATIO * bar.gates, context.budget.pauli_work / work)
-        for layout, share in search_layout(strings, moves, beam, chunk, most):
-            if not _cost_of(schedule := schedule_of(layout), context).is_within(bar, slack * share):
+        for sequence, share in search_moves(strings, moves, beam, chunk, most):
+            schedule = schedule_of(sequence)
+            if not _cost_of(schedule, context).is_within(bar, slack * share):
                 break
             if share == 1:
                 yield schedule
@@ -135,8 +136,10 @@ def _with_fewer_settings(program: Program, moves: Moves, context: Context) -> Pr
     if context.wants_fewest_qubits or work > meter.left:
         return program
     best, least = program, program.cx_total * context.shots_factor(program)
+    if least <= program.cx_total:
+        return program
     rng = np.random.default_rng(context.synthesis.seed)
-    for path in lightening_moves(program.strings, moves, rng) if least > program.cx_total else ():
+    for path in weight_reducing_moves(program.strings, moves, rng):
         if program.cx_total + len(path) >= least or work > meter.left:
             break
         meter.spend(work)

@@ -15,7 +15,7 @@ from qiskit.circuit import Barrier, BoxOp, CircuitInstruction, Delay, Measure, R
 
 
 @dataclass(frozen=True)
-class Census:
+class InstructionCounts:
     """The instructions of a circuit that primitives treat differently, those in blocks included.
 
     Attributes:
@@ -34,8 +34,8 @@ class Census:
     is_standard: bool
 
     @classmethod
-    def of(cls, circuit: QuantumCircuit, *, for_aer: bool = False) -> Census:
-        """Count a circuit's. For Aer, a `unitary` counts as a standard gate."""
+    def of(cls, circuit: QuantumCircuit, *, for_aer: bool = False) -> InstructionCounts:
+        """Count a circuit's instructions. For Aer, a `unitary` counts as a standard gate."""
         resets, mixing, mid_circuit, terminal, is_standard = 0, 0, 0, 0, True
         used_later, reset_later = set[Any](), set[Any]()
         for instruction in _backwards(circuit):
@@ -65,7 +65,7 @@ class Census:
             used_later.update(wires)
         return cls(resets, mixing, mid_circuit, terminal, is_standard)
 
-    def admits(self, compressed: Census) -> bool:
+    def can_be_replaced_by(self, compressed: InstructionCounts) -> bool:
         """Whether a primitive that runs this circuit correctly does so for a compressed one.
 
         A reset in the original excuses none in the result, since it may act on a qubit that is

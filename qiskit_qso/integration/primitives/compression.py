@@ -16,7 +16,7 @@ from qiskit_qso.compiler.options import Options
 from qiskit_qso.compiler.passes.interface import Candidate, Context
 from qiskit_qso.compiler.split import split_original
 from qiskit_qso.errors import QSOError, TooLargeError, UnsupportedError
-from qiskit_qso.integration.primitives.admission import Census
+from qiskit_qso.integration.primitives.admission import InstructionCounts
 from qiskit_qso.integration.primitives.transpilation import PubTranspiler
 from qiskit_qso.pauli.observables import projector_terms
 from qiskit_qso.result.compiled import Compiled
@@ -65,12 +65,12 @@ class Compressor:
             self.options,
             observables is not None,
         )
-        census = Census.of(circuit)
+        counts = InstructionCounts.of(circuit)
         try:
-            if is_estimated and census.terminal_measurements:
+            if is_estimated and counts.terminal_measurements:
                 raise UnsupportedError(_AMBIGUOUS)
             is_too_wide = circuit.num_qubits > options.device.num_qubits
-            rival = None if self._need or is_too_wide or options.wants_conditions else census
+            rival = None if self._need or is_too_wide or options.wants_conditions else counts
             original = read_original(circuit, observables, self.noise)
             outcome = shrink(original, options, partial(self._lower, rival, is_estimated))
         except QSOError as error:
@@ -84,18 +84,20 @@ class Compressor:
         Raises:
             QSOError: If there are none, and the pub cannot go as it is.
         """
-        census = Census.of(circuit := self.transpiler.original)
+        counts = InstructionCounts.of(circuit := self.transpiler.original)
         try:
-            if census.terminal_measurements:
+            if counts.terminal_measurements:
                 raise UnsupportedError(_AMBIGUOUS)
-            lowering = partial(self._lower, None if self.noise else census, True)
+            lowering = partial(self._lower, None if self.noise else counts, True)
             original = read_original(circuit, observables, self.noise)
             result = split_original(
                 original, self.options, None, lowering, self.transpiler.note_origins
             )
             # A part that nothing could shrink was never lowered.
             for part in result.parts:
-                self._require_runnable(Census.of(part.circuit, for_aer=True), is_estimated=True)
+                self._require_runnable(
+                    InstructionCounts.of(part.circuit, for_aer=True), is_estimated=True
+                )
         except QSOError as error:
             self.require_fit_as_it_is(str(error))
             return None
@@ -115,23 +117,27 @@ class Compressor:
         return " ".join(width + ["under the noise model"] * (self.noise is not None))
 
     def _lower(
-        self, rival: Census | None, is_estimated: bool, candidate: Candidate, context: Context
+        self,
+        rival: InstructionCounts | None,
+        is_estimated: bool,
+        candidate: Candidate,
+        context: Context,
     ) -> Lowered:
         """With a rival, which could run instead, nothing is admitted that some primitive lacks."""
         if rival and projector_terms(candidate.program) > MAX_PROJECTOR_EXPANSION:
             raise TooLargeError("the projectors expand to too many strings")
         lowered = lower(candidate, context)
-        found = Census.of(lowered.circuit, for_aer=context.wants_fewest_qubits)
-        if rival and not rival.admits(found):
+        found = InstructionCounts.of(lowered.circuit, for_aer=context.wants_fewest_qubits)
+        if rival and not rival.can_be_replaced_by(found):
             raise UnsupportedError("primitives differ on what the circuit means")
         self._require_runnable(found, is_estimated)
         self.transpiler.note_origins(lowered.circuit, lowered.candidate.program.origins)
         return lowered
 
-    def _require_runnable(self, census: Census, is_estimated: bool) -> None:
-        if self.follows_one_branch and (census.mixing_resets or census.mid_circuit_measurements):
+    def _require_runnable(self, counts: InstructionCounts, is_estimated: bool) -> None:
+        if self.follows_one_branch and (counts.mixing_resets or counts.mid_circuit_measurements):
             raise UnsupportedError(_ONE_BRANCH)
-        if is_estimated and census.terminal_measurements:
+        if is_estimated and counts.terminal_measurements:
             raise UnsupportedError(
                 "a measurement would come last, where some estimators perform it and others do not"
             )

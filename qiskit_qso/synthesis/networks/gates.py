@@ -1,4 +1,4 @@
-"""The gates of a Pauli network, from a layout that is checked on the way."""
+"""The gates of a Pauli network, from a schedule that is checked on the way."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ from qiskit_qso.pauli.rotation_form import expand_phase, merge_rotations
 from qiskit_qso.pauli.strings import anticommute, bits, is_negative, letters
 from qiskit_qso.pauli.tableau import TABLEAU_GATES, CliffordGate, Tableau
 from qiskit_qso.synthesis.networks.moves import Move
-from qiskit_qso.synthesis.networks.search import Layout
+from qiskit_qso.synthesis.networks.search import MoveSequence
 
 Schedule = list[CliffordGate | int]
 """Clifford gates, and between them the numbers of the rotations that then act on one qubit."""
@@ -36,10 +36,10 @@ def as_rotations(phases: Iterable[PauliPhase], decomposer: Decomposer) -> list[P
     return [each for each in merge_rotations(rotations, decomposer) if isinstance(each, PauliPhase)]
 
 
-def schedule_of(layout: Layout) -> Schedule:
-    """Write each move of a layout as a CX gate between one-qubit gates."""
+def schedule_of(sequence: MoveSequence) -> Schedule:
+    """Write each move of a sequence as a CX gate between one-qubit gates."""
     return [
-        each for item in layout for each in ([item] if isinstance(item, int) else _gates_of(item))
+        each for item in sequence for each in ([item] if isinstance(item, int) else _gates_of(item))
     ]
 
 

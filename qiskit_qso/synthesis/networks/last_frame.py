@@ -12,7 +12,7 @@ from qiskit_qso.synthesis.networks.moves import Move, Moves, to_words, word_weig
 from qiskit_qso.tuning import LAST_FRAME_BEAM, LAST_FRAME_PATIENCE, LAST_FRAME_SAMPLE
 
 
-def lightening_moves(
+def weight_reducing_moves(
     strings: Sequence[PauliString], moves: Moves, rng: Rng
 ) -> Iterator[list[Move]]:
     """Ever longer lists of moves, each of which leaves the strings lighter than the one before."""

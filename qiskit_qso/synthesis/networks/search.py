@@ -22,19 +22,19 @@ from qiskit_qso.tuning import (
     NEAREST_WEIGHT,
 )
 
-Layout = list[Move | int]
+MoveSequence = list[Move | int]
 """Moves, and between them the numbers of the rotations that then act on one qubit."""
 
 
 _LOOKAHEAD = LOOKAHEAD_WEIGHT * LOOKAHEAD_DECAY ** np.arange(LOOKAHEAD_WINDOW)
 
 
-def search_layout(
+def search_moves(
     strings: Sequence[PauliString], moves: Moves, beam: int, chunk_size: int, most: float
-) -> Iterator[tuple[Layout, float]]:
-    """Find a layout with few moves, in which rotations pass only those that they commute with.
+) -> Iterator[tuple[MoveSequence, float]]:
+    """Find a sequence with few moves, in which rotations pass only those that they commute with.
 
-    After each chunk, it yields the layout so far and the share of the rotations in it.
+    After each chunk, it yields the sequence so far and the share of the rotations in it.
 
     Args:
         strings: The rotations' axes, in their order.
@@ -44,22 +44,22 @@ def search_layout(
         most: The moves that it can afford. It stops short once it has spent its share of them.
     """
     search, words = _Search(moves, beam), to_words(strings)
-    waiting, layout = np.arange(len(words)), Layout()
+    waiting, sequence = np.arange(len(words)), MoveSequence()
     while len(waiting):
         chunk, done = waiting[: chunk_size + LOOKAHEAD_WINDOW], []
-        finished, spent = len(words) - len(waiting), len(layout)
+        finished, spent = len(words) - len(waiting), len(sequence)
         allowed = most * (finished + len(chunk)) / len(words) - (spent - finished)
         if (found := search.run(words[chunk], len(waiting) > len(chunk), allowed)) is None:
             return
         for item in found:
             if item < 0:
                 words = moves.applied(words, ~item)
-                layout.append(moves.listed[~item])
+                sequence.append(moves.listed[~item])
             else:
                 done.append(item)
-                layout.append(int(chunk[item]))
+                sequence.append(int(chunk[item]))
         waiting = np.delete(waiting, done)
-        yield layout, 1 - len(waiting) / len(words)
+        yield sequence, 1 - len(waiting) / len(words)
 
 
 class _Beam(NamedTuple):
