@@ -224,6 +224,8 @@ class _Reader:
             _ = gate.synthesis.settings
         except NotImplementedError:
             return None
+        if self._barriers and gate.synthesis.insert_barriers:
+            return None
         terms = gate.synthesis.expand(gate)
         if any(letters.strip("XYZ") for letters, _, _ in terms):
             return None

@@ -102,6 +102,8 @@ def read_options(
     if optimize not in ("gates", "qubits"):
         raise QSOError(f"optimize must be 'gates' or 'qubits', not {optimize!r}")
     require_type(target, Target | None, "target must be a Target, such as backend.target")
+    if target is not None and not target.operation_names:
+        raise QSOError("target has no instructions")
     require_type(budget, Budget | None, "budget must be a Budget")
     require_type(dynamic, bool | np.bool_ | None, "dynamic must be True, False or None")
     require_type(keep_barriers, bool | np.bool_, "keep_barriers must be True or False")
@@ -125,6 +127,7 @@ def skippable_names() -> list[str]:
 
 
 def _names(skip: Any) -> frozenset[str]:
+    skip = skip.tolist() if isinstance(skip, np.ndarray) else skip
     require_type(skip, Iterable, "skip must be the name of a pass, or a list of them")
     names, known = [skip] if isinstance(skip, str) else list(skip), skippable_names()
     for name in names:

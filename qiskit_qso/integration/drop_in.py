@@ -63,7 +63,7 @@ def lower_as_drop_in(
 
 
 def _relabel_bits(candidate: Candidate, clbits: ClassicalBits) -> Program | None:
-    """Put the program on the original's bits, if decoding only puts its own bits in their places."""
+    """Put the program on the original's bits, if decoding only moves its own bits."""
     program, places = candidate.program, list(range(candidate.program.clbits.num_outputs))
     if len(program.clbits.bits) > len(places) or any(op.verbatim for op in program.operations):
         return None
@@ -92,7 +92,7 @@ def _decode_by_gates(candidate: Candidate, clbits: ClassicalBits, context: Conte
 def _with_decoding(
     candidate: Candidate, clbits: ClassicalBits, options: SynthesisOptions
 ) -> Program:
-    """Follow a candidate's program by gates for its maps, and one measurement for each bit."""
+    """Append gates for the candidate's maps, and one measurement for each bit."""
     if (program := deferred(candidate.program)) is None:
         raise UnsupportedError("the circuit needs classical bits of its own")
     holders = [z.bit_length() - 1 if z else None for _, z, _ in program.strings]

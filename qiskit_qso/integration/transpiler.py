@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -16,6 +18,7 @@ from qiskit.transpiler.preset_passmanagers.plugin import (
 )
 
 from qiskit_qso.budget import Budget
+from qiskit_qso.checks import whole_number
 from qiskit_qso.compiler.compilation import shrink
 from qiskit_qso.compiler.options import read_options
 from qiskit_qso.cost.device import Device
@@ -38,6 +41,18 @@ _SHARED_SETTINGS = (
 
 _REASONS = "qso_reasons"
 """The property that says why the pass has left a circuit as it was."""
+
+_is_state_observed = ContextVar("is_state_observed", default=False)
+
+
+@contextmanager
+def observing_final_state() -> Iterator[None]:
+    """Make `QSOReduction`, which keeps only classical bits, change nothing in any pass manager."""
+    token = _is_state_observed.set(True)
+    try:
+        yield
+    finally:
+        _is_state_observed.reset(token)
 
 
 class TooWideError(QSOError, TranspilerError):  # type: ignore[misc]
@@ -102,12 +117,16 @@ class QSOReduction(TransformationPass):  # type: ignore[misc]
             keep_barriers=keep_barriers,
             skip=skip,
         )
+        seed = seed if seed is None else whole_number(seed, "seed")
         settings = {"seed_transpiler": seed, **(transpile_options or {})}
         self._options = replace(options, device=Device(target, settings))
         self._keep_qubits = keep_qubits or settings.get("initial_layout") is not None
 
     def run(self, dag: DAGCircuit) -> DAGCircuit:
         """Give the smaller circuit, or the same one."""
+        if _is_state_observed.get():
+            self.property_set[_REASONS] = ["an estimator needs its final state"]
+            return dag
         circuit, options = dag_to_circuit(dag, copy_operations=False), self._options
         if (layout := self.property_set["layout"]) is not None:
             settings = {"initial_layout": layout, **options.device.settings}

@@ -5,7 +5,10 @@ import warnings
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit, generate_preset_pass_manager, qasm2, transpile
+from qiskit.circuit.library import PauliEvolutionGate
 from qiskit.primitives import StatevectorEstimator, StatevectorSampler
+from qiskit.quantum_info import SparsePauliOp
+from qiskit.synthesis import LieTrotter
 from qiskit.transpiler import CouplingMap
 
 from qiskit_qso import (
@@ -88,6 +91,19 @@ def test_neither_the_state_nor_the_outputs_are_known_across_a_barrier():
     pairs = [each.qubits for each in compiled.circuit.data if each.name == "cx"]
     assert len(pairs) == 2
     assert compress(circuit).after.two_qubit_gates == 0
+
+
+def test_the_barriers_of_a_product_formula_count():
+    formula, circuit = LieTrotter(reps=4, insert_barriers=True), QuantumCircuit(3)
+    hopping = SparsePauliOp(["IXX", "IYY", "XXI", "YYI"])
+    circuit.x(0)
+    circuit.append(PauliEvolutionGate(hopping, 1.0, synthesis=formula), range(3))
+    circuit.measure_all()
+    theirs, ours = (
+        transpile(circuit, basis_gates=["cx", "u"], init_method=method) for method in (None, "qso")
+    )
+    assert ours.count_ops()["cx"] >= theirs.count_ops()["cx"] - 2 >= 30
+    assert "crossed" in str(compress(circuit))
 
 
 def test_a_barrier_before_the_final_measurements_does_not_count():

@@ -11,7 +11,7 @@ import numpy as np
 from qiskit_qso.circuit.program import PauliString, Program
 from qiskit_qso.compiler.passes.interface import Candidate, Context
 from qiskit_qso.compiler.passes.reframing import is_worth_reframing
-from qiskit_qso.cost.error import UNRUNNABLE, ExpectedError
+from qiskit_qso.cost.error import ExpectedError
 from qiskit_qso.cost.schedule import Span
 from qiskit_qso.pauli.decomposition import PauliPhase
 from qiskit_qso.pauli.pruning import prune_program
@@ -29,6 +29,7 @@ from qiskit_qso.synthesis.networks.known_state import merged_on_zeros
 from qiskit_qso.synthesis.networks.last_frame import weight_reducing_moves
 from qiskit_qso.synthesis.networks.moves import MAX_SEARCH_QUBITS, Moves
 from qiskit_qso.synthesis.networks.search import search_moves
+from qiskit_qso.synthesis.peephole import consolidated_cx_count
 from qiskit_qso.tuning import (
     GATES_PER_ROTATION,
     LONG_SHOT_BEAM,
@@ -84,7 +85,9 @@ def _schedules(
 ) -> Iterator[Schedule]:
     """Yield the schedules that could win, of those that the budget allows."""
     is_long_shot = min(program.cx_total, context.written_gates) <= GATES_PER_ROTATION * len(strings)
-    bar = _cost_to_beat(program, context)
+    gates = program.cx_total * (1 if context.device.is_ideal else MAX_ROUTING_FACTOR)
+    if is_long_shot and context.device.is_ideal:
+        gates = consolidated_cx_count(program.operations) - 1
     slack = 1 if is_long_shot and context.effort <= 1 else NETWORK_ABORT_RATIO
     if program.num_qubits <= MAX_SEARCH_QUBITS:
         beam, chunk = (
@@ -92,10 +95,9 @@ def _schedules(
         )
         beam, share = round(beam * min(context.effort, 100)), 0.0
         work = (LONG_SHOT_MOVE_WORK if is_long_shot else MOVE_WORK) * moves.relative_time
-        most = min(NETWORK_ABORT_RATIO * bar.gates, context.budget.pauli_work / work)
+        most = min(NETWORK_ABORT_RATIO * gates, context.budget.pauli_work / work)
         for sequence, share in search_moves(strings, moves, beam, chunk, most):
-            schedule = schedule_of(sequence)
-            if not _cost_of(schedule, context).is_within(bar, slack * share):
+            if not _could_win(schedule := schedule_of(sequence), slack * share, gates, context):
                 break
             if share == 1:
                 yield schedule
@@ -105,20 +107,20 @@ def _schedules(
     if moves.tree or len(strings) ** 3 > MAX_RUSTIQ_ROTATIONS**3 * context.effort:
         return
     schedule = rustiq_schedule(strings, program.num_qubits)
-    if _cost_of(schedule, context).is_within(bar, NETWORK_ABORT_RATIO):
+    if _could_win(schedule, NETWORK_ABORT_RATIO, gates, context):
         yield schedule
 
 
-def _cost_to_beat(program: Program, context: Context) -> ExpectedError:
-    """The original's cost, with no more gates than the program is likely to have once routed."""
-    bar = UNRUNNABLE if context.wants_fewest_qubits else context.original_cost()
-    gates = program.cx_total * (1 if context.device.is_ideal else MAX_ROUTING_FACTOR)
-    return ExpectedError(min(bar.gates, gates), bar.quantum - min(bar.gates, gates))
+def _could_win(schedule: Schedule, factor: float, gates: int, context: Context) -> bool:
+    """Whether a schedule is within a factor of some gates and, only then, of the original's cost.
 
-
-def _cost_of(schedule: Schedule, context: Context) -> ExpectedError:
+    Finding that cost takes a transpile, which most programs are thus spared.
+    """
     spans = [Span(item[1], 1) for item in schedule if _is_cx(item)]
-    return ExpectedError(len(spans), context.device.rates.waiting(spans, len(spans)))
+    if len(spans) > factor * gates:
+        return False
+    cost = ExpectedError(len(spans), context.device.rates.waiting(spans, len(spans)))
+    return context.wants_fewest_qubits or cost.is_within(context.original_cost(), factor)
 
 
 def _is_cx(item: CliffordGate | int) -> TypeGuard[CliffordGate]:

@@ -89,7 +89,10 @@ class CompressingSampler(PrimitiveWrapper, BaseSamplerV2):  # type: ignore[misc]
             skip=skip,
         )
         super().__init__(sampler, pass_manager, noise_model, options)
-        self._rng = np.random.default_rng(seed)
+        try:
+            self._rng = np.random.default_rng(seed)
+        except (TypeError, ValueError):
+            raise QSOError(f"seed must be a whole number from 0 on, not {seed!r}") from None
 
     def run(
         self, pubs: Iterable[Any], *, shots: int | None = None, **options: Any

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -16,6 +17,7 @@ from qiskit_qso.integration.placement import placement_on
 from qiskit_qso.integration.primitives.cache import circuit_key
 from qiskit_qso.integration.primitives.runnable import Runnable, transpile_for_run
 from qiskit_qso.integration.primitives.traits import backend_of, misses_controlled_angles
+from qiskit_qso.integration.transpiler import observing_final_state
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,11 +81,13 @@ class PubTranspiler:
         pipeline: The wrapper's.
         original: The pub's circuit.
         needs_parameter: Whether the pub's shape depends on a parameter being left.
+        is_estimated: Whether its outputs are observables, and not classical bits.
     """
 
     pipeline: Pipeline
     original: QuantumCircuit
     needs_parameter: bool
+    is_estimated: bool
     _origins: dict[Hashable, Sequence[int]] = field(default_factory=dict)
     _runnables: dict[Hashable, Runnable] = field(default_factory=dict)
 
@@ -122,14 +126,15 @@ class PubTranspiler:
             manager = None
         elif not is_original and pipeline.fixes_layout:
             places = placement_on(self.original, circuit, self._origins.get(key, ()))
-        return transpile_for_run(
-            circuit,
-            self.original,
-            manager,
-            places=places,
-            needs_parameter=self.needs_parameter,
-            opens_controls=misses_controlled_angles(pipeline.primitive),
-        )
+        with observing_final_state() if self.is_estimated else nullcontext():
+            return transpile_for_run(
+                circuit,
+                self.original,
+                manager,
+                places=places,
+                needs_parameter=self.needs_parameter,
+                opens_controls=misses_controlled_angles(pipeline.primitive),
+            )
 
     @cached_property
     def _original_key(self) -> Hashable:

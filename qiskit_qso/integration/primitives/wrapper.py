@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any, ClassVar, TypeVar
 
 from qiskit.primitives import BasePrimitiveJob
+from qiskit.primitives.containers import EstimatorPub
 from qiskit_aer.noise import NoiseModel
 
 from qiskit_qso.circuit.noise import Noise
@@ -89,7 +90,8 @@ class PrimitiveWrapper(ABC):
         needs_parameter = bool(pub.circuit.num_parameters or pub.parameter_values.size > 1)
 
         def plan() -> T:
-            transpiler = PubTranspiler(self._pipeline, pub.circuit, needs_parameter)
+            is_estimated = isinstance(pub, EstimatorPub)
+            transpiler = PubTranspiler(self._pipeline, pub.circuit, needs_parameter, is_estimated)
             manager = None if self._pipeline.manager is None else transpiler
             options = replace(
                 self._options,
