@@ -14,6 +14,7 @@ from qiskit_qso.algebra.matrices import (
     Array,
     Rng,
     Sampler,
+    Spend,
     dagger,
     hermitian_part,
     nearest_isometry,
@@ -49,7 +50,9 @@ class _EquivalenceClass:
     weights: list[Array] = field(default_factory=list)
 
 
-def minimal_distorted_algebra(space: Sampler, space_dim: int, tol: float, rng: Rng) -> BlockAlgebra:
+def minimal_distorted_algebra(
+    space: Sampler, space_dim: int, tol: float, rng: Rng, *, spend: Spend | None = None
+) -> BlockAlgebra:
     """Find the smallest distorted algebra that contains a space spanned by states.
 
     The paper divides the space by a central state σ of the algebra that it generates, and
@@ -57,7 +60,7 @@ def minimal_distorted_algebra(space: Sampler, space_dim: int, tol: float, rng: R
     scaled. Comparing them in pairs gives the same algebra without inverting σ, whose small
     eigenvalues would amplify the rounding in all the others.
     """
-    algebra = generated_algebra(space, space_dim, tol, rng, unital=False)
+    algebra = generated_algebra(space, space_dim, tol, rng, unital=False, spend=spend)
     algebra = _resolve_faint_blocks(algebra, space, tol, rng)
     if len(algebra.shape) < 2:
         return algebra

@@ -128,7 +128,7 @@ def _generate(orbit: OperatorOrbit, parts: Sequence[Sampler], tol: float, rng: R
         return random_combination([draw(rng) for draw in (orbit.seed, *parts)], rng)
 
     generate = minimal_distorted_algebra if orbit.of_states else generated_algebra
-    return generate(space, orbit.space_dim, tol, rng)
+    return generate(space, orbit.space_dim, tol, rng, spend=orbit.spend)
 
 
 def _enclose_krylov_spaces(

@@ -7,14 +7,20 @@ method of Murota, Kanno, Kojima and Kojima for matrix *-algebras.
 from __future__ import annotations
 
 from qiskit_qso.algebra.block_form import BlockAlgebra
-from qiskit_qso.algebra.matrices import Rng, Sampler
+from qiskit_qso.algebra.matrices import Rng, Sampler, Spend
 from qiskit_qso.algebra.polish import polish_to_contain
 from qiskit_qso.algebra.refinement import refine
 from qiskit_qso.tolerances import CONTAINMENT_TRIALS, NOISE_SHARE, ROUNDING_AMPLIFICATION
 
 
 def generated_algebra(
-    space: Sampler, space_dim: int, tol: float, rng: Rng, *, unital: bool = True
+    space: Sampler,
+    space_dim: int,
+    tol: float,
+    rng: Rng,
+    *,
+    unital: bool = True,
+    spend: Spend | None = None,
 ) -> BlockAlgebra:
     """Find the Wedderburn form of the smallest *-algebra that contains a space within `tol`.
 
@@ -24,6 +30,7 @@ def generated_algebra(
         tol: What counts as zero.
         rng: The source of generic coefficients.
         unital: Whether to add the identity. Otherwise the support is that of the space.
+        spend: Is charged for polishing.
     """
     algebra = BlockAlgebra.smallest(space_dim, unital=unital)
     confirmed = 0
@@ -34,7 +41,7 @@ def generated_algebra(
         if confirmed:
             continue
         may_be_rounding = algebra.shape and defect <= ROUNDING_AMPLIFICATION * tol
-        if may_be_rounding and (fitted := polish_to_contain(algebra, space, tol, rng)):
+        if may_be_rounding and (fitted := polish_to_contain(algebra, space, tol, rng, spend)):
             return fitted
         algebra = refine(algebra, residual, NOISE_SHARE * tol, rng)
     return algebra

@@ -13,6 +13,9 @@ from qiskit_qso.tuning import SVD_NORM_DIM
 Array = NDArray[Any]
 Rng = np.random.Generator
 LinearMap = Callable[[Array], Array]
+Spend = Callable[[float], None]
+"""Is told of some multiplications before they are done, and may raise to prevent them."""
+
 Sampler = Callable[[Rng], Array]
 """A space of Hermitian matrices, given by a function that draws elements of norm about one."""
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from qiskit_qso.algebra.matrices import Array, LinearMap, Rng, Sampler
+from qiskit_qso.algebra.matrices import Array, LinearMap, Rng, Sampler, Spend
 
 
 class Step(NamedTuple):
@@ -30,6 +30,7 @@ class OperatorOrbit:
         is_fixed: Whether there is only one step.
         block_dims: The blocks of the model's own (ambient) algebra, which contains the orbit.
         states: The density matrices that `seed` combines; none for an orbit of observables.
+        spend: Is charged for polishing an algebra that contains the orbit.
     """
 
     seed: Sampler
@@ -37,6 +38,7 @@ class OperatorOrbit:
     is_fixed: bool
     block_dims: tuple[int, ...]
     states: tuple[Array, ...] = ()
+    spend: Spend | None = None
 
     @property
     def of_states(self) -> bool:

@@ -8,24 +8,27 @@ import numpy as np
 
 from qiskit_qso.algebra import least_squares
 from qiskit_qso.algebra.block_form import BlockAlgebra
-from qiskit_qso.algebra.matrices import Array, Rng, Sampler, dagger, hermitian_part
+from qiskit_qso.algebra.matrices import Array, Rng, Sampler, Spend, dagger, hermitian_part
 from qiskit_qso.algebra.orbit import OperatorOrbit, Step
-from qiskit_qso.tuning import MAX_POLISH_ANGLE, POLISH_SAMPLES
+from qiskit_qso.tuning import MAX_POLISH_ANGLE, POLISH_ROUND_WORK, POLISH_SAMPLES
 
 
 def polish_to_contain(
-    algebra: BlockAlgebra, space: Sampler, tol: float, rng: Rng
+    algebra: BlockAlgebra, space: Sampler, tol: float, rng: Rng, spend: Spend | None = None
 ) -> BlockAlgebra | None:
     """Find an algebra near this one that contains a space within `tol`, if there is one."""
+    cost = 6 * len(algebra.basis) ** 3
 
     def improve(current: BlockAlgebra, iterations: int) -> tuple[BlockAlgebra, float]:
+        if spend:
+            spend(min(iterations * cost, POLISH_ROUND_WORK))
         anchors = [space(rng) for _ in range(POLISH_SAMPLES + 1)]
         return _gauss_newton_step(current, anchors, [], iterations, of_states=False)
 
     def defect(current: BlockAlgebra) -> float:
         return current.distance(space(rng))
 
-    return least_squares.correct(algebra, improve, defect, tol, 6 * len(algebra.basis) ** 3)
+    return least_squares.correct(algebra, improve, defect, tol, cost)
 
 
 def polish_to_invariant(

@@ -211,7 +211,7 @@ def _step_work(step: Channel) -> float:
 
 
 def _with_meter(orbit: OperatorOrbit, step: Channel, meter: Meter) -> OperatorOrbit:
-    """Make an orbit charge each application of its step to a meter."""
+    """Make an orbit charge each application of its step, and its polishing, to a meter."""
 
     def charged(apply: LinearMap, matrix: Array) -> Array:
         meter.spend(_step_work(step))
@@ -221,7 +221,7 @@ def _with_meter(orbit: OperatorOrbit, step: Channel, meter: Meter) -> OperatorOr
         meter.spend(_binding_work(step))
         return Step(*(partial(charged, apply) for apply in orbit.step(rng)))
 
-    return replace(orbit, step=draw)
+    return replace(orbit, step=draw, spend=meter.spend)
 
 
 def _binding_work(dynamics: Channel) -> float:

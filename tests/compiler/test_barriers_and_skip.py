@@ -99,10 +99,9 @@ def test_the_barriers_of_a_product_formula_count():
     circuit.x(0)
     circuit.append(PauliEvolutionGate(hopping, 1.0, synthesis=formula), range(3))
     circuit.measure_all()
-    theirs, ours = (
-        transpile(circuit, basis_gates=["cx", "u"], init_method=method) for method in (None, "qso")
-    )
-    assert ours.count_ops()["cx"] >= theirs.count_ops()["cx"] - 2 >= 30
+    line = {"basis_gates": ["cx", "u"], "coupling_map": CouplingMap.from_line(3)}
+    for method in None, "qso":
+        assert transpile(circuit, init_method=method, **line).count_ops()["cx"] == 32
     assert "crossed" in str(compress(circuit))
 
 
