@@ -36,11 +36,9 @@ def against_peers(folder):
     patient = (each.compressed(budget=Budget())[0] for each in molecules)
     yield "With `budget=Budget()`", *(gates(r.circuit) for r in patient)
     yield "Level 3 for `FakeTorino`", *(gates(each.circuit, torino) for each in molecules)
-    routed = (each.compressed(target=torino.target)[0] for each in molecules)
-    yield (
-        "**`compress` for `FakeTorino`**",
-        *(f"**{gates(r.circuit, torino)}**" for r in routed),
-    )
+    routed = [each.compressed(target=torino.target)[0] for each in molecules]
+    yield "**`compress` for `FakeTorino`**", *(f"**{gates(r.circuit, torino)}**" for r in routed)
+    yield "Its settings", *(f"{r.before.settings} → {r.after.settings}" for r in routed)
 
 
 class _Molecule:

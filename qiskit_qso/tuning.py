@@ -470,7 +470,7 @@ VERY_LONG_ORIGINAL, CLEAR_WIN = 100_000, 0.02
 """An original of over 100,000 gates is not transpiled if under 2% of them remain."""
 
 FINALISTS = 3
-"""The most candidates that are transpiled, unless the device can run nothing so far."""
+"""The most candidates that are routed, unless the device can run nothing so far."""
 
 COST_SLACK = 1.15
 """The factor by which the transpiler may still lower the cost of a candidate."""

@@ -57,9 +57,11 @@ def _cheapest(candidates: Sequence[Candidate], appraiser: Appraiser) -> Lowered 
     queue = [(_first_hope(each, context), index, False) for index, each in enumerate(candidates)]
     heapify(queue)
     while queue and queue[0][0] < least:
-        if len(transpiled) >= FINALISTS and (best or context.original_cost() != UNRUNNABLE):
-            break
         hope, index, is_estimated = heappop(queue)
+        # Routing can dash any hope but that of a candidate on the coupling, which always runs.
+        is_late = len(transpiled) >= FINALISTS and not candidates[index].fits_coupling
+        if is_late and (best or context.original_cost() != UNRUNNABLE):
+            continue
         if (lowered := appraiser.lower(candidates[index])) is None:
             continue
         estimate, width = appraiser.estimate(lowered), lowered.circuit.num_qubits

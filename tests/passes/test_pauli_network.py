@@ -11,6 +11,7 @@ from qiskit.quantum_info import Pauli, SparsePauliOp, StabilizerState, Statevect
 from qiskit.transpiler import CouplingMap, Target
 
 from qiskit_qso import Budget, compress
+from qiskit_qso.compiler import ranking
 from qiskit_qso.compiler.passes import pauli_network
 from qiskit_qso.cost.device import Device
 from qiskit_qso.synthesis.networks.moves import Moves
@@ -208,6 +209,14 @@ def test_a_network_for_a_coupling_is_cheaper_once_routed(name, rng):
     routed = transpiled_gates(compiled.circuit, target)
     assert routed <= compiled.after.two_qubit_gates
     assert routed < transpiled_gates(circuit, target)
+
+
+def test_networks_that_need_routing_do_not_crowd_out_that_on_the_coupling(monkeypatch, rng):
+    monkeypatch.setattr(ranking, "FINALISTS", 1)
+    circuit, observables = random_rotations(6, 40, rng), [random_sum(6, 90, rng)]
+    target = target_with(*COUPLINGS["line"])
+    compiled = compress(circuit, observables, target=target)
+    assert transpiled_gates(compiled.circuit, target) <= compiled.after.two_qubit_gates
 
 
 @pytest.mark.parametrize("edges", [[], [(0, 1), (2, 3)]])

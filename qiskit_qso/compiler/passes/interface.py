@@ -79,6 +79,7 @@ class Candidate:
             facts=tuple(dict((*self.facts, *later.facts)).items()),
             easy_because=self.easy_because or later.easy_because,
             replaces=self.replaces and later.replaces,
+            fits_coupling=self.fits_coupling or later.fits_coupling,
         )
 
 
