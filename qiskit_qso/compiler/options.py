@@ -102,8 +102,10 @@ def read_options(
     if optimize not in ("gates", "qubits"):
         raise QSOError(f"optimize must be 'gates' or 'qubits', not {optimize!r}")
     require_type(target, Target | None, "target must be a Target, such as backend.target")
-    if target is not None and not target.operation_names:
-        raise QSOError("target has no instructions")
+    # `transpile` makes targets without instructions, but those have a coupling map or no width.
+    is_empty = target is not None and (target.num_qubits or 0) > 1 and not target.operation_names
+    if is_empty and not list(target.build_coupling_map() or ()):
+        raise QSOError("target has qubits, but no instructions")
     require_type(budget, Budget | None, "budget must be a Budget")
     require_type(dynamic, bool | np.bool_ | None, "dynamic must be True, False or None")
     require_type(keep_barriers, bool | np.bool_, "keep_barriers must be True or False")

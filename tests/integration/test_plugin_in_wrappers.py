@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from qiskit import QuantumCircuit, generate_preset_pass_manager
+from qiskit import QuantumCircuit, generate_preset_pass_manager, transpile
 from qiskit.primitives import StatevectorSampler
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.transpiler import Target
@@ -49,3 +49,10 @@ def test_a_bad_seed_is_refused(seed):
 def test_a_target_without_instructions_is_refused():
     with pytest.raises(QSOError, match="no instructions"):
         compress(cat(), target=Target(num_qubits=5))
+
+
+@pytest.mark.parametrize("level", range(4))
+@pytest.mark.parametrize("coupling", [None, [[0, 1], [1, 2]]])
+def test_the_plugin_takes_the_target_that_transpile_makes_without_a_basis(coupling, level):
+    result = transpile(cat(), coupling_map=coupling, optimization_level=level, init_method="qso")
+    assert "cx" not in result.count_ops()
