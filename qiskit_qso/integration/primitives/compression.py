@@ -60,19 +60,15 @@ class Compressor:
         Raises:
             QSOError: If there is none, and the pub cannot go as it is.
         """
-        circuit, options, is_estimated = (
-            self.transpiler.original,
-            self.options,
-            observables is not None,
-        )
+        circuit, options = self.transpiler.original, self.options
         counts = InstructionCounts.of(circuit)
         try:
-            if is_estimated and counts.terminal_measurements:
+            if self.transpiler.is_estimated and counts.terminal_measurements:
                 raise UnsupportedError(_AMBIGUOUS)
             is_too_wide = circuit.num_qubits > options.device.num_qubits
             rival = None if self._need or is_too_wide or options.wants_conditions else counts
             original = read_original(circuit, observables, self.noise)
-            outcome = shrink(original, options, partial(self._lower, rival, is_estimated))
+            outcome = shrink(original, options, partial(self._lower, rival))
         except QSOError as error:
             self.require_fit_as_it_is(str(error))
             return None
@@ -88,16 +84,14 @@ class Compressor:
         try:
             if counts.terminal_measurements:
                 raise UnsupportedError(_AMBIGUOUS)
-            lowering = partial(self._lower, None if self.noise else counts, True)
+            lowering = partial(self._lower, None if self.noise else counts)
             original = read_original(circuit, observables, self.noise)
             result = split_original(
                 original, self.options, None, lowering, self.transpiler.note_origins
             )
             # A part that nothing could shrink was never lowered.
             for part in result.parts:
-                self._require_runnable(
-                    InstructionCounts.of(part.circuit, for_aer=True), is_estimated=True
-                )
+                self._require_runnable(InstructionCounts.of(part.circuit, for_aer=True))
         except QSOError as error:
             self.require_fit_as_it_is(str(error))
             return None
@@ -117,11 +111,7 @@ class Compressor:
         return " ".join(width + ["under the noise model"] * (self.noise is not None))
 
     def _lower(
-        self,
-        rival: InstructionCounts | None,
-        is_estimated: bool,
-        candidate: Candidate,
-        context: Context,
+        self, rival: InstructionCounts | None, candidate: Candidate, context: Context
     ) -> Lowered:
         """With a rival, which could run instead, nothing is admitted that some primitive lacks."""
         if rival and projector_terms(candidate.program) > MAX_PROJECTOR_EXPANSION:
@@ -130,14 +120,14 @@ class Compressor:
         found = InstructionCounts.of(lowered.circuit, for_aer=context.wants_fewest_qubits)
         if rival and not rival.can_be_replaced_by(found):
             raise UnsupportedError("primitives differ on what the circuit means")
-        self._require_runnable(found, is_estimated)
+        self._require_runnable(found)
         self.transpiler.note_origins(lowered.circuit, lowered.candidate.program.origins)
         return lowered
 
-    def _require_runnable(self, counts: InstructionCounts, is_estimated: bool) -> None:
+    def _require_runnable(self, counts: InstructionCounts) -> None:
         if self.follows_one_branch and (counts.mixing_resets or counts.mid_circuit_measurements):
             raise UnsupportedError(_ONE_BRANCH)
-        if is_estimated and counts.terminal_measurements:
+        if self.transpiler.is_estimated and counts.terminal_measurements:
             raise UnsupportedError(
                 "a measurement would come last, where some estimators perform it and others do not"
             )
