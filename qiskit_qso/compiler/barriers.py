@@ -42,9 +42,13 @@ def minding_barriers(
     fenced = read(barriers=True)
     if not (count := count_barriers(fenced.operations)):
         return compile_from(Candidate.of(fenced))
-    crossed = Candidate.of(read(barriers=False), facts=((BARRIERS, f"{count:,} crossed"),))
+
+    def compile_across_barriers() -> T:
+        facts = ((BARRIERS, f"{count:,} crossed"),)
+        return compile_from(Candidate.of(read(barriers=False), facts=facts))
+
     if not options.keep_barriers:
-        return compile_from(crossed)
+        return compile_across_barriers()
     most = min(options.max_qubits or inf, options.device.num_qubits, options.simulator_qubits)
     try:
         kept = [compile_from(Candidate.of(fenced))]
@@ -52,7 +56,7 @@ def minding_barriers(
         kept = []
     if kept and width_of(kept[0]) <= most:
         return kept[0]
-    result = compile_from(crossed)
+    result = compile_across_barriers()
     if kept and width_of(result) > most:
         return kept[0]
     message = f"'{original.circuit.name}' fits only if its {count:,} barrier(s) are crossed"
