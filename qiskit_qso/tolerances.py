@@ -198,6 +198,9 @@ MIN_PARAMETER_FACTOR = 2e-15
 FAINT_TERM_SHARE = 1e-11
 """An unbound term below this share of its layer may be lost to `MIN_PARAMETER_FACTOR`."""
 
+NEGLIGIBLE_SCHMIDT_COEFFICIENT = 1e-13
+"""A smaller one is the rounding of a long circuit. Each qubit drops only a few."""
+
 NEGLIGIBLE_CORRELATION = SYNTHESIS_ACCURACY / 100
 """Two qubits whose channel is this close to a product are synthesised apart, and then checked."""
 

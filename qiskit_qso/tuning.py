@@ -164,7 +164,11 @@ MAX_LAYERED_DIM, MAX_LAYERED_GENERATORS = 256, 32
 # finders/
 
 MAX_LOCAL_WEIGHT = 4
-"""A rotation on more qubits shows that the CX gates are no mere change of frame."""
+"""A rotation on more qubits is not local, and must come from a ladder of CX gates."""
+
+LADDER_SLACK = 2
+"""The ladders of a circuit's long rotations may have had this many times its CX gates, before a
+transpiler cancelled some. More shows that those gates are no mere change of frame."""
 
 FORM_WORK_PER_GATE = 0.25
 """What one gate costs in each form that the finders start from, in units of `pauli_work`."""
@@ -183,6 +187,13 @@ HEAD_BLOCK_LOOKS, HEAD_LOOK_PER_QUBIT = (128, 512), 16
 
 MIN_HEAD_DEPTH = 2
 """Layers of rotations, and of CX gates, that a head must have for its end to be searched for."""
+
+MIN_FREE_TURNS, MIN_FREE_SHARE = 7, 0.1
+"""Free blocks are looked for if this share of a wire is in planes where its axis turns so often.
+Any two axes share a plane, so a few turns are no sign of fermions."""
+
+MATCHGATE_WORK = 2e4
+"""The `dense_work` of resynthesising a block, for each of its qubits squared."""
 
 MAX_DICKE_DIM = 4096
 """The largest product of Dicke spaces that is looked for."""
@@ -324,6 +335,12 @@ MAX_FOLDED_LAYERS = 10_000
 
 MAX_STAIRCASE_BOND = 16
 """The widest bond of a staircase circuit. Each site's gates grow as the square of its bond."""
+
+MAX_TREE_STATE_WINDOW = 3
+"""The widest isometry in a state on its own qubits. One more qubit takes four times the gates."""
+
+MAX_TREE_STATE_GROWTH = 64
+"""While a sparse state is taken apart along a tree, its support may grow by this factor."""
 
 QUICK_DILATION_WIDTH = 5
 """Up to this width an exact dilation takes milliseconds, and often beats its estimate."""
@@ -486,6 +503,16 @@ LONG_ORIGINAL, SLIGHT_GAIN = 10_000, 0.01
 
 # compiler/passes/
 
+ALL_OPENED_GATES, MIN_OPENED_SHARE = 400, 0.02
+"""Up to this many CX gates, pruning looks inside every gate. Beyond, it looks inside each qubit's
+first and last, if those are this share of the CX gates."""
+
+MIN_SCHEDULING_GAIN = 0.05
+"""A new order of the gates is worth a transpile if it seems to save this share of the error."""
+
+SCHEDULING_SAMPLE = 1000
+"""Operations in the middle of a long program that are scheduled first, to see if that pays."""
+
 MAX_REFRAMING_WORK = 2e5
 """Rotations times qubits, past which a change of frame takes many seconds."""
 
@@ -531,6 +558,9 @@ MAX_RUSTIQ_ROTATIONS = 600
 MAX_SMALL_SPACE_DIM = 256
 """A larger space has observables of too many Pauli terms, and matrices of too many gates."""
 
+TREE_DEGREE = 3
+"""The most neighbours of a qubit in the tree along which a state is prepared, as on heavy hex."""
+
 MIN_DIMENSION_RATIO = 4
 """A space must be this many times smaller than the whole, or it would only be a simulation."""
 
@@ -557,6 +587,9 @@ MIN_GATES_PER_STRETCH = 4
 
 MATCHGATE_RATIO = 0.5
 """CX gates over N², for N modes, from which a head surely loses to the N²/8 of its matchgates."""
+
+PROBED_STEPS = 200
+"""Two-qubit blocks on the busiest wires that are tested for free fermions, before all are."""
 
 QUICK_READOUT_WIDTH = 7
 """Up to this many qubits in a block, trying to measure it in another basis is quick."""

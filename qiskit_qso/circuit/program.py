@@ -124,6 +124,11 @@ class Program:
         """Whether it holds a loop that is too long to unroll."""
         return any(op.verbatim and op.verbatim.repeats > 1 for op in self.operations)
 
+    @property
+    def is_unrolled(self) -> bool:
+        """Whether it holds no such loop."""
+        return not self.has_long_loop
+
     @cached_property
     def cx_total(self) -> int:
         """Roughly its CX gates, as it is written."""

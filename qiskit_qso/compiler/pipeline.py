@@ -6,12 +6,15 @@ from functools import partial
 from operator import attrgetter
 
 from qiskit_qso.compiler.passes.basis_sector import restrict_to_basis_states
+from qiskit_qso.compiler.passes.commuting_layers import schedule_commuting_layers
 from qiskit_qso.compiler.passes.controlled_register import reduce_controlled_register
 from qiskit_qso.compiler.passes.deferred_measurement import defer_measurements, measures_midway
 from qiskit_qso.compiler.passes.early_measurement import measure_controls_early
+from qiskit_qso.compiler.passes.fermion_blocks import merge_free_blocks
 from qiskit_qso.compiler.passes.final_cliffords import absorb_final_cliffords
 from qiskit_qso.compiler.passes.free_fermions import compress_free_fermions
 from qiskit_qso.compiler.passes.interface import Pass
+from qiskit_qso.compiler.passes.known_parities import use_known_parities
 from qiskit_qso.compiler.passes.light_cones import split_light_cones
 from qiskit_qso.compiler.passes.pauli_network import resynthesize_pauli_network
 from qiskit_qso.compiler.passes.pruning import prune
@@ -21,6 +24,7 @@ from qiskit_qso.compiler.passes.symmetric_subspace import restrict_to_invariant_
 from qiskit_qso.compiler.passes.tapering import taper
 
 _STATIC, _UNITARY = attrgetter("is_static"), attrgetter("is_unitary")
+_UNROLLED = attrgetter("is_unrolled")
 _finder = partial(Pass, works_out_state=True, revisits=True)
 
 LIGHT_CONES = Pass("light cones", split_light_cones)
@@ -29,10 +33,13 @@ LIGHT_CONES = Pass("light cones", split_light_cones)
 PASSES: list[Pass] = [
     Pass("deferred measurement", defer_measurements, measures_midway, revisits=True),
     _finder("free fermions", compress_free_fermions, cost=2),
+    Pass("fermion blocks", merge_free_blocks, _UNROLLED, cost=10, works_out_state=True),
     Pass("repeated step", reduce_repeated_step, may_repeat_a_step, cost=10, works_out_state=True),
     Pass("register", reduce_controlled_register, _UNITARY, cost=2, works_out_state=True),
     _finder("invariant subspace", restrict_to_invariant_subspace, _UNITARY, cost=3),
     _finder("basis sector", restrict_to_basis_states, _UNITARY, cost=3),
+    Pass("known parities", use_known_parities, _UNITARY, cost=2),
+    Pass("commuting layers", schedule_commuting_layers, _UNROLLED, cost=2),
     Pass("pruning", prune, cost=2, keeps_gates=True),
     Pass("tapering", taper, _STATIC, cost=2),
     Pass("Pauli network", resynthesize_pauli_network, _UNITARY, cost=10, ignores_spelling=True),

@@ -118,7 +118,7 @@ class _Walk:
             self.frames[qubits[0]] = self._products[key]
         elif parts.phases is None or sum(map(_is_entangling, parts.phases)) > 1:
             self._flush(qubits)
-            axes = _axes(parts.phases, len(qubits))
+            axes = axes_of(parts.phases, len(qubits))
             self.gates.append(LocalGate(qubits, axes, parts.phases, operation))
         elif len(qubits) == 1 and len(parts.phases) > 1:
             for phase in parts.phases:
@@ -134,7 +134,7 @@ class _Walk:
                 phase._replace(strings=tuple(_image(s, frames, places) for s in phase.strings))
                 for phase in parts.phases or ()
             )
-            self._conjugates[key] = _axes(phases, len(frames)), phases
+            self._conjugates[key] = axes_of(phases, len(frames)), phases
         axes, phases = self._conjugates[key]
         is_unchanged = not any(frames) or all(
             new.strings == old.strings for new, old in zip(phases, parts.phases or (), strict=True)
@@ -148,7 +148,7 @@ class _Walk:
             for name in GATES_OF[self.frames[qubit]]:
                 gate = Op(name, (qubit,))
                 phases = self._decomposer.of(gate).phases
-                self.gates.append(LocalGate((qubit,), _axes(phases, 1), phases, gate))
+                self.gates.append(LocalGate((qubit,), axes_of(phases, 1), phases, gate))
             self.frames[qubit] = 0
 
 
@@ -165,7 +165,8 @@ def _is_entangling(phase: PauliPhase) -> bool:
     return support(phase.strings).bit_count() > 1
 
 
-def _axes(phases: Sequence[PauliPhase] | None, width: int) -> str:
+def axes_of(phases: Sequence[PauliPhase] | None, width: int) -> str:
+    """Spell the axis that some phases commute with on each of their qubits."""
     if phases is None:
         return NO_AXIS * width
     strings = [string for phase in phases for string in phase.strings]

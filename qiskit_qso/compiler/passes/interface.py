@@ -37,6 +37,7 @@ class Candidate:
         easy_because: Why it shows the outputs to be classically easy; empty if it does not.
         replaces: Whether it is never worse than the other program, which is then forgotten.
         fits_coupling: Whether its gates were laid out for the device's coupling, to need no swaps.
+        is_final: Whether no further pass takes it.
     """
 
     programs: tuple[Program, ...]
@@ -47,6 +48,7 @@ class Candidate:
     easy_because: str = ""
     replaces: bool = False
     fits_coupling: bool = False
+    is_final: bool = False
 
     @classmethod
     def of(cls, program: Program, **fields: Any) -> Candidate:

@@ -63,13 +63,13 @@ def observe_in_space(
         if settings(turned) < settings(sums):
             layers, sums = [*layers, turn], turned
     gates, width = _write_gates(layers, (dim,), context)
-    return _easy_candidate(Program(gates, width, *factor_observables(sums)), dim)
+    return easy_candidate(Program(gates, width, *factor_observables(sums)), dim)
 
 
 def sample_in_space(layers: Sequence[Array | Rotation], dim: int, context: Context) -> Candidate:
     """Write a circuit for some layers, whose outcome is the number of the level."""
     gates, width = _write_gates(layers, (1,) * dim, context)
-    return _easy_candidate(Program(gates, width, all_zeros(width)), dim)
+    return easy_candidate(Program(gates, width, all_zeros(width)), dim)
 
 
 def measure_in_space(
@@ -81,7 +81,12 @@ def measure_in_space(
     gates += read_operations(readout.circuit)
     width = max(width, readout.circuit.num_qubits)
     program = Program(gates, width, [z_on(qubit) for qubit in readout.measured])
-    return replace(_easy_candidate(program, outputs.dim), maps=readout.maps)
+    return replace(easy_candidate(program, outputs.dim), maps=readout.maps)
+
+
+def state_after(layers: Sequence[Array | Rotation]) -> Array:
+    """Multiply out some bound layers, the first a column."""
+    return reduce(lambda earlier, later: later @ earlier, cast(Sequence[Array], layers))
 
 
 def _is_bound(layers: Sequence[Array | Rotation]) -> bool:
@@ -94,8 +99,7 @@ def _write_gates(
     width = max(1, qubits_for(sum(block_dims)))
     if not _is_bound(layers):
         return layered_gates(layers, width), width
-    state = reduce(lambda earlier, later: later @ earlier, cast(Sequence[Array], layers))
-    spec = Specification.of(state[None], block_dims)
+    spec = Specification.of(state_after(layers)[None], block_dims)
     return read_operations(synthesize_piece(spec, replace(context.synthesis, dynamic=False))), width
 
 
@@ -104,5 +108,6 @@ def _without_rounding(matrices: Array) -> Outputs:
     return TabulatedOutputs(np.where(abs(matrices) > RELATIVE_ROUNDING * scales, matrices, 0))
 
 
-def _easy_candidate(program: Program, dim: int) -> Candidate:
+def easy_candidate(program: Program, dim: int) -> Candidate:
+    """Make the candidate of a program that was found in a small space."""
     return Candidate.of(program, easy_because=f"the state stays in {dim:,} dimension(s)")

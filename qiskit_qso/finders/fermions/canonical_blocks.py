@@ -42,7 +42,7 @@ def in_canonical_blocks(operations: Sequence[Op], *, is_cut: bool = False) -> li
         blocks = [block for block in blocks if id(block) not in dropped]
     gates = [block.gates(operations) for block in blocks]
     kinds = list(dict.fromkeys(gates))
-    forms = dict(zip(kinds, map(_canonical, block_unitaries(kinds)), strict=True))
+    forms = dict(zip(kinds, map(canonical_form, block_unitaries(kinds)), strict=True))
     starts = {block.positions[0]: forms[each] for block, each in zip(blocks, gates, strict=True)}
     inside = {position for block in blocks for position in block.positions}
     wires, blocked = _Wires(), set[int]()
@@ -54,11 +54,11 @@ def in_canonical_blocks(operations: Sequence[Op], *, is_cut: bool = False) -> li
             wires.add_block(qubits, starts[position])
         elif position in inside:
             continue
-        elif (matrix := _small_unitary(operation)) is not None:
+        elif (matrix := small_unitary(operation)) is not None:
             if len(qubits) == 1:
                 wires.turn(qubits[0], matrix)
             else:
-                wires.add_block(qubits, _canonical(matrix))
+                wires.add_block(qubits, canonical_form(matrix))
         elif is_cut:
             blocked.update(qubits)
         else:
@@ -69,7 +69,7 @@ def in_canonical_blocks(operations: Sequence[Op], *, is_cut: bool = False) -> li
     return wires.operations if wires.error <= MAX_TOTAL_ANGLE_ROUNDING else None
 
 
-def _small_unitary(operation: Op) -> Array | None:
+def small_unitary(operation: Op) -> Array | None:
     """The matrix of a bound one-qubit gate, or of a `unitary` on one or two qubits."""
     if operation.kraus is not None:
         return operation.kraus[0] if operation.is_unitary and len(operation.qubits) <= 2 else None
@@ -79,7 +79,7 @@ def _small_unitary(operation: Op) -> Array | None:
     return standard_instruction(operation.name).replace(params=operation.params).matrix
 
 
-class _Canonical(NamedTuple):
+class CanonicalForm(NamedTuple):
     """A block as a gate on each qubit, rotations, and a gate on each; and how far off that is."""
 
     before: Sequence[Array]
@@ -88,7 +88,8 @@ class _Canonical(NamedTuple):
     error: float
 
 
-def _canonical(unitary: Array) -> _Canonical:
+def canonical_form(unitary: Array) -> CanonicalForm:
+    """Take a two-qubit unitary apart into RXX, RYY and RZZ. A lone rotation is an RZZ."""
     form = TwoQubitWeylDecomposition(np.ascontiguousarray(unitary, complex), fidelity=None)
     before, after = [form.K2r, form.K2l], [form.K1r, form.K1l]
     angles = {"rxx": form.a, "ryy": form.b, "rzz": form.c}
@@ -103,7 +104,7 @@ def _canonical(unitary: Array) -> _Canonical:
     overlap = np.vdot(product, unitary)
     error = np.linalg.norm(product * (overlap / abs(overlap)) - unitary) / 2
     rotations = [Op(name, (0, 1), (-2 * angle,)) for name, angle in angles.items()]
-    return _Canonical(before, rotations, after, float(error))
+    return CanonicalForm(before, rotations, after, float(error))
 
 
 def _pair(high: Array, low: Array) -> Array:
@@ -131,7 +132,7 @@ class _Wires:
         """Apply a one-qubit gate."""
         self.pending[qubit] = matrix @ self.pending.get(qubit, _IDENTITY)
 
-    def add_block(self, qubits: Sequence[int], block: _Canonical) -> None:
+    def add_block(self, qubits: Sequence[int], block: CanonicalForm) -> None:
         """Apply a block."""
         before, middle, after, error = block
         self.error += error
@@ -140,7 +141,7 @@ class _Wires:
             if [rotation.name for rotation in middle] == ["rzz"]:
                 self._write_all_but_last_turn(qubit)
             elif middle:
-                self._write(qubit, _euler_angles(self.pending.pop(qubit)))
+                self._write(qubit, euler_angles(self.pending.pop(qubit)))
             self.turn(qubit, last)
         self.operations += (rotation.on(qubits) for rotation in middle)
 
@@ -149,13 +150,13 @@ class _Wires:
         for qubit in qubits:
             matrix = self.pending.pop(qubit, _IDENTITY)
             ways = [([], matrix), (["h"], _H @ matrix), (["sxdg"], _SX @ matrix)]
-            names, rest = min(ways, key=lambda way: _last_turn(_euler_angles(way[1])))
-            self._write(qubit, _euler_angles(rest))
+            names, rest = min(ways, key=lambda way: _last_turn(euler_angles(way[1])))
+            self._write(qubit, euler_angles(rest))
             self.operations += (Op(name, (qubit,)) for name in names)
 
     def _write_all_but_last_turn(self, qubit: int) -> None:
         """Write what is pending, less a last RZ, which passes an RZZ gate and may then cancel."""
-        theta, phi, lam = _euler_angles(self.pending[qubit])
+        theta, phi, lam = euler_angles(self.pending[qubit])
         if (tilt := abs(remainder(theta, pi))) <= MAX_ANGLE_ROUNDING:
             theta, phi = (0.0, phi + lam) if theta < pi / 2 else (pi, phi - lam)
             lam, self.error = 0.0, self.error + tilt
@@ -169,7 +170,7 @@ class _Wires:
         self._started.add(qubit)
 
 
-def _euler_angles(matrix: Array) -> tuple[float, float, float]:
+def euler_angles(matrix: Array) -> tuple[float, float, float]:
     """Return a unitary's angles as a U gate, without Qiskit's rounding near θ = 0."""
     (top, right), (bottom, corner) = matrix.tolist()
     scale = (top * corner - right * bottom) ** -0.5
