@@ -503,9 +503,11 @@ LONG_ORIGINAL, SLIGHT_GAIN = 10_000, 0.01
 
 # compiler/passes/
 
-ALL_OPENED_GATES, MIN_OPENED_SHARE = 400, 0.02
-"""Up to this many CX gates, pruning looks inside every gate. Beyond, it looks inside each qubit's
-first and last, if those are this share of the CX gates."""
+ALL_OPENED_GATES = 400
+"""Up to this many CX gates, pruning looks inside every gate, and not only the outer ones."""
+
+MIN_OPENED_SHARE = 0.02
+"""Looking inside gates saves about one for each qubit, which must be this share of them all."""
 
 MIN_SCHEDULING_GAIN = 0.05
 """A new order of the gates is worth a transpile if it seems to save this share of the error."""

@@ -29,3 +29,13 @@ def results_of(method, circuit, observables=None, **options):
     candidates, context = every_candidate(circuit, observables, **options)
     chosen = (lower(each, context) for each in candidates if method in (None, *each.methods))
     return [compiled_from(Outcome(each, (), 0), original, read_options()) for each in chosen]
+
+
+def candidates_of(run, circuit, observables=None, **options):
+    """The results of one pass, on the circuit as it is written."""
+    original, options = read_original(circuit, observables, None), read_options(**options)
+    program = read_program(circuit, original.observables, barriers=options.keep_barriers)
+    start = settled(Candidate.of(program))
+    context = options.context_for(program)
+    lowered = (lower(start.then(each), context) for each in run(start.program, context))
+    return [compiled_from(Outcome(each, (), 0), original, options) for each in lowered]

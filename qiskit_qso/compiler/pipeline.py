@@ -13,6 +13,7 @@ from qiskit_qso.compiler.passes.early_measurement import measure_controls_early
 from qiskit_qso.compiler.passes.fermion_blocks import merge_free_blocks
 from qiskit_qso.compiler.passes.final_cliffords import absorb_final_cliffords
 from qiskit_qso.compiler.passes.free_fermions import compress_free_fermions
+from qiskit_qso.compiler.passes.inner_pruning import prune_inside_gates
 from qiskit_qso.compiler.passes.interface import Pass
 from qiskit_qso.compiler.passes.known_parities import use_known_parities
 from qiskit_qso.compiler.passes.light_cones import split_light_cones
@@ -41,11 +42,12 @@ PASSES: list[Pass] = [
     Pass("known parities", use_known_parities, _UNITARY, cost=2),
     Pass("commuting layers", schedule_commuting_layers, _UNROLLED, cost=2),
     Pass("pruning", prune, cost=2, keeps_gates=True),
-    Pass("tapering", taper, _STATIC, cost=2),
+    Pass("tapering", taper, _STATIC, cost=2, ignores_spelling=True),
     Pass("Pauli network", resynthesize_pauli_network, _UNITARY, cost=10, ignores_spelling=True),
     Pass("absorbed Cliffords", absorb_final_cliffords, _STATIC),
     Pass("early measurement", measure_controls_early, _STATIC),
     Pass("qubit reuse", reuse_qubits),
+    Pass("inner pruning", prune_inside_gates, _UNROLLED, cost=4),
 ]
 """In their order of precedence. Each takes the candidates of those before it.
 

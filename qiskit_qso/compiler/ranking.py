@@ -14,14 +14,12 @@ from qiskit_qso.compiler.appraisal import Appraiser, Rank
 from qiskit_qso.compiler.lowering import Lowered
 from qiskit_qso.compiler.passes.interface import Candidate, Context
 from qiskit_qso.cost.error import UNRUNNABLE
-from qiskit_qso.cost.estimate import estimate_error
 from qiskit_qso.tuning import (
     COST_SLACK,
     FAR_BEHIND,
     FINALISTS,
     LONG_CANDIDATE,
     LONG_ORIGINAL,
-    MIN_SCHEDULING_GAIN,
     ROUGH_ESTIMATE,
     SLIGHT_GAIN,
 )
@@ -100,14 +98,7 @@ def _could_win(candidate: Candidate, appraiser: Appraiser) -> bool:
     if 0 < gain < SLIGHT_GAIN * start.gates and start.gates > LONG_ORIGINAL * context.effort:
         appraiser.reasons.append(f"a larger budget may save about {gain:,} two-qubit gates")
         return False
-    return gain > 0 or (gain == 0 and _is_shallower(candidate, start, context))
-
-
-def _is_shallower(candidate: Candidate, start: Candidate, context: Context) -> bool:
-    ours, theirs = (
-        estimate_error(each.program.operations, context.device.rates) for each in (candidate, start)
-    )
-    return ours.total < (1 - MIN_SCHEDULING_GAIN) * theirs.total
+    return gain > 0 or (gain == 0 and candidate.is_shallower)
 
 
 def _first_hope(candidate: Candidate, context: Context) -> Rank:

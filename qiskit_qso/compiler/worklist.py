@@ -132,9 +132,7 @@ class Worklist:
         """List the Pareto front, and the user's own gates, whose structure may suit a pass."""
         front: list[_Entry] = []
         fewest = {False: inf, True: inf}
-        # Of two that are equal in size, the later is a better order of the other's gates.
-        entries = (entry for entry in reversed(self._entries) if not entry.candidate.is_final)
-        for entry in sorted(entries, key=lambda entry: entry.size):
+        for entry in sorted(self._entries, key=lambda e: (e.size, not e.candidate.is_shallower)):
             candidate = entry.candidate
             gates = candidate.program.cx_total * self.context.least_shots_factor(candidate)
             # More passes take a static program, so only a static one can outdo it.

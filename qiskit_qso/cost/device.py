@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from math import comb, inf
@@ -64,7 +64,7 @@ class Device:
         return self.target is None and self.pass_manager is None
 
     @property
-    def native_gates(self) -> Container[str]:
+    def native_gates(self) -> Collection[str]:
         """The names of the gates that count as one."""
         return () if self.target is None else self.target.operation_names
 

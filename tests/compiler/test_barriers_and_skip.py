@@ -100,8 +100,9 @@ def test_the_barriers_of_a_product_formula_count():
     circuit.append(PauliEvolutionGate(hopping, 1.0, synthesis=formula), range(3))
     circuit.measure_all()
     line = {"basis_gates": ["cx", "u"], "coupling_map": CouplingMap.from_line(3)}
-    for method in None, "qso":
-        assert transpile(circuit, init_method=method, **line).count_ops()["cx"] == 32
+    # The very first CX gate acts on a known state, and no barrier stands before it.
+    for method, gates in (None, 32), ("qso", 31):
+        assert transpile(circuit, init_method=method, **line).count_ops()["cx"] == gates
     assert "crossed" in str(compress(circuit))
 
 

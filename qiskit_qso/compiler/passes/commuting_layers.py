@@ -25,7 +25,8 @@ def schedule_commuting_layers(program: Program, context: Context) -> Iterator[Ca
         return
     if found := _schedule(operations, width, context):
         form, gates = found
-        yield Candidate.of(replace(program, operations=gates, strings=form.images(program.strings)))
+        scheduled = replace(program, operations=gates, strings=form.images(program.strings))
+        yield Candidate.of(scheduled, is_shallower=True)
 
 
 def _schedule(

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from qiskit_qso.budget import Meter
+from qiskit_qso.circuit.couplings import busiest_forest, loads_of
 from qiskit_qso.circuit.operations import Op
 from qiskit_qso.circuit.program import Program
 from qiskit_qso.compiler.passes.interface import Candidate, Context
@@ -18,23 +19,56 @@ from qiskit_qso.finders.fermions.interaction_picture import (
     steps_of,
 )
 from qiskit_qso.finders.fermions.merging import Merger, Network
+from qiskit_qso.finders.fermions.rungs import route_rungs
 from qiskit_qso.finders.forms import with_ladders_lifted
+from qiskit_qso.pauli.lifting import with_rotations_lifted
 from qiskit_qso.tolerances import MAX_TOTAL_ANGLE_ROUNDING
 from qiskit_qso.tuning import PROBED_STEPS
 
 
 def merge_free_blocks(program: Program, context: Context) -> Iterator[Candidate]:
-    """Write each block in linear depth, and move what commutes with an interaction through it."""
-    program = with_ladders_lifted(program, context.propagator())
-    picture = InteractionPicture(steps_of(program.operations), context.decomposer)
+    """Write each block in linear depth, and move what commutes with an interaction through it.
+
+    For a device, also offer the result with two coupled lines joined into one.
+    """
+    propagator, width = context.propagator(), program.num_qubits
+    program = with_ladders_lifted(program, propagator)
+    operations = program.operations
+    if program.is_parameterized:
+        # A block with an unbound angle has no matrix, so only its rotations can show its axes.
+        operations = with_rotations_lifted(operations, propagator)
+    meter, picture = Meter("dense", context.budget), _picture_of(operations, context)
     if not may_hold_blocks(picture, PROBED_STEPS * context.effort):
         return
-    lines, levels = find_lines(picture, program.num_qubits)
-    meter = Meter("dense", context.budget)
+    if (merged := _merge(picture, width, meter, 0.0)) is None:
+        return
+    operations, error = merged
+    yield Candidate.of(replace(program, operations=operations))
+    if context.device.is_ideal:
+        return
+    picture = _picture_of(operations, context)
+    if (routed := route_rungs(picture, *find_lines(picture, width))) and (
+        joined := _merge(_picture_of(routed[0], context), width, meter, error + routed[1])
+    ):
+        loads = loads_of(joined[0])
+        is_line = busiest_forest(loads, width, 2).num_edges() == len(loads)
+        yield Candidate.of(replace(program, operations=joined[0]), fits_coupling=is_line)
+
+
+def _picture_of(operations: Sequence[Op], context: Context) -> InteractionPicture:
+    return InteractionPicture(steps_of(operations), context.decomposer)
+
+
+def _merge(
+    picture: InteractionPicture, width: int, meter: Meter, error: float
+) -> tuple[list[Op], float] | None:
+    """Give fewer gates, and an earlier error plus their own; None if none or too rounded."""
+    lines, levels = find_lines(picture, width)
     mergers = [each for line in lines if (each := _best_merger(line, picture, meter)).gain > 0]
-    if mergers and sum(merger.error for merger in mergers) <= MAX_TOTAL_ANGLE_ROUNDING:
-        networks = [network for merger in mergers for network in merger.networks]
-        yield Candidate.of(replace(program, operations=_write(picture, levels, networks)))
+    error += sum(merger.error for merger in mergers)
+    if not mergers or error > MAX_TOTAL_ANGLE_ROUNDING:
+        return None
+    return _write(picture, levels, [each for merger in mergers for each in merger.networks]), error
 
 
 def _best_merger(line: Line, picture: InteractionPicture, meter: Meter) -> Merger:

@@ -5,18 +5,27 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
+from qiskit_qso.circuit.opening import last_gates, with_gates_opened
 from qiskit_qso.circuit.operations import Op
 from qiskit_qso.circuit.program import Program
 from qiskit_qso.compiler.passes.interface import Candidate, Context
 from qiskit_qso.pauli.decomposition import Decomposer, Decomposition
 from qiskit_qso.pauli.frame import CliffordFrame
+from qiskit_qso.tuning import MIN_OPENED_SHARE
 
 
 def absorb_final_cliffords(program: Program, context: Context) -> Iterator[Candidate]:
-    """Absorb those that permute basis states, which is free for samples; and then all."""
-    gates = program.cx_total
-    for is_absorbed in (_permutes_basis_states, is_clifford):
-        shorter = without_final_gates(is_absorbed, program, context.decomposer)
+    """Absorb those that permute basis states, which is free for samples; and then all.
+
+    The last CX gate of a rotation counts too, if that is a qubit's last gate.
+    """
+    gates, operations = program.cx_total, program.operations
+    tries = [(_permutes_basis_states, program), (is_clifford, program)]
+    if MIN_OPENED_SHARE * gates <= program.num_qubits * context.effort:
+        opened = with_gates_opened(operations, last_gates(operations).values())
+        tries += [(is_clifford, replace(program, operations=opened))] * (opened is not operations)
+    for is_absorbed, spelled in tries:
+        shorter = without_final_gates(is_absorbed, spelled, context.decomposer)
         if shorter.cx_total < gates:
             gates = shorter.cx_total
             yield Candidate.of(shorter)

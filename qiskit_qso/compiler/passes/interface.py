@@ -37,7 +37,7 @@ class Candidate:
         easy_because: Why it shows the outputs to be classically easy; empty if it does not.
         replaces: Whether it is never worse than the other program, which is then forgotten.
         fits_coupling: Whether its gates were laid out for the device's coupling, to need no swaps.
-        is_final: Whether no further pass takes it.
+        is_shallower: Whether its gates were reordered, to err less even if they are no fewer.
     """
 
     programs: tuple[Program, ...]
@@ -48,7 +48,7 @@ class Candidate:
     easy_because: str = ""
     replaces: bool = False
     fits_coupling: bool = False
-    is_final: bool = False
+    is_shallower: bool = False
 
     @classmethod
     def of(cls, program: Program, **fields: Any) -> Candidate:
@@ -82,6 +82,7 @@ class Candidate:
             easy_because=self.easy_because or later.easy_because,
             replaces=self.replaces and later.replaces,
             fits_coupling=self.fits_coupling or later.fits_coupling,
+            is_shallower=self.is_shallower or later.is_shallower,
         )
 
 

@@ -48,6 +48,11 @@ class Matchgate(NamedTuple):
         sums = (one + sign * other for one, other in (azimuths, polars) for sign in (1, -1))
         return cls(qubit, *sums)
 
+    @classmethod
+    def swap(cls, qubit: int) -> Matchgate:
+        """Return an iSWAP, which exchanges the modes of two qubits, and so their Z."""
+        return cls(qubit, xx=pi / 2, minus_yy=-pi / 2)
+
     @property
     def is_entangling(self) -> bool:
         """Whether it takes CX gates. A half turn about XX is an X on each qubit."""
@@ -70,6 +75,10 @@ class Turn(NamedTuple):
     qubit: int
     z: float
     x: float = 0.0
+
+    def inverse(self) -> list[Turn]:
+        """Return the gates that undo it."""
+        return [Turn(self.qubit, 0.0, -self.x), Turn(self.qubit, -self.z)]
 
     def rotations(self) -> list[ModeRotation]:
         """What it does to the modes."""

@@ -26,10 +26,15 @@ from qiskit_qso.tolerances import NEGLIGIBLE_MODE_AMPLITUDE
 def brickwork(matrix: Array) -> Disentangler:
     """Undo a unitary by at most n(n − 1)/2 matchgates, in n layers.
 
-    The diagonals are cleared from the corner inwards, in turn from the right and from the left
-    (Clements et al., arXiv:1603.08788).
+    The diagonals are cleared from a corner inwards, in turn from the right and from the left
+    (Clements et al., arXiv:1603.08788). The corner with more empty diagonals takes fewer gates.
     """
-    count, matrix = len(matrix) // 2, matrix.copy()
+    count = len(matrix) // 2
+    rows, columns = np.nonzero(abs(matrix) > NEGLIGIBLE_MODE_AMPLITUDE)
+    offsets = rows // 2 - columns // 2
+    if offsets.max() > -offsets.min():
+        return Disentangler(_inverse(brickwork(matrix.T).gates), [False] * count)
+    matrix = matrix.copy()
     left, right = _Elimination(matrix), _Elimination(matrix.T)
     for diagonal in range(count - 1):
         for step in range(diagonal + 1):
@@ -38,8 +43,7 @@ def brickwork(matrix: Array) -> Disentangler:
             else:
                 right.move_down(diagonal - step, count - 1 - step)
     left.clear_phases(range(count))
-    undone = (each for gate in reversed(right.gates) for each in _inverse(gate))
-    return Disentangler([*left.gates, *undone], [False] * count)
+    return Disentangler([*left.gates, *_inverse(right.gates)], [False] * count)
 
 
 def split_off(matrix: Array, frozen: Collection[int]) -> tuple[Disentangler, Array]:
@@ -87,9 +91,8 @@ def reduced_length(bonds: Iterable[int], num_qubits: int) -> int:
     return length
 
 
-def _inverse(gate: Matchgate | Turn) -> list[Matchgate]:
-    assert isinstance(gate, Matchgate)
-    return gate.inverse()
+def _inverse(gates: Sequence[Matchgate | Turn]) -> list[Matchgate | Turn]:
+    return [undoing for gate in reversed(gates) for undoing in gate.inverse()]
 
 
 class _Elimination:
@@ -112,7 +115,7 @@ class _Elimination:
         """Sweep a qubit's modes onto one place from both ends, swapping with the places `done`."""
         for bond in range(line[0], place):
             if bond + 1 in done:
-                self._apply(Matchgate(bond, xx=pi / 2, minus_yy=pi / 2))
+                self._apply(Matchgate.swap(bond))
             else:
                 self.move_down(bond, column)
         for bond in reversed(range(place, line[-1])):
