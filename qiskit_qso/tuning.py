@@ -504,16 +504,17 @@ LONG_ORIGINAL, SLIGHT_GAIN = 10_000, 0.01
 # compiler/passes/
 
 ALL_OPENED_GATES = 400
-"""Up to this many CX gates, pruning looks inside every gate, and not only the outer ones."""
+"""Up to this many CX gates, pruning looks inside every gate, and not only each qubit's first."""
 
 MIN_OPENED_SHARE = 0.02
 """Looking inside gates saves about one for each qubit, which must be this share of them all."""
 
-MIN_SCHEDULING_GAIN = 0.05
-"""A new order of the gates is worth a transpile if it seems to save this share of the error."""
+MIN_MERGING_GAIN, MIN_DEPTH_GAIN = 0.03, 0.2
+"""A new order of the gates is worth a transpile if it seems to save the first share of them, or
+the second of the error."""
 
-SCHEDULING_SAMPLE = 1000
-"""Operations in the middle of a long program that are scheduled first, to see if that pays."""
+SCHEDULING_SAMPLE = 256, 16
+"""Operations amid a long program that are scheduled first, as a trial: at least, and per qubit."""
 
 MAX_REFRAMING_WORK = 2e5
 """Rotations times qubits, past which a change of frame takes many seconds."""

@@ -8,7 +8,7 @@ from qiskit_qso.circuit.blocks import two_qubit_blocks, with_replacements
 from qiskit_qso.circuit.definitions import definition_of
 from qiskit_qso.circuit.operations import PAULI_ROTATION, STANDARD, Op, cx_count
 from qiskit_qso.circuit.reader import read_operations
-from qiskit_qso.circuit.rotations import without_pauli_rotations
+from qiskit_qso.circuit.rotations import ROTATION_AXES, without_pauli_rotations
 
 _SYMMETRIC = frozenset(("rxx", "ryy", "rzz", "cp", "cu1"))
 
@@ -51,6 +51,9 @@ def _has_several_cx(gate: Op) -> bool:
 
 
 def _in_cx_gates(gate: Op) -> list[Op]:
+    if len(letters := ROTATION_AXES.get(gate.name, "")) == 2:
+        # A ladder is Qiskit's definition too, and is far quicker to make.
+        gate = Op(PAULI_ROTATION, gate.qubits[::-1], (*gate.params, letters[::-1]))
     if cx_count(gate.name) < 2:
         return without_pauli_rotations([gate])
     body = read_operations(definition_of(gate.instruction))

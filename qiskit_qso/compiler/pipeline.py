@@ -34,11 +34,11 @@ LIGHT_CONES = Pass("light cones", split_light_cones)
 PASSES: list[Pass] = [
     Pass("deferred measurement", defer_measurements, measures_midway, revisits=True),
     _finder("free fermions", compress_free_fermions, cost=2),
-    Pass("fermion blocks", merge_free_blocks, _UNROLLED, cost=10, works_out_state=True),
     Pass("repeated step", reduce_repeated_step, may_repeat_a_step, cost=10, works_out_state=True),
     Pass("register", reduce_controlled_register, _UNITARY, cost=2, works_out_state=True),
     _finder("invariant subspace", restrict_to_invariant_subspace, _UNITARY, cost=3),
     _finder("basis sector", restrict_to_basis_states, _UNITARY, cost=3),
+    Pass("fermion blocks", merge_free_blocks, _UNROLLED, cost=10, works_out_state=True),
     Pass("known parities", use_known_parities, _UNITARY, cost=2),
     Pass("commuting layers", schedule_commuting_layers, _UNROLLED, cost=2),
     Pass("pruning", prune, cost=2, keeps_gates=True),

@@ -81,6 +81,8 @@ class Worklist:
         step, program = self.passes[index], entry.candidate.program
         if index in entry.seen_by or index == entry.maker:
             return False
+        if entry.candidate.easy_because and step.works_out_state and not step.revisits:
+            return False
         if entry.maker > index:
             is_new = (index, program.num_qubits) not in self._widths_seen
             if not (is_new and step.revisits and self.passes[entry.maker].keeps_gates):

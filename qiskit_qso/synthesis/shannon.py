@@ -24,7 +24,14 @@ def isometry_circuit(isometry: Array) -> QuantumCircuit:
     """A circuit whose first columns are the isometry."""
     width, inputs = (qubits_for(size) for size in isometry.shape)
     writer = GateWriter(width)
-    write_isometries(writer, isometry[None], range(inputs), range(inputs, width))
+    if isometry.shape == (4, 2):
+        # Two CX gates give any unitary up to a first diagonal, which here acts on one qubit.
+        unitary = complete_to_unitary(isometry)
+        diagonal = split_off_diagonal(dagger(unitary))[0]
+        writer.single(np.diag(diagonal[:2].conj()), 0)
+        write_two_qubit(writer, weyl_form(unitary * diagonal), (0, 1))
+    else:
+        write_isometries(writer, isometry[None], range(inputs), range(inputs, width))
     return writer.finish()
 
 

@@ -109,7 +109,8 @@ def test_any_gates_keep_their_state(run, seed):
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("run", [prune_inside_gates, absorb_final_cliffords])
 def test_looking_inside_gates_keeps_the_samples(run, seed):
-    circuit = qaoa([(0, 1), (2, 3)], [0.5]).compose(random_circuit(4, 3, seed=seed))
+    circuit = qaoa([(0, 1), (2, 3), (1, 2), (0, 3)], [0.5])
+    circuit.compose(random_circuit(4, 3, seed=seed), inplace=True)
     circuit.rxx(0.3, 1, 2)
     results = candidates_of(run, circuit := with_measurements(circuit))
     assert results

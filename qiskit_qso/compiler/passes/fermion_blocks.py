@@ -16,14 +16,13 @@ from qiskit_qso.finders.fermions.interaction_picture import (
     InteractionPicture,
     PictureWriter,
     Step,
-    steps_of,
 )
 from qiskit_qso.finders.fermions.merging import Merger, Network
 from qiskit_qso.finders.fermions.rungs import route_rungs
 from qiskit_qso.finders.forms import with_ladders_lifted
 from qiskit_qso.pauli.lifting import with_rotations_lifted
 from qiskit_qso.tolerances import MAX_TOTAL_ANGLE_ROUNDING
-from qiskit_qso.tuning import PROBED_STEPS
+from qiskit_qso.tuning import MIN_FREE_TURNS, PROBED_STEPS
 
 
 def merge_free_blocks(program: Program, context: Context) -> Iterator[Candidate]:
@@ -31,13 +30,18 @@ def merge_free_blocks(program: Program, context: Context) -> Iterator[Candidate]
 
     For a device, also offer the result with two coupled lines joined into one.
     """
+    if 2 * max(loads_of(program.operations).values(), default=0) < MIN_FREE_TURNS:
+        return
     propagator, width = context.propagator(), program.num_qubits
     program = with_ladders_lifted(program, propagator)
     operations = program.operations
     if program.is_parameterized:
         # A block with an unbound angle has no matrix, so only its rotations can show its axes.
         operations = with_rotations_lifted(operations, propagator)
-    meter, picture = Meter("dense", context.budget), _picture_of(operations, context)
+    meter, picture = (
+        Meter("dense", context.budget),
+        InteractionPicture(operations, context.decomposer),
+    )
     if not may_hold_blocks(picture, PROBED_STEPS * context.effort):
         return
     if (merged := _merge(picture, width, meter, 0.0)) is None:
@@ -46,17 +50,15 @@ def merge_free_blocks(program: Program, context: Context) -> Iterator[Candidate]
     yield Candidate.of(replace(program, operations=operations))
     if context.device.is_ideal:
         return
-    picture = _picture_of(operations, context)
+    picture = InteractionPicture(operations, context.decomposer)
     if (routed := route_rungs(picture, *find_lines(picture, width))) and (
-        joined := _merge(_picture_of(routed[0], context), width, meter, error + routed[1])
+        joined := _merge(
+            InteractionPicture(routed[0], context.decomposer), width, meter, error + routed[1]
+        )
     ):
         loads = loads_of(joined[0])
         is_line = busiest_forest(loads, width, 2).num_edges() == len(loads)
         yield Candidate.of(replace(program, operations=joined[0]), fits_coupling=is_line)
-
-
-def _picture_of(operations: Sequence[Op], context: Context) -> InteractionPicture:
-    return InteractionPicture(steps_of(operations), context.decomposer)
 
 
 def _merge(

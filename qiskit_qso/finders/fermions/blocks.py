@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import groupby
 from math import cos, sin
 from typing import NamedTuple
 
@@ -58,23 +59,37 @@ class Line(NamedTuple):
 
 
 def may_hold_blocks(picture: InteractionPicture, num_steps: float) -> bool:
-    """Look at the busiest wires, until some steps have been seen, for long stretches in a plane."""
-    for qubit in sorted(picture.steps_on, key=lambda qubit: -len(picture.steps_on[qubit])):
+    """Look along busy wires, until some steps have been seen, for long streaks in one plane.
+
+    The very busiest wires come last, since they may be those that interact.
+    """
+    wires = sorted(picture.steps_on, key=lambda qubit: -len(picture.steps_on[qubit]))
+    for qubit in [*wires[len(wires) // 4 :], *wires[: len(wires) // 4]]:
         length = len(picture.steps_on[qubit])
-        if num_steps <= 0 or 2 * length < MIN_FREE_TURNS:
-            break
-        vectors, stretches = vectors_on(picture, qubit), defaultdict[Plane, list[Step]](list)
-        for step, plane in planes_of(vectors).items():
-            stretches[plane].append(step)
-        free = sum(
-            len(steps)
-            for plane, steps in stretches.items()
-            if count_turns([v for step in steps for v in vectors[step]], plane) >= MIN_FREE_TURNS
-        )
-        if free >= MIN_FREE_SHARE * length:
-            return True
-        num_steps -= length
+        if 2 * length > MIN_FREE_TURNS:
+            if _count_free_steps(picture, qubit) >= MIN_FREE_SHARE * length:
+                return True
+            if (num_steps := num_steps - length) <= 0:
+                break
     return False
+
+
+def _count_free_steps(picture: InteractionPicture, qubit: int) -> int:
+    """Count a wire's steps in the streaks whose axis turns too often to be in a plane by chance."""
+    vectors = vectors_on(picture, qubit)
+    planes = planes_of(vectors)
+
+    def plane_of(step: Step) -> Plane | None:
+        return planes[step] if step in planes and planes[step].holds(vectors[step]) else None
+
+    # A long rotation may pass over the qubit as a Jordan-Wigner string, and so breaks no streak.
+    steps = (s for s in picture.steps_on[qubit] if len(s.qubits) <= 2 or plane_of(s))
+    streaks = (list(streak) for plane, streak in groupby(steps, plane_of) if plane)
+    return sum(
+        len(streak)
+        for streak in streaks
+        if count_turns([vector for step in streak for vector in vectors[step]]) >= MIN_FREE_TURNS
+    )
 
 
 def find_lines(picture: InteractionPicture, num_qubits: int) -> tuple[list[Line], dict[Step, int]]:

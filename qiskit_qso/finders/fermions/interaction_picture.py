@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qiskit_qso.algebra.matrices import Array, dagger
-from qiskit_qso.circuit.blocks import BlockGate, block_unitaries, two_qubit_blocks
+from qiskit_qso.circuit.blocks import Block, block_unitaries, two_qubit_blocks
 from qiskit_qso.circuit.operations import STANDARD, Op, cx_estimate
 from qiskit_qso.circuit.rotations import ROTATION_AXES
 from qiskit_qso.finders.fermions.canonical_blocks import canonical_form, euler_angles, small_unitary
@@ -36,13 +36,13 @@ class Step:
         qubits: Where it acts.
         leading: Those one-qubit gates.
         gates: The block or the operation.
-        block: The block on qubits 0 and 1, if it is one.
+        block: The block, if it is one.
     """
 
     qubits: tuple[int, ...]
     leading: Sequence[Op]
     gates: Sequence[Op]
-    block: tuple[BlockGate, ...] = ()
+    block: Block | None = None
 
 
 class Action(NamedTuple):
@@ -86,8 +86,9 @@ class InteractionPicture:
         steps_on: Those on each qubit.
     """
 
-    def __init__(self, steps: Sequence[Step], decomposer: Decomposer) -> None:
-        self.steps, self._decomposer = steps, decomposer
+    def __init__(self, operations: Sequence[Op], decomposer: Decomposer) -> None:
+        self._operations, self._decomposer = operations, decomposer
+        self.steps = steps = _steps_of(operations)
         self.steps_on = defaultdict[int, list[Step]](list)
         for step in steps:
             for qubit in step.qubits:
@@ -121,12 +122,11 @@ class InteractionPicture:
 
     def _find_actions(self, steps: Sequence[Step]) -> None:
         known = self._actions
-        blocks = list(
-            {step.block: None for step in steps if step.block and step.block not in known}
-        )
-        known.update(zip(blocks, map(_block_action, block_unitaries(blocks)), strict=True))
+        kinds = {step: step.block.gates(self._operations) for step in steps if step.block}
+        new = [kind for kind in dict.fromkeys(kinds.values()) if kind not in known]
+        known.update(zip(new, map(_block_action, block_unitaries(new)), strict=True))
         for step in steps:
-            known[step] = known[step.block] if step.block else self._lone_action(step)
+            known[step] = known[kinds[step]] if step.block else self._lone_action(step)
 
     def _lone_action(self, step: Step) -> Action:
         width = len(step.qubits)
@@ -145,7 +145,7 @@ class InteractionPicture:
         return Action(nothing, [rotation], nothing, cx_estimate(gate))
 
 
-def steps_of(operations: Sequence[Op]) -> list[Step]:
+def _steps_of(operations: Sequence[Op]) -> list[Step]:
     """Group operations into steps. The last one-qubit gates of a qubit make a step of their own."""
     blocks = {block.positions[0]: block for block in two_qubit_blocks(operations)}
     inside = {position for block in blocks.values() for position in block.positions[1:]}
@@ -160,7 +160,7 @@ def steps_of(operations: Sequence[Op]) -> list[Step]:
         leading = [gate for qubit in qubits for gate in waiting.pop(qubit, ())]
         if block := blocks.get(position):
             gates = [operations[each] for each in block.positions]
-            steps.append(Step(qubits, leading, gates, block.gates(operations)))
+            steps.append(Step(qubits, leading, gates, block))
         else:
             steps.append(Step(qubits, leading, [operation]))
     return steps + [Step((qubit,), gates, []) for qubit, gates in waiting.items()]

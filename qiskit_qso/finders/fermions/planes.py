@@ -88,10 +88,9 @@ def planes_of(vectors: dict[Step, list[Vector]]) -> dict[Step, Plane]:
     return {step: planes[step] for step in steps if step in planes}
 
 
-def count_turns(vectors: Sequence[Vector], plane: Plane) -> int:
-    """Count how often those of some vectors that lie in a plane change their direction."""
-    inside = (vector for vector in vectors if plane.holds([vector]))
-    return sum(hypot(*_cross(*pair)) > MAX_ANGLE_ROUNDING for pair in pairwise(inside))
+def count_turns(vectors: Sequence[Vector]) -> int:
+    """Count how often a sequence of vectors changes its axis."""
+    return sum(hypot(*_cross(*pair)) > MAX_ANGLE_ROUNDING for pair in pairwise(vectors))
 
 
 def _coplanar_streaks(steps: Sequence[Sequence[Vector]]) -> Iterator[tuple[range, Plane]]:
