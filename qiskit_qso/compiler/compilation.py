@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import gc
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache, partial
 from math import inf
@@ -64,6 +66,20 @@ def compile_original(original: Original, options: Options) -> Compiled:
     return compiled_from(shrink(original, options), original, options)
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Pause Python's cycle collector, which would spend a quarter of the time on acyclic tuples."""
+    if not gc.isenabled():
+        yield
+        return
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.enable()
+
+
+@_collector_paused()
 def shrink(original: Original, options: Options, lowering: Lowering = lower) -> Outcome:
     """Read a circuit, and search for a better one.
 
@@ -83,6 +99,7 @@ def shrink(original: Original, options: Options, lowering: Lowering = lower) -> 
     return _checked(Outcome(None, [reason], width), options, width)
 
 
+@_collector_paused()
 def search(original: Original, options: Options, lowering: Lowering, start: Candidate) -> Outcome:
     """Run the passes on a circuit that has been read, and choose among their candidates."""
     program, reasons = start.program, [too_long("the circuit")] * start.program.has_long_loop

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 from qiskit_qso.circuit.operations import Op
@@ -127,12 +128,11 @@ class _Walk:
             self._add_conjugated(operation, parts)
 
     def _add_conjugated(self, operation: Op, parts: Decomposition) -> None:
-        frames = [self.frames[qubit] for qubit in operation.qubits]
+        frames = tuple([self.frames[qubit] for qubit in operation.qubits])
         if (key := (id(parts), *frames)) not in self._conjugates:
-            places = range(len(frames))
             phases = tuple(
-                phase._replace(strings=tuple(_image(s, frames, places) for s in phase.strings))
-                for phase in parts.phases or ()
+                PauliPhase(_conjugate(strings, frames), angle, quarters)
+                for strings, angle, quarters in parts.phases or ()
             )
             self._conjugates[key] = axes_of(phases, len(frames)), phases
         axes, phases = self._conjugates[key]
@@ -169,7 +169,21 @@ def axes_of(phases: Sequence[PauliPhase] | None, width: int) -> str:
     """Spell the axis that some phases commute with on each of their qubits."""
     if phases is None:
         return NO_AXIS * width
-    strings = [string for phase in phases for string in phase.strings]
+    return _common_axes(tuple([string for phase in phases for string in phase.strings]), width)
+
+
+# Gates differ in their angles far more than in their strings, so these two are seldom worked out.
+
+
+@lru_cache(4096)
+def _conjugate(
+    strings: tuple[PauliString, ...], frames: tuple[int, ...]
+) -> tuple[PauliString, ...]:
+    return tuple(_image(string, frames, range(len(frames))) for string in strings)
+
+
+@lru_cache(4096)
+def _common_axes(strings: tuple[PauliString, ...], width: int) -> str:
     found = ({(x >> q & 1) + 2 * (z >> q & 1) for x, z, _ in strings} - {0} for q in range(width))
     return "".join(" XZY"[min(each)] if len(each) == 1 else NO_AXIS for each in found)
 
