@@ -10,9 +10,11 @@ import hardware
 import molecules
 import reduction
 import sizes
+import tutorials
 import wide
 
 TABLES = {
+    "tutorials": tutorials.against_peers,
     "quantum": everyday.staying_quantum,
     "easy": everyday.classically_easy,
     "routed": everyday.routed,

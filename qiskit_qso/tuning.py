@@ -193,7 +193,7 @@ MIN_FREE_TURNS, MIN_FREE_SHARE = 7, 0.1
 Any two axes share a plane, so a few turns are no sign of fermions."""
 
 MATCHGATE_WORK = 2e4
-"""The `dense_work` of resynthesising a block, for each of its qubits squared."""
+"""The `dense_work` of finding one matchgate of a block."""
 
 MAX_DICKE_DIM = 4096
 """The largest product of Dicke spaces that is looked for."""

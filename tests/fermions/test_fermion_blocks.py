@@ -1,11 +1,12 @@
 from itertools import pairwise
 
+import ffsim
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import Parameter
 from qiskit.circuit.library import PauliEvolutionGate, XXMinusYYGate, XXPlusYYGate
-from qiskit.quantum_info import Operator, SparsePauliOp, random_unitary
+from qiskit.quantum_info import Operator, SparseObservable, SparsePauliOp, random_unitary
 from qiskit.transpiler import CouplingMap, Target
 from scipy.stats import special_ortho_group
 
@@ -16,7 +17,14 @@ from qiskit_qso.finders.fermions.networks import brickwork, split_off
 
 from candidates import candidates_of
 from oracle import assert_close, decoded_distribution, distribution
-from spellings import SPELLINGS, assert_same_values, generic_observables, respelled, two_qubit_size
+from spellings import (
+    SPELLINGS,
+    assert_same_values,
+    expectations,
+    generic_observables,
+    respelled,
+    two_qubit_size,
+)
 
 SEEDS = range(2)
 """More seeds make a longer search for a wrong result."""
@@ -200,6 +208,26 @@ def test_two_coupled_lines_become_one_for_a_device(spelling, seed):
     joined = results[1].circuit
     routed = transpile(joined, target=target, optimization_level=1, seed_transpiler=1)
     assert two_qubit_size(routed)[0] <= two_qubit_size(joined)[0] < two_qubit_size(circuit)[0]
+
+
+def test_the_lucj_ansatz_keeps_the_probabilities_that_ffsim_computes():
+    orbitals, electrons = 4, (2, 1)
+    pairs = list(pairwise(range(orbitals))), [(0, 0), (2, 2)]
+    operator = ffsim.random.random_ucj_op_spin_balanced(
+        orbitals, n_reps=2, interaction_pairs=pairs, with_final_orbital_rotation=True, seed=1
+    )
+    start = ffsim.hartree_fock_state(orbitals, electrons)
+    state = ffsim.apply_unitary(start, operator, norb=orbitals, nelec=electrons)
+    wanted = abs(ffsim.qiskit.ffsim_vec_to_qiskit_vec(state, orbitals, electrons)) ** 2
+    circuit = QuantumCircuit(2 * orbitals)
+    circuit.append(ffsim.qiskit.PrepareHartreeFockJW(orbitals, electrons), circuit.qubits)
+    circuit.append(ffsim.qiskit.UCJOpSpinBalancedJW(operator), circuit.qubits)
+    projectors = [SparseObservable(f"{outcome:08b}") for outcome in np.flatnonzero(wanted)]
+    target = Target.from_configuration(["cx", "u"], coupling_map=CouplingMap.from_line(8))
+    results = candidates_of(merge_free_blocks, circuit, projectors, target=target)
+    assert len(results) == 2
+    for result in results:
+        assert_close(expectations(result.circuit, result.observables), wanted[wanted > 0])
 
 
 def test_nothing_moves_across_a_measurement_or_its_condition():

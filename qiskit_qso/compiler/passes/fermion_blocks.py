@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from qiskit_qso.budget import Meter
 from qiskit_qso.circuit.couplings import busiest_forest, loads_of
@@ -25,6 +26,14 @@ from qiskit_qso.tolerances import MAX_TOTAL_ANGLE_ROUNDING
 from qiskit_qso.tuning import MIN_FREE_TURNS, PROBED_STEPS
 
 
+class _Rewriting(NamedTuple):
+    """Operations, the sum of what was taken for rounding, and whether they are all one block."""
+
+    operations: Sequence[Op]
+    error: float = 0.0
+    is_free: bool = False
+
+
 def merge_free_blocks(program: Program, context: Context) -> Iterator[Candidate]:
     """Write each block in linear depth, and move what commutes with an interaction through it.
 
@@ -32,45 +41,54 @@ def merge_free_blocks(program: Program, context: Context) -> Iterator[Candidate]
     """
     if 2 * max(loads_of(program.operations).values(), default=0) < MIN_FREE_TURNS:
         return
-    propagator, width = context.propagator(), program.num_qubits
-    program = with_ladders_lifted(program, propagator)
-    operations = program.operations
-    if program.is_parameterized:
-        # A block with an unbound angle has no matrix, so only its rotations can show its axes.
-        operations = with_rotations_lifted(operations, propagator)
-    meter, picture = (
-        Meter("dense", context.budget),
-        InteractionPicture(operations, context.decomposer),
-    )
+    program = _with_axes_shown(program, context)
+    picture, width = InteractionPicture(program.operations, context.decomposer), program.num_qubits
     if not may_hold_blocks(picture, PROBED_STEPS * context.effort):
         return
-    if (merged := _merge(picture, width, meter, 0.0)) is None:
+    meter = Meter("dense", context.budget)
+    if (merged := _merge(picture, width, meter)) is None:
         return
-    operations, error = merged
-    yield Candidate.of(replace(program, operations=operations))
-    if context.device.is_ideal:
-        return
-    picture = InteractionPicture(operations, context.decomposer)
-    if (routed := route_rungs(picture, *find_lines(picture, width))) and (
-        joined := _merge(
-            InteractionPicture(routed[0], context.decomposer), width, meter, error + routed[1]
-        )
-    ):
-        loads = loads_of(joined[0])
+    easy = "free fermions" if merged.is_free else ""
+    yield Candidate.of(replace(program, operations=merged.operations), easy_because=easy)
+    if not context.device.is_ideal and (joined := _join_lines(merged, width, meter, context)):
+        loads = loads_of(joined.operations)
         is_line = busiest_forest(loads, width, 2).num_edges() == len(loads)
-        yield Candidate.of(replace(program, operations=joined[0]), fits_coupling=is_line)
+        yield Candidate.of(replace(program, operations=joined.operations), fits_coupling=is_line)
+
+
+def _with_axes_shown(program: Program, context: Context) -> Program:
+    """Recover the rotations that have no matrix on two qubits: the long and the unbound ones."""
+    propagator = context.propagator()
+    program = with_ladders_lifted(program, propagator)
+    if not program.is_parameterized:
+        return program
+    return replace(program, operations=with_rotations_lifted(program.operations, propagator))
+
+
+def _join_lines(
+    merged: _Rewriting, width: int, meter: Meter, context: Context
+) -> _Rewriting | None:
+    """Route the interactions between two lines, and merge the swaps into their blocks."""
+    picture = InteractionPicture(merged.operations, context.decomposer)
+    if (routed := route_rungs(picture, *find_lines(picture, width))) is None:
+        return None
+    operations, error = routed
+    picture = InteractionPicture(operations, context.decomposer)
+    return _merge(picture, width, meter, merged.error + error)
 
 
 def _merge(
-    picture: InteractionPicture, width: int, meter: Meter, error: float
-) -> tuple[list[Op], float] | None:
-    """Give fewer gates, and an earlier error plus their own; None if none or too rounded."""
+    picture: InteractionPicture, width: int, meter: Meter, error: float = 0.0
+) -> _Rewriting | None:
+    """Rewrite every line that gains; None if none does, or if too much has been rounded in all."""
     lines, levels = find_lines(picture, width)
     mergers = [each for line in lines if (each := _best_merger(line, picture, meter)).gain > 0]
     error += sum(merger.error for merger in mergers)
     if not mergers or error > MAX_TOTAL_ANGLE_ROUNDING:
         return None
-    return _write(picture, levels, [each for merger in mergers for each in merger.networks]), error
+    networks = [network for merger in mergers for network in merger.networks]
+    first, *others = {level for step, level in levels.items() if len(step.qubits) > 1}
+    return _Rewriting(_write(picture, levels, networks), error, not others and first % 2 == 0)
 
 
 def _best_merger(line: Line, picture: InteractionPicture, meter: Meter) -> Merger:

@@ -7,6 +7,7 @@ interactions before it act on. W commutes with those, and so joins the block bef
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,9 @@ from qiskit_qso.finders.fermions.planes import Plane
 from qiskit_qso.pauli.local_form import NO_AXIS
 from qiskit_qso.tolerances import MAX_ANGLE_ROUNDING
 from qiskit_qso.tuning import MATCHGATE_WORK
+
+_Synthesis = tuple[Disentangler, float]
+"""The gates that undo a stretch of a block, and what was taken for rounding in finding them."""
 
 
 class Network(NamedTuple):
@@ -76,45 +80,59 @@ class Merger:
         return self
 
     def _rewrite(self, number: int, earlier: int | None, stretch: _Stretch) -> None:
-        """Split a stretch of a block if that is wanted; else resynthesise it, if that could pay."""
-        places, planes, bilinears, later = stretch
-        steps = [each.step for each in bilinears]
+        """Split a stretch of a block if that is wanted; else resynthesise it, if that pays."""
+        steps = [each.step for each in stretch.bilinears]
         written = sum(self._picture.action(step).cx_count for step in steps)
-        frozen, tilt = (
-            (set(places), 0.0) if earlier is None else self._frozen(stretch, earlier, number)
-        )
-        can_split = 2 * len(frozen) < len(places)
-        self.could_move |= can_split
-        is_vacuum = earlier is None and all(
-            plane.along((0, 0, 1)) <= MAX_ANGLE_ROUNDING for plane in planes.values()
-        )
-        if not (
-            later or is_vacuum or (can_split and self._moves) or _is_redundant(stretch, written)
-        ):
-            return
-        self._meter.spend(MATCHGATE_WORK * len(places) ** 2 + len(places) ** 3)
-        matrix, error = self._matrix(stretch)
-        most = np.inf if later else (written - 1) // 2
-        if can_split and self._moves:
-            found, rest = split_off(matrix, [at - places[0] for at in sorted(frozen)])
-            error += tilt + distance_left(found, matrix, rest)
-            self._moved.append(_Moved.of(rest, places, planes, frozen))
-        elif is_vacuum and (state := disentangler(_covariance(matrix), most)):
-            found = state
-            error += sum(plane.along((0, 0, 1)) for plane in planes.values())
-        elif (later or _is_redundant(stretch, written)) and (
-            found := brickwork(matrix)
-        ).num_matchgates <= most:
-            error += distance_left(found, matrix)
+        if earlier is None:
+            found = self._prepare(stretch, written) or self._resynthesize(stretch, written)
         else:
-            return
-        qubits = [self._line.qubits[at] for at in places]
-        self.networks.append(Network(number, qubits, list(planes.values()), found, steps))
-        self.gain += written - 2 * found.num_matchgates
-        self.error += error
+            found = self._split(stretch, earlier, number) or self._resynthesize(stretch, written)
+        if found:
+            inverse, error = found
+            self._meter.spend(MATCHGATE_WORK * inverse.num_matchgates)
+            qubits = [self._line.qubits[at] for at in stretch.places]
+            self.networks.append(
+                Network(number, qubits, [*stretch.planes.values()], inverse, steps)
+            )
+            self.gain += written - 2 * inverse.num_matchgates
+            self.error += error
+
+    def _split(self, stretch: _Stretch, earlier: int, number: int) -> _Synthesis | None:
+        """Keep only V, and send W on its way, unless V would be as long as the whole."""
+        places = stretch.places
+        frozen, tilt = self._frozen(stretch, earlier, number)
+        if 2 * len(frozen) >= len(places):
+            return None
+        self.could_move = True
+        if not self._moves:
+            return None
+        matrix, error = self._matrix(stretch)
+        found, rest = split_off(matrix, [at - places[0] for at in sorted(frozen)])
+        self._moved.append(_Moved.of(rest, places, stretch.planes, frozen))
+        return found, error + tilt + distance_left(found, matrix, rest)
+
+    def _prepare(self, stretch: _Stretch, written: int) -> _Synthesis | None:
+        """Prepare the state after a first block, if the qubits start along their normals."""
+        tilt = sum(plane.along((0, 0, 1)) for plane in stretch.planes.values())
+        if tilt > MAX_ANGLE_ROUNDING:
+            return None
+        matrix, error = self._matrix(stretch)
+        found = disentangler(_covariance(matrix), inf if stretch.later else (written - 1) // 2)
+        return (found, error + tilt) if found else None
+
+    def _resynthesize(self, stretch: _Stretch, written: int) -> _Synthesis | None:
+        """Write the unitary anew. That must be done if something has been moved back to it."""
+        if not (stretch.later or _is_redundant(stretch, written)):
+            return None
+        matrix, error = self._matrix(stretch)
+        found = brickwork(matrix)
+        if not (stretch.later or 2 * found.num_matchgates < written):
+            return None
+        return found, error + distance_left(found, matrix)
 
     def _matrix(self, stretch: _Stretch) -> tuple[Array, float]:
         """Multiply a stretch's steps, and what has been moved back to it. Also give their error."""
+        self._meter.spend((2 * len(stretch.places)) ** 3)
         start, matrix, error = stretch.places[0], np.eye(2 * len(stretch.places)), 0.0
         for each in stretch.bilinears:
             rows = [2 * (at - start) + mode for at in (each.first, each.last) for mode in (0, 1)]
