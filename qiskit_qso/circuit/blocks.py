@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qiskit_qso.algebra.matrices import Array
+from qiskit_qso.algebra.matrices import Array, dagger
 from qiskit_qso.circuit.operations import STANDARD, Op, cx_count, standard_instruction
 
 BlockGate = tuple[str, tuple[int, ...], tuple[float, ...]]
@@ -79,7 +79,8 @@ def block_unitaries(blocks: Sequence[Sequence[BlockGate]]) -> Array:
     for depth in range(lengths.max(initial=0)):
         active = active[lengths[active] > depth]
         products[active] = matrices[flat[starts[active] + depth]] @ products[active]
-    return products
+    # Qiskit's matrix for a huge angle is slightly off, which its Weyl decomposition refuses.
+    return products @ (3 * np.eye(4) - dagger(products) @ products) / 2
 
 
 def _matrices(gates: Sequence[BlockGate]) -> Array:

@@ -1,7 +1,8 @@
 """A circuit in the form that shows which of its gates commute, with every gate still local.
 
-Rotations are lifted out of a device's gates, swaps become renumbering, and one-qubit Cliffords are
-commuted to the end. Gates that share a qubit then commute on it if they have the same axis there.
+Rotations are lifted out of a device's gates, and one-qubit Cliffords are commuted to the end. Swaps
+become renumbering, unless barriers are kept. Gates that share a qubit then commute on it if they
+have the same axis there.
 """
 
 from __future__ import annotations
@@ -78,8 +79,9 @@ def local_form(
     """Bring operations into local form. With `renew`, a fresh qubit replaces each reset."""
     walk = _Walk(propagator.decomposer, num_qubits)
     wires, is_renumbered = list(range(num_qubits)), False
+    has_barriers = any(operation.name == "barrier" for operation in operations)
     for operation in with_rotations_lifted(operations, propagator):
-        if operation.name == "swap":
+        if operation.name == "swap" and not has_barriers:
             first, second = operation.qubits
             wires[first], wires[second], is_renumbered = wires[second], wires[first], True
         elif renew and operation.name == "reset":

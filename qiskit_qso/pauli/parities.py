@@ -37,6 +37,9 @@ def shorten_rotations(
     """Multiply each long rotation's string by stabilizers, for as long as that makes it lighter."""
     shortened, start, seen, stabilizers = list(operations), 0, None, list[PauliString]()
     for position in (at for at, op in enumerate(operations) if is_long_rotation(op)):
+        if propagator.decomposer.of(operations[position]).clifford is not None:
+            # It would move the stabilizers, so those after it need not hold before it.
+            continue
         # What is left of the group after the rotation commutes with it, and held before it too.
         propagate_forward(operations[start : position + 1], known, propagator)
         start = position + 1

@@ -5,7 +5,14 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import Parameter
-from qiskit.circuit.library import PauliEvolutionGate, XXMinusYYGate, XXPlusYYGate
+from qiskit.circuit.library import (
+    CCXGate,
+    CPhaseGate,
+    CRXGate,
+    PauliEvolutionGate,
+    XXMinusYYGate,
+    XXPlusYYGate,
+)
 from qiskit.quantum_info import Operator, SparseObservable, SparsePauliOp, random_unitary
 from qiskit.transpiler import CouplingMap, Target
 from scipy.stats import special_ortho_group
@@ -228,6 +235,37 @@ def test_the_lucj_ansatz_keeps_the_probabilities_that_ffsim_computes():
     assert len(results) == 2
     for result in results:
         assert_close(expectations(result.circuit, result.observables), wanted[wanted > 0])
+
+
+@pytest.mark.parametrize("gate", [CCXGate(), CRXGate(Parameter("t")), CPhaseGate(Parameter("t"))])
+def test_a_gate_that_flips_single_modes_cuts_the_line(gate):
+    rng, circuit = np.random.default_rng(0), QuantumCircuit(9)
+    circuit.x([0, 3, 6])
+    add_free_block(circuit, range(9), "givens", 6, rng)
+    turned = [3, 4] if gate.name == "cp" else [3]
+    circuit.h(turned)
+    circuit.append(gate, range(3, 3 + gate.num_qubits))
+    circuit.h(turned)
+    add_free_block(circuit, range(9), "givens", 6, rng)
+    assert blocks_of(circuit, rng)
+
+
+def test_very_small_steps_are_a_block_too():
+    circuit = QuantumCircuit(5)
+    circuit.ry(0.5, range(5))
+    for qubit in [0, 2, 1, 3] * 20:
+        circuit.append(XXPlusYYGate(1e-6), [qubit, qubit + 1])
+    ((gates, _),) = blocks_of(circuit, np.random.default_rng(0))
+    assert gates <= 20
+
+
+def test_a_gate_with_a_huge_angle_has_a_weyl_form():
+    rng, circuit = np.random.default_rng(0), QuantumCircuit(4)
+    add_free_block(circuit, range(4), "pairing", 6, rng)
+    for angle in rng.uniform(5e4, 2e5, 12):
+        circuit.cu(np.pi / 2, np.pi, angle, 0, *rng.choice(4, 2, replace=False).tolist())
+    observables = generic_observables(4, rng)
+    assert_same_values([compress(circuit, observables)], circuit, observables)
 
 
 def test_nothing_moves_across_a_measurement_or_its_condition():

@@ -158,6 +158,26 @@ def test_a_parity_counts_only_until_it_is_broken():
     assert two_qubit_size(shorter)[0] > 2 * 2 * 50
 
 
+@pytest.mark.parametrize("seed", SEEDS)
+def test_long_rotations_by_clifford_angles_move_the_stabilizers(seed):
+    rng, circuit = np.random.default_rng(seed), hubbard_ring(5, [0, 2, 6])
+    for time in rng.choice([np.pi / 4, np.pi / 2, 0.3], 6):
+        string = SparsePauliOp("".join(rng.choice([*"XYZ"], 4)))
+        circuit.append(PauliEvolutionGate(string, time), rng.permutation(10)[:4].tolist())
+    assert checked(use_known_parities, circuit, rng)
+
+
+def test_scheduling_takes_no_swap_across_a_kept_barrier():
+    circuit = QuantumCircuit(7)
+    circuit.h(0)
+    circuit.barrier()
+    circuit.swap(0, 3)
+    circuit.barrier()
+    circuit = with_measurements(circuit.compose(qaoa(list(pairwise(range(7))), [0.4] * 4)))
+    (result,) = candidates_of(schedule_commuting_layers, circuit, keep_barriers=True)
+    assert result.circuit.count_ops()["swap"] == 1
+
+
 def hopping(width, ones, rng):
     circuit = QuantumCircuit(width)
     for qubit in ones:

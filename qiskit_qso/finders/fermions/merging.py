@@ -6,7 +6,8 @@ interactions before it act on. W commutes with those, and so joins the block bef
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
+from itertools import chain
 from math import inf
 from typing import NamedTuple
 
@@ -159,19 +160,19 @@ class Merger:
         cuts = [[at] for at, plane in planes.items() if before.get(at, plane) is not plane]
         for level in range(earlier + 1, number, 2):
             for step in levels.get(level, Level()).interactions:
-                tilt += self._picture.action(step).error
-                for parts in self._parts(step, planes):
+                action = self._picture.action(step)
+                tilt += action.error
+                for letters, angle in action.rotations:
+                    parts = self._parts(step, letters, angle or 1.0, planes)
+                    flips = sorted(at for at in parts if parts[at][0] > MAX_ANGLE_ROUNDING)
+                    are_in_plane = all(parts[at][1] <= MAX_ANGLE_ROUNDING for at in flips)
                     frozen.update(parts)
-                    flips = sorted(
-                        at for at, (along, _) in parts.items() if along > MAX_ANGLE_ROUNDING
-                    )
-                    if len(flips) == 2 and all(parts[at][1] <= MAX_ANGLE_ROUNDING for at in flips):
+                    # An operation that is no rotation may also flip each of its qubits alone.
+                    if len(flips) == 2 and are_in_plane and angle is not None:
                         frozen.update(range(*flips))
                     elif flips:
                         cuts.append(flips)
-                    tilt += sum(
-                        x for pair in parts.values() for x in pair if x <= MAX_ANGLE_ROUNDING
-                    )
+                    tilt += sum(x for x in chain(*parts.values()) if x <= MAX_ANGLE_ROUNDING)
                 if 2 * len(frozen) >= len(places):
                     return frozen, tilt
         for cut in cuts:
@@ -180,19 +181,18 @@ class Merger:
         return frozen, tilt
 
     def _parts(
-        self, step: Step, planes: dict[int, Plane]
-    ) -> Iterator[dict[int, tuple[float, float]]]:
-        """For each rotation of a step, size its axes' parts in the planes and across them."""
-        for letters, angle in self._picture.action(step).rotations:
-            parts = {}
-            for qubit, letter in zip(step.qubits, letters, strict=True):
-                if (at := self._places.get(qubit)) in planes:
-                    assert at is not None
-                    parts[at] = 1.0, 1.0
-                    if letter != NO_AXIS:
-                        vector = ((angle or 1) * self._picture.axis(step, qubit, letter)).tolist()
-                        parts[at] = planes[at].along(vector), planes[at].across(vector)
-            yield parts
+        self, step: Step, letters: str, angle: float, planes: dict[int, Plane]
+    ) -> dict[int, tuple[float, float]]:
+        """Size the parts of a rotation's vectors in the planes of some places, and across them."""
+        parts = {}
+        for qubit, letter in zip(step.qubits, letters, strict=True):
+            if (at := self._places.get(qubit, -1)) not in planes:
+                continue
+            parts[at] = 1.0, 1.0
+            if letter != NO_AXIS:
+                vector = (angle * self._picture.axis(step, qubit, letter)).tolist()
+                parts[at] = planes[at].along(vector), planes[at].across(vector)
+        return parts
 
 
 class _Moved(NamedTuple):

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from math import hypot
+from math import copysign, hypot
 
 import numpy as np
 
@@ -90,7 +90,7 @@ def planes_of(vectors: dict[Step, list[Vector]]) -> dict[Step, Plane]:
 
 def count_turns(vectors: Sequence[Vector]) -> int:
     """Count how often a sequence of vectors changes its axis."""
-    return sum(hypot(*_cross(*pair)) > MAX_ANGLE_ROUNDING for pair in pairwise(vectors))
+    return sum(_span_a_plane(*pair) for pair in pairwise(vectors))
 
 
 def _coplanar_streaks(steps: Sequence[Sequence[Vector]]) -> Iterator[tuple[range, Plane]]:
@@ -112,14 +112,20 @@ def _widen(span: list[Vector], vectors: Sequence[Vector]) -> list[Vector] | None
             areas = [_cross(span[at - 2], span[at - 1]) for at in range(3)]
             area, at = max((hypot(*each), at) for at, each in enumerate(areas))
             volume = abs(_dot(areas[at], span.pop(at)))
-            if area > MAX_ANGLE_ROUNDING and volume > MAX_ANGLE_ROUNDING * area:
+            if volume > MAX_ANGLE_ROUNDING * area and _span_a_plane(*span):
                 return None
     return span
 
 
 def _plane_through(span: Sequence[Vector]) -> Iterator[Plane]:
-    if len(span) == 2 and (area := hypot(*(normal := _cross(*span)))) > MAX_ANGLE_ROUNDING:
-        yield Plane([x / area * (-1 if normal[2] < 0 else 1) for x in normal])
+    if len(span) == 2 and _span_a_plane(*span):
+        normal = _cross(*span)
+        yield Plane([x / copysign(hypot(*normal), normal[2]) for x in normal])
+
+
+def _span_a_plane(u: Vector, v: Vector) -> bool:
+    """Tell whether the shorter vector is further than rounding from the axis of the longer."""
+    return hypot(*_cross(u, v)) > MAX_ANGLE_ROUNDING * max(hypot(*u), hypot(*v))
 
 
 def _dot(u: Vector, v: Vector) -> float:
