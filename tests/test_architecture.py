@@ -38,6 +38,7 @@ def test_imports_run_one_way_down_the_documented_table():
         "tolerances",
         "tuning",
         "report",
+        "error_bound",
         "checks",
         "progress",
         "budget",

@@ -26,6 +26,7 @@ from qiskit_qso.compiler.passes.interface import Candidate
 from qiskit_qso.compiler.ranking import best_of
 from qiskit_qso.compiler.worklist import REFUSALS, Worklist, settled
 from qiskit_qso.cost.error import UNRUNNABLE, ExpectedError
+from qiskit_qso.error_bound import EXACT
 from qiskit_qso.errors import QSOError, TooLargeError
 from qiskit_qso.model.observables import as_pauli_sums, read_observables
 from qiskit_qso.pauli.observables import for_the_user
@@ -149,6 +150,7 @@ def compiled_from(outcome: Outcome, original: Original, options: Options) -> Com
     """Make what the user gets."""
     kept = "the original" if original.noise is None else "the original with its noise"
     kept, device = f"{kept}: {'; '.join(outcome.reasons)}", options.device.for_reports()
+    error = outcome.best.candidate.error if outcome.best else EXACT
     if (best := outcome.best) is None:
         circuit = snapshot(original.circuit)
         observables, decoder = _own_observables(original), _decoder(original, circuit.num_clbits)
@@ -162,7 +164,16 @@ def compiled_from(outcome: Outcome, original: Original, options: Options) -> Com
         if candidate.easy_because:
             facts.append((CLASSICALLY_EASY, f"yes: {candidate.easy_because}"))
     return Compiled(
-        circuit, observables, decoder, original, DEFAULT_TOL, tuple(facts), None, reasons, device
+        circuit,
+        observables,
+        decoder,
+        original,
+        DEFAULT_TOL,
+        tuple(facts),
+        None,
+        reasons,
+        device,
+        error,
     )
 
 

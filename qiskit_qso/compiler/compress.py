@@ -35,6 +35,8 @@ def compress(
     executor: Executor | None = ...,
     keep_barriers: bool = ...,
     skip: Iterable[str] = ...,
+    max_error: float = ...,
+    require_proof: bool = ...,
 ) -> list[Compiled]: ...
 
 
@@ -53,6 +55,8 @@ def compress(
     executor: Executor | None = ...,
     keep_barriers: bool = ...,
     skip: Iterable[str] = ...,
+    max_error: float = ...,
+    require_proof: bool = ...,
 ) -> Compiled: ...
 
 
@@ -70,8 +74,10 @@ def compress(
     executor: Executor | None = None,
     keep_barriers: bool = False,
     skip: Iterable[str] = (),
+    max_error: float = 0.0,
+    require_proof: bool = False,
 ) -> Compiled | list[Compiled]:
-    """Find a smaller circuit with exactly the same outputs.
+    """Find a smaller circuit with the same outputs: exactly, or within an error budget.
 
     Args:
         circuit: Runs from all zeros. It may measure, reset, branch and have unbound parameters.
@@ -92,6 +98,9 @@ def compress(
             barrier. If the circuit fits no other way, they are crossed with a warning.
         skip: Passes to leave out, by their names in the report. "classically easy" leaves out all
             that work the state out.
+        max_error: How far each expectation value may move, in its observable's own units; for
+            samples, the total variation distance. The result's `error_bound` is at most this.
+        require_proof: Whether to leave out approximations whose error is only estimated.
 
     Returns:
         A `Compiled` or, for a batch, a list of them in order. Where nothing smaller is found it
@@ -114,6 +123,8 @@ def compress(
         dynamic=dynamic,
         keep_barriers=keep_barriers,
         skip=skip,
+        max_error=max_error,
+        require_proof=require_proof,
     )
     require_executor(executor)
     work = partial(_compress_one, None if noise_model is None else Noise(noise_model), options)

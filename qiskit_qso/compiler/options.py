@@ -17,6 +17,7 @@ from qiskit_qso.circuit.program import Program
 from qiskit_qso.compiler import pipeline
 from qiskit_qso.compiler.passes.interface import Context, Pass
 from qiskit_qso.cost.device import Device
+from qiskit_qso.error_bound import read_max_error
 from qiskit_qso.errors import QSOError
 from qiskit_qso.limits import MAX_FOLDED_GATES
 from qiskit_qso.pauli.observables import settings_of
@@ -43,6 +44,8 @@ class Options:
         keep_barriers: Whether nothing crosses a barrier, unless the circuit fits no other way.
         skip: The names of the passes to leave out.
         simulator_qubits: The width past which the simulator that runs the result would fail.
+        max_error: How far each output may move; zero for an exact result.
+        require_proof: Whether an estimate of that is not enough.
     """
 
     synthesis: SynthesisOptions = field(default_factory=SynthesisOptions)
@@ -53,6 +56,8 @@ class Options:
     keep_barriers: bool = False
     skip: frozenset[str] = frozenset()
     simulator_qubits: float = inf
+    max_error: float = 0.0
+    require_proof: bool = False
 
     @property
     def allows_easy(self) -> bool:
@@ -63,6 +68,7 @@ class Options:
     def passes(self) -> list[Pass]:
         """The passes to run."""
         wanted = (each for each in pipeline.PASSES if each.name not in self.skip)
+        wanted = (each for each in wanted if self.max_error or not each.approximates)
         return [each for each in wanted if self.allows_easy or not each.works_out_state]
 
     def context_for(self, program: Program) -> Context:
@@ -80,6 +86,8 @@ class Options:
             self.device,
             settings_of(program),
             program.cx_total,
+            max_error=self.max_error,
+            require_proof=self.require_proof,
         )
 
 
@@ -93,6 +101,8 @@ def read_options(
     dynamic: Any = None,
     keep_barriers: Any = False,
     skip: Any = (),
+    max_error: Any = 0.0,
+    require_proof: Any = False,
 ) -> Options:
     """Check the arguments.
 
@@ -109,6 +119,7 @@ def read_options(
     require_type(budget, Budget | None, "budget must be a Budget")
     require_type(dynamic, bool | np.bool_ | None, "dynamic must be True, False or None")
     require_type(keep_barriers, bool | np.bool_, "keep_barriers must be True or False")
+    require_type(require_proof, bool | np.bool_, "require_proof must be True or False")
     if max_qubits is not None and not whole_number(max_qubits, "max_qubits"):
         raise QSOError("max_qubits must be at least 1")
     can_branch = target is not None and "if_else" in target.operation_names
@@ -119,7 +130,15 @@ def read_options(
     )
     most = None if max_qubits is None else int(max_qubits)
     return Options(
-        synthesis, Device(target), budget, most, bool(dynamic), bool(keep_barriers), _names(skip)
+        synthesis,
+        Device(target),
+        budget,
+        most,
+        bool(dynamic),
+        bool(keep_barriers),
+        _names(skip),
+        max_error=read_max_error(max_error),
+        require_proof=bool(require_proof),
     )
 
 

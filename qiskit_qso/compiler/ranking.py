@@ -44,7 +44,9 @@ def best_of(candidates: Sequence[Candidate], appraiser: Appraiser) -> Lowered | 
 def _narrowest(candidates: Sequence[Candidate], appraiser: Appraiser) -> Lowered | None:
     """Give the narrowest circuit, and of those the shortest."""
     best, least = None, (inf, inf) if appraiser.original is None else _size(appraiser.original)
-    for candidate in sorted(candidates, key=lambda each: each.program.num_qubits):
+    for candidate in sorted(
+        candidates, key=lambda each: (each.program.num_qubits, each.error.size)
+    ):
         lowered = candidate.program.num_qubits <= least[0] and appraiser.lower(candidate)
         if lowered and (size := _size(lowered.circuit)) < least:
             best, least = lowered, size
@@ -112,10 +114,10 @@ def _slack(candidate: Candidate, context: Context) -> float:
     return 1 if is_long else COST_SLACK
 
 
-def _preference(candidate: Candidate) -> tuple[bool, float]:
-    """Of candidates that cost the same, prefer one that decodes by parities, from few passes."""
+def _preference(candidate: Candidate) -> tuple[float, bool, float]:
+    """Of equal costs, prefer the most exact, then decoding by parities, and then few passes."""
     needs_table = not all(isinstance(each, Parities | ReadoutErrors) for each in candidate.maps)
-    return needs_table, len(candidate.methods) or inf
+    return candidate.error.size, needs_table, len(candidate.methods) or inf
 
 
 def _has_exact_count(candidate: Candidate) -> bool:

@@ -54,8 +54,10 @@ def split(
     executor: Executor | None = None,
     keep_barriers: bool = False,
     skip: Iterable[str] = (),
+    max_error: float = 0.0,
+    require_proof: bool = False,
 ) -> Split:
-    """Split a wide circuit into narrow ones, whose values add up to exactly its observables'.
+    """Split a wide circuit into narrow ones, whose values add up to its observables'.
 
     Args:
         circuit: Runs from all zeros. Its parameters may be unbound, and stay so.
@@ -70,6 +72,8 @@ def split(
         executor: Any `concurrent.futures` executor, on which each part is one task.
         keep_barriers: As in `compress`. A light cone then holds all that precedes a barrier.
         skip: Passes to leave out on each part, as in `compress`.
+        max_error: How far each combined value may move. The parts share this budget.
+        require_proof: Whether to leave out approximations whose error is only estimated.
 
     Raises:
         QSOError: If an argument is invalid, or a term's light cone is wider than `max_qubits`.
@@ -82,6 +86,8 @@ def split(
         max_qubits=max_qubits,
         keep_barriers=keep_barriers,
         skip=skip,
+        max_error=max_error,
+        require_proof=require_proof,
     )
     require_executor(executor)
     if observables is None:

@@ -142,7 +142,8 @@ class Worklist:
             if gates < fewest[True] and (is_static or gates < fewest[False]):
                 front.append(entry)
                 fewest[is_static] = gates
-        return front if self._entries[0] in front else [*front, self._entries[0]]
+        revealing = (e for e in self._entries[1:] if self.passes[e.maker].reveals_structure)
+        return list(dict.fromkeys([*front, *revealing, self._entries[0]]))
 
 
 def settled(candidate: Candidate) -> Candidate:

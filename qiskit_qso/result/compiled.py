@@ -15,6 +15,7 @@ from qiskit.quantum_info import SparseObservable, SparsePauliOp
 from qiskit_qso.checks import whole_number
 from qiskit_qso.cost.device import Device
 from qiskit_qso.cost.totals import Cost
+from qiskit_qso.error_bound import EXACT, ErrorBound
 from qiskit_qso.errors import QSOError
 from qiskit_qso.files.disk import as_path, read_file, write_atomically
 from qiskit_qso.model.evolution import Evolution
@@ -42,6 +43,7 @@ class Compiled:
         original_plan: The original model's own gates, if it has any.
         reasons: Why the circuit is the original, if it is.
         device: For which the report counts both circuits.
+        error: How far its outputs may be from the original's.
     """
 
     circuit: QuantumCircuit
@@ -53,6 +55,17 @@ class Compiled:
     original_plan: Plan | None = None
     reasons: tuple[str, ...] = ()
     device: Device = field(default_factory=Device)
+    error: ErrorBound = EXACT
+
+    @property
+    def error_bound(self) -> float:
+        """How far each expectation value, or the distribution, has moved at most; 0.0 if exact."""
+        return self.error.size
+
+    @property
+    def is_proven(self) -> bool:
+        """Whether `error_bound` is a theorem or a direct measurement, and not an estimate."""
+        return self.error.is_proven
 
     @cached_property
     def before(self) -> Cost | None:
@@ -121,7 +134,8 @@ class Compiled:
         return self.comparison.cost_rows(widths, with_settings=bool(self.observables))
 
     def _rows(self) -> list[tuple[str, str]]:
-        return [*cost_changes(self.cost_rows()), *self.facts, *self.comparison.notes()]
+        costs, notes = cost_changes(self.cost_rows()), self.comparison.notes()
+        return [*costs, *self.facts, *self.error.report_rows(), *notes]
 
     def __str__(self) -> str:
         return table(self._rows())

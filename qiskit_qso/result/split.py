@@ -15,6 +15,7 @@ from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.checks import finite_array
 from qiskit_qso.cost.device import Device
 from qiskit_qso.cost.totals import Cost
+from qiskit_qso.error_bound import EXACT, ErrorBound
 from qiskit_qso.errors import QSOError
 from qiskit_qso.files.disk import as_path, read_file, write_atomically
 from qiskit_qso.report import BARRIERS, CLASSICALLY_EASY, html_table, table
@@ -40,12 +41,14 @@ class Split:
             for each observable of each part, in turn, and a last one for the constant.
         original: What it stands for, which `validate` runs. Of a loaded one only the size is known.
         device: For which the report counts the circuits.
+        error: How far the combined values may be from the original's, the parts' errors included.
     """
 
     parts: tuple[Compiled, ...]
     weights: Any
     original: Original | Summary
     device: Device = field(default_factory=Device)
+    error: ErrorBound = EXACT
 
     def combine(self, values: Sequence[Any]) -> Array:
         """The original's expectation values, one for each observable.

@@ -15,6 +15,7 @@ from qiskit_qso.circuit.classical_maps import ClassicalMap
 from qiskit_qso.circuit.program import Program
 from qiskit_qso.cost.device import Device
 from qiskit_qso.cost.error import UNRUNNABLE, ExpectedError
+from qiskit_qso.error_bound import EXACT, ErrorBound
 from qiskit_qso.pauli.decomposition import Decomposer
 from qiskit_qso.pauli.observables import least_settings, settings_of
 from qiskit_qso.pauli.propagation import Propagator
@@ -38,6 +39,7 @@ class Candidate:
         replaces: Whether it is never worse than the other program, which is then forgotten.
         fits_coupling: Whether its gates were laid out for the device's coupling, to need no swaps.
         is_shallower: Whether its gates were reordered, to err less even if they are no fewer.
+        error: How far its outputs may be from the other program's.
     """
 
     programs: tuple[Program, ...]
@@ -49,6 +51,7 @@ class Candidate:
     replaces: bool = False
     fits_coupling: bool = False
     is_shallower: bool = False
+    error: ErrorBound = EXACT
 
     @classmethod
     def of(cls, program: Program, **fields: Any) -> Candidate:
@@ -83,6 +86,7 @@ class Candidate:
             replaces=self.replaces and later.replaces,
             fits_coupling=self.fits_coupling or later.fits_coupling,
             is_shallower=self.is_shallower or later.is_shallower,
+            error=self.error + later.error,
         )
 
 
@@ -102,6 +106,8 @@ class Context:
         original_cost: Gives the cost that no result may exceed. The first call takes a transpile.
         gates_to_beat: A circuit with more two-qubit gates would lose to one that is at hand.
         spare_qubits: How many of `max_qubits` the parts of a split leave free for ancillas.
+        max_error: What is left of the user's error budget.
+        require_proof: Whether a candidate's error must be proven.
         decomposer: Caches each gate's decomposition into Cliffords and rotations.
         pieces: Caches the circuit of each channel and matrix.
     """
@@ -117,6 +123,8 @@ class Context:
     original_cost: Callable[[], ExpectedError] = lambda: UNRUNNABLE
     gates_to_beat: float = inf
     spare_qubits: int = 0
+    max_error: float = 0.0
+    require_proof: bool = False
     decomposer: Decomposer = field(default_factory=lambda: Decomposer(rounding_level(DEFAULT_TOL)))
     pieces: dict[Hashable, QuantumCircuit] = field(default_factory=dict)
 
@@ -155,6 +163,8 @@ class Pass:
         keeps_gates: Whether its results hold only gates of the program, and so its structure.
         revisits: Whether it runs again when a later pass leaves such gates on fewer qubits.
         ignores_spelling: Whether one candidate of each width is enough, as all give the same.
+        approximates: Whether it runs only with an error budget.
+        reveals_structure: Whether later passes take its results even if those are no smaller.
     """
 
     name: str
@@ -165,10 +175,15 @@ class Pass:
     keeps_gates: bool = False
     revisits: bool = False
     ignores_spelling: bool = False
+    approximates: bool = False
+    reveals_structure: bool = False
 
     def apply(self, parent: Candidate, context: Context) -> Iterator[Candidate]:
         """Yield what it makes of a candidate, each in terms of that candidate's own original."""
-        for child in self.run(parent.program, context):
-            yield replace(
-                parent.then(replace(child, methods=(self.name,))), replaces=child.replaces
-            )
+        left = replace(context, max_error=context.max_error - parent.error.size)
+        for child in self.run(parent.program, left if parent.error.size else context):
+            joined = parent.then(replace(child, methods=(self.name,)))
+            if joined.error.size <= context.max_error and (
+                joined.error.is_proven or not context.require_proof
+            ):
+                yield replace(joined, replaces=child.replaces)

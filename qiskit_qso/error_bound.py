@@ -1,0 +1,49 @@
+"""How far an approximation may have moved the outputs, and the check of a user's error budget."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from math import isfinite
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from qiskit_qso.errors import QSOError
+
+
+@dataclass(frozen=True)
+class ErrorBound:
+    """The most by which any expectation value, or a distribution's total variation, has moved.
+
+    Attributes:
+        size: In the observables' own units. It is zero for an exact result.
+        is_proven: Whether that is a theorem or a direct measurement, and not an estimate.
+    """
+
+    size: float = 0.0
+    is_proven: bool = True
+
+    def __add__(self, other: ErrorBound) -> ErrorBound:
+        """Bound two approximations in a row, by the triangle inequality."""
+        return ErrorBound(self.size + other.size, self.is_proven and other.is_proven)
+
+    def report_rows(self) -> list[tuple[str, str]]:
+        """Return its row of a report; none if the result is exact."""
+        kind = "proven" if self.is_proven else "estimated"
+        return [("error bound", f"{self.size:.2g} ({kind})")] if self.size else []
+
+
+EXACT = ErrorBound()
+
+
+def read_max_error(max_error: Any) -> float:
+    """Check a user's error budget.
+
+    Raises:
+        QSOError: If it is negative, or no finite number.
+    """
+    is_number = isinstance(max_error, Real) and not isinstance(max_error, bool | np.bool_)
+    if not (is_number and isfinite(max_error) and max_error >= 0):
+        raise QSOError(f"max_error must be a finite number from 0 up, not {max_error!r}")
+    return float(max_error)
