@@ -30,15 +30,27 @@ def noting_refusals(reasons: list[str]) -> Iterator[None]:
 
 @dataclass(eq=False)
 class _Entry:
-    """A candidate, the index of the pass that made it, and of each that has seen it."""
+    """A candidate, and its place in the search.
+
+    Attributes:
+        candidate: What a pass gave.
+        maker: The index of that pass.
+        reveals_structure: Whether later passes take it even if it is no smaller than another.
+        seen_by: The index of each pass that has taken it.
+    """
 
     candidate: Candidate
     maker: int = -1
+    reveals_structure: bool = False
     seen_by: set[int] = field(default_factory=set)
 
     @property
     def size(self) -> tuple[int, int]:
         return self.candidate.program.num_qubits, self.candidate.program.cx_total
+
+    def job_for(self, index: int) -> tuple[int, int, float]:
+        """Identify a pass's work on it, up to the spelling. An approximation is another circuit."""
+        return index, self.candidate.program.num_qubits, self.candidate.error.size
 
 
 @dataclass
@@ -59,7 +71,7 @@ class Worklist:
     reasons: list[str]
     allows_easy: bool = True
     _entries: list[_Entry] = field(default_factory=list)
-    _widths_seen: set[tuple[int, int]] = field(default_factory=set)
+    _jobs_done: set[tuple[int, int, float]] = field(default_factory=set)
     _leader: _Entry | None = None
 
     def run(self, start: Candidate) -> list[Candidate]:
@@ -83,8 +95,10 @@ class Worklist:
             return False
         if entry.candidate.easy_because and step.works_out_state and not step.revisits:
             return False
+        if step.approximates and entry.maker >= 0 and self.passes[entry.maker].reveals_structure:
+            return False
         if entry.maker > index:
-            is_new = (index, program.num_qubits) not in self._widths_seen
+            is_new = entry.job_for(index) not in self._jobs_done
             if not (is_new and step.revisits and self.passes[entry.maker].keeps_gates):
                 return False
         return step.needs(program)
@@ -93,9 +107,8 @@ class Worklist:
         step = self.passes[index]
         for parent in waiting:
             parent.seen_by.add(index)
-            job = index, parent.candidate.program.num_qubits
-            is_repeat = step.ignores_spelling and job in self._widths_seen
-            self._widths_seen.add(job)
+            is_repeat = step.ignores_spelling and parent.job_for(index) in self._jobs_done
+            self._jobs_done.add(parent.job_for(index))
             if not is_repeat and self._is_worthwhile(step, parent):
                 with noting_refusals(self.reasons):
                     for child in step.apply(parent.candidate, self.context):
@@ -119,7 +132,11 @@ class Worklist:
         fits = program.num_qubits <= context.max_qubits
         # While it is too wide, what counts is which gates commute, and its parent may have more.
         takes_over = candidate.replaces and (fits or program.cx_total == parent.size[1])
-        entry = _Entry(replace(candidate, replaces=takes_over and parent.candidate.replaces), maker)
+        entry = _Entry(
+            replace(candidate, replaces=takes_over and parent.candidate.replaces),
+            maker,
+            self.passes[maker].reveals_structure or (takes_over and parent.reveals_structure),
+        )
         if takes_over:
             self._entries[self._entries.index(parent)] = entry
             self._leader = entry if self._leader is parent else self._leader
@@ -131,10 +148,21 @@ class Worklist:
             self.context, self._leader = replace(context, gates_to_beat=price), entry
 
     def _promising(self) -> list[_Entry]:
-        """List the Pareto front, and the user's own gates, whose structure may suit a pass."""
+        """List the smallest candidates, and those whose structure may suit a pass.
+
+        The exact ones come first, and no approximation outdoes them. So where an exact result is
+        as small, it is still found.
+        """
+        entries = self._entries
+        exact = self._pareto_front([entry for entry in entries if not entry.candidate.error.size])
+        revealing = (entry for entry in entries if entry.reveals_structure)
+        return list(dict.fromkeys([*exact, entries[0], *self._pareto_front(entries), *revealing]))
+
+    def _pareto_front(self, entries: Sequence[_Entry]) -> list[_Entry]:
+        """List those that no other outdoes in both qubits and gates."""
         front: list[_Entry] = []
         fewest = {False: inf, True: inf}
-        for entry in sorted(self._entries, key=lambda e: (e.size, not e.candidate.is_shallower)):
+        for entry in sorted(entries, key=lambda e: (e.size, not e.candidate.is_shallower)):
             candidate = entry.candidate
             gates = candidate.program.cx_total * self.context.least_shots_factor(candidate)
             # More passes take a static program, so only a static one can outdo it.
@@ -142,8 +170,7 @@ class Worklist:
             if gates < fewest[True] and (is_static or gates < fewest[False]):
                 front.append(entry)
                 fewest[is_static] = gates
-        revealing = (e for e in self._entries[1:] if self.passes[e.maker].reveals_structure)
-        return list(dict.fromkeys([*front, *revealing, self._entries[0]]))
+        return front
 
 
 def settled(candidate: Candidate) -> Candidate:
