@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from decimal import ROUND_CEILING, Context
 from math import isfinite
 from numbers import Real
 from typing import Any
@@ -28,13 +29,33 @@ class ErrorBound:
         """Bound two approximations in a row, by the triangle inequality."""
         return ErrorBound(self.size + other.size, self.is_proven and other.is_proven)
 
+    def __str__(self) -> str:
+        """Give two digits, rounded up so that the figure is still a bound, and its kind."""
+        figure = Context(2, ROUND_CEILING).create_decimal(repr(float(self.size)))
+        return f"{float(figure):.2g} ({'proven' if self.is_proven else 'estimated'})"
+
     def report_rows(self) -> list[tuple[str, str]]:
         """Return its row of a report; none if the result is exact."""
-        kind = "proven" if self.is_proven else "estimated"
-        return [("error bound", f"{self.size:.2g} ({kind})")] if self.size else []
+        return [("error bound", str(self))] if self.size else []
 
 
 EXACT = ErrorBound()
+
+
+class HasErrorBound:
+    """The public view of a result's `error`."""
+
+    error: ErrorBound
+
+    @property
+    def error_bound(self) -> float:
+        """How far each expectation value, or the distribution, has moved at most; 0.0 if exact."""
+        return float(self.error.size)
+
+    @property
+    def is_proven(self) -> bool:
+        """Whether `error_bound` is a theorem or a direct measurement, and not an estimate."""
+        return bool(self.error.is_proven)
 
 
 def read_max_error(max_error: Any) -> float:

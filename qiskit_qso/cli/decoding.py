@@ -17,7 +17,8 @@ from qiskit_qso.result.saved import parse_saved
 def decode_file(flags: Namespace) -> None:
     """Write JSON of the same shape as the counts: one object, or a list of them."""
     workspace, name = Workspace([flags.output]), name_of(flags.counts)
-    compiled = Compiled(*parse_saved(workspace.read(flags.result), name_of(flags.result)))
+    saved = parse_saved(workspace.read(flags.result), name_of(flags.result))
+    compiled = Compiled(**saved._asdict())
     if compiled.decoder is None:
         raise QSOError(f"{name_of(flags.result)} has observables as its outputs, and no counts")
     seed = None if flags.seed is None else whole_number(flags.seed, "--seed")

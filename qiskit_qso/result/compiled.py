@@ -15,7 +15,7 @@ from qiskit.quantum_info import SparseObservable, SparsePauliOp
 from qiskit_qso.checks import whole_number
 from qiskit_qso.cost.device import Device
 from qiskit_qso.cost.totals import Cost
-from qiskit_qso.error_bound import EXACT, ErrorBound
+from qiskit_qso.error_bound import EXACT, ErrorBound, HasErrorBound
 from qiskit_qso.errors import QSOError
 from qiskit_qso.files.disk import as_path, read_file, write_atomically
 from qiskit_qso.model.evolution import Evolution
@@ -28,8 +28,8 @@ from qiskit_qso.synthesis.plan import Plan
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Compiled:
-    """A circuit with the same outputs as an original.
+class Compiled(HasErrorBound):
+    """A circuit with the same outputs as an original, to within `error_bound`.
 
     Attributes:
         circuit: Runs from all zeros, preparation included.
@@ -56,16 +56,6 @@ class Compiled:
     reasons: tuple[str, ...] = ()
     device: Device = field(default_factory=Device)
     error: ErrorBound = EXACT
-
-    @property
-    def error_bound(self) -> float:
-        """How far each expectation value, or the distribution, has moved at most; 0.0 if exact."""
-        return self.error.size
-
-    @property
-    def is_proven(self) -> bool:
-        """Whether `error_bound` is a theorem or a direct measurement, and not an estimate."""
-        return self.error.is_proven
 
     @cached_property
     def before(self) -> Cost | None:
@@ -126,7 +116,7 @@ class Compiled:
         Raises:
             QSOError: If the file is truncated or damaged, or has a newer version of the format.
         """
-        return cls(*parse_saved(read_file(as_path(path)), os.fspath(path)))
+        return cls(**parse_saved(read_file(as_path(path)), os.fspath(path))._asdict())
 
     def cost_rows(self) -> list[CostRow]:
         """The label of each cost that matters for these outputs, and its size before and after."""
@@ -157,4 +147,6 @@ def saved_bytes(compiled: Compiled) -> bytes:
     """What `Compiled.save` writes."""
     summary = Summary(compiled.original.num_qubits, compiled.before, compiled.comparison)
     circuit, observables, decoder = compiled.circuit, compiled.observables, compiled.decoder
-    return pack_saved(Saved(circuit, observables, decoder, summary, compiled.tol, compiled.facts))
+    return pack_saved(
+        Saved(circuit, observables, decoder, summary, compiled.tol, compiled.facts, compiled.error)
+    )

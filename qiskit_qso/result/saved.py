@@ -23,11 +23,13 @@ from qiskit_qso.circuit.classical_maps import (
     ReadoutErrors,
     StochasticMap,
 )
+from qiskit_qso.error_bound import ErrorBound
 from qiskit_qso.files.portable import as_qpy
 from qiskit_qso.files.qpy import parse_qpy
 from qiskit_qso.result.archive import (
     ResultReader,
     array_members,
+    error_entries,
     open_result,
     pack_result,
     require,
@@ -37,8 +39,11 @@ from qiskit_qso.result.archive import (
 from qiskit_qso.result.decoder import Decoder
 from qiskit_qso.result.original import Summary
 
-FORMAT, VERSION = "qiskit-qso", 2
-"""Version 2 adds the map "weights", and projectors. A file with neither is written as version 1."""
+FORMAT, VERSION = "qiskit-qso", 3
+"""Version 2 adds the map "weights", and projectors. A file has the first version that holds it."""
+
+_APPROXIMATE_VERSION = 3
+"""It adds the error bound. An older reader must refuse that, and not take the result for exact."""
 
 _CIRCUIT = "circuit.qpy"
 
@@ -59,7 +64,7 @@ _LETTERS = np.array([list("IXZY"), list("I+0r"), list("I-1l")])
 
 
 class Saved(NamedTuple):
-    """What a file holds: the first fields of a `Compiled`."""
+    """What a file holds: some fields of a `Compiled`, by their names."""
 
     circuit: QuantumCircuit
     observables: list[SparsePauliOp]
@@ -67,6 +72,7 @@ class Saved(NamedTuple):
     original: Summary
     tol: float
     facts: tuple[tuple[str, str], ...]
+    error: ErrorBound
 
 
 def pack_saved(saved: Saved) -> bytes:
@@ -82,11 +88,10 @@ def pack_saved(saved: Saved) -> bytes:
         kind = next(kind for kind, (cls, _) in _MAPS.items() if isinstance(classical, cls))
         maps.append({"kind": kind, "width": classical.width})
         members |= array_members(f"decoder/{index}", vars(classical), _MAPS[kind][1])
+    is_plain = _SIGNS_MEMBER not in members and all(m["kind"] != "weights" for m in maps)
     manifest = {
         "format": FORMAT,
-        "version": 2
-        if _SIGNS_MEMBER in members or any(m["kind"] == "weights" for m in maps)
-        else 1,
+        "version": 1 if is_plain else 2,
         "observables": len(saved.observables),
         "decoder": decoder
         and {"num_bits": decoder.num_bits, "maps": maps, "registers": decoder.registers},
@@ -94,6 +99,8 @@ def pack_saved(saved: Saved) -> bytes:
         "tol": float(saved.tol),
         "facts": saved.facts,
     }
+    if saved.error.size:
+        manifest |= {"version": _APPROXIMATE_VERSION, **error_entries(saved.error)}
     return pack_result(manifest, {_CIRCUIT: as_qpy(saved.circuit), **members})
 
 
@@ -126,6 +133,7 @@ def parse_saved(data: bytes, name: str) -> Saved:
             reader.summary(),
             float(reader.manifest["tol"]),
             tuple((str(label), str(value)) for label, value in reader.manifest["facts"]),
+            reader.error(_APPROXIMATE_VERSION),
         )
 
 

@@ -12,9 +12,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from qiskit_qso.error_bound import ErrorBound
 from qiskit_qso.files import archives
 from qiskit_qso.result.archive import (
     array_members,
+    error_entries,
     open_result,
     pack_result,
     require,
@@ -24,28 +26,33 @@ from qiskit_qso.result.archive import (
 from qiskit_qso.result.original import Summary
 from qiskit_qso.result.saved import Saved, parse_saved
 
-SPLIT_FORMAT, SPLIT_VERSION = "qiskit-qso-split", 1
+SPLIT_FORMAT, SPLIT_VERSION = "qiskit-qso-split", 2
+
+_APPROXIMATE_VERSION = 2
+"""It adds the error bound. An exact split is written as version 1."""
 
 _WEIGHTS = {"rows": "<i8", "columns": "<i8", "values": "<c16"}
 
 
-def pack_split(parts: Sequence[bytes], weights: Any, original: Summary) -> bytes:
+def pack_split(parts: Sequence[bytes], weights: Any, original: Summary, error: ErrorBound) -> bytes:
     """The file, from each part's own."""
     entries = weights.tocoo()
     arrays = {"rows": entries.row, "columns": entries.col, "values": entries.data}
     manifest = {
         "format": SPLIT_FORMAT,
-        "version": SPLIT_VERSION,
+        "version": 1,
         "parts": len(parts),
         "observables": weights.shape[0],
         "original": summary_entry(original),
     }
+    if error.size:
+        manifest |= {"version": _APPROXIMATE_VERSION, **error_entries(error)}
     members = {f"parts/{index}.qso": part for index, part in enumerate(parts)}
     return pack_result(manifest, members | array_members("weights", arrays, _WEIGHTS))
 
 
-def parse_split(data: bytes, name: str) -> tuple[list[Saved], Any, Summary]:
-    """A file's parts, weights and original, checked."""
+def parse_split(data: bytes, name: str) -> tuple[list[Saved], Any, Summary, ErrorBound]:
+    """A file's parts, weights, original and error bound, checked."""
     with open_result(data, name, SPLIT_FORMAT, SPLIT_VERSION) as reader:
         manifest, parts, unpacked = reader.manifest, [], 0
         for index in range(whole(manifest["parts"])):
@@ -59,4 +66,5 @@ def parse_split(data: bytes, name: str) -> tuple[list[Saved], Any, Summary]:
         require(np.isfinite(values).all(), "the weights are not finite")
         shape = count, 1 + sum(len(part.observables) for part in parts)
         values = values if values.imag.any() else values.real
-        return parts, sparse.coo_array((values, (rows, columns)), shape).tocsr(), reader.summary()
+        weights = sparse.coo_array((values, (rows, columns)), shape).tocsr()
+        return parts, weights, reader.summary(), reader.error(_APPROXIMATE_VERSION)

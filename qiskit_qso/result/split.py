@@ -15,7 +15,7 @@ from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.checks import finite_array
 from qiskit_qso.cost.device import Device
 from qiskit_qso.cost.totals import Cost
-from qiskit_qso.error_bound import EXACT, ErrorBound
+from qiskit_qso.error_bound import EXACT, ErrorBound, HasErrorBound
 from qiskit_qso.errors import QSOError
 from qiskit_qso.files.disk import as_path, read_file, write_atomically
 from qiskit_qso.report import BARRIERS, CLASSICALLY_EASY, html_table, table
@@ -32,7 +32,7 @@ from qiskit_qso.result.saved_split import pack_split, parse_split
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Split:
+class Split(HasErrorBound):
     """Narrow circuits whose expectation values add up to those of a wide one.
 
     Attributes:
@@ -149,7 +149,7 @@ class Split:
         rows += [(BARRIERS, each[BARRIERS]) for each in facts[:1] if BARRIERS in each]
         if all(CLASSICALLY_EASY in each for each in facts):
             rows.append((CLASSICALLY_EASY, "yes: every part is"))
-        rows += self.comparison.notes()
+        rows += [*self.error.report_rows(), *self.comparison.notes()]
         return [("parts", f"{len(self.parts)}, for {self.weights.shape[0]} observable(s)"), *rows]
 
     def __str__(self) -> str:
@@ -165,13 +165,13 @@ class Split:
 def split_bytes(split: Split) -> bytes:
     """What `Split.save` writes."""
     summary = Summary(split.original.num_qubits, split.before, split.comparison)
-    return pack_split(list(map(saved_bytes, split.parts)), split.weights, summary)
+    return pack_split(list(map(saved_bytes, split.parts)), split.weights, summary, split.error)
 
 
 def split_from(data: bytes, name: str) -> Split:
     """The split in a file's bytes."""
-    parts, weights, summary = parse_split(data, name)
-    return Split(tuple(Compiled(*part) for part in parts), weights, summary)
+    parts, weights, summary, error = parse_split(data, name)
+    return Split(tuple(Compiled(**part._asdict()) for part in parts), weights, summary, error=error)
 
 
 def _applied(matrix: Any, array: Array) -> Array:

@@ -162,7 +162,7 @@ def test_a_truncated_file_is_refused_and_no_flipped_bit_misleads(path, rng):
 @pytest.mark.parametrize(
     ("fields", "members", "cause"),
     [
-        ({"version": 3, "decoder": "new"}, {}, "version 3 of the format.*upgrade"),
+        ({"version": 4, "decoder": "new"}, {}, "version 4 of the format.*upgrade"),
         ({"version": "1"}, {}, "damaged"),
         ({"format": "other"}, {}, "no saved result"),
         ({"observables": 1}, {}, "observables/starts.npy' is missing"),

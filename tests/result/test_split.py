@@ -91,7 +91,7 @@ def array_bytes(array):
 @pytest.mark.parametrize(
     ("member", "change", "cause"),
     [
-        ("manifest.json", {"version": 2}, "upgrade"),
+        ("manifest.json", {"version": 3}, "upgrade"),
         ("manifest.json", {"parts": 4}, "damaged"),
         ("manifest.json", {"parts": 2}, "damaged"),
         ("manifest.json", {"observables": 1}, "damaged"),
