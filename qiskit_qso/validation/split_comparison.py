@@ -16,6 +16,7 @@ from qiskit_qso.tolerances import FALSE_ALARM_RATE, MPS_ACCURACY, VALIDATION_ACC
 from qiskit_qso.tuning import UNSPLIT_WIDTHS
 from qiskit_qso.validation.cones import by_light_cone
 from qiskit_qso.validation.experiment import Experiment, experiment_of, random_values
+from qiskit_qso.validation.margins import closest_call
 from qiskit_qso.validation.probes import coefficient_norms, qubits_read
 from qiskit_qso.validation.sides import simulate_state_outputs
 from qiskit_qso.validation.simulation import MPS
@@ -56,13 +57,15 @@ def compare_split(split: Split, rng: Rng) -> tuple[float, float, str, float]:
     if not spreads.any():
         is_truncated = any(each.method == MPS for each in true + found)
         accuracy = MPS_ACCURACY if is_truncated else VALIDATION_ACCURACY
-        worst = np.max(abs(errors) / coefficient_norms(observables, 2, zero=1))
-        return float(worst), accuracy, f"exact, by {how}", 0.0
+        scales = coefficient_norms(observables, 2, zero=1)
+        worst = closest_call(abs(errors) / scales, accuracy, split.error_bound / scales)
+        return *worst, f"exact, by {how}", 0.0
     bounds = coefficient_norms(observables, 1, zero=1)
     threshold = np.max(spreads / bounds) * np.sqrt(2 * np.log(4 * len(errors) / FALSE_ALARM_RATE))
-    worst = np.max(np.maximum(abs(errors.real), abs(errors.imag)) / bounds)
+    sizes = np.maximum(abs(errors.real), abs(errors.imag))
+    worst = closest_call(sizes / bounds, threshold, split.error_bound / bounds)
     method = f"statistical, by {how}: false-alarm rate {FALSE_ALARM_RATE:g}"
-    return float(worst), float(threshold), method, FALSE_ALARM_RATE
+    return *worst, method, FALSE_ALARM_RATE
 
 
 def _estimate(experiment: Experiment, observables: Sequence[Any], rng: Rng) -> _Estimate:

@@ -38,6 +38,7 @@ from qiskit_qso.validation.experiment import (
     experiment_of_evolution,
     random_values,
 )
+from qiskit_qso.validation.margins import closest_call
 from qiskit_qso.validation.probes import coefficient_norms
 from qiskit_qso.validation.sides import SimulatedOutputs, simulate_bits, simulate_state_outputs
 from qiskit_qso.validation.simulation import MPS
@@ -50,8 +51,9 @@ class Validation:
 
     Attributes:
         max_error: The largest difference found. For an observable it is relative to its norm, and
-            for an exact distribution it is the total variation distance.
-        threshold: The largest difference that passes.
+            for an exact distribution it is the total variation distance. Of an approximate result's
+            outputs it is that of the one with the least room.
+        threshold: The largest difference that passes, the result's error bound included.
         method: "exact" or "statistical", and then how the original was simulated.
         false_alarm_rate: The chance, at most, that a right circuit fails.
     """
@@ -63,7 +65,7 @@ class Validation:
 
     @property
     def passed(self) -> bool:
-        """Whether the circuit gives the original's outputs."""
+        """Whether the circuit gives the original's outputs, to within its error bound."""
         return bool(self.max_error <= self.threshold)
 
     def __bool__(self) -> bool:
@@ -85,7 +87,7 @@ def validate(compiled: Compiled | Split, *, seed: int = 0) -> Validation:
     """Run the original and the compiled circuit on Aer, and compare their outputs.
 
     The comparison is exact where Aer is. Otherwise it is a statistical test, by Hoeffding's bound.
-    Unbound parameters get random values.
+    Unbound parameters get random values. An approximate result may differ by its `error_bound`.
 
     Args:
         compiled: The result of `synthesize`, `compress` or `split`. Where a split's original is too
@@ -185,12 +187,13 @@ def _compare_values(
     assert not isinstance(compiled.original, Summary)
     errors = result.values(rng) - original.values(rng)
     if not (shots := [side.shots for side in (original, result) if side.shots]):
-        return _exact_verdict(compiled, original, result, abs(errors) / _scales(compiled.original))
+        return _exact_verdict(compiled, original, result, abs(errors), _scales(compiled.original))
     bounds = _bounds(compiled.original)
     if result.shots:
         bounds = np.maximum(bounds, coefficient_norms(compiled.observables, 1))
-    errors = errors / np.where(bounds, bounds, 1)
-    return _statistical_verdict(original, np.concatenate([errors.real, errors.imag]), shots)
+    bounds = np.tile(np.where(bounds, bounds, 1), 2)
+    errors = np.concatenate([errors.real, errors.imag]) / bounds
+    return _statistical_verdict(original, errors, shots, compiled.error_bound / bounds)
 
 
 def _compare_outcomes(
@@ -213,9 +216,9 @@ def _compare_outcomes(
     true = original.sample(counts[0], rng)
     found = decoder.sample(result.sample(counts[1], rng), rng)
     parities = rng.integers(2, size=(width, RANDOM_PARITIES)).astype(np.float32)
-    return _statistical_verdict(
-        original, _moments(found, parities) - _moments(true, parities), counts
-    )
+    errors = _moments(found, parities) - _moments(true, parities)
+    # A mean of signs moves by at most twice the total variation distance.
+    return _statistical_verdict(original, errors, counts, 2 * compiled.error_bound)
 
 
 def _moments(shots: Array, parities: Array) -> Array:
@@ -225,16 +228,22 @@ def _moments(shots: Array, parities: Array) -> Array:
 
 
 def _exact_verdict(
-    compiled: Compiled, original: SimulatedOutputs, result: SimulatedOutputs, errors: Array
+    compiled: Compiled,
+    original: SimulatedOutputs,
+    result: SimulatedOutputs,
+    errors: Array,
+    scales: Array | float = 1.0,
 ) -> Validation:
     steps = compiled.original.steps if isinstance(compiled.original, Evolution) else 0
     drift = min((steps + 1) * compiled.tol, MAX_VALIDATION_DRIFT)
     accuracy = MPS_ACCURACY if MPS in (original.method, result.method) else VALIDATION_ACCURACY
-    threshold = max(accuracy, drift)
-    return Validation(float(np.max(errors)), threshold, f"exact, by {original.method}", 0.0)
+    worst = closest_call(errors / scales, max(accuracy, drift), compiled.error_bound / scales)
+    return Validation(*worst, f"exact, by {original.method}", 0.0)
 
 
-def _statistical_verdict(original: SimulatedOutputs, errors: Array, shots: list[int]) -> Validation:
+def _statistical_verdict(
+    original: SimulatedOutputs, errors: Array, shots: list[int], allowances: Array | float
+) -> Validation:
     """Test errors by Hoeffding's bound: each is a difference of means of numbers in [−1, 1]."""
     variance = sum(1 / count for count in shots)
     threshold = np.sqrt(2 * variance * np.log(2 * len(errors) / FALSE_ALARM_RATE))
@@ -242,4 +251,4 @@ def _statistical_verdict(original: SimulatedOutputs, errors: Array, shots: list[
         f"statistical, by {original.method}: {min(shots):,} shots, "
         f"false-alarm rate {FALSE_ALARM_RATE:g}"
     )
-    return Validation(float(abs(errors).max()), float(threshold), method, FALSE_ALARM_RATE)
+    return Validation(*closest_call(abs(errors), threshold, allowances), method, FALSE_ALARM_RATE)
