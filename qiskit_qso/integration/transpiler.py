@@ -24,6 +24,7 @@ from qiskit_qso.compiler.options import read_options
 from qiskit_qso.cost.device import Device
 from qiskit_qso.errors import QSOError
 from qiskit_qso.integration.drop_in import lower_as_drop_in
+from qiskit_qso.integration.metadata import CIRCUIT_KEYS
 from qiskit_qso.result.original import Original
 
 _SHARED_SETTINGS = (
@@ -90,6 +91,10 @@ class QSOReduction(TransformationPass):  # type: ignore[misc]
         max_qubits: A wider circuit is fitted on this many, or refused.
         dynamic: Whether conditions on measured bits may be brought in.
         budget: What the passes may spend, as in `compress`.
+        max_error: How far the distribution may move, in total variation distance. An approximate
+            result adds its bound to "qso_error_bound" and "qso_is_proven", in the property set and
+            in the circuit's metadata.
+        require_proof: Whether to leave out approximations whose error is only estimated.
 
     Raises:
         QSOError: If an argument is invalid.
@@ -107,6 +112,8 @@ class QSOReduction(TransformationPass):  # type: ignore[misc]
         max_qubits: int | None = None,
         dynamic: bool = False,
         budget: Budget | None = None,
+        max_error: float = 0.0,
+        require_proof: bool = False,
     ) -> None:
         super().__init__()
         options = read_options(
@@ -116,6 +123,8 @@ class QSOReduction(TransformationPass):  # type: ignore[misc]
             dynamic=dynamic,
             keep_barriers=keep_barriers,
             skip=skip,
+            max_error=max_error,
+            require_proof=require_proof,
         )
         seed = seed if seed is None else whole_number(seed, "seed")
         settings = {"seed_transpiler": seed, **(transpile_options or {})}
@@ -137,8 +146,9 @@ class QSOReduction(TransformationPass):  # type: ignore[misc]
         if best is None:
             self.property_set[_REASONS] = reasons
             return dag
-        result = best.circuit
-        result.name, result.metadata = circuit.name, circuit.metadata
+        result, error = best.circuit, best.candidate.error
+        result.name, result.metadata = circuit.name, CIRCUIT_KEYS.add(circuit.metadata, error)
+        self.property_set.update(CIRCUIT_KEYS.add(self.property_set, error))
         if not keep_qubits:
             self.property_set["original_qubit_indices"] = {
                 q: i for i, q in enumerate(result.qubits)
@@ -148,7 +158,11 @@ class QSOReduction(TransformationPass):  # type: ignore[misc]
 
 
 class QSOPlugin(PassManagerStagePlugin):  # type: ignore[misc]
-    """The init method "qso": the reduction, and then Qiskit's default init stage."""
+    """The init method "qso": the reduction, and then Qiskit's default init stage.
+
+    It is always exact, since Qiskit hands a plugin no options. For an error budget, put a
+    `QSOReduction` in the pass manager's `pre_init` stage.
+    """
 
     def pass_manager(
         self, pass_manager_config: Any, optimization_level: int | None = None

@@ -26,6 +26,7 @@ from scipy import sparse
 from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.budget import Budget
 from qiskit_qso.compiler.options import read_options
+from qiskit_qso.error_bound import EXACT, ErrorBound
 from qiskit_qso.integration.primitives.arguments import ESTIMATOR
 from qiskit_qso.integration.primitives.broadcasting import ERROR_FIELDS, VALUE_FIELDS, Combination
 from qiskit_qso.integration.primitives.cache import observables_key
@@ -56,10 +57,16 @@ class _Part(NamedTuple):
 
 
 class _Plan(NamedTuple):
-    """Parts, and their weights as in `Split`; no weights if one part stands for the whole pub."""
+    """Parts, weights and error as in `Split`; no weights if one part stands for the whole pub."""
 
     parts: list[_Part]
     weights: Any = None
+    error: ErrorBound = EXACT
+
+    @property
+    def gain(self) -> float:
+        """The most that a value of the pub moves if those of all parts move by one."""
+        return 1.0 if self.weights is None else float(abs(self.weights[:, :-1]).sum(axis=1).max())
 
 
 class CompressingEstimator(PrimitiveWrapper, BaseEstimatorV2):  # type: ignore[misc]
@@ -77,6 +84,9 @@ class CompressingEstimator(PrimitiveWrapper, BaseEstimatorV2):  # type: ignore[m
         skip: Passes to leave out, as in `compress`.
         budget: What the passes may spend, as in `compress`.
         seed: Fixes the compression.
+        max_error: How far each value may move, in its observable's own units. Each result's
+            metadata then has "error_bound" and "is_proven"; `stds` does not include that bound.
+        require_proof: Whether to leave out approximations whose error is only estimated.
 
     Raises:
         QSOError: If an argument is invalid.
@@ -97,6 +107,8 @@ class CompressingEstimator(PrimitiveWrapper, BaseEstimatorV2):  # type: ignore[m
         skip: Iterable[str] = (),
         budget: Budget | None = None,
         seed: int = 0,
+        max_error: float = 0.0,
+        require_proof: bool = False,
     ) -> None:
         options = read_options(
             optimize=optimize,
@@ -107,6 +119,8 @@ class CompressingEstimator(PrimitiveWrapper, BaseEstimatorV2):  # type: ignore[m
             dynamic=False,
             keep_barriers=keep_barriers,
             skip=skip,
+            max_error=max_error,
+            require_proof=require_proof,
         )
         super().__init__(estimator, pass_manager, noise_model, options)
 
@@ -129,13 +143,10 @@ class CompressingEstimator(PrimitiveWrapper, BaseEstimatorV2):  # type: ignore[m
     def _translate(self, pub: EstimatorPub) -> Translation:
         given = list(pub.observables.sparse_observables_array().flat)
         plan = self._plan_for(pub, observables_key(given), partial(_plan, pub, given))
-        if plan.weights is not None:
-            return self._translate_split(pub, plan)
-        (part,), shape = plan.parts, pub.observables.shape
-        observables, factors = part.observables.reshape(shape), part.factors.reshape(shape)
-        submitted = _pub(part, pub, observables, pub.parameter_values, pub.precision)
-        restore = partial(_scaled_down, factors, pub.shape) if np.any(factors != 1) else None
-        return Translation([submitted], restore)
+        translate = _translate_whole if plan.weights is None else self._translate_split
+        if self._options.max_error:
+            return translate(pub, plan).stating(plan.error, plan.gain)
+        return translate(pub, plan)
 
     def _translate_split(self, pub: EstimatorPub, plan: _Plan) -> Translation:
         starts = np.cumsum([0, *(len(part.observables) for part in plan.parts[:-1])])
@@ -161,13 +172,22 @@ class CompressingEstimator(PrimitiveWrapper, BaseEstimatorV2):  # type: ignore[m
         return Translation(pubs, partial(combination.result, metadata, is_correlated))
 
 
+def _translate_whole(pub: EstimatorPub, plan: _Plan) -> Translation:
+    (part,), shape = plan.parts, pub.observables.shape
+    observables, factors = part.observables.reshape(shape), part.factors.reshape(shape)
+    submitted = _pub(part, pub, observables, pub.parameter_values, pub.precision)
+    restore = partial(_scaled_down, factors, pub.shape) if np.any(factors != 1) else None
+    return Translation([submitted], restore)
+
+
 def _plan(pub: EstimatorPub, given: Sequence[SparseObservable], compressor: Compressor) -> _Plan:
     runnable = compressor.transpiler.runnable
     if pub.size and compressor.options.max_qubits:
         if result := compressor.split(given):
             return _plan_of_split(result, runnable)
     elif pub.size and (compiled := compressor.compress(given)):
-        return _Plan([_Part(runnable(compiled.circuit), *_scaled_up(compiled.observables))])
+        part = _Part(runnable(compiled.circuit), *_scaled_up(compiled.observables))
+        return _Plan([part], error=compiled.error)
     observables = pub.observables.sparse_observables_array(copy=True).ravel()
     return _Plan([_Part(runnable(pub.circuit), observables, np.ones(len(given)))])
 
@@ -186,7 +206,7 @@ def _plan_of_split(result: Split, runnable: Callable[[QuantumCircuit], Runnable]
     ]
     weights = sparse.csr_array(weights, copy=True)
     weights.data *= np.concatenate([*(part.factors for part in parts), [1]])[weights.indices]
-    return _Plan(parts, weights)
+    return _Plan(parts, weights, result.error)
 
 
 def _pub(

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from itertools import islice
 from threading import Lock
 from typing import Any, NamedTuple
 
-from qiskit.primitives import BasePrimitiveJob, PrimitiveResult, PubResult
+from qiskit.primitives import BasePrimitiveJob, PrimitiveResult, PubResult, SamplerPubResult
 
+from qiskit_qso.error_bound import ErrorBound
 from qiskit_qso.errors import QSOError
+from qiskit_qso.integration.metadata import RESULT_KEYS
 
 
 class Translation(NamedTuple):
@@ -24,6 +27,28 @@ class Translation(NamedTuple):
 
     pubs: Sequence[Any]
     restore: Callable[..., PubResult] | None = None
+
+    def stating(self, error: ErrorBound, gain: float = 1.0) -> Translation:
+        """Make the restored result state an error bound in its metadata.
+
+        The wrapped primitive may be a wrapper itself, so any bound in its results is added.
+
+        Args:
+            error: This translation's own.
+            gain: The most that an output moves if those of all the pubs move by one.
+        """
+        return self._replace(restore=partial(_restore_with_error, self.restore, error, gain))
+
+
+def _restore_with_error(
+    restore: Callable[..., PubResult] | None, error: ErrorBound, gain: float, *results: PubResult
+) -> PubResult:
+    inner = [RESULT_KEYS.read(result.metadata) for result in results]
+    error += ErrorBound(gain * max(e.size for e in inner), all(e.is_proven for e in inner))
+    result = restore(*results) if restore else results[0]
+    metadata = {**result.metadata, **RESULT_KEYS.entries(error)}
+    base = SamplerPubResult if isinstance(result, SamplerPubResult) else PubResult
+    return with_contents(result, result.data, base, metadata)
 
 
 def submitted_pubs(translations: Sequence[Translation]) -> list[Any]:

@@ -12,6 +12,8 @@ from qiskit.circuit import CircuitInstruction, Parameter
 from qiskit.primitives import BindingsArray
 
 from qiskit_qso.circuit.size import snapshot
+from qiskit_qso.error_bound import ErrorBound
+from qiskit_qso.integration.metadata import CIRCUIT_KEYS
 from qiskit_qso.integration.placement import on_qubits_of
 
 _IDLE = Parameter("qso_idle")
@@ -29,11 +31,13 @@ class Runnable:
         circuit: After the pass manager.
         layout: Where each qubit from before the pass manager ends up; None if it is not moved.
         metadata: What the pass manager has added.
+        error: How far the pass manager says that it has moved the distribution.
     """
 
     circuit: QuantumCircuit
     layout: list[int] | None
     metadata: dict[str, Any]
+    error: ErrorBound
 
     def for_run(
         self, original: QuantumCircuit, values: BindingsArray, suffix: str = ""
@@ -44,7 +48,7 @@ class Runnable:
         """
         circuit = snapshot(self.circuit)
         circuit.name = original.name + suffix
-        circuit.metadata = deepcopy(original.metadata | self.metadata)
+        circuit.metadata = deepcopy(CIRCUIT_KEYS.add(original.metadata | self.metadata, self.error))
         return circuit, _values_for(circuit, values)
 
 
@@ -69,7 +73,8 @@ def transpile_for_run(
     """
 
     def run(given: QuantumCircuit) -> QuantumCircuit:
-        given.name, given.metadata = original.name, deepcopy(original.metadata)
+        # Without the original's own bound, any that comes back is this pass manager's.
+        given.name, given.metadata = original.name, deepcopy(CIRCUIT_KEYS.strip(original.metadata))
         return given if manager is None else manager.run(given)
 
     source = circuit if places is None else on_qubits_of(original, circuit, places)
@@ -82,7 +87,8 @@ def transpile_for_run(
         final = result.layout.final_index_layout()
         places = final if places is None else [final[place] for place in places]
     added = {key: value for key, value in result.metadata.items() if key not in original.metadata}
-    return Runnable(_with_controls_opened(result) if opens_controls else result, places, added)
+    circuit = _with_controls_opened(result) if opens_controls else result
+    return Runnable(circuit, places, CIRCUIT_KEYS.strip(added), CIRCUIT_KEYS.read(result.metadata))
 
 
 def _with_controls_opened(circuit: QuantumCircuit) -> QuantumCircuit:

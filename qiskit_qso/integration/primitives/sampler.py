@@ -23,6 +23,7 @@ from qiskit_aer.noise import NoiseModel
 from qiskit_qso.algebra.matrices import Rng
 from qiskit_qso.budget import Budget
 from qiskit_qso.compiler.options import read_options
+from qiskit_qso.error_bound import EXACT, ErrorBound
 from qiskit_qso.errors import QSOError
 from qiskit_qso.integration.primitives.arguments import SAMPLER
 from qiskit_qso.integration.primitives.compression import Compressor
@@ -34,11 +35,12 @@ from qiskit_qso.result.decoder import Decoder
 
 
 class _Plan(NamedTuple):
-    """A circuit to submit, and its registers and their decoder if it is not the original."""
+    """A circuit to submit, and its registers, decoder and error if it is not the original."""
 
     runnable: Runnable
     registers: list[ClassicalRegister]
     decoder: Decoder | None
+    error: ErrorBound = EXACT
 
 
 class CompressingSampler(PrimitiveWrapper, BaseSamplerV2):  # type: ignore[misc]
@@ -57,6 +59,9 @@ class CompressingSampler(PrimitiveWrapper, BaseSamplerV2):  # type: ignore[misc]
         skip: Passes to leave out, as in `compress`.
         budget: What the passes may spend, as in `compress`.
         dynamic: Whether conditions on measured bits may be brought in.
+        max_error: How far each distribution may move, in total variation distance. Each result's
+            metadata then has "error_bound" and "is_proven".
+        require_proof: Whether to leave out approximations whose error is only estimated.
 
     Raises:
         QSOError: If an argument is invalid.
@@ -78,6 +83,8 @@ class CompressingSampler(PrimitiveWrapper, BaseSamplerV2):  # type: ignore[misc]
         skip: Iterable[str] = (),
         budget: Budget | None = None,
         dynamic: bool = False,
+        max_error: float = 0.0,
+        require_proof: bool = False,
     ) -> None:
         options = read_options(
             optimize=optimize,
@@ -87,6 +94,8 @@ class CompressingSampler(PrimitiveWrapper, BaseSamplerV2):  # type: ignore[misc]
             dynamic=dynamic,
             keep_barriers=keep_barriers,
             skip=skip,
+            max_error=max_error,
+            require_proof=require_proof,
         )
         super().__init__(sampler, pass_manager, noise_model, options)
         try:
@@ -110,10 +119,12 @@ class CompressingSampler(PrimitiveWrapper, BaseSamplerV2):  # type: ignore[misc]
         obstacle = self._obstacle(pub.circuit)
         plan = self._plan_for(pub, obstacle, partial(_plan, pub, obstacle))
         circuit, values = plan.runnable.for_run(pub.circuit, pub.parameter_values)
-        submitted, decoder = [SamplerPub(circuit, values, pub.shots)], plan.decoder
-        if decoder is None or (plan.registers == pub.circuit.cregs and not decoder.maps):
-            return Translation(submitted)
-        return Translation(submitted, partial(_decoded, decoder, plan.registers, rng))
+        decoder, restore = plan.decoder, None
+        if decoder is not None and (plan.registers != pub.circuit.cregs or decoder.maps):
+            restore = partial(_decoded, decoder, plan.registers, rng)
+        translation = Translation([SamplerPub(circuit, values, pub.shots)], restore)
+        error = plan.error + plan.runnable.error
+        return translation.stating(error) if self._options.max_error or error.size else translation
 
     def _obstacle(self, circuit: QuantumCircuit) -> str | None:
         """Why its shots could not be decoded, if so."""
@@ -129,7 +140,8 @@ def _plan(pub: SamplerPub, obstacle: str | None, compressor: Compressor) -> _Pla
     if pub.size and obstacle:
         compressor.require_fit_as_it_is(obstacle)
     elif pub.size and (compiled := compressor.compress()):
-        return _Plan(runnable(compiled.circuit), compiled.circuit.cregs, compiled.decoder)
+        circuit = compiled.circuit
+        return _Plan(runnable(circuit), circuit.cregs, compiled.decoder, compiled.error)
     return _Plan(runnable(pub.circuit), [], None)
 
 
