@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 
 from qiskit_qso.budget import Budget
 from qiskit_qso.compiler.options import skippable_names
+from qiskit_qso.error_bound import read_max_error
 from qiskit_qso.errors import QSOError
 from qiskit_qso.files.channels import FORMS
 from qiskit_qso.reduction.chain import METHODS
@@ -71,6 +72,13 @@ def _add_shared_flags(parser: argparse.ArgumentParser, outputs: Any) -> None:
         metavar="LABEL[@QUBITS]",
         help="an observable, such as XIZ or ZX@0,2; may be repeated",
     )
+    parser.add_argument(
+        "--max-error",
+        type=_error_budget,
+        default=0.0,
+        metavar="ERROR",
+        help="how far each value, or the distribution, may move (default: 0, exact)",
+    )
     parser.add_argument("--json", action="store_true", help="print the report as JSON")
     parser.add_argument("--seed", type=int, default=0, help="fixes every random choice")
     parser.add_argument("--no-validate", action="store_true", help="skip the check on Aer")
@@ -103,6 +111,9 @@ def _add_circuit_flags(parser: argparse.ArgumentParser, about_width: str) -> Non
         help="an observable as lines such as 0.5 Z0 Z1, or as JSON; may be repeated",
     )
     parser.add_argument("--max-qubits", type=_width, metavar="N", help=about_width)
+    # Argparse takes any prefix that is unique, and scripts may rely on these.
+    prefixes = "--m", "--ma", "--max", "--max-"
+    parser.add_argument(*prefixes, dest="max_qubits", type=_width, help=argparse.SUPPRESS)
     parser.add_argument(
         "--keep-barriers", action="store_true", help="let nothing cross a barrier, as Qiskit does"
     )
@@ -115,12 +126,22 @@ def _add_circuit_flags(parser: argparse.ArgumentParser, about_width: str) -> Non
         help="leave out a pass, or with 'classically easy' all that solve; may be repeated",
     )
     _add_shared_flags(parser, parser)
+    parser.add_argument(
+        "--require-proof", action="store_true", help="with --max-error: admit no estimated error"
+    )
 
 
 def _width(text: str) -> int:
     if not text.isdecimal() or not int(text):
         raise argparse.ArgumentTypeError(f"expected a whole number from 1 up, not '{text}'")
     return int(text)
+
+
+def _error_budget(text: str) -> float:
+    try:
+        return read_max_error(float(text))
+    except (QSOError, ValueError):
+        raise argparse.ArgumentTypeError(f"expected a number from 0 up, not '{text}'") from None
 
 
 def _add_split_flags(parser: argparse.ArgumentParser) -> None:

@@ -23,17 +23,19 @@ def combine_file(flags: Namespace) -> None:
     saved = flags.result / SPLIT_FILE if flags.result.is_dir() else flags.result
     result = split_from(workspace.read(saved), name_of(saved))
 
-    def combined(path: Path, combine: Callable[[Any], Array]) -> Array:
+    def combined(path: Path, combine: Callable[[Any], Array]) -> Any:
         numbers = parse_expectations(workspace.read(path), name_of(path), len(result.parts))
         try:
-            return combine(numbers)
+            return _listed(combine(numbers))
         except QSOError as error:
             raise QSOError(f"{name_of(path)}: {error}") from None
 
     report = {"values": combined(flags.values, result.combine)}
     if flags.errors:
         report["errors"] = combined(flags.errors, result.combine_errors)
-    text = json.dumps({key: _listed(array) for key, array in report.items()}, indent=2) + "\n"
+    if result.error_bound:
+        report |= {"error_bound": result.error_bound, "is_proven": result.is_proven}
+    text = json.dumps(report, indent=2) + "\n"
     workspace.write({flags.output or STREAM: text.encode()})
 
 

@@ -69,7 +69,13 @@ def reduce_file(flags: Namespace, workspace: Workspace) -> Compiled:
     with _naming(flags.circuit):
         model = QSOModel(step, start, outputs)
         reduction = reduce_model(
-            model, method=flags.method, tol=flags.tol, seed=flags.seed, budget=budget
+            model,
+            method=flags.method,
+            tol=flags.tol,
+            seed=flags.seed,
+            budget=budget,
+            max_error=flags.max_error,
+            horizon=flags.steps if flags.max_error else None,
         )
         compiled = synthesize(
             reduction, flags.steps, fold=flags.fold, dynamic=flags.dynamic, seed=flags.seed
@@ -79,7 +85,8 @@ def reduce_file(flags: Namespace, workspace: Workspace) -> Compiled:
 
 def _options(flags: Namespace) -> dict[str, Any]:
     """The arguments that `compress` and `split` share."""
-    return {name: getattr(flags, name) for name in ("max_qubits", "seed", "keep_barriers", "skip")}
+    names = "max_qubits", "seed", "keep_barriers", "skip", "max_error", "require_proof"
+    return {name: getattr(flags, name) for name in names}
 
 
 def _observables(flags: Namespace, workspace: Workspace, num_qubits: int) -> list[Any]:

@@ -64,6 +64,8 @@ def deliver(compiled: Compiled | Split, flags: Namespace, workspace: Workspace) 
             "comparison": dict(zip(_SIDES, comparison.sizes(widths), strict=True))
             | {"errors": comparison.errors, "counted": comparison.counted},
             **own,
+            "error_bound": compiled.error_bound,
+            "is_proven": compiled.is_proven,
             "validation": verdict,
             "written": [str(path) for path in files],
         }

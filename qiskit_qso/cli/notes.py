@@ -15,8 +15,10 @@ _LISTED_BITS = 10
 
 
 def comments(compiled: Compiled) -> str:
-    """The observables, or the decoding."""
-    notes = _decoding(compiled.decoder) if compiled.decoder else _observables(compiled)
+    """Give the observables or the decoding, and the error bound of an approximate result."""
+    notes = list(_decoding(compiled.decoder) if compiled.decoder else _observables(compiled))
+    if compiled.error_bound:
+        notes.append(f"error bound on the original's outputs: {compiled.error}")
     # A line break in a register's name must not end the comment.
     return "".join(f"// {' '.join(note.split())}\n" for note in notes)
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 
 from qiskit_qso.cli.formats import in_format
@@ -43,7 +44,8 @@ def part_files(result: Split, folder: Path, suffix: str) -> dict[Path, bytes]:
     files, digits = {}, len(str(max(len(result.parts) - 1, 0)))
     for index, part in enumerate(result.parts):
         path = folder / f"part-{index:0{digits}}{suffix}"
-        files[path] = in_format(part, path, suffix)
+        # A part's own bound leaves out that of its cone, and the weights.
+        files[path] = in_format(replace(part, error=result.error), path, suffix)
         files[path.with_suffix(".json")] = observables_json(part.observables)
     if stale := [p for p in sorted(folder.iterdir()) if _PART.fullmatch(p.name) and p not in files]:
         raise QSOError(
