@@ -204,6 +204,28 @@ NEGLIGIBLE_SCHMIDT_COEFFICIENT = 1e-13
 NEGLIGIBLE_CORRELATION = SYNTHESIS_ACCURACY / 100
 """Two qubits whose channel is this close to a product are synthesised apart, and then checked."""
 
+# approximation/
+
+MEASURED_ERROR_ROUNDING = VALIDATION_ACCURACY / 10
+"""What is added to a simulated error for rounding, for each unit of an observable's norm."""
+
+PATCH_MARGIN, PATCH_AGREEMENT = 1.5, 1.5
+"""An error on patches is stated this many times as large, and only if a wider patch finds at most
+the second factor more."""
+
+FADING_MARGIN = 2
+"""The largest effect of the shell around a window is stated this many times as large."""
+
+MIN_FORWARD_SHARE = 0.8
+"""A circuit whose couplings' angles add up to under this share of their sizes is an echo."""
+
+MPS_DISCARDED_WEIGHT = 1e-11
+"""The weight that a matrix product state may lose at each gate."""
+
+TRUNCATION_MARGIN = 4
+"""A truncated state's values are taken to be off by this times the root of all lost weight. If
+the losses are independent, a factor of two is the most."""
+
 # files/
 
 STORED_ANGLE_RTOL = 1e-10

@@ -405,6 +405,24 @@ LAST_FRAME_BEAM, LAST_FRAME_PATIENCE = 8, 3
 LAST_FRAME_SAMPLE = 256
 """The observables' strings whose weights guide that search."""
 
+# approximation/
+
+MAX_TROTTER_ANGLE, MAX_MERGED_ANGLE = 0.8, 2.0
+"""A larger rotation is no part of a small Trotter step; and no step is merged up to the second."""
+
+MIN_MERGED_STEPS = 4
+"""Fewer Trotter steps than this leave nothing to merge."""
+
+MAX_MEASURED_WIDTH, MEASURING_WORK = 22, 5e9
+"""An error is measured on up to this many qubits, and gates times amplitudes: a few seconds."""
+
+MIN_PATCH_WIDTH, PATCH_GROWTH, MAX_PATCH_WIDTH = 9, 3, 15
+"""The least width of a patch, what the one that checks it adds, and the most. Each qubit doubles
+the time."""
+
+MAX_PATCH_TERM_WEIGHT = 4
+"""A term on more qubits leaves a patch too little room around it."""
+
 # cost/
 
 ROUTING_OVERHEAD = 1.0
@@ -515,6 +533,34 @@ the second of the error."""
 
 SCHEDULING_SAMPLE = 256, 16
 """Operations amid a long program that are scheduled first, as a trial: at least, and per qubit."""
+
+FIRST_STEP_RATIO, STEP_RATIOS_TRIED = 3, 4
+"""How many Trotter steps are merged into one at first, and the most ratios that are tried."""
+
+BUDGET_AIM = 0.9
+"""The share of the error budget that the next ratio aims at, since the prediction is rough. The
+search ends within its square."""
+
+FADING_SHARE, HEAD_SHARE = 0.5, 0.5
+"""The shares of the error budget for a faded cone, and for a head that a tail follows."""
+
+HEAD_CUTS = 12
+"""The evenly spaced places at which a head may end."""
+
+MAX_HEAD_BOND = 96
+"""The widest bond with which a head is followed. Each gate takes time in its cube."""
+
+HEAD_LOSS_PER_ERROR = 0.03
+"""The weight that a bond may lose in guessing a head's layers, over the squared error budget."""
+
+MAX_FITTED_LAYERS, QUICKLY_FITTED_LAYERS = 11, 7
+"""The most layers of a refitted head, and those that take about a second. Each doubles the time."""
+
+FIT_ITERATIONS, FITS_TRIED = 150, 2
+"""The iterations of a head's fit, and how many numbers of layers are tried."""
+
+MIN_HEAD_GAIN = 4
+"""A fitted head must have this many times fewer gates, or merged steps would do as well."""
 
 MAX_REFRAMING_WORK = 2e5
 """Rotations times qubits, past which a change of frame takes many seconds."""

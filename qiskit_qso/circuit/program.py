@@ -119,6 +119,11 @@ class Program:
             if op.controlled is not None or (op.params and set(map(type, op.params)) != {float})
         )
 
+    @property
+    def is_bound_unitary(self) -> bool:
+        """Whether it is unitary, with all its angles bound."""
+        return self.is_unitary and not self.is_parameterized
+
     @cached_property
     def has_long_loop(self) -> bool:
         """Whether it holds a loop that is too long to unroll."""

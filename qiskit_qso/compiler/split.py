@@ -10,6 +10,7 @@ from math import inf
 from operator import attrgetter
 from typing import Any
 
+import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.transpiler import Target
 from qiskit_aer.noise import NoiseModel
@@ -27,8 +28,9 @@ from qiskit_qso.compiler.compilation import compiled_from, cost_to_beat, read_or
 from qiskit_qso.compiler.lowering import Lowering, lower
 from qiskit_qso.compiler.options import Options, read_options
 from qiskit_qso.compiler.passes.interface import Candidate
-from qiskit_qso.compiler.pipeline import LIGHT_CONES
+from qiskit_qso.compiler.pipeline import FADED_CONE, LIGHT_CONES
 from qiskit_qso.cost.error import UNRUNNABLE
+from qiskit_qso.error_bound import EXACT, ErrorBound
 from qiskit_qso.errors import QSOError, TooLargeError
 from qiskit_qso.model.observables import as_pauli_sums
 from qiskit_qso.pauli.observables import sparse_observables
@@ -124,13 +126,19 @@ def _split(
 ) -> Split:
     start = replace(start, programs=(without_final_misreadings(start.program)[0],))
     work = partial(_compile_part, original.noise is not None, lowering, note_origins, start.facts)
-    most, unlimited = options.max_qubits or inf, replace(options, max_qubits=None)
+    most = options.max_qubits or inf
+    fades = not (options.require_proof or FADED_CONE.name in options.skip)
     # No budget can stop the split itself, since there would be nothing to give instead.
     context = replace(
-        options.context_for(start.program), budget=Budget(pauli_work=inf), max_qubits=most
+        options.context_for(start.program),
+        budget=Budget(pauli_work=inf),
+        max_qubits=most,
+        max_error=options.max_error * fades,
     )
     while True:
         (cones,) = LIGHT_CONES.apply(replace(start, facts=()), context)
+        shared = replace(options, max_error=_share_of_each_part(cones, options.max_error))
+        unlimited = replace(shared, max_qubits=None)
         parts = run_all([partial(work, unlimited, each) for each in cones.programs], executor)
         widest = max((part.circuit.num_qubits for part in parts), default=0)
         if widest <= most or (spare := context.spare_qubits) >= most:
@@ -140,18 +148,32 @@ def _split(
     for index, (term, _) in enumerate(cones.facts):
         if parts[index].circuit.num_qubits > most:
             try:
-                parts[index] = work(options, cones.programs[index])
+                parts[index] = work(shared, cones.programs[index])
             except TooLargeError as error:
                 raise TooLargeError(f"with the ancillas of the noise on {term}, {error}") from None
-    weights = cones.weights
+    weights, bound = cones.weights, cones.error
     if _is_worse_than_whole(parts, original, options):
         parts = [
             _as_part(compiled_from(search(original, options, lowering, start), original, options))
         ]
         weights = sparse.eye_array(weights.shape[0], weights.shape[0] + 1, format="csr")
+        bound = EXACT
     for index, part in enumerate(parts):
         part.circuit.name = f"{original.circuit.name} part {index}"
-    return Split(tuple(parts), weights, original, options.device.for_reports())
+    bound += _combined_error(parts, weights)
+    return Split(tuple(parts), weights, original, options.device.for_reports(), bound)
+
+
+def _share_of_each_part(cones: Candidate, max_error: float) -> float:
+    """Divide what the cones leave of the budget, as the parts' errors add up by their weights."""
+    heaviest = abs(cones.weights[:, :-1]).sum(axis=1).max()
+    return float((max_error - cones.error.size) / heaviest) if heaviest else 0.0
+
+
+def _combined_error(parts: Sequence[Compiled], weights: Any) -> ErrorBound:
+    sizes = [part.error_bound for part in parts for _ in part.observables]
+    size = float((abs(weights) @ np.array([*sizes, 0.0])).max())
+    return ErrorBound(size, all(part.is_proven for part in parts))
 
 
 def _compile_part(

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cache, reduce
 from itertools import count
 from math import inf
-from operator import or_
+from operator import and_, or_
 from textwrap import shorten
 from typing import NamedTuple
 
@@ -16,8 +16,11 @@ import numpy as np
 from qiskit.quantum_info import SparseObservable
 from scipy import sparse
 
+from qiskit_qso.approximation.patches import Support
 from qiskit_qso.circuit.program import ClassicalBits, Program
+from qiskit_qso.compiler.passes.faded_cones import error_of_windows, faded_windows
 from qiskit_qso.compiler.passes.interface import Candidate, Context
+from qiskit_qso.error_bound import EXACT, ErrorBound
 from qiskit_qso.errors import TooLargeError
 from qiskit_qso.pauli.canonical import Incidence, canonical_names, rename_incidence, signature
 from qiskit_qso.pauli.local_form import LocalForm, commuting_runs, local_form
@@ -43,7 +46,8 @@ def split_light_cones(program: Program, context: Context) -> Iterator[Candidate]
     """Make a program for each distinct light cone of the observables' terms.
 
     Without a limit on the width, each is as narrow as it can be. With one, the cones are packed
-    into few programs. The candidate has one fact for each, which names one of its terms.
+    into few programs. The candidate has one fact for each, which names one of its terms. With
+    an error budget, the cones end where they have faded, and that error is an estimate.
 
     Raises:
         TooLargeError: If a term's cone is wider than the limit.
@@ -51,6 +55,9 @@ def split_light_cones(program: Program, context: Context) -> Iterator[Candidate]
     form = local_form(program.operations, program.num_qubits, context.propagator())
     terms = _Terms.of(program, form)
     cones = term_cones(form, terms.labels, context.decomposer)
+    error = EXACT
+    if context.max_error and program.is_bound_unitary:
+        cones, error = _faded(cones, form, terms, context)
     splitter = _Splitter(program, form, terms, cones, context)
     parts, stands_for = splitter.distinct_parts()
     if context.max_qubits < inf:
@@ -69,7 +76,31 @@ def split_light_cones(program: Program, context: Context) -> Iterator[Candidate]
     matrix = sparse.csr_array(
         (values if np.imag(values).any() else np.real(values), (rows, columns))
     )
-    yield Candidate(tuple(programs), weights=matrix, facts=tuple(facts))
+    yield Candidate(tuple(programs), weights=matrix, facts=tuple(facts), error=error)
+
+
+def _faded(
+    cones: Cones, form: LocalForm, terms: _Terms, context: Context
+) -> tuple[Cones, ErrorBound]:
+    """Cut each term's cone down to its window, where it has one that leaves something out."""
+    weights = [defaultdict[Support, float](float) for _ in terms.constants]
+    members = defaultdict[Support, int](int)
+    for term, ((_, qubits), uses) in enumerate(zip(terms.labels, terms.uses, strict=True)):
+        members[qubits] |= 1 << term
+        for observable, coefficient in uses:
+            weights[observable][qubits] += abs(coefficient)
+    reached, cutting = list(cones.qubits), {}
+    sized = [{qubits: size for qubits, size in each.items() if size} for each in weights]
+    for centre, window in faded_windows(form, sized, context).items():
+        for qubit in set(range(form.num_qubits)) - window.qubits:
+            if reached[qubit] & members[centre]:
+                reached[qubit] &= ~members[centre]
+                cutting[centre] = window
+    gates = [
+        reduce(and_, map(reached.__getitem__, gate.qubits), felt)
+        for gate, felt in zip(form.gates, cones.gates, strict=True)
+    ]
+    return Cones(gates, reached), error_of_windows(cutting, weights)
 
 
 @dataclass(frozen=True)

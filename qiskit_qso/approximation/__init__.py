@@ -1,0 +1,1 @@
+"""Approximate circuits, and measurements or estimates of their errors."""
