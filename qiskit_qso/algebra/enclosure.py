@@ -92,6 +92,29 @@ def enclosing_algebra(orbit: OperatorOrbit, tol: float, rng: Rng) -> Enclosure |
     return best if best.algebra.dim < orbit.ambient_dim else None
 
 
+def trajectory_algebra(orbit: OperatorOrbit, horizon: int, tol: float, rng: Rng) -> BlockAlgebra:
+    """Find an algebra that holds an orbit up to a horizon, within about `tol` for each step.
+
+    It need not be invariant, and nothing certifies it. The trajectories stay short where they can,
+    since a faint coupling shows more with each step.
+    """
+    combinations: list[Array] = []
+
+    def trajectory(rng: Rng) -> Array:
+        return np.sqrt(len(combinations)) * random_combination(combinations, rng)
+
+    for length in _trajectory_lengths(orbit):
+        combinations += _trajectory_combinations(orbit, max(1, min(length, horizon)), rng)
+        algebra = _generate(orbit, [trajectory], tol, rng)
+        if algebra.dim >= orbit.ambient_dim:
+            break
+        if invariant := polish_to_invariant(algebra, orbit, tol, rng):
+            return invariant
+        if length >= horizon:
+            break
+    return algebra
+
+
 def longest_trajectory(space_dim: int) -> int:
     """The most steps for which a trajectory of matrices of this size is followed."""
     return min(max(16, TRAJECTORY_WORK // space_dim**3), TRAJECTORY_LENGTHS[-1])

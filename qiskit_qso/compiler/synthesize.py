@@ -53,28 +53,37 @@ def synthesize(
 
     Returns:
         The checked circuit with the fewest two-qubit gates, and then the fewest qubits. That is the
-        original's own gates, unfolded, where no reduced circuit beats them.
+        original's own gates, unfolded, where no reduced circuit beats them. It has the
+        reduction's `error_bound` only if it was made from an approximate model.
 
     Raises:
-        QSOError: If an option is invalid, or every circuit would pass the gate limit.
+        QSOError: If an option is invalid, the steps pass the reduction's horizon, or every circuit
+            would pass the gate limit.
     """
     require_reduction(reduction)
     if fold not in (None, False, True):
         raise QSOError(f"fold must be True, False or None, not {fold!r}")
+    fold, exact = None if fold is None else bool(fold), reduction.exact_part or reduction
     evolutions = evolutions_by_stage(reduction, state, steps)
+    smallest = evolutions[-1]
+    if exact is not reduction:
+        evolutions = evolutions_by_stage(exact, state, smallest.schedule)
     original, planner = evolutions[0], Planner(_options(dynamic, seed))
     as_written, polished = planner.try_gates(original, polish=False), planner.try_gates(original)
     for evolution in evolutions[:0:-1]:
         planner.try_gates(evolution)
-    keep_basis = all(stage.keeps_basis for stage in reduction.stages)
-    planner.try_matrices(
-        evolutions[-1], None if fold is None else bool(fold), keep_basis=keep_basis
-    )
+    in_gates = planner.best
+    if exact is not reduction:
+        planner.try_matrices(smallest, fold, keep_basis=False)
+    approximate = None if planner.best is in_gates else planner.best
+    keep_basis = all(stage.keeps_basis for stage in exact.stages)
+    planner.try_matrices(evolutions[-1], fold, keep_basis=keep_basis)
     plan = planner.choose()
+    source = reduction if plan is approximate else exact
 
     circuit, readout, outputs = plan.circuit(), plan.readout, reduction.original.outputs
     registers = (("result", max(1, qubits_for(outputs.count))),)
-    facts = reduction.facts()
+    facts = source.facts()
     if plan is as_written or plan is polished:
         facts.append(("circuit", "the original's gates: no reduced circuit is cheaper"))
     return Compiled(
@@ -85,6 +94,7 @@ def synthesize(
         reduction.tol,
         tuple(facts),
         as_written,
+        error=source.error,
     )
 
 

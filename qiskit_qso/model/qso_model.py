@@ -54,6 +54,9 @@ class QSOModel:
     in_gates: tuple[QSOModel, ...] = ()
     """For a reduced model with unbound angles, larger ones that synthesis can fall back on."""
 
+    horizon: int | None = None
+    """For an approximate model, the last step at which its error is bounded."""
+
     def __init__(
         self,
         dynamics: Any,
@@ -113,6 +116,20 @@ class QSOModel:
             raise QSOError("the model allows any initial state, so pass initial_states")
         return states
 
+    def read_steps(self, steps: int | Iterable[Any]) -> Schedule:
+        """Check a number or a sequence of steps against this model and its horizon."""
+        schedule = read_schedule(steps, self.step)
+        self.require_within_horizon(schedule.length)
+        return schedule
+
+    def require_within_horizon(self, steps: int) -> None:
+        """Refuse more steps than an approximate model holds for."""
+        if self.horizon is not None and steps > self.horizon:
+            raise QSOError(
+                f"the model is approximate, and holds only up to its horizon of {self.horizon} "
+                f"steps, not for {steps}; reduce the original again with horizon={steps}"
+            )
+
     def simulate(self, steps: int | Iterable[Any], initial_states: Any = None) -> Array:
         """The outputs at time 0 and after each step.
 
@@ -124,8 +141,11 @@ class QSOModel:
         Returns:
             An array (state, time, *output), real where the outputs are Hermitian. The output axis
             runs over observables or outcomes; a reduced state takes two axes.
+
+        Raises:
+            QSOError: If the model is approximate, and the steps pass its horizon.
         """
-        schedule, states = read_schedule(steps, self.step), self.starting_states(initial_states)
+        schedule, states = self.read_steps(steps), self.starting_states(initial_states)
         unbound = [choice.unbound_in(choice.step_of(self.step)) for choice in schedule.choices]
         require_bound(frozenset().union(*unbound, *(s.parameters for s in states)), "simulating")
         times = schedule.length + 1
@@ -143,16 +163,20 @@ class QSOModel:
         values = values.reshape(len(states), times, *self.outputs.shape)
         return values.real.copy() if self.outputs.is_real else values
 
-    def _outputs_over_time(
-        self, state: State, schedule: Schedule, step_for: Callable[[Choice], Channel]
-    ) -> Iterator[Array]:
+    def runs_on_vectors(self, state: State, schedule: Schedule) -> bool:
+        """Tell whether `simulate` follows a state as vectors, and not as a density matrix."""
         is_pure = isinstance(state, PureState) or (
             isinstance(state, PreparedState) and state.preparation.is_unitary
         )
         circuits = circuits_of(self.step)
         is_large = self.dim > MAX_DENSITY_SIMULATION_DIM
         is_unitary = circuits and all(circuits[each.index].is_unitary for each in schedule.choices)
-        if is_pure and is_large and is_unitary:
+        return bool(is_pure and is_large and is_unitary)
+
+    def _outputs_over_time(
+        self, state: State, schedule: Schedule, step_for: Callable[[Choice], Channel]
+    ) -> Iterator[Array]:
+        if self.runs_on_vectors(state, schedule):
 
             @lru_cache(steps_held(1))
             def on_vectors(choice: Choice) -> VectorCircuit:

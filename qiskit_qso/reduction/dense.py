@@ -13,7 +13,13 @@ from itertools import cycle
 
 import numpy as np
 
-from qiskit_qso.algebra.enclosure import Enclosure, enclosing_algebra, longest_trajectory
+from qiskit_qso.algebra.block_form import BlockAlgebra
+from qiskit_qso.algebra.enclosure import (
+    Enclosure,
+    enclosing_algebra,
+    longest_trajectory,
+    trajectory_algebra,
+)
 from qiskit_qso.algebra.irreducibility import (
     eigenvectors_are_cyclic,
     orbit_is_irreducible,
@@ -89,6 +95,14 @@ def reduce_iteratively(
             yield stage
         if turn and model is before:
             return
+
+
+def algebra_until(
+    model: QSOModel, horizon: int, tol: float, meter: Meter, rng: Rng, *, of_states: bool
+) -> BlockAlgebra:
+    """Find the algebra of Algorithm 1, or else of Algorithm 2, up to a horizon and unchecked."""
+    orbit = _reachable_space(model) if of_states else _observable_space(model)
+    return trajectory_algebra(_with_meter(orbit, model.step, meter), horizon, tol, rng)
 
 
 def require_affordable(step: Channel, meter: Meter) -> None:

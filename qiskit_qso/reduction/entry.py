@@ -8,8 +8,10 @@ import numpy as np
 
 from qiskit_qso.budget import Budget
 from qiskit_qso.checks import require_type, whole_number
+from qiskit_qso.error_bound import read_max_error
 from qiskit_qso.errors import QSOError
 from qiskit_qso.model.qso_model import QSOModel
+from qiskit_qso.reduction.approximation import approximate
 from qiskit_qso.reduction.chain import METHODS, Chain
 from qiskit_qso.reduction.result import Reduction
 from qiskit_qso.tolerances import DEFAULT_TOL, TOL_RANGE
@@ -25,11 +27,14 @@ def reduce_model(
     seed: int = 0,
     budget: Budget = _DEFAULT_BUDGET,
     progress: bool = True,
+    max_error: float = 0.0,
+    horizon: int | None = None,
 ) -> Reduction:
-    """Find a smaller model with exactly the same outputs.
+    """Find a smaller model with exactly the same outputs, or with outputs within `max_error`.
 
     Args:
-        model: The model to reduce. It may itself be a reduced one.
+        model: The model to reduce. It may itself be a reduced one. If that is approximate, the
+            result keeps its horizon, and `error_bound` counts only what is added to its error.
         method: "reachable", "observable" or "iterative": the paper's Algorithms 1, 2 and 3.
             "iterative-observable-first" is Algorithm 3 in the other order.
         tol: What counts as zero, and how far from physical the input may be. Outputs drift by up
@@ -37,6 +42,11 @@ def reduce_model(
         seed: Fixes the generic elements that the search draws, and so the result.
         budget: The work and memory that each stage may spend.
         progress: Whether long work shows a bar, where standard error is a terminal.
+        max_error: How far each output may move, in its observable's own units; for
+            `Probabilities`, the total variation distance. The error is measured by running both
+            models. Where that cannot be done the result stays exact, and its report says why.
+        horizon: The last step at which `max_error` must hold. An approximate result refuses later
+            ones.
 
     Returns:
         The reduction, checked on a fresh random element. A model that stays too large for the
@@ -53,4 +63,16 @@ def reduce_model(
     rng = np.random.default_rng(whole_number(seed, "seed"))
     model.flaw.require_within(tol)
     require_type(budget, Budget, "budget must be a Budget")
-    return Chain(model, METHODS[method], tol, budget, rng, progress).run()
+    max_error = read_max_error(max_error)
+    if horizon is not None:
+        model.require_within_horizon(horizon := whole_number(horizon, "horizon"))
+    elif max_error:
+        raise QSOError(
+            f"max_error={max_error:g} needs a horizon, since errors grow with time; "
+            "pass the last step that you need as horizon"
+        )
+    chain = Chain(model, METHODS[method], tol, budget, rng, progress)
+    exact = chain.run().with_horizon(model.horizon)
+    if horizon is None or not max_error:
+        return exact
+    return approximate(exact, max_error, horizon, METHODS[method], budget, rng, progress)

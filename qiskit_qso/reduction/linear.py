@@ -17,7 +17,6 @@ from qiskit_qso.budget import Budget
 from qiskit_qso.checks import require_bound, require_entries
 from qiskit_qso.model.block_channel import transfer_matrix
 from qiskit_qso.model.qso_model import QSOModel
-from qiskit_qso.model.schedule import read_schedule
 from qiskit_qso.model.states import State
 from qiskit_qso.model.steps import StepSet, members
 from qiskit_qso.reduction.entry import reduce_model
@@ -55,7 +54,7 @@ class LinearRealization:
     def simulate(self, steps: int | Iterable[Any], initial_states: Any = None) -> Array:
         """The outputs at time 0 and after each step, as `QSOModel.simulate` gives them."""
         model, given = self._reduction.original, self.transition
-        schedule, states = read_schedule(steps, model.step), model.starting_states(initial_states)
+        schedule, states = model.read_steps(steps), model.starting_states(initial_states)
         size = len(states) * (schedule.length + 1) * max(self.dim, model.outputs.count)
         require_entries(size, "the simulation's result")
         transitions = list(given.values()) if isinstance(given, dict) else [given]

@@ -52,6 +52,12 @@ def restrict(model: QSOModel, algebra: BlockAlgebra, cutoff: float, tol: float) 
     return QSOModel(with_members(model.step, steps), states, model.outputs.pull_back(algebra))
 
 
+def restriction_work(step: Channel, algebra: BlockAlgebra) -> float:
+    """Estimate the multiplications with which `restrict` reduces one step."""
+    applications = algebra.dim if _is_worth_tabulating(step, algebra) else 1
+    return applications * RestrictedChannel(step, algebra).work
+
+
 def encode(state: State, algebra: BlockAlgebra) -> State:
     """Return the reduced state R(ρ)."""
     return MixedState(hermitian_part(algebra.reduce(state.density())))
@@ -61,10 +67,14 @@ def _restrict_step(step: Channel, algebra: BlockAlgebra, cutoff: float) -> Chann
     if reduced := _by_kraus_operators(step, algebra, cutoff, MAX_INPUT_DEFECT):
         return reduced
     restricted = RestrictedChannel(step, algebra)
-    affordable = min(TABULATION_WORK // step.dim**3, MAX_TABULATED_DIM)
-    if algebra.dim <= max(ALWAYS_TABULATED_DIM, affordable):
+    if _is_worth_tabulating(step, algebra):
         return as_block_channel(restricted, cutoff).trace_preserving()
     return restricted
+
+
+def _is_worth_tabulating(step: Channel, algebra: BlockAlgebra) -> bool:
+    affordable = min(TABULATION_WORK // step.dim**3, MAX_TABULATED_DIM)
+    return algebra.dim <= max(ALWAYS_TABULATED_DIM, affordable)
 
 
 def _restrict_bound_step(

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby
 from typing import Any
@@ -10,6 +11,7 @@ from typing import Any
 from qiskit.quantum_info import DensityMatrix, Kraus
 
 from qiskit_qso.checks import qubits_for, require_bound, require_dense
+from qiskit_qso.error_bound import EXACT, ErrorBound
 from qiskit_qso.errors import QSOError
 from qiskit_qso.model.block_channel import as_block_channel
 from qiskit_qso.model.channel import Channel
@@ -24,12 +26,17 @@ from qiskit_qso.report import html_table, table
 class Reduction:
     """A smaller model with the same outputs as the original at every time.
 
+    With an error budget they may instead differ by up to `error_bound`, until the `horizon`.
+
     Attributes:
         original: The model that was reduced.
         stages: The reductions that made it smaller, in order.
         tol: What counted as zero.
         reason: Why the method stopped early, or None if it ran to its end.
         set_aside: Exact circuit models from a path that was abandoned. Synthesis may use them.
+        error: How far the outputs may be from the original's.
+        exact_part: The reduction before its approximate stages, if it has any.
+        why_exact: Why an error budget was not used, if there was one.
     """
 
     original: QSOModel
@@ -37,6 +44,9 @@ class Reduction:
     tol: float
     reason: str | None = None
     set_aside: tuple[QSOModel, ...] = ()
+    error: ErrorBound = EXACT
+    exact_part: Reduction | None = None
+    why_exact: str | None = None
 
     @property
     def model(self) -> QSOModel:
@@ -67,8 +77,23 @@ class Reduction:
 
     @property
     def converged(self) -> bool:
-        """Whether the method ran to its end. The result is exact either way."""
+        """Whether the method ran to its end. `error_bound` holds either way."""
         return self.reason is None
+
+    @property
+    def error_bound(self) -> float:
+        """How far each output, or the distribution, is from the original's; 0.0 if exact."""
+        return self.error.size
+
+    @property
+    def is_proven(self) -> bool:
+        """Whether `error_bound` is a theorem or a direct measurement, and not an estimate."""
+        return self.error.is_proven
+
+    @property
+    def horizon(self) -> int | None:
+        """The last step for which the reduced model holds; None if it holds for all."""
+        return self.model.horizon
 
     @property
     def residual(self) -> float:
@@ -87,8 +112,8 @@ class Reduction:
     def encode(self, state: Any) -> DensityMatrix:
         """The map R, from a state of the original model to one of the reduced model.
 
-        The outputs agree for mixtures of the model's initial states, and for every state if the
-        model allows any.
+        The outputs agree, within `error_bound`, for mixtures of the model's initial states, and for
+        every state if the model allows any.
         """
         encoded = self.encode_state(self.read_state(state))
         require_bound(encoded.parameters, "encoding a state")
@@ -108,6 +133,14 @@ class Reduction:
             state = stage.encode(state)
         return state
 
+    def with_horizon(self, horizon: int | None) -> Reduction:
+        """Return the same reduction, with a reduced model that refuses any later step."""
+        if not self.stages or horizon is None:
+            return self
+        model = copy(self.model)
+        model.horizon = horizon
+        return replace(self, stages=(*self.stages[:-1], replace(self.stages[-1], model=model)))
+
     def facts(self) -> list[tuple[str, str]]:
         """The rows of the printed report that describe the reduced algebra."""
         rows = [("blocks", f"{_describe_blocks(self.block_dims)} ({self.kind})")]
@@ -121,6 +154,10 @@ class Reduction:
         rows.append(("residual", f"{self.residual:.1e}"))
         if self.reason:
             rows.append(("not converged", self.reason))
+        if self.why_exact:
+            rows.append(("stays exact", self.why_exact))
+        if self.horizon is not None:
+            rows.append(("horizon", f"{self.horizon} step{'s' * (self.horizon != 1)}"))
         return rows
 
     def _rows(self) -> list[tuple[str, str]]:
@@ -129,7 +166,7 @@ class Reduction:
             ("qubits", _change(before.num_qubits, after.num_qubits)),
             ("algebra dimension", _change(before.algebra_dim, after.algebra_dim)),
         ]
-        return sizes + self.facts()
+        return sizes + self.facts() + self.error.report_rows()
 
     def __str__(self) -> str:
         return table(self._rows())

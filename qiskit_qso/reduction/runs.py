@@ -20,6 +20,7 @@ def require_reduction(reduction: Any) -> None:
 def evolutions_by_stage(reduction: Reduction, state: Any, steps: Any) -> list[Evolution]:
     """Return the run from the chosen state, in the original model and after each stage."""
     schedule = read_schedule(steps, reduction.original.step)
+    reduction.model.require_within_horizon(schedule.length)
     models = [reduction.original, *(stage.model for stage in reduction.stages)]
     known = reduction.original.states
     if known is None:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from qiskit_qso.algebra.block_form import BlockAlgebra
 from qiskit_qso.finders.subspace import Restriction
 from qiskit_qso.model.qso_model import QSOModel
 from qiskit_qso.model.states import State
@@ -14,7 +15,7 @@ from qiskit_qso.model.steps import with_members
 
 @dataclass(frozen=True)
 class Stage:
-    """One exact reduction, from a model to a smaller one with the same outputs.
+    """One reduction, from a model to a smaller one with the same outputs, or nearly the same.
 
     Attributes:
         name: The method that made it.
@@ -24,6 +25,7 @@ class Stage:
         facts: Further rows of the report.
         keeps_basis: Whether its basis states are those of qubits, in which gates stay sparse.
         encodes_unbound: Whether `encode` takes a preparation with unbound angles.
+        algebra: The algebra whose map R is `encode`, where an error is measured with R†.
     """
 
     name: str
@@ -33,6 +35,7 @@ class Stage:
     facts: tuple[tuple[str, str], ...] = ()
     keeps_basis: bool = False
     encodes_unbound: bool = False
+    algebra: BlockAlgebra | None = None
 
 
 def stage_in_subspace(

@@ -1,0 +1,208 @@
+"""Nearly reducible models: propose smaller CPTP models, and keep one whose error is in budget.
+
+A proposal needs no guarantee of its own. Each is measured against the exactly reduced model, at
+every step up to the horizon, so the errors of several approximate stages never have to be added.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from functools import cached_property, partial
+from itertools import cycle, permutations
+
+import numpy as np
+
+from qiskit_qso.algebra.block_form import BlockAlgebra
+from qiskit_qso.algebra.matrices import Array, Rng
+from qiskit_qso.budget import Budget, Meter
+from qiskit_qso.checks import require_entries
+from qiskit_qso.error_bound import ErrorBound
+from qiskit_qso.errors import TooLargeError
+from qiskit_qso.finders.span import dominant
+from qiskit_qso.model.qso_model import QSOModel
+from qiskit_qso.model.steps import members
+from qiskit_qso.reduction import dense, output_error
+from qiskit_qso.reduction.chain import Method
+from qiskit_qso.reduction.restriction import encode, restrict, restriction_work
+from qiskit_qso.reduction.result import Reduction
+from qiskit_qso.reduction.stage import Stage, stage_in_subspace
+from qiskit_qso.tolerances import DEFAULT_TOL, ROUNDING_WEIGHT, TOL_RANGE
+
+MAX_KEPT_SHARE = Fraction(2, 3)
+"""An approximation that keeps more of the algebra's dimension is not worth a horizon."""
+
+LOSS_SLACK = 5
+"""A subspace is tried if it loses up to this many relative budgets of the states' weight. The
+outputs often notice only a part of that."""
+
+LOOSE_TOLERANCES = 6
+"""So many tolerances are tried. For tens of steps, each is then about a third of the one before."""
+
+TIGHTEST_TOL_SHARE = 0.1
+"""The last tolerance is this share of the budget for one step: what it drops hardly adds up."""
+
+_NAME = "approximate"
+
+Stages = tuple[Stage, ...]
+
+
+def approximate(
+    exact: Reduction,
+    max_error: float,
+    horizon: int,
+    method: Method,
+    budget: Budget,
+    rng: Rng,
+    progress: bool,
+) -> Reduction:
+    """Add approximate stages to an exact reduction, or else say why it stays as it is."""
+    if obstacle := _obstacle(exact.model):
+        return replace(exact, why_exact=obstacle)
+    meters = Meter("dense", budget), Meter("subspace", budget)
+    search = _Search(exact, max_error, horizon, method, *meters, rng)
+    with search.dense.shown(progress):
+        search.run()
+    if not search.accepted:
+        none_found = f"found no smaller model within max_error={max_error:g} for {horizon} steps"
+        return replace(exact, why_exact="; ".join(dict.fromkeys(search.refusals)) or none_found)
+    stages, error = min(search.accepted, key=lambda pair: (_size(pair[0][-1].model), pair[1]))
+    result = replace(exact, stages=exact.stages + stages, error=ErrorBound(error), exact_part=exact)
+    return result.with_horizon(horizon)
+
+
+def _obstacle(model: QSOModel) -> str | None:
+    """Say why a model is not worth a search, if it is not."""
+    if model.dim == 1:
+        return "no model is smaller"
+    if len(members(model.step)) > 1:
+        return "the error cannot be measured for every order of the steps"
+    if model.parameters:
+        return "the error cannot be measured for every value of the unbound parameters"
+    return None
+
+
+def _size(model: QSOModel) -> tuple[int, int]:
+    return model.dim, model.algebra_dim
+
+
+@dataclass
+class _Search:
+    """The proposals that were within the budget, each with its error, and what stopped others."""
+
+    exact: Reduction
+    max_error: float
+    horizon: int
+    method: Method
+    dense: Meter
+    vectors: Meter
+    rng: Rng
+    accepted: list[tuple[Stages, float]] = field(default_factory=list, init=False)
+    refusals: list[str] = field(default_factory=list, init=False)
+
+    def run(self) -> None:
+        """Try each kind of proposal, and then the other kind on its result."""
+        kinds = [self._at_loose_tolerances]
+        if not self._is_for_any_state:
+            kinds.insert(0, self._in_dominant_subspaces)
+        for order in permutations(kinds):
+            stages: Stages = ()
+            for propose in order:
+                if not (stages := self._extend(stages, propose)):
+                    break
+
+    def _extend(self, stages: Stages, propose: Callable[[QSOModel], Iterator[Stages]]) -> Stages:
+        """Append the first proposal that is small and accurate enough; empty if there is none."""
+        model = stages[-1].model if stages else self.exact.model
+        largest = min(self._largest_algebra_dim, model.algebra_dim - 1)
+        try:
+            require_entries((self.horizon + 1) * model.outputs.count, "measuring the error")
+            for proposal in propose(model):
+                if proposal[-1].model.algebra_dim > largest:
+                    continue
+                if (error := self._error_of(stages + proposal)) <= self.max_error:
+                    self.accepted.append((stages + proposal, error))
+                    return stages + proposal
+        except TooLargeError as refusal:
+            self.refusals.append(str(refusal))
+        return ()
+
+    def _in_dominant_subspaces(self, model: QSOModel) -> Iterator[Stages]:
+        """Keep more and more of the directions that the states visit most."""
+        (step,), max_loss = members(model.step), LOSS_SLACK * self._relative_budget
+        if dominant.is_unitary(step):
+            spans = dominant.dominant_spans(model, self.horizon, max_loss, self.dense, self.vectors)
+            yield from ((s,) for found in spans if (s := stage_in_subspace(_NAME, model, found)))
+            return
+        for algebra in dominant.dominant_algebras(model, self.horizon, max_loss, self.dense):
+            if algebra.dim > self._largest_algebra_dim:
+                return
+            yield (self._stage_on(algebra, model),)
+
+    def _at_loose_tolerances(self, model: QSOModel) -> Iterator[Stages]:
+        """Alternate the paper's Algorithms 2 and 1, with ever less counted as zero."""
+        dense.require_affordable(model.step, self.dense)
+        loosest = min(self._relative_budget, TOL_RANGE[1])
+        if loosest <= self.exact.tol:
+            return
+        tightest = max(TIGHTEST_TOL_SHARE * loosest / (self.horizon + 1), self.exact.tol)
+        for tol in np.geomspace(loosest, tightest, LOOSE_TOLERANCES):
+            if not (stages := tuple(self._alternate(model, float(tol)))):
+                return
+            yield from (stages[:count] for count in range(len(stages), 0, -1))
+
+    def _alternate(self, model: QSOModel, tol: float) -> Iterator[Stage]:
+        """Project onto the algebras of the outputs and of the states, until neither shrinks."""
+        turns = [False] * self.method.uses_outputs + [True] * (not self._is_for_any_state)
+        idle = 0
+        for of_states in cycle(turns):
+            if idle == len(turns):
+                return
+            idle += 1
+            algebra = dense.algebra_until(
+                model, self.horizon, tol, self.dense, self.rng, of_states=of_states
+            )
+            if algebra.dim <= MAX_KEPT_SHARE * model.algebra_dim:
+                yield (stage := self._stage_on(algebra, model))
+                model, idle = stage.model, 1
+
+    def _stage_on(self, algebra: BlockAlgebra, model: QSOModel) -> Stage:
+        """Make the model (R A J, C J, R ρ), which is CPTP whether or not the algebra fits."""
+        (step,) = members(model.step)
+        self.dense.spend(restriction_work(step, algebra))
+        smaller = restrict(model, algebra, ROUNDING_WEIGHT, self.exact.tol)
+        return Stage(_NAME, smaller, partial(encode, algebra=algebra), 0.0, algebra=algebra)
+
+    def _error_of(self, stages: Stages) -> float:
+        """Measure the error after some stages, and add the drift that counts as exact."""
+        smaller = stages[-1].model
+        per_step = max(DEFAULT_TOL, self.exact.tol if self.exact.stages else 0.0)
+        drift = (self.horizon + 1) * per_step * self._scale
+        if not self._is_for_any_state:
+            return drift + output_error.error_on_states(self._expected, smaller, self.dense)
+        algebras = [stage.algebra for stage in stages if stage.algebra]
+        assert len(algebras) == len(stages)
+        return drift + output_error.error_on_observables(
+            self.exact.model, smaller, algebras, self.horizon, self.max_error, self.dense
+        )
+
+    @property
+    def _is_for_any_state(self) -> bool:
+        return self.exact.model.states is None or not self.method.uses_states
+
+    @property
+    def _largest_algebra_dim(self) -> int:
+        return int(MAX_KEPT_SHARE * self.exact.algebra_dim)
+
+    @property
+    def _scale(self) -> float:
+        return float(self.exact.model.outputs.scales.max())
+
+    @property
+    def _relative_budget(self) -> float:
+        return self.max_error / self._scale
+
+    @cached_property
+    def _expected(self) -> Array:
+        return output_error.simulate_within_budget(self.exact.model, self.horizon, self.dense)
