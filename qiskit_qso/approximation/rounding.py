@@ -43,17 +43,19 @@ def round_angles(angles: Array, weights: Array, allowed: float, zero: float) -> 
 
     Args:
         angles: In radians.
-        weights: The error of moving each by one radian.
+        weights: The error of moving each by one radian, which may be zero.
         allowed: The most that those errors may add up to.
         zero: Angles that differ by no more are equal already.
     """
     cliffords = np.round(angles / (pi / 2)) * (pi / 2)
     offsets, place = np.unique(abs(angles - cliffords), return_inverse=True)
     totals = np.bincount(place, weights)
+    if not totals.any():
+        return
     plateaus = list(_plateaus(offsets, totals, allowed, zero)) or [_Plateau(offsets, offsets)]
 
     def is_widespread(moves: Array) -> bool:
-        return bool(np.mean(abs(moves[place]) > zero) >= MIN_ROUNDED_SHARE)
+        return bool(np.mean(abs(moves[place[weights > 0]]) > zero) >= MIN_ROUNDED_SHARE)
 
     least = next((p for p in plateaus if is_widespread(p.tight - offsets)), plateaus[-1]).tight
     most = plateaus[-1].wide

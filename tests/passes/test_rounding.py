@@ -112,6 +112,13 @@ def test_the_bound_is_reached_in_the_units_of_the_observable():
     assert not candidates_of(round_to_structure, circuit, observables, max_error=0.039)
 
 
+def test_gates_outside_the_light_cone_cost_nothing():
+    circuit, observables = nearly.loose_chain(7), [SparsePauliOp("IIIIIIZ")]
+    (compiled,) = candidates_of(round_to_structure, circuit, observables, max_error=0.003)
+    assert compiled.after.two_qubit_gates == 0
+    assert 0 < true_error(compiled, circuit, observables) <= compiled.error_bound == 0.002
+
+
 def test_a_long_loop_counts_each_run_and_a_while_loop_is_left_alone():
     circuit = QuantumCircuit(1, 1)
     with circuit.for_loop(range(10**7)):

@@ -3,13 +3,15 @@
 Moving the angle of exp(−iθG) by δ moves any state by at most |δ|w/2 in trace distance, where w is
 the width of G's spectrum. No later gate, channel or measurement increases a trace distance, so
 the moves add up. Their sum bounds the total variation distance of the samples. An expectation
-value moves by at most twice that sum, times the observable's norm.
+value moves by at most twice that sum, times the observable's norm. Gates outside the outputs'
+light cone move for free.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -20,6 +22,7 @@ from qiskit_qso.circuit.program import Program
 from qiskit_qso.circuit.rotations import ROTATION_AXES
 from qiskit_qso.compiler.passes.interface import Candidate, Context
 from qiskit_qso.error_bound import ErrorBound
+from qiskit_qso.pauli.strings import mask_of, support
 
 _SPECTRAL_WIDTHS: dict[str, tuple[int, ...]] = {
     **dict.fromkeys([*ROTATION_AXES, "p", "u1", "crx", "cry", "crz", "cp", "cu1"], (1,)),
@@ -34,8 +37,9 @@ _SPECTRAL_WIDTHS: dict[str, tuple[int, ...]] = {
 
 def round_to_structure(program: Program, context: Context) -> Iterator[Candidate]:
     """Move angles to multiples of an eighth turn, or onto others that they nearly equal."""
-    found, scale = list(_bound_angles(program.operations)), _error_per_trace_distance(program)
-    if not (found and scale):
+    pairs = zip(program.operations, _in_light_cone(program), strict=True)
+    found = [each for op, counts in pairs for each in _bound_angles(op, runs=int(counts))]
+    if not (found and (scale := _error_per_trace_distance(program))):
         return
     angles, widths = np.array(found, float).T
     weights = scale * widths / 2
@@ -56,6 +60,15 @@ def _error_per_trace_distance(program: Program) -> float:
     return 2 * max(norms, default=0.0)
 
 
+def _in_light_cone(program: Program) -> list[bool]:
+    """Tell for each operation whether it can reach the outputs. With classical bits, any can."""
+    reach, found = support(program.strings) if program.is_static else -1, []
+    for operation in reversed(program.operations):
+        found.append(bool(reach & (mask := mask_of(operation.qubits))))
+        reach |= mask * found[-1]
+    return found[::-1]
+
+
 def _movable(operation: Op) -> list[tuple[int, int]]:
     """List the place and the spectral width of each angle of a gate that is a number."""
     angles, gate = angles_of(operation), operation.controlled
@@ -71,14 +84,13 @@ def _most_runs(operation: Op) -> int:
     return verbatim.repeats if verbatim and (verbatim.is_branching or verbatim.repeats > 1) else 0
 
 
-def _bound_angles(operations: Iterable[Op], runs: float = 1) -> Iterator[tuple[float, float]]:
+def _bound_angles(operation: Op, runs: int) -> Iterator[tuple[float, float]]:
     """Yield each angle that may move, and its spectral width times how often its gate may run."""
-    for operation in operations:
-        if repeats := _most_runs(operation):
-            for block in operation.blocks():
-                yield from _bound_angles(block, runs * repeats)
-        for at, width in _movable(operation):
-            yield float(angles_of(operation)[at]), runs * width
+    if repeats := _most_runs(operation):
+        for inner in chain.from_iterable(operation.blocks()):
+            yield from _bound_angles(inner, runs * repeats)
+    for at, width in _movable(operation):
+        yield float(angles_of(operation)[at]), runs * width
 
 
 def _with_new_angles(operations: Iterable[Op], new: Iterator[float]) -> list[Op]:
