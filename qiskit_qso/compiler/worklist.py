@@ -73,9 +73,11 @@ class Worklist:
     _entries: list[_Entry] = field(default_factory=list)
     _jobs_done: set[tuple[int, int, float]] = field(default_factory=set)
     _leader: _Entry | None = None
+    _exact_gates_to_beat: float = inf
 
     def run(self, start: Candidate) -> list[Candidate]:
         """Give every candidate. The first has the program's own gates, less those pruned."""
+        self._exact_gates_to_beat = self.context.gates_to_beat
         self._entries.append(_Entry(replace(start, replaces=True)))
         for last in with_progress(range(len(self.passes)), "passes"):
             while job := next(self._jobs(last), None):
@@ -111,8 +113,14 @@ class Worklist:
             self._jobs_done.add(parent.job_for(index))
             if not is_repeat and self._is_worthwhile(step, parent):
                 with noting_refusals(self.reasons):
-                    for child in step.apply(parent.candidate, self.context):
+                    for child in step.apply(parent.candidate, self._context_for(step, parent)):
                         self._add(child, index, parent)
+
+    def _context_for(self, step: Pass, entry: _Entry) -> Context:
+        """Give a finder of exact results only exact ones to beat, since it would win a tie."""
+        if step.approximates or entry.candidate.error.size or not step.works_out_state:
+            return self.context
+        return replace(self.context, gates_to_beat=self._exact_gates_to_beat)
 
     def _is_worthwhile(self, step: Pass, entry: _Entry) -> bool:
         """Whether a pass is quick on a candidate, or that is close enough to the lead to win."""
@@ -146,6 +154,8 @@ class Worklist:
         leads = fits and gates < min(context.gates_to_beat, context.written_gates)
         if leads and (price := self.price(entry.candidate)) < context.gates_to_beat:
             self.context, self._leader = replace(context, gates_to_beat=price), entry
+            if not candidate.error.size:
+                self._exact_gates_to_beat = price
 
     def _promising(self) -> list[_Entry]:
         """List the smallest candidates, and those whose structure may suit a pass.

@@ -18,8 +18,10 @@ from qiskit_qso import compress
 from qiskit_qso.approximation.rounding import round_angles
 from qiskit_qso.circuit.operations import nested
 from qiskit_qso.compiler.options import read_options
+from qiskit_qso.compiler.passes.interface import Candidate, Pass
 from qiskit_qso.compiler.passes.reading import read_program
 from qiskit_qso.compiler.passes.rounding import round_to_structure
+from qiskit_qso.compiler.worklist import Worklist
 
 import oracle
 from candidates import candidates_of, results_of
@@ -178,6 +180,21 @@ def test_the_smallest_rotations_go_as_far_as_the_budget_allows(rng):
     last = candidates_of(round_to_structure, circuit, max_error=0.01)[-1]
     assert last.after.two_qubit_gates == 2 * 7
     assert true_error(last, circuit, None) <= last.error_bound <= 0.01
+
+
+def test_a_rounded_leader_does_not_stop_an_exact_finder():
+    bars = []
+
+    def finder(program, context):
+        bars.append(context.gates_to_beat)
+        return ()
+
+    program = read_program(nearly.loose_chain(), nearly.OBSERVABLES)
+    passes = [Pass("rounding", round_to_structure), Pass("finder", finder, works_out_state=True)]
+    context = read_options(max_error=0.05).context_for(program)
+    worklist = Worklist(passes, context, lambda _: 0, [])
+    worklist.run(Candidate.of(program))
+    assert (worklist.context.gates_to_beat, bars) == (0, [np.inf])
 
 
 def test_no_budget_is_spent_where_the_exact_result_is_as_small():
