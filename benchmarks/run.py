@@ -4,6 +4,7 @@ import argparse
 from functools import partial
 from pathlib import Path
 
+import budget
 import circuits
 import everyday
 import hardware
@@ -18,6 +19,8 @@ TABLES = {
     "quantum": everyday.staying_quantum,
     "easy": everyday.classically_easy,
     "routed": everyday.routed,
+    "budget": budget.savings,
+    "budget-device": budget.on_a_noisy_device,
     "chain-device": everyday.chain_on_a_device,
     "stages": reduction.stages,
     "simulation": reduction.simulation,
@@ -37,7 +40,12 @@ def main():
     parser.add_argument("tables", nargs="*", help=f"any of: {', '.join(TABLES)}")
     parser.add_argument("--folder", type=Path, help='OpenQASM files, for the table "files"')
     parser.add_argument("--molecules", type=Path, help='Symmer\'s files, for the table "molecules"')
+    parser.add_argument("--picture", type=Path, help='where to draw the table "budget-device"')
+    parser.add_argument("--addons", action="store_true", help='add the table "budget-addons"')
     flags = parser.parse_args()
+    TABLES["budget-device"] = partial(budget.on_a_noisy_device, flags.picture)
+    if flags.addons:
+        TABLES["budget-addons"] = budget.against_addons
     if flags.folder:
         TABLES["files"] = partial(circuits.files, flags.folder)
     if flags.molecules:

@@ -6,6 +6,7 @@ time may be small by luck.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import reduce
 from itertools import chain, islice
 from math import inf
@@ -13,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.approximation.formula import Formula
 from qiskit_qso.approximation.patches import (
     Lattice,
@@ -50,7 +52,7 @@ class StepEstimator:
         lattice, supports = Lattice(formula), dict.fromkeys(chain(*weights))
         self._weights, self._patches = weights, {each: _patches(lattice, each) for each in supports}
         self._true = {
-            centre: [reduced_states(formula, patch, len(centre)) for patch in patches]
+            centre: [_follow(formula, patch, centre) for patch in patches]
             for centre, patches in self._patches.items()
         }
 
@@ -59,19 +61,14 @@ class StepEstimator:
         old, new = map(list, zip(*merged.checkpoints, strict=True))
         distances = {
             centre: [
-                largest_distance(true[old], reduced_states(merged.formula, patch, len(centre))[new])
+                largest_distance(true[old], _follow(merged.formula, patch, centre)[new])
                 for patch, true in zip(patches, self._true[centre], strict=True)
             ]
             for centre, patches in self._patches.items()
         }
+        sizes = {c: np.add(each, MEASURED_ERROR_ROUNDING) for c, each in distances.items()}
         totals = np.array(
-            [
-                sum(
-                    (size * np.array(distances[centre]) for centre, size in each.items()),
-                    np.zeros(2),
-                )
-                for each in self._weights
-            ]
+            [sum((w * sizes[c] for c, w in each.items()), np.zeros(2)) for each in self._weights]
         )
         narrow, wide = totals.max(axis=0).tolist()
         return PATCH_MARGIN * max(narrow, wide) if wide <= PATCH_AGREEMENT * narrow else inf
@@ -111,6 +108,14 @@ def faded_window(
             return Window(frozenset(window), error)
         window += shell
     return Window(frozenset(window), 0.0)
+
+
+def _follow(formula: Formula, patch: Sequence[int], centre: Support) -> Array:
+    """Simulate a patch from its own state, and with its last qubits stirred, as by a far front."""
+    outer = _PROBES[1:3][: len(patch) - len(centre)]
+    stirred = reduce(np.kron, [*outer, np.eye(1, 2 ** (len(patch) - len(outer)))[0]])
+    starts = np.vstack([np.eye(1, len(stirred)), stirred])
+    return reduced_states(formula, patch, len(centre), starts)
 
 
 def _patches(lattice: Lattice, centre: Support) -> list[list[int]]:

@@ -20,6 +20,7 @@ from qiskit_qso.pauli.layering import assign_layers
 from qiskit_qso.pauli.local_form import LocalGate
 from qiskit_qso.pauli.propagation import Propagator, once_per_program
 from qiskit_qso.pauli.strings import hermitian, is_negative, pairs_on, place_string
+from qiskit_qso.tolerances import MAX_UNWRAPPED_ANGLE
 from qiskit_qso.tuning import MAX_TROTTER_ANGLE
 
 
@@ -89,7 +90,8 @@ def as_formula(program: Program, propagator: Propagator) -> tuple[Formula, Progr
 
 def _small_parts(gate: Op) -> Iterator[Op]:
     """Part a rotation from the Clifford that a transpiler merged it with, and expand a phase."""
-    if gate.name == "rz" and (quarters := round(gate.params[0] / (pi / 2))):
+    if gate.name == "rz" and pi / 4 < abs(gate.params[0]) <= MAX_UNWRAPPED_ANGLE:
+        quarters = round(gate.params[0] / (pi / 2))
         yield gate._replace(params=(quarters % 4 * pi / 2,))
         yield gate._replace(params=(gate.params[0] - quarters * pi / 2,))
     elif gate.name == "cp" and abs(gate.params[0]) <= 2 * MAX_TROTTER_ANGLE:

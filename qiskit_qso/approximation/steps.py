@@ -7,8 +7,8 @@ result follows the circuit itself, with its own Trotter error, and not the ideal
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from itertools import groupby, pairwise
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import compress, groupby, pairwise
 from math import ceil
 from typing import NamedTuple
 
@@ -40,7 +40,8 @@ class Stretch(NamedTuple):
     Attributes:
         layers: Where they stand.
         period: The layers in one step.
-        groups: For steps that run forth and back, each string's commuting group; else None.
+        groups: Each string's commuting group. None if every step is one pass through the same
+            commuting layers, which then are the groups.
     """
 
     layers: range
@@ -65,10 +66,11 @@ def find_stretches(formula: Formula) -> list[Stretch]:
         if is_other or not gaps:
             continue
         period = max(int(np.median(each)) for each in gaps)
-        is_symmetric = np.mean(np.concatenate(gaps) < period) > 1 / 4
-        stretches.append(
-            Stretch(layers, period, _colours(formula.strings) if is_symmetric else None)
+        is_cyclic = np.mean(np.concatenate(gaps) < period) <= 1 / 4 and all(
+            _commute(compress(formula.strings, used[:, at::period].any(axis=1).flat))
+            for at in range(period)
         )
+        stretches.append(Stretch(layers, period, None if is_cyclic else _colours(formula.strings)))
     return [stretch for stretch in stretches if stretch.num_steps >= MIN_MERGED_STEPS]
 
 
@@ -107,6 +109,10 @@ def _one_step(angles: Array, stretch: Stretch) -> Iterator[Array]:
         members = stretch.groups == np.arange(stretch.groups.max() + 1)[:, None]
         forth, back = (members * part.sum(axis=0) for part in (angles - late, late))
     yield from (*forth[:-1], forth[-1] + back[-1], *back[-2::-1])
+
+
+def _commute(strings: Iterable[PauliString]) -> bool:
+    return not _colours(list(strings)).any()
 
 
 def _colours(strings: Sequence[PauliString]) -> Array:

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
+from qiskit.circuit.library import XXPlusYYGate
 from qiskit.quantum_info import SparsePauliOp, Statevector, random_unitary
 
 from qiskit_qso import QSOError, compress, split
@@ -18,7 +19,7 @@ from qiskit_qso.pauli.strings import from_letters
 
 from calibration import PASSES, on_aer, random_lattice, random_observables, random_quench, trial
 from candidates import candidates_of
-from oracle import assert_close, decoded_distribution, distribution
+from oracle import assert_close, decoded_distribution, distribution, values
 from spellings import SPELLINGS, expectations, respelled, two_qubit_size, with_measurements
 
 unmeasured = patch("qiskit_qso.approximation.measurement.MAX_MEASURED_WIDTH", 0)
@@ -171,6 +172,20 @@ def test_a_cone_has_not_faded_if_a_front_could_arrive_from_afar():
         circuit.rxx(0.2, qubit, qubit + 1)
         circuit.ryy(0.2, qubit, qubit + 1)
     assert not candidates_of(fade_light_cone, circuit, z_of([29], 30), max_error=0.05)
+
+
+def test_larger_steps_allow_for_a_front_that_no_patch_holds():
+    width, bond = 30, XXPlusYYGate(0.4).to_matrix()[1:3, 1:3]
+    circuit, amplitudes = QuantumCircuit(width), np.eye(width, dtype=complex)[0]
+    circuit.x(0)
+    for qubit in [*range(0, width - 1, 2), *range(1, width - 1, 2)] * 80:
+        circuit.rxx(0.2, qubit, qubit + 1)
+        circuit.ryy(0.2, qubit, qubit + 1)
+        amplitudes[qubit : qubit + 2] = bond @ amplitudes[qubit : qubit + 2]
+    (result,) = candidates_of(merge_trotter_steps, circuit, z_of([29], width), max_error=0.3)
+    found = compress(result.circuit, result.observables, optimize="qubits")
+    error = abs(values(found) - (1 - 2 * abs(amplitudes[29]) ** 2))
+    assert 1e-4 < error <= result.error_bound
 
 
 def test_the_parts_of_a_split_share_the_budget():

@@ -44,7 +44,7 @@ def refit_head(program: Program, context: Context) -> Iterator[Candidate]:
 
     Only the state at the cut is fitted. The outputs serve to judge the result.
     """
-    if context.wants_fewest_qubits:
+    if context.wants_fewest_qubits or not largest_norm(program):
         return
     formula, framed = as_formula(program, context.propagator())
     is_measured = can_measure(framed, context.effort)

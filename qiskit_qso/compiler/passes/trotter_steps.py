@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from math import ceil, sqrt
+from math import ceil, inf, sqrt
 
 from qiskit_qso.approximation.estimates import StepEstimator
 from qiskit_qso.approximation.formula import Formula, as_formula
-from qiskit_qso.approximation.measurement import can_measure, gauge_of
+from qiskit_qso.approximation.measurement import can_measure, gauge_of, largest_norm
 from qiskit_qso.approximation.patches import weights_by_support
 from qiskit_qso.approximation.steps import Merged, find_stretches, merge_steps
 from qiskit_qso.circuit.program import Program
@@ -21,7 +21,7 @@ from qiskit_qso.tuning import BUDGET_AIM, FIRST_STEP_RATIO, MAX_MERGED_ANGLE, ST
 
 def merge_trotter_steps(program: Program, context: Context) -> Iterator[Candidate]:
     """Search for the largest step within the budget. The error grows as its square."""
-    if context.wants_fewest_qubits:
+    if context.wants_fewest_qubits or not largest_norm(program):
         return
     formula, framed = as_formula(program, context.propagator())
     if not (stretches := find_stretches(formula)):
@@ -42,7 +42,7 @@ def merge_trotter_steps(program: Program, context: Context) -> Iterator[Candidat
                 break
         else:
             failing = count
-        growth = ((steps / count) ** 2 - 1) * BUDGET_AIM * context.max_error / error.size
+        growth = ((steps / count) ** 2 - 1) * BUDGET_AIM * context.max_error / (error.size or inf)
         count = ceil(steps / sqrt(1 + growth))
     if best is None:
         raise UnsupportedError("fewer Trotter steps would pass max_error")
