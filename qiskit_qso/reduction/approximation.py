@@ -29,6 +29,7 @@ from qiskit_qso.reduction.restriction import encode, restrict, restriction_work
 from qiskit_qso.reduction.result import Reduction
 from qiskit_qso.reduction.stage import Stage, stage_in_subspace
 from qiskit_qso.tolerances import DEFAULT_TOL, ROUNDING_WEIGHT, TOL_RANGE
+from qiskit_qso.tuning import QUICK_DENSE_DIM
 
 MAX_KEPT_SHARE = Fraction(2, 3)
 """An approximation that keeps more of the algebra's dimension is not worth a horizon."""
@@ -111,6 +112,9 @@ class _Search:
             for propose in order:
                 if not (stages := self._extend(stages, propose)):
                     break
+            # On a large model the algebras take minutes, so they are only a last resort.
+            if self.accepted and self.exact.model.dim > QUICK_DENSE_DIM:
+                return
 
     def _extend(self, stages: Stages, propose: Callable[[QSOModel], Iterator[Stages]]) -> Stages:
         """Append the first proposal that is small and accurate enough; empty if there is none."""

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import compress, cycle
+from math import inf
 
 from qiskit_qso.algebra.matrices import Rng
 from qiskit_qso.budget import Budget, Meter
@@ -17,6 +18,8 @@ from qiskit_qso.finders.fermions.mode_register import FREE_FERMIONS
 from qiskit_qso.finders.fermions.steps import find_covariance_space
 from qiskit_qso.finders.span.trajectories import find_invariant_span
 from qiskit_qso.finders.spin.steps import find_symmetric_subspace
+from qiskit_qso.limits import MAX_VECTOR_QUBITS
+from qiskit_qso.model.channel import Channel
 from qiskit_qso.model.circuit_channel import CircuitChannel
 from qiskit_qso.model.qso_model import QSOModel
 from qiskit_qso.model.steps import circuits_of
@@ -29,6 +32,7 @@ from qiskit_qso.reduction.stage import Stage, stage_in_subspace
 from qiskit_qso.tolerances import rounding_level
 from qiskit_qso.tuning import (
     DENSE_ONLY_DIM,
+    MIN_AER_WIDTH,
     QUICK_DENSE_DIM,
     QUICK_VECTOR_WIDTH,
     SUBSPACE_STAGE_WIDTH,
@@ -63,12 +67,22 @@ def _require_bound_states(model: QSOModel) -> None:
     require_bound(parameters, "the initial state, in each stage after the Pauli stage,")
 
 
+def _vector_step_work(step: Channel) -> float:
+    """Estimate the amplitudes that one step updates. Only a circuit's are limited."""
+    gates = sum(len(circuit.operations) for circuit in circuits_of(step))
+    return gates * max(step.dim, 2**MIN_AER_WIDTH) or inf
+
+
 @dataclass
 class Chain:
     """The state of one reduction: the stages found so far, and why any stopped early.
 
     A Pauli reduction can hide what a later stage looks for. So such a stage is also tried on
     earlier models of the chain, and where it succeeds it replaces the stages after that model.
+
+    Attributes:
+        max_search_steps: If given, the subspace and dense stages get only so many steps' work.
+        is_cut_short: Whether one of them has stopped under that limit.
     """
 
     original: QSOModel
@@ -77,6 +91,8 @@ class Chain:
     budget: Budget
     rng: Rng
     progress: bool
+    max_search_steps: int | None = None
+    is_cut_short: bool = field(default=False, init=False)
     _stages: list[Stage] = field(default_factory=list, init=False)
     _set_aside: tuple[QSOModel, ...] | None = field(default=None, init=False)
     _stop_reasons: list[str] = field(default_factory=list, init=False)
@@ -164,7 +180,7 @@ class Chain:
 
     def subspace_stage(self) -> None:
         """Restrict the model to the span of its state vectors."""
-        with self._attempt(Meter("subspace", self.budget)) as meter:
+        with self._search("subspace", _vector_step_work) as meter:
             _require_bound_states(self.model)
             found = find_invariant_span(self.model, self.tol, meter, self.rng)
             if stage := stage_in_subspace("subspace", self.model, found):
@@ -172,7 +188,7 @@ class Chain:
 
     def dense_stage(self) -> bool:
         """Run the dense stage, and return whether it finished within its budget."""
-        with self._attempt(Meter("dense", self.budget)) as meter:
+        with self._search("dense", dense.step_work) as meter:
             _require_bound_states(self.model)
             dense.require_affordable(self.model.step, meter)
             for stage in self.method.algorithm(self.model, self.tol, meter, self.rng):
@@ -230,6 +246,21 @@ class Chain:
                 if stage := reduction(self.model, steps, Propagator(self._decomposer, meter)):
                     self._stages.append(stage)
                     idle = 1
+
+    @contextmanager
+    def _search(self, stage: str, step_work: Callable[[Channel], float]) -> Iterator[Meter]:
+        """Attempt a stage that follows trajectories, with the work of `max_search_steps`."""
+        meter, known_reasons = Meter(stage, self.budget), len(self._stop_reasons)
+        work = inf
+        if self.max_search_steps and DENSE_ONLY_DIM < self.model.dim <= 2**MAX_VECTOR_QUBITS:
+            work = self.max_search_steps * step_work(self.model.step)
+        if is_limited := work < meter.left:
+            meter = Meter(stage, replace(self.budget, **{f"{stage}_work": work}))
+        with self._attempt(meter):
+            yield meter
+        if is_limited and len(self._stop_reasons) > known_reasons:
+            self.is_cut_short = True
+            self._stop_reasons[-1] = "the exact search gave way to the approximate one"
 
     @contextmanager
     def _attempt(self, meter: Meter) -> Iterator[Meter]:

@@ -108,7 +108,7 @@ def algebra_until(
 def require_affordable(step: Channel, meter: Meter) -> None:
     """Raise `TooLargeError` if even the shortest search would exceed the budget."""
     require_dense(step.dim, "the dense stage")
-    meter.require(DENSE_MIN_STEPS * _step_work(step), DENSE_MATRICES_HELD * 16 * step.dim**2)
+    meter.require(DENSE_MIN_STEPS * step_work(step), DENSE_MATRICES_HELD * 16 * step.dim**2)
 
 
 def _reachable_space(model: QSOModel) -> OperatorOrbit:
@@ -220,7 +220,8 @@ def _generic_unitary(dynamics: Channel, rng: Rng) -> Array | None:
     return reduce(np.matmul, unitaries)
 
 
-def _step_work(step: Channel) -> float:
+def step_work(step: Channel) -> float:
+    """Estimate the multiplications of one step of a search."""
     return step.work + DENSE_STEP_PRODUCTS * step.dim**3
 
 
@@ -228,7 +229,7 @@ def _with_meter(orbit: OperatorOrbit, step: Channel, meter: Meter) -> OperatorOr
     """Make an orbit charge each application of its step, and its polishing, to a meter."""
 
     def charged(apply: LinearMap, matrix: Array) -> Array:
-        meter.spend(_step_work(step))
+        meter.spend(step_work(step))
         return apply(matrix)
 
     def draw(rng: Rng) -> Step:
@@ -265,7 +266,7 @@ def _verified_stage(
             fixed = (each for _ in range(CHECKED_ANGLES) for each in generic_steps(step, rng))
             pairs = [(each, RestrictedChannel(each, enclosure.algebra)) for each in fixed]
         for pair in pairs:
-            meter.spend(_step_work(pair[0]))
+            meter.spend(step_work(pair[0]))
             residual = max(residual, _residual(orbit, enclosure, *pair, rng))
     name = "reachable" if orbit.of_states else "observable"
     stage = Stage(name, reduced, partial(encode, algebra=enclosure.algebra), residual)

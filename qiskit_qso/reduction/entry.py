@@ -16,6 +16,10 @@ from qiskit_qso.reduction.chain import METHODS, Chain
 from qiskit_qso.reduction.result import Reduction
 from qiskit_qso.tolerances import DEFAULT_TOL, TOL_RANGE
 
+QUICK_SEARCH_STEPS = 256
+"""With an error budget, the exact searches first get only the work of this many steps. They find
+most structure within that, but take thousands to rule out structure that is nearly there."""
+
 _DEFAULT_BUDGET = Budget()
 
 
@@ -60,7 +64,7 @@ def reduce_model(
         raise QSOError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
     if not (isinstance(tol, Real) and TOL_RANGE[0] <= tol <= TOL_RANGE[1]):
         raise QSOError(f"tol must be between {TOL_RANGE[0]:g} and {TOL_RANGE[1]:g}, not {tol!r}")
-    rng = np.random.default_rng(whole_number(seed, "seed"))
+    seed = whole_number(seed, "seed")
     model.flaw.require_within(tol)
     require_type(budget, Budget, "budget must be a Budget")
     max_error = read_max_error(max_error)
@@ -71,8 +75,17 @@ def reduce_model(
             f"max_error={max_error:g} needs a horizon, since errors grow with time; "
             "pass the last step that you need as horizon"
         )
-    chain = Chain(model, METHODS[method], tol, budget, rng, progress)
-    exact = chain.run().with_horizon(model.horizon)
+    algorithm = METHODS[method]
+
+    def new_chain(max_search_steps: int | None = None) -> Chain:
+        rng = np.random.default_rng(seed)
+        return Chain(model, algorithm, tol, budget, rng, progress, max_search_steps)
+
     if horizon is None or not max_error:
-        return exact
-    return approximate(exact, max_error, horizon, METHODS[method], budget, rng, progress)
+        return new_chain().run().with_horizon(model.horizon)
+    for chain in (new_chain(QUICK_SEARCH_STEPS), new_chain()):
+        exact = chain.run().with_horizon(model.horizon)
+        result = approximate(exact, max_error, horizon, algorithm, budget, chain.rng, progress)
+        if result.exact_part or exact.converged or not chain.is_cut_short:
+            break
+    return result

@@ -11,7 +11,7 @@ from qiskit_qso.algebra.block_form import BlockAlgebra
 from qiskit_qso.algebra.matrices import Array, dagger, hermitian_part
 from qiskit_qso.budget import Meter
 from qiskit_qso.checks import require_dense
-from qiskit_qso.finders.span.dominant import density_run_work
+from qiskit_qso.finders.span.dominant import STEP_OVERHEAD_WORK, density_run_work
 from qiskit_qso.model.qso_model import QSOModel
 from qiskit_qso.model.schedule import read_schedule
 from qiskit_qso.model.steps import members
@@ -19,11 +19,14 @@ from qiskit_qso.tuning import DENSE_MATRICES_HELD, DENSE_STEP_PRODUCTS
 
 
 def simulate_within_budget(model: QSOModel, horizon: int, meter: Meter) -> Array:
-    """Return the outputs as an array (state, time, output), and charge for density matrices."""
+    """Return the outputs as an array (state, time, output), and charge a meter for them."""
     states, schedule = model.starting_states(None), read_schedule(horizon, model.step)
-    if on_matrices := sum(not model.runs_on_vectors(state, schedule) for state in states):
-        meter.require(memory=DENSE_MATRICES_HELD * 16 * model.dim**2)
-        meter.spend(on_matrices * density_run_work(model, horizon))
+    for state in states:
+        if model.runs_on_vectors(state, schedule):
+            meter.spend((horizon + 1) * (model.dim + STEP_OVERHEAD_WORK))
+        else:
+            meter.require(memory=DENSE_MATRICES_HELD * 16 * model.dim**2)
+            meter.spend(density_run_work(model, horizon))
     return model.simulate(schedule).reshape(len(states), horizon + 1, -1)
 
 
