@@ -407,6 +407,21 @@ LAST_FRAME_SAMPLE = 256
 
 # approximation/
 
+CLASS_GAPS = tuple(2.0**power for power in range(-44, 4))
+"""The gaps within a class that are tried: from what exact passes overlook, to past any offset."""
+
+PLATEAU_DOUBLINGS = 3
+"""Classes count as real if the gap can double this often without much more being rounded."""
+
+PLATEAU_GROWTH = 2.0
+"""How much more may then be rounded. For angles that are close by chance it is about 64 times."""
+
+STRAGGLER_GROWTH = 1.1
+"""The error may grow so much to take in a class's outliers, since one alone breaks a symmetry."""
+
+MIN_ROUNDED_SHARE = 0.05
+"""A rounding of a smaller share of the angles may be chance, and gets no search of its own."""
+
 MAX_TROTTER_ANGLE, MAX_MERGED_ANGLE = 0.8, 2.0
 """A larger rotation is no part of a small Trotter step; and no step is merged up to the second."""
 

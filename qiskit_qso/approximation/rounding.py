@@ -14,21 +14,13 @@ from typing import NamedTuple
 import numpy as np
 
 from qiskit_qso.algebra.matrices import Array
-
-CLASS_GAPS = 2.0 ** np.arange(-44, 4)
-"""The gaps within a class that are tried: from what exact passes overlook, to past any offset."""
-
-PLATEAU_DOUBLINGS = 3
-"""Classes count as real if the gap can double this often without much more being rounded."""
-
-PLATEAU_GROWTH = 2.0
-"""How much more may then be rounded. For angles that are close by chance it is about 64 times."""
-
-STRAGGLER_GROWTH = 1.1
-"""The error may grow so much to take in a class's outliers, since one alone breaks a symmetry."""
-
-MIN_ROUNDED_SHARE = 0.05
-"""A rounding of a smaller share of the angles may be chance, and gets no search of its own."""
+from qiskit_qso.tuning import (
+    CLASS_GAPS,
+    MIN_ROUNDED_SHARE,
+    PLATEAU_DOUBLINGS,
+    PLATEAU_GROWTH,
+    STRAGGLER_GROWTH,
+)
 
 
 class _Plateau(NamedTuple):

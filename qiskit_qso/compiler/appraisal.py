@@ -21,11 +21,13 @@ class Rank(NamedTuple):
     Attributes:
         score: The expected error on a real device; without one, the two-qubit gates.
         width: The qubits.
+        error_bound: How far it is from exact, so that no budget is spent on depth alone.
         error: The expected error.
     """
 
     score: float
     width: float
+    error_bound: float = 0
     error: float = 0
 
 
@@ -90,18 +92,20 @@ class Appraiser:
         lowered = self.lower(candidate)
         return self.estimate(lowered).total * self.routing_factor(lowered) if lowered else inf
 
-    def rank(self, cost: ExpectedError, width: int) -> Rank:
-        """Place a circuit of some cost and width."""
-        return Rank(cost.gates if self.context.device.is_ideal else cost.total, width, cost.total)
+    def rank(self, cost: ExpectedError, lowered: Lowered) -> Rank:
+        """Place a circuit of some cost."""
+        bound = lowered.candidate.error.size
+        return Rank(self._score(cost), lowered.circuit.num_qubits, bound, cost.total)
 
-    def wins(self, cost: ExpectedError, width: int) -> bool:
+    def wins(self, cost: ExpectedError, lowered: Lowered) -> bool:
         """Whether a circuit is better than the original, and in no way worse."""
         if self.original is None or cost == UNRUNNABLE or self.wins_clearly(cost):
             return cost != UNRUNNABLE
         bar = self.context.original_cost()
         # A circuit that has been placed on a device holds all its qubits, so fewer are no gain.
-        own_width = self.original.num_qubits if self.original.layout is None else width
-        return cost.is_within(bar) and self.rank(cost, width) < self.rank(bar, own_width)
+        width = (self.original if self.original.layout is None else lowered.circuit).num_qubits
+        own_rank = Rank(self._score(bar), width, 0, bar.total)
+        return cost.is_within(bar) and self.rank(cost, lowered) < own_rank
 
     def wins_clearly(self, cost: ExpectedError) -> bool:
         """Whether a cost is so low that the original need not be transpiled."""
@@ -112,6 +116,9 @@ class Appraiser:
             return False
         bits = {bit for op in program.operations if op.name == "measure" for bit in op.clbits}
         return cost.readout <= self.context.device.rates.readout * len(bits)
+
+    def _score(self, cost: ExpectedError) -> float:
+        return cost.gates if self.context.device.is_ideal else cost.total
 
     def _weighed(self, lowered: Lowered, cost: ExpectedError) -> ExpectedError:
         if not cost.quantum:

@@ -66,15 +66,15 @@ def _cheapest(candidates: Sequence[Candidate], appraiser: Appraiser) -> Lowered 
             continue
         if (lowered := appraiser.lower(candidates[index])) is None:
             continue
-        estimate, width = appraiser.estimate(lowered), lowered.circuit.num_qubits
+        estimate = appraiser.estimate(lowered)
         slack = _slack(candidates[index], context) / appraiser.routing_factor(lowered)
-        rank = appraiser.rank(estimate, width)
+        rank = appraiser.rank(estimate, lowered)
         if not is_estimated:
             hope = rank if context.device.is_ideal else rank._replace(score=rank.score / slack)
             heappush(queue, (hope, index, True))
             continue
         # With all-to-all coupling the transpiler adds nothing, so the estimate may settle it.
-        if context.device.is_ideal and appraiser.wins(estimate, width):
+        if context.device.is_ideal and appraiser.wins(estimate, lowered):
             return lowered
         is_close = appraiser.wins_clearly(estimate) or estimate.is_within(
             context.original_cost(), max(slack, 1 / ROUGH_ESTIMATE)
@@ -82,7 +82,7 @@ def _cheapest(candidates: Sequence[Candidate], appraiser: Appraiser) -> Lowered 
         if is_close and hope not in transpiled:
             transpiled.add(hope)
             cost = appraiser.cost(lowered)
-            if (rank := appraiser.rank(cost, width)) < least and appraiser.wins(cost, width):
+            if (rank := appraiser.rank(cost, lowered)) < least and appraiser.wins(cost, lowered):
                 best, least = lowered, rank
     return best
 

@@ -1,12 +1,13 @@
 import json
 
-import nearly
 import pytest
 from qiskit import qasm2
 
 from qiskit_qso import Compiled
 from qiskit_qso.cli.arguments import build_parser
 from qiskit_qso.cli.main import main
+
+import nearly
 
 
 @pytest.fixture(autouse=True)

@@ -1,4 +1,3 @@
-import nearly
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
@@ -8,6 +7,7 @@ from qiskit.transpiler import PassManager, generate_preset_pass_manager
 
 from qiskit_qso import CompressingEstimator, CompressingSampler, QSOError, QSOReduction
 
+import nearly
 import oracle
 
 

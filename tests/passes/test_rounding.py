@@ -1,4 +1,3 @@
-import nearly
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit, transpile
@@ -23,6 +22,7 @@ from qiskit_qso.compiler.passes.reading import read_program
 from qiskit_qso.compiler.passes.rounding import round_to_structure
 from qiskit_qso.compiler.worklist import Worklist
 
+import nearly
 import oracle
 from candidates import candidates_of, results_of
 

@@ -2,7 +2,6 @@ import json
 from dataclasses import replace
 from pathlib import Path
 
-import nearly
 import numpy as np
 import pytest
 
@@ -10,6 +9,7 @@ from qiskit_qso import Compiled, QSOError, Split, compress, split
 from qiskit_qso.error_bound import ErrorBound
 from qiskit_qso.files.archives import pack, unpack
 
+import nearly
 import oracle
 import shallow
 

@@ -1,6 +1,5 @@
 from dataclasses import replace
 
-import nearly
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
@@ -10,6 +9,8 @@ from qiskit_aer.noise import NoiseModel, depolarizing_error
 from qiskit_qso import Probabilities, QSOModel, compress, reduce_model, split, synthesize, validate
 from qiskit_qso.error_bound import ErrorBound
 from qiskit_qso.result.original import Original
+
+import nearly
 
 OBSERVABLES = [SparsePauliOp("Z", 40), SparsePauliOp("Z", 0.01)]
 SHIFT = np.cos(0.5) - np.cos(1.5)
