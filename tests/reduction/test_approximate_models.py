@@ -196,7 +196,7 @@ def test_a_circuit_carries_the_bound_only_if_it_is_approximate(top):
     assert compiled.circuit.num_qubits < 5
     assert abs(found - top.original.simulate(HORIZON)[0, -1, 0]) <= compiled.error_bound
     assert compiled.error_bound == top.error_bound
-    own_gates = synthesize(top, 1, fold=False)
+    own_gates = synthesize(top, 0)
     assert own_gates.error_bound == 0
     assert "approximate" not in str(own_gates)
 
