@@ -273,6 +273,15 @@ CYCLIC_TEST_MATRICES = 8
 STEPS_PER_DRAW = 4
 """A trajectory keeps its random angles for this many steps: setting them up costs about one."""
 
+SIZE_BITS = 4
+"""A size is tried if it has this many significant bits: each up to 16, then eight an octave."""
+
+SNAPSHOT_COPIES = 4
+"""The snapshots are held this many times over while their singular vectors are found."""
+
+STEP_OVERHEAD_WORK = 1e6
+"""However small its matrices, one step takes as long as this many multiplications."""
+
 # reduction/
 
 DENSE_ONLY_DIM = 16
@@ -312,6 +321,23 @@ TABULATION_WORK, MAX_TABULATED_DIM = 2**31, 1024
 
 SUBSPACE_STAGE_WIDTH = 24
 """Up to this width the basis stage gives up sooner, as the subspace stage can still simulate."""
+
+MAX_KEPT_SHARE = 0.67
+"""An approximation that keeps more of the algebra's dimension is not worth a horizon."""
+
+LOSS_SLACK = 5
+"""A subspace is tried if it loses up to this many relative budgets of the states' weight. The
+outputs often notice only a part of that."""
+
+LOOSE_TOLERANCES = 6
+"""So many tolerances are tried. For tens of steps, each is then about a third of the one before."""
+
+TIGHTEST_TOL_SHARE = 0.1
+"""The last tolerance is this share of the budget for one step: what it drops hardly adds up."""
+
+QUICK_SEARCH_STEPS = 256
+"""With an error budget, the exact searches first get only the work of this many steps. They find
+most structure within that, but take thousands to rule out structure that is nearly there."""
 
 # synthesis/
 

@@ -23,7 +23,7 @@ class _Parser(argparse.ArgumentParser):
 
 def build_parser() -> argparse.ArgumentParser:
     """The parser of `qiskit-qso` and its commands."""
-    parser = _Parser(prog="qiskit-qso", description="Exact model reduction for quantum circuits.")
+    parser = _Parser(prog="qiskit-qso", description="Model reduction for quantum circuits.")
     parser.add_argument("--version", action="version", version=version("qiskit-qso"))
     commands = parser.add_subparsers(dest="command", required=True)
     summary = "shrink a whole circuit, and check the result on Aer"

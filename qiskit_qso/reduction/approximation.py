@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from fractions import Fraction
 from functools import cached_property, partial
 from itertools import cycle, permutations
 
@@ -29,20 +28,13 @@ from qiskit_qso.reduction.restriction import encode, restrict, restriction_work
 from qiskit_qso.reduction.result import Reduction
 from qiskit_qso.reduction.stage import Stage, stage_in_subspace
 from qiskit_qso.tolerances import DEFAULT_TOL, ROUNDING_WEIGHT, TOL_RANGE
-from qiskit_qso.tuning import QUICK_DENSE_DIM
-
-MAX_KEPT_SHARE = Fraction(2, 3)
-"""An approximation that keeps more of the algebra's dimension is not worth a horizon."""
-
-LOSS_SLACK = 5
-"""A subspace is tried if it loses up to this many relative budgets of the states' weight. The
-outputs often notice only a part of that."""
-
-LOOSE_TOLERANCES = 6
-"""So many tolerances are tried. For tens of steps, each is then about a third of the one before."""
-
-TIGHTEST_TOL_SHARE = 0.1
-"""The last tolerance is this share of the budget for one step: what it drops hardly adds up."""
+from qiskit_qso.tuning import (
+    LOOSE_TOLERANCES,
+    LOSS_SLACK,
+    MAX_KEPT_SHARE,
+    QUICK_DENSE_DIM,
+    TIGHTEST_TOL_SHARE,
+)
 
 _NAME = "approximate"
 

@@ -15,10 +15,7 @@ from qiskit_qso.reduction.approximation import approximate
 from qiskit_qso.reduction.chain import METHODS, Chain
 from qiskit_qso.reduction.result import Reduction
 from qiskit_qso.tolerances import DEFAULT_TOL, TOL_RANGE
-
-QUICK_SEARCH_STEPS = 256
-"""With an error budget, the exact searches first get only the work of this many steps. They find
-most structure within that, but take thousands to rule out structure that is nearly there."""
+from qiskit_qso.tuning import QUICK_SEARCH_STEPS
 
 _DEFAULT_BUDGET = Budget()
 

@@ -11,11 +11,11 @@ from qiskit_qso.algebra.block_form import BlockAlgebra
 from qiskit_qso.algebra.matrices import Array, dagger, hermitian_part
 from qiskit_qso.budget import Meter
 from qiskit_qso.checks import require_dense
-from qiskit_qso.finders.span.dominant import STEP_OVERHEAD_WORK, density_run_work
+from qiskit_qso.finders.span.dominant import density_run_work
 from qiskit_qso.model.qso_model import QSOModel
 from qiskit_qso.model.schedule import read_schedule
 from qiskit_qso.model.steps import members
-from qiskit_qso.tuning import DENSE_MATRICES_HELD, DENSE_STEP_PRODUCTS
+from qiskit_qso.tuning import DENSE_MATRICES_HELD, DENSE_STEP_PRODUCTS, STEP_OVERHEAD_WORK
 
 
 def simulate_within_budget(model: QSOModel, horizon: int, meter: Meter) -> Array:

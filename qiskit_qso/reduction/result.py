@@ -11,7 +11,7 @@ from typing import Any
 from qiskit.quantum_info import DensityMatrix, Kraus
 
 from qiskit_qso.checks import qubits_for, require_bound, require_dense
-from qiskit_qso.error_bound import EXACT, ErrorBound
+from qiskit_qso.error_bound import EXACT, ErrorBound, HasErrorBound
 from qiskit_qso.errors import QSOError
 from qiskit_qso.model.block_channel import as_block_channel
 from qiskit_qso.model.channel import Channel
@@ -23,7 +23,7 @@ from qiskit_qso.report import html_table, table
 
 
 @dataclass(frozen=True, repr=False)
-class Reduction:
+class Reduction(HasErrorBound):
     """A smaller model with the same outputs as the original at every time.
 
     With an error budget they may instead differ by up to `error_bound`, until the `horizon`.
@@ -79,16 +79,6 @@ class Reduction:
     def converged(self) -> bool:
         """Whether the method ran to its end. `error_bound` holds either way."""
         return self.reason is None
-
-    @property
-    def error_bound(self) -> float:
-        """How far each output, or the distribution, is from the original's; 0.0 if exact."""
-        return self.error.size
-
-    @property
-    def is_proven(self) -> bool:
-        """Whether `error_bound` is a theorem or a direct measurement, and not an estimate."""
-        return self.error.is_proven
 
     @property
     def horizon(self) -> int | None:

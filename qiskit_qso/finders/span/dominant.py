@@ -29,16 +29,10 @@ from qiskit_qso.tuning import (
     DENSE_STEP_PRODUCTS,
     MAX_DENSITY_SIMULATION_DIM,
     MAX_SPAN_DIM,
+    SIZE_BITS,
+    SNAPSHOT_COPIES,
+    STEP_OVERHEAD_WORK,
 )
-
-SIZE_BITS = 4
-"""A size is tried if it has this many significant bits: each up to 16, then eight an octave."""
-
-SNAPSHOT_COPIES = 4
-"""The snapshots are held this many times over while their singular vectors are found."""
-
-STEP_OVERHEAD_WORK = 1e6
-"""However small its matrices, one step takes as long as this many multiplications."""
 
 
 def is_unitary(step: Channel) -> bool:
