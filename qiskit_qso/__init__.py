@@ -1,4 +1,4 @@
-"""Exact model reduction for Qiskit circuits and channels."""
+"""Model reduction for Qiskit circuits and channels, exact or within an error budget."""
 
 from qiskit_qso.budget import Budget
 from qiskit_qso.compiler.compress import compress

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, Context
-from math import isfinite
 from numbers import Real
+from sys import float_info
 from typing import Any
 
 import numpy as np
@@ -65,6 +65,6 @@ def read_max_error(max_error: Any) -> float:
         QSOError: If it is negative, or no finite number.
     """
     is_number = isinstance(max_error, Real) and not isinstance(max_error, bool | np.bool_)
-    if not (is_number and isfinite(max_error) and max_error >= 0):
+    if not (is_number and 0 <= max_error <= float_info.max):
         raise QSOError(f"max_error must be a finite number from 0 up, not {max_error!r}")
     return float(max_error)

@@ -461,6 +461,9 @@ MIN_PATCH_WIDTH, PATCH_GROWTH, MAX_PATCH_WIDTH = 9, 3, 15
 """The least width of a patch, what the one that checks it adds, and the most. Each qubit doubles
 the time."""
 
+FADING_SHELLS = 2
+"""The shells around a window that are tried, if they fit: the first may be off a resonance."""
+
 MAX_PATCH_TERM_WEIGHT = 4
 """A term on more qubits leaves a patch too little room around it."""
 

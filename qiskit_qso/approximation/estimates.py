@@ -6,6 +6,7 @@ time may be small by luck.
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from functools import reduce
 from itertools import chain, islice
@@ -25,7 +26,7 @@ from qiskit_qso.approximation.patches import (
 )
 from qiskit_qso.approximation.steps import Merged
 from qiskit_qso.errors import UnsupportedError
-from qiskit_qso.pauli.strings import weight
+from qiskit_qso.pauli.strings import bits, support, weight
 from qiskit_qso.tolerances import (
     FADING_MARGIN,
     MEASURED_ERROR_ROUNDING,
@@ -33,7 +34,13 @@ from qiskit_qso.tolerances import (
     PATCH_AGREEMENT,
     PATCH_MARGIN,
 )
-from qiskit_qso.tuning import MAX_PATCH_TERM_WEIGHT, MAX_PATCH_WIDTH, MIN_PATCH_WIDTH, PATCH_GROWTH
+from qiskit_qso.tuning import (
+    FADING_SHELLS,
+    MAX_PATCH_TERM_WEIGHT,
+    MAX_PATCH_WIDTH,
+    MIN_PATCH_WIDTH,
+    PATCH_GROWTH,
+)
 
 _PROBES = np.array([[1, 0], [0, 1], [1, 1] / np.sqrt(2), [1, 1j] / np.sqrt(2)])
 """The states in which the qubits just outside a window start: their own, and three others."""
@@ -48,9 +55,12 @@ class StepEstimator:
         Raises:
             UnsupportedError: If no patch can stand for the whole.
         """
-        _require_local_quench(formula)
-        lattice, supports = Lattice(formula), dict.fromkeys(chain(*weights))
-        self._weights, self._patches = weights, {each: _patches(lattice, each) for each in supports}
+        if any(len(gate.qubits) > 1 for gates in formula.others.values() for gate in gates):
+            raise UnsupportedError("an error is not estimated beside large entangling gates")
+        if is_echo(formula):
+            raise UnsupportedError("an error is not estimated where time runs backwards")
+        lattice, self._weights, self._fastest = Lattice(formula), weights, _fastest_qubit(formula)
+        self._patches = {each: _patches(lattice, each) for each in chain(*weights, [self._fastest])}
         self._true = {
             centre: [_follow(formula, patch, centre) for patch in patches]
             for centre, patches in self._patches.items()
@@ -66,7 +76,9 @@ class StepEstimator:
             ]
             for centre, patches in self._patches.items()
         }
-        sizes = {c: np.add(each, MEASURED_ERROR_ROUNDING) for c, each in distances.items()}
+        # An error that is made elsewhere may travel to any term.
+        least = np.add(distances[self._fastest], MEASURED_ERROR_ROUNDING)
+        sizes = {centre: np.maximum(each, least) for centre, each in distances.items()}
         totals = np.array(
             [sum((w * sizes[c] for c, w in each.items()), np.zeros(2)) for each in self._weights]
         )
@@ -86,28 +98,39 @@ def faded_window(
 ) -> Window | None:
     """Find the qubits beyond which a term feels almost nothing.
 
-    The next shell of qubits is added and started in several states. That shows whether anything
-    from outside could arrive in time, even if the shell itself is at rest.
+    The window holds all from which a front could arrive. The next shells are then added in turn,
+    and started in several states, which shows their effect even if they are at rest.
 
     Returns:
         None if the window would be too wide to simulate.
     """
     if len(centre) > MAX_PATCH_TERM_WEIGHT:
         return None
-    window = list(centre)
-    for shell in islice(lattice.shells(centre), 1, None):
-        if len(window) + len(shell) > MAX_PATCH_WIDTH:
-            return None
-        outside = np.array([reduce(np.kron, [probe] * len(shell)) for probe in _PROBES])
-        starts = np.kron(outside, np.eye(1, 2 ** len(window)))
-        alone = reduced_states(formula, window, len(centre))
-        disturbed = reduced_states(formula, [*window, *shell], len(centre), starts)
-        error = FADING_MARGIN * largest_distance(alone, disturbed) + MEASURED_ERROR_ROUNDING
-        # A mere neighbour can hide behind a conserved axis, which the next shell would break.
-        if error <= allowed and len(window) > len(centre):
-            return Window(frozenset(window), error)
+    shells, reach, window = list(lattice.shells(centre)), lattice.causal_reach(centre), list[int]()
+    for distance, shell in enumerate(shells[:-1]):
         window += shell
-    return Window(frozenset(window), 0.0)
+        if len(window) + len(shells[distance + 1]) > MAX_PATCH_WIDTH:
+            return None
+        if distance and reach.issubset(window):
+            outside = shells[distance + 1 : distance + 1 + FADING_SHELLS]
+            if (error := _effect_of(outside, formula, window, centre, allowed)) <= allowed:
+                return Window(frozenset(window), error)
+    return Window(frozenset(chain(*shells)), 0.0)
+
+
+def _effect_of(
+    shells: Sequence[list[int]], formula: Formula, window: list[int], centre: Support, limit: float
+) -> float:
+    """Estimate what the shells around a window do to a term. Stop once that is past a limit."""
+    alone, patch, error = reduced_states(formula, window, len(centre)), window, 0.0
+    for shell in shells:
+        if error > limit or len(patch) + len(shell) > MAX_PATCH_WIDTH:
+            break
+        outside = np.array([reduce(np.kron, [probe] * len(shell)) for probe in _PROBES])
+        starts, patch = np.kron(outside, np.eye(1, 2 ** len(patch))), [*patch, *shell]
+        disturbed = reduced_states(formula, patch, len(centre), starts)
+        error = max(error, FADING_MARGIN * largest_distance(alone, disturbed))
+    return error + MEASURED_ERROR_ROUNDING
 
 
 def _follow(formula: Formula, patch: Sequence[int], centre: Support) -> Array:
@@ -127,10 +150,15 @@ def _patches(lattice: Lattice, centre: Support) -> list[list[int]]:
     return [nearest[:width], nearest]
 
 
-def _require_local_quench(formula: Formula) -> None:
-    if any(len(gate.qubits) > 1 for gates in formula.others.values() for gate in gates):
-        raise UnsupportedError("an error is not estimated beside large entangling gates")
-    # An echo brings back errors from the whole light cone, of which a patch holds only a part.
+def is_echo(formula: Formula) -> bool:
+    """Tell whether time runs backwards, which refocuses errors from beyond any patch."""
     coupled = formula.angles[:, [weight(string) > 1 for string in formula.strings]]
-    if abs(coupled.sum(axis=0)).sum() < MIN_FORWARD_SHARE * abs(coupled).sum():
-        raise UnsupportedError("an error is not estimated where time runs backwards")
+    return bool(abs(coupled.sum(axis=0)).sum() < MIN_FORWARD_SHARE * abs(coupled).sum())
+
+
+def _fastest_qubit(formula: Formula) -> Support:
+    """Find the qubit with the largest rotations, where larger steps are likely to err most."""
+    paces = Counter[int]()
+    for string, pace in zip(formula.strings, (formula.angles**2).sum(axis=0), strict=True):
+        paces.update(dict.fromkeys(bits(support([string])), pace))
+    return (max(paces, key=paces.__getitem__),)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from math import inf, pi
+from math import pi
 
 import numpy as np
 
@@ -39,7 +39,7 @@ class Formula:
     others: Mapping[int, Sequence[Op]]
 
     @classmethod
-    def of(cls, gates: Sequence[LocalGate], max_angle: float = inf) -> Formula:
+    def of(cls, gates: Sequence[LocalGate], max_angle: float) -> Formula:
         """Sort bound unitary gates into layers. A larger rotation counts as another gate."""
         rotations = [_as_rotation(gate, max_angle) for gate in gates]
         pairs = list(zip(gates, rotations, strict=True))

@@ -17,6 +17,7 @@ from qiskit_qso.model.outputs import Outputs
 from qiskit_qso.model.pauli_outputs import PauliOutputs
 from qiskit_qso.pauli.observables import expand_observables, projector_terms
 from qiskit_qso.pauli.propagation import Propagator, once_per_program
+from qiskit_qso.pauli.strings import dependencies
 from qiskit_qso.tolerances import MEASURED_ERROR_ROUNDING
 from qiskit_qso.tuning import MAX_MEASURED_WIDTH, MEASURING_WORK
 
@@ -42,7 +43,9 @@ class Gauge:
         self._rounding = MEASURED_ERROR_ROUNDING * largest_norm(program)
         self._outputs: Outputs
         if program.observables is None:
-            self._outputs = measurement_of(program.strings, width)
+            # The other bits are parities of these, and add nothing to the distance.
+            independent = [program.strings[at] for at in dependencies(program.strings)[0]]
+            self._outputs = measurement_of(independent or program.strings[:1], width)
         else:
             self._outputs = PauliOutputs(expand_observables(program, width))
         self._own_values = self._values(program.operations)

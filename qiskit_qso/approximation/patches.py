@@ -5,6 +5,9 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
+from heapq import heappop, heappush
+from itertools import permutations
+from math import inf
 
 import numpy as np
 
@@ -36,19 +39,30 @@ def weights_by_support(program: Program) -> Weights:
 
 
 class Lattice:
-    """Which qubits a formula couples, and how strongly."""
+    """Which qubits a formula couples, and by what total angles. Other gates count as infinite."""
 
     def __init__(self, formula: Formula) -> None:
         self._strengths = defaultdict[int, dict[int, float]](lambda: defaultdict(float))
-        totals = abs(formula.angles).sum(axis=0).tolist()
-        joined = [
-            (tuple(bits(support([s]))), t) for s, t in zip(formula.strings, totals, strict=True)
-        ]
-        joined += [(gate.qubits, np.pi) for gates in formula.others.values() for gate in gates]
+        supports = (tuple(bits(support([string]))) for string in formula.strings)
+        joined = [*zip(supports, abs(formula.angles).sum(axis=0).tolist(), strict=True)]
+        joined += [(gate.qubits, inf) for gates in formula.others.values() for gate in gates]
         for qubits, strength in joined:
-            for qubit in qubits:
-                for other in qubits:
-                    self._strengths[qubit][other] += strength
+            for qubit, other in permutations(qubits, 2):
+                self._strengths[qubit][other] += strength
+
+    def causal_reach(self, centre: Support) -> set[int]:
+        """Find the qubits from which a front could arrive in time, by Dijkstra's algorithm.
+
+        Bonds whose angles add up to Θ carry a front over at most about Θ of them.
+        """
+        reached, queue = set[int](), [(0.0, qubit) for qubit in centre]
+        while queue:
+            time, qubit = heappop(queue)
+            if time < 1 and qubit not in reached:
+                reached.add(qubit)
+                for other, strength in self._strengths[qubit].items():
+                    heappush(queue, (time + 1 / strength if strength else inf, other))
+        return reached
 
     def shells(self, centre: Support) -> Iterator[list[int]]:
         """Yield some qubits, and then those at each distance, the most strongly coupled first."""

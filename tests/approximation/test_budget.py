@@ -174,6 +174,64 @@ def test_a_cone_has_not_faded_if_a_front_could_arrive_from_afar():
     assert not candidates_of(fade_light_cone, circuit, z_of([29], 30), max_error=0.05)
 
 
+def ladder(clifford):
+    circuit = QuantumCircuit(8)
+    circuit.ry(0.4, range(8))
+    for qubit in range(7):
+        clifford(circuit, qubit)
+    undoing = circuit.inverse().data[:-8]
+    circuit.rx(0.6, 7)
+    circuit.rz(0.6, 7)
+    for step in undoing:
+        circuit.append(step)
+    return circuit
+
+
+def hop(angle):
+    return lambda circuit, qubit: circuit.append(XXPlusYYGate(angle), [qubit, qubit + 1])
+
+
+def tunnelling():
+    circuit = QuantumCircuit(5)
+    circuit.x(4)
+    for _ in range(500):
+        for qubit, field in enumerate([0, 1.5, -1.5, 1.5]):
+            circuit.rxx(0.15, qubit, qubit + 1)
+            circuit.ryy(0.15, qubit, qubit + 1)
+            circuit.rz(field, qubit)
+    return circuit
+
+
+@pytest.mark.parametrize(
+    "circuit",
+    [ladder(lambda c, q: c.cx(q, q + 1)), ladder(hop(np.pi)), ladder(hop(1.5)), tunnelling()],
+    ids=["cx", "iswap", "echo", "tunnelling"],
+)
+def test_a_cone_has_not_faded_behind_a_shell_that_only_seems_idle(circuit):
+    observables = [SparsePauliOp(p.rjust(circuit.num_qubits, "I")) for p in "XYZ"]
+    result = split(circuit, observables, max_error=0.3, optimize="qubits")
+    found = result.combine([values(part) for part in result.parts])
+    assert abs(found - expectations(circuit, observables)).max() <= result.error_bound + 1e-9
+
+
+def test_larger_steps_allow_for_a_fast_qubit_that_no_term_is_near():
+    circuit, observables = QuantumCircuit(14), z_of([13], 14)
+    for _ in range(300):
+        for qubit in [*range(0, 13, 2), *range(1, 13, 2)]:
+            circuit.rxx(0.04, qubit, qubit + 1)
+            circuit.ryy(0.04, qubit, qubit + 1)
+        circuit.rx(0.25, 0)
+        circuit.rz(0.25, 0)
+    with unmeasured:
+        result = compress(circuit, observables, max_error=0.15, skip="classically easy")
+    error = on_aer(result.circuit, result.observables) - on_aer(circuit, observables)
+    assert abs(error) <= result.error_bound + 1e-9
+
+
+def test_a_huge_budget_is_no_error():
+    assert compress(ising(6, 30), z_of([2], 6), max_error=1e300).error_bound <= 4
+
+
 def test_larger_steps_allow_for_a_front_that_no_patch_holds():
     width, bond = 30, XXPlusYYGate(0.4).to_matrix()[1:3, 1:3]
     circuit, amplitudes = QuantumCircuit(width), np.eye(width, dtype=complex)[0]
@@ -201,7 +259,7 @@ def test_the_parts_of_a_split_share_the_budget():
     assert not result.is_proven
 
 
-@pytest.mark.parametrize("budget", [-1e-9, np.nan, np.inf, "0.1", None, True, 1j])
+@pytest.mark.parametrize("budget", [-1e-9, 10**400, np.nan, np.inf, "0.1", None, True, 1j])
 def test_a_budget_must_be_a_number_from_zero_up(budget):
     with pytest.raises(QSOError, match="max_error"):
         compress(ising(2, 1), "ZZ", max_error=budget)

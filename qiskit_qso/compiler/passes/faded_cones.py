@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import chain
 
-from qiskit_qso.approximation.estimates import Window, faded_window
+from qiskit_qso.approximation.estimates import Window, faded_window, is_echo
 from qiskit_qso.approximation.formula import Formula
 from qiskit_qso.approximation.measurement import Gauge, can_measure
 from qiskit_qso.approximation.patches import Lattice, Support, Weights, weights_by_support
@@ -15,7 +15,7 @@ from qiskit_qso.circuit.program import Program
 from qiskit_qso.compiler.passes.interface import Candidate, Context
 from qiskit_qso.error_bound import ErrorBound
 from qiskit_qso.pauli.local_form import LocalForm, local_form
-from qiskit_qso.tuning import FADING_SHARE
+from qiskit_qso.tuning import FADING_SHARE, MAX_TROTTER_ANGLE
 
 
 def fade_light_cone(program: Program, context: Context) -> Iterator[Candidate]:
@@ -47,7 +47,9 @@ def faded_windows(form: LocalForm, weights: Weights, context: Context) -> dict[S
 
     Where gates count too, a share of the budget is left for the passes that save those.
     """
-    formula, norms = Formula.of(form.gates), defaultdict[Support, float](float)
+    if is_echo(formula := Formula.of(form.gates, MAX_TROTTER_ANGLE)):
+        return {}
+    norms = defaultdict[Support, float](float)
     for each in weights:
         total = sum(each.values())
         norms.update({centre: max(norms[centre], total) for centre in each})

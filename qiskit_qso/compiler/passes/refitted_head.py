@@ -52,7 +52,7 @@ def refit_head(program: Program, context: Context) -> Iterator[Candidate]:
     if not ((is_measured or is_estimated) and find_stretches(formula) and (line := _line(framed))):
         return
     sites = {qubit: site for site, qubit in enumerate(line)}
-    loss = HEAD_LOSS_PER_ERROR * (context.max_error / largest_norm(framed)) ** 2
+    loss = HEAD_LOSS_PER_ERROR * min(1, context.max_error / largest_norm(framed)) ** 2
     cut, state = _follow(formula, sites, loss)
     if not (is_whole := cut == len(formula)) and not is_measured:
         return

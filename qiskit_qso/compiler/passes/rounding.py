@@ -45,7 +45,7 @@ def round_to_structure(program: Program, context: Context) -> Iterator[Candidate
     weights = scale * widths / 2
     for rounded in round_angles(angles, weights, context.max_error, context.decomposer.zero):
         operations = _with_new_angles(program.operations, iter(rounded.tolist()))
-        error = ErrorBound(float(weights @ abs(rounded - angles)))
+        error = ErrorBound(min(scale, float(weights @ abs(rounded - angles))))
         yield Candidate.of(replace(program, operations=operations), error=error)
 
 
