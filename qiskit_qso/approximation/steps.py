@@ -74,8 +74,9 @@ def find_stretches(formula: Formula) -> list[Stretch]:
     return [stretch for stretch in stretches if stretch.num_steps >= MIN_MERGED_STEPS]
 
 
-def merge_steps(formula: Formula, stretches: Sequence[Stretch], ratio: float) -> Merged:
-    """Replace about `ratio` steps at a time by one."""
+def merge_steps(formula: Formula, stretches: Sequence[Stretch], count: int) -> Merged:
+    """Merge the longest stretch into so many steps, and the others in proportion."""
+    longest = max(stretch.num_steps for stretch in stretches)
     rows, others, checkpoints = list[Array](), dict[int, Sequence[Op]](), list[tuple[int, int]]()
     done = 0
 
@@ -88,8 +89,10 @@ def merge_steps(formula: Formula, stretches: Sequence[Stretch], ratio: float) ->
 
     for stretch in stretches:
         keep_until(stretch.layers.start)
-        steps = np.linspace(0, stretch.num_steps, ceil(stretch.num_steps / ratio) + 1).round()
-        for start, done in pairwise(stretch.layers.start + stretch.period * steps.astype(int)):
+        steps = np.linspace(0, stretch.num_steps, ceil(stretch.num_steps * count / longest) + 1)
+        for start, done in pairwise(
+            stretch.layers.start + stretch.period * steps.round().astype(int)
+        ):
             rows += _one_step(formula.angles[start:done], stretch)
             checkpoints.append((done, len(rows)))
     keep_until(len(formula))

@@ -62,7 +62,9 @@ def write_isometries(
 
 
 def isometry_cx_count(inputs: int, width: int, controls: int = 0) -> int:
-    """The CX gates that `write_isometries` takes for generic ones."""
+    """The CX gates that `write_isometries` or `isometry_circuit` takes for generic ones."""
+    if (inputs, width, controls) == (1, 2, 0):
+        return 2
     levels = range(controls, controls + width - inputs)
     total = sum(inputs and multiplexer_cx_count(inputs, k) for k in levels)
     total += sum(2 ** (inputs + k) - 1 for k in levels)

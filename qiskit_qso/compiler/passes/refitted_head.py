@@ -120,7 +120,7 @@ def _first_guess(
     stretches, guess = find_stretches(head), list[LineGate]()
     steps = max((stretch.num_steps for stretch in stretches), default=0)
     for count in range(1, min(layers, steps) + 1):
-        merged = merge_steps(head, stretches, steps / (count - 1e-9)).formula.operations()
+        merged = merge_steps(head, stretches, count).formula.operations()
         ordered = schedule_gates(local_form(merged, len(sites), context.propagator()).gates)
         gates = line_gates([op for gate in ordered for op in gate.operations()], sites)
         if 2 * len(gates := with_one_qubit_gates_absorbed(gates)) > layers * len(sites):

@@ -35,7 +35,7 @@ def merge_trotter_steps(program: Program, context: Context) -> Iterator[Candidat
     for _ in range(STEP_RATIOS_TRIED):
         if not failing < (count := min(max(count, failing + 1), passing - 1)):
             break
-        error = error_of(merged := merge_steps(formula, stretches, steps / (count - 1e-9)))
+        error = error_of(merged := merge_steps(formula, stretches, count))
         if error.size <= context.max_error:
             passing, best = count, (merged, error)
             if error.size >= BUDGET_AIM**2 * context.max_error:
