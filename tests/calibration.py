@@ -108,6 +108,6 @@ if __name__ == "__main__":
     for name in sys.argv[2:] or PASSES:
         ratios = {seed: trial(name, seed, 16 + seed % 3) for seed in range(int(sys.argv[1]))}
         found = sorted((ratio, seed) for seed, ratio in ratios.items() if ratio is not None)
-        worst = ", ".join(f"{ratio:.2f} (seed {seed})" for ratio, seed in found[:-4:-1])
+        worst = ", ".join(f"{ratio:.3f} (seed {seed})" for ratio, seed in found[:-4:-1])
         median = found[len(found) // 2][0]
         print(f"{name}: {len(found)} approximated, median {median:.2f}, worst {worst}", flush=True)

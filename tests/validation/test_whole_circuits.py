@@ -27,7 +27,7 @@ def assert_tells_right_from_wrong(compiled, method="exact"):
     assert verdict.method.startswith(method)
     spoiled = compiled.circuit.copy()
     spoiled.data = []
-    spoiled.ry(1.5, next(e for e in compiled.circuit.data if e.is_standard_gate()).qubits[0])
+    spoiled.ry(-0.9, next(e for e in compiled.circuit.data if e.is_standard_gate()).qubits[0])
     for instruction in compiled.circuit.data:
         spoiled.append(instruction)
     assert not validate(replace(compiled, circuit=spoiled)).passed
