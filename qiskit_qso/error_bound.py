@@ -1,12 +1,13 @@
-"""How far an approximation may have moved the outputs, and the check of a user's error budget."""
+"""How far an approximation may have moved the outputs, its record, and a user's error budget."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, Context
 from numbers import Real
 from sys import float_info
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -42,6 +43,38 @@ class ErrorBound:
 EXACT = ErrorBound()
 
 
+class ErrorKeys(NamedTuple):
+    """The two keys under which a mapping holds an error bound."""
+
+    size: str
+    is_proven: str
+
+    def read(self, metadata: Mapping[str, Any]) -> ErrorBound:
+        """Give the bound that some metadata holds, which is zero if it holds none."""
+        if not all(key in metadata for key in self):
+            return EXACT
+        return ErrorBound(metadata[self.size], metadata[self.is_proven])
+
+    def entries(self, error: ErrorBound) -> dict[str, Any]:
+        """Give the entries that state a bound."""
+        return {self.size: float(error.size), self.is_proven: bool(error.is_proven)}
+
+    def add(self, metadata: Mapping[str, Any], error: ErrorBound) -> dict[str, Any]:
+        """Copy some metadata, with an error added to any that it holds."""
+        return {**metadata, **(self.entries(self.read(metadata) + error) if error.size else {})}
+
+    def strip(self, metadata: Mapping[str, Any]) -> dict[str, Any]:
+        """Copy some metadata without its bound."""
+        return {key: value for key, value in metadata.items() if key not in self}
+
+
+CIRCUIT_KEYS = ErrorKeys("qso_error_bound", "qso_is_proven")
+"""Those of a circuit and of a property set, which hold the entries of many others too."""
+
+RESULT_KEYS = ErrorKeys("error_bound", "is_proven")
+"""Those of a pub's result, a saved result and the command's reports."""
+
+
 class HasErrorBound:
     """The public view of a result's `error`."""
 
@@ -56,6 +89,15 @@ class HasErrorBound:
     def is_proven(self) -> bool:
         """Whether `error_bound` is a theorem or a direct measurement, and not an estimate."""
         return bool(self.error.is_proven)
+
+
+def error_gain(weights: Any) -> float:
+    """Give the most that a split's value moves if those of all its parts move by one.
+
+    Args:
+        weights: The sparse matrix that takes the parts' values, and then a 1, to the split's.
+    """
+    return float(abs(weights[:, :-1]).sum(axis=1).max())
 
 
 def read_max_error(max_error: Any) -> float:

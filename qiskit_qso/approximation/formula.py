@@ -14,12 +14,12 @@ from qiskit_qso.checks import require_entries
 from qiskit_qso.circuit.operations import Op
 from qiskit_qso.circuit.program import PauliString, Program
 from qiskit_qso.finders.forms import elementary_form
-from qiskit_qso.pauli.decomposition import PauliPhase
+from qiskit_qso.pauli.decomposition import PauliPhase, lone_rotation
 from qiskit_qso.pauli.gates import phase_gates
 from qiskit_qso.pauli.layering import assign_layers
-from qiskit_qso.pauli.local_form import LocalGate
+from qiskit_qso.pauli.local_form import LocalGate, operations_of
 from qiskit_qso.pauli.propagation import Propagator, once_per_program
-from qiskit_qso.pauli.strings import hermitian, is_negative, pairs_on, place_string
+from qiskit_qso.pauli.strings import pairs_on, place_string
 from qiskit_qso.tolerances import MAX_UNWRAPPED_ANGLE
 from qiskit_qso.tuning import MAX_TROTTER_ANGLE
 
@@ -83,7 +83,7 @@ def as_formula(program: Program, propagator: Propagator) -> tuple[Formula, Progr
     """Return a bound unitary program's formula, and the same program in the formula's frame."""
     gates = [part for operation in program.operations for part in _small_parts(operation)]
     form = elementary_form(gates, program.num_qubits, propagator)
-    operations = [operation for gate in form.gates for operation in gate.operations()]
+    operations = operations_of(form.gates)
     framed = replace(program, operations=operations, strings=form.images(program.strings))
     return Formula.of(form.gates, MAX_TROTTER_ANGLE), framed
 
@@ -102,10 +102,6 @@ def _small_parts(gate: Op) -> Iterator[Op]:
 
 
 def _as_rotation(gate: LocalGate, max_angle: float) -> tuple[PauliString, float] | None:
-    if not (gate.phases and len(gate.phases) == len(gate.phases[0].strings) == 1):
+    if (rotation := lone_rotation(gate.phases)) is None or abs(rotation[1]) > max_angle:
         return None
-    (local,), angle, _ = gate.phases[0]
-    x, z, _ = string = place_string(local, gate.qubits)
-    if abs(angle) > max_angle:
-        return None
-    return hermitian(x, z), -angle if is_negative(string) else angle
+    return place_string(rotation[0], gate.qubits), rotation[1]

@@ -80,12 +80,8 @@ def fit_gates(
     """Maximise the log of the overlap by L-BFGS, with each gate as a matrix's polar factor."""
     sweep = Sweep([gate.site for gate in start], len(target.tensors))
 
-    def polar(point: Array) -> tuple[Array, Array, Array]:
-        left, values, right = np.linalg.svd(point.view(complex).reshape(-1, 4, 4))
-        return left, values, right
-
     def loss(point: Array) -> tuple[float, Array]:
-        left, values, right = polar(point)
+        left, values, right = np.linalg.svd(_as_gates(point))
         value, slopes = sweep.log_overlap(left @ right, target)
         inner = dagger(left) @ slopes.conj() @ dagger(right)
         inner = (inner - dagger(inner)) / (values[:, :, None] + values[:, None, :])
@@ -93,5 +89,10 @@ def fit_gates(
 
     point = np.array([gate.matrix for gate in start], complex).view(float).ravel()
     options = {"maxiter": iterations, "maxfun": 2 * iterations, "ftol": 0, "gtol": 0}
-    left, _, right = polar(minimize(loss, point, jac=True, method="L-BFGS-B", options=options).x)
+    point = minimize(loss, point, jac=True, method="L-BFGS-B", options=options).x
+    left, _, right = np.linalg.svd(_as_gates(point))
     return list(map(LineGate, sweep.sites, left @ right))
+
+
+def _as_gates(point: Array) -> Array:
+    return point.view(complex).reshape(-1, 4, 4)

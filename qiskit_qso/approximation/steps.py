@@ -10,14 +10,16 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import compress, groupby, pairwise
 from math import ceil
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.approximation.formula import Formula
 from qiskit_qso.circuit.operations import Op
 from qiskit_qso.circuit.program import PauliString
+from qiskit_qso.pauli.strings import bits
 from qiskit_qso.pauli.tableau import Tableau
 from qiskit_qso.tuning import MIN_MERGED_STEPS
 
@@ -34,19 +36,32 @@ class Merged(NamedTuple):
     checkpoints: Sequence[tuple[int, int]]
 
 
+class Colouring(NamedTuple):
+    """Strings sorted into commuting groups, as even and odd bonds are.
+
+    Attributes:
+        groups: Each string's group, which is the first that it commutes with.
+        partners: A sparse matrix of ones, from each string to those of later groups that it does
+            not commute with.
+    """
+
+    groups: Array
+    partners: Any
+
+
 class Stretch(NamedTuple):
     """Layers of small rotations that repeat their strings, though perhaps not their angles.
 
     Attributes:
         layers: Where they stand.
         period: The layers in one step.
-        groups: Each string's commuting group. None if every step is one pass through the same
+        colouring: The strings' commuting groups. None if every step is one pass through the same
             commuting layers, which then are the groups.
     """
 
     layers: range
     period: int
-    groups: Array | None
+    colouring: Colouring | None
 
     @property
     def num_steps(self) -> int:
@@ -70,7 +85,7 @@ def find_stretches(formula: Formula) -> list[Stretch]:
             _commute(compress(formula.strings, used[:, at::period].any(axis=1).flat))
             for at in range(period)
         )
-        stretches.append(Stretch(layers, period, None if is_cyclic else _colours(formula.strings)))
+        stretches.append(Stretch(layers, period, None if is_cyclic else _colour(formula.strings)))
     return [stretch for stretch in stretches if stretch.num_steps >= MIN_MERGED_STEPS]
 
 
@@ -101,30 +116,42 @@ def merge_steps(formula: Formula, stretches: Sequence[Stretch], count: int) -> M
 
 def _one_step(angles: Array, stretch: Stretch) -> Iterator[Array]:
     """Share each rotation between the way forth and the way back, by how early it comes."""
-    period, layers = stretch.period, np.arange(len(angles))
-    times = layers - layers % period if stretch.groups is None else layers
-    late = angles * (times / len(angles))[:, None]
-    if stretch.groups is None:
-        forth, back = (
-            part.reshape(-1, period, part.shape[1]).sum(axis=0) for part in (angles - late, late)
-        )
+    if (colouring := stretch.colouring) is None:
+        steps = angles.reshape(-1, stretch.period, angles.shape[1])
+        back = np.tensordot(np.arange(len(steps)) / len(steps), steps, 1)
+        forth = steps.sum(axis=0) - back
     else:
-        members = stretch.groups == np.arange(stretch.groups.max() + 1)[:, None]
-        forth, back = (members * part.sum(axis=0) for part in (angles - late, late))
+        members = colouring.groups == np.arange(colouring.groups.max() + 1)[:, None]
+        back = members * (angles * _lateness(angles, colouring)).sum(axis=0)
+        forth = members * angles.sum(axis=0) - back
     yield from (*forth[:-1], forth[-1] + back[-1], *back[-2::-1])
 
 
+def _lateness(angles: Array, colouring: Colouring) -> Array:
+    """Give the share of each rotation's partners that precedes it, by layer and string.
+
+    Among several partners, this keeps the commutators with them in the sense of least squares.
+    """
+    totals = angles.sum(axis=0)
+    before = (colouring.partners @ (angles.cumsum(axis=0) * totals).T).T
+    whole = colouring.partners @ totals**2
+    return np.divide(before, whole, np.zeros(angles.shape), where=whole > 0).clip(0, 1)
+
+
 def _commute(strings: Iterable[PauliString]) -> bool:
-    return not _colours(list(strings)).any()
+    table = Tableau(listed := list(strings))
+    return not any(map(table.anticommuting, listed))
 
 
-def _colours(strings: Sequence[PauliString]) -> Array:
-    """Put each string in the first group with which it commutes, as even and odd bonds are."""
-    table, groups, colours = Tableau(strings), list[int](), []
+def _colour(strings: Sequence[PauliString]) -> Colouring:
+    table, members, groups = Tableau(strings), list[int](), []
+    partners = sparse.lil_array((len(strings),) * 2)
     for index, string in enumerate(strings):
         blockers = table.anticommuting(string)
-        colour = next((at for at, group in enumerate(groups) if not group & blockers), len(groups))
-        groups += [0] * (colour == len(groups))
-        groups[colour] |= 1 << index
-        colours.append(colour)
-    return np.array(colours)
+        group = next((at for at, each in enumerate(members) if not each & blockers), len(members))
+        members += [0] * (group == len(members))
+        members[group] |= 1 << index
+        groups.append(group)
+        for other in bits(blockers % (1 << index)):
+            partners[(other, index) if groups[other] < group else (index, other)] = 1
+    return Colouring(np.array(groups), partners.tocsr())

@@ -11,6 +11,7 @@ from typing import Any
 from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.cli.parts import SPLIT_FILE
 from qiskit_qso.cli.workspace import STREAM, Workspace, name_of
+from qiskit_qso.error_bound import RESULT_KEYS
 from qiskit_qso.errors import QSOError
 from qiskit_qso.files.expectations import parse_expectations
 from qiskit_qso.files.observables import json_number
@@ -33,9 +34,7 @@ def combine_file(flags: Namespace) -> None:
     report = {"values": combined(flags.values, result.combine)}
     if flags.errors:
         report["errors"] = combined(flags.errors, result.combine_errors)
-    if result.error_bound:
-        report |= {"error_bound": result.error_bound, "is_proven": result.is_proven}
-    text = json.dumps(report, indent=2) + "\n"
+    text = json.dumps(RESULT_KEYS.add(report, result.error), indent=2) + "\n"
     workspace.write({flags.output or STREAM: text.encode()})
 
 

@@ -16,6 +16,7 @@ from typing import Any, TextIO
 from qiskit_qso.cli.formats import in_format
 from qiskit_qso.cli.parts import part_files
 from qiskit_qso.cli.workspace import STREAM, Workspace
+from qiskit_qso.error_bound import RESULT_KEYS
 from qiskit_qso.errors import QSOError, TooLargeError
 from qiskit_qso.report import table
 from qiskit_qso.result.comparison import Comparison
@@ -64,8 +65,7 @@ def deliver(compiled: Compiled | Split, flags: Namespace, workspace: Workspace) 
             "comparison": dict(zip(_SIDES, comparison.sizes(widths), strict=True))
             | {"errors": comparison.errors, "counted": comparison.counted},
             **own,
-            "error_bound": compiled.error_bound,
-            "is_proven": compiled.is_proven,
+            **RESULT_KEYS.entries(compiled.error),
             "validation": verdict,
             "written": [str(path) for path in files],
         }

@@ -30,7 +30,7 @@ from qiskit_qso.compiler.options import Options, read_options
 from qiskit_qso.compiler.passes.interface import Candidate
 from qiskit_qso.compiler.pipeline import FADED_CONE, LIGHT_CONES
 from qiskit_qso.cost.error import UNRUNNABLE
-from qiskit_qso.error_bound import EXACT, ErrorBound
+from qiskit_qso.error_bound import EXACT, ErrorBound, error_gain
 from qiskit_qso.errors import QSOError, TooLargeError
 from qiskit_qso.model.observables import as_pauli_sums
 from qiskit_qso.pauli.observables import sparse_observables
@@ -166,7 +166,7 @@ def _split(
 
 def _share_of_each_part(cones: Candidate, max_error: float) -> float:
     """Divide what the cones leave of the budget, as the parts' errors add up by their weights."""
-    heaviest = abs(cones.weights[:, :-1]).sum(axis=1).max()
+    heaviest = error_gain(cones.weights)
     return float((max_error - cones.error.size) / heaviest) if heaviest else 0.0
 
 

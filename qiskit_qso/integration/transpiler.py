@@ -22,9 +22,9 @@ from qiskit_qso.checks import whole_number
 from qiskit_qso.compiler.compilation import shrink
 from qiskit_qso.compiler.options import read_options
 from qiskit_qso.cost.device import Device
+from qiskit_qso.error_bound import CIRCUIT_KEYS
 from qiskit_qso.errors import QSOError
 from qiskit_qso.integration.drop_in import lower_as_drop_in
-from qiskit_qso.integration.metadata import CIRCUIT_KEYS
 from qiskit_qso.result.original import Original
 
 _SHARED_SETTINGS = (

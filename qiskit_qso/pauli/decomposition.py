@@ -17,7 +17,7 @@ from qiskit_qso.circuit.rotations import ROTATION_AXES
 from qiskit_qso.errors import QSOError
 from qiskit_qso.pauli.channels import PauliExpansion
 from qiskit_qso.pauli.frame import CliffordFrame, LocalClifford
-from qiskit_qso.pauli.strings import from_letters, place_string
+from qiskit_qso.pauli.strings import from_letters, hermitian, is_negative, place_string
 from qiskit_qso.tolerances import ROUNDING_PER_QUARTER_TURN
 from qiskit_qso.tuning import MAX_EXPANDED_CHANNEL_WIDTH
 
@@ -68,6 +68,14 @@ class PauliPhase(NamedTuple):
             frame.control(self.strings[0], self.strings[1], qubits)
         else:
             frame.turn(self.strings[0], qubits, direction * (self.quarters or 0))
+
+
+def lone_rotation(phases: Sequence[PauliPhase] | None) -> tuple[PauliString, Any] | None:
+    """Give the product of letters and the angle about it, if the phases are just one rotation."""
+    if not (phases and len(phases) == len(phases[0].strings) == 1):
+        return None
+    (string,), angle, _ = phases[0]
+    return hermitian(*string[:2]), -angle if is_negative(string) else angle
 
 
 class Decomposition(NamedTuple):

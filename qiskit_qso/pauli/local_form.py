@@ -15,12 +15,12 @@ from typing import NamedTuple
 from qiskit_qso.circuit.operations import Op
 from qiskit_qso.circuit.program import PauliString
 from qiskit_qso.circuit.rotations import pauli_rotation
-from qiskit_qso.pauli.decomposition import Decomposer, Decomposition, PauliPhase
+from qiskit_qso.pauli.decomposition import Decomposer, Decomposition, PauliPhase, lone_rotation
 from qiskit_qso.pauli.gates import phase_gates
 from qiskit_qso.pauli.lifting import with_rotations_lifted
 from qiskit_qso.pauli.one_qubit import FRAMES, GATES_OF, follow_by_gate
 from qiskit_qso.pauli.propagation import Propagator
-from qiskit_qso.pauli.strings import bits, is_negative, letters, multiply, support
+from qiskit_qso.pauli.strings import bits, letters, multiply, support
 
 NO_AXIS = "?"
 """The axis of an operation on a qubit where it commutes with none of X, Y and Z."""
@@ -46,6 +46,11 @@ class LocalGate(NamedTuple):
         if self.original is not None:
             return [self.original]
         return [gate.on(self.qubits) for phase in self.phases or () for gate in _gates_of(phase)]
+
+
+def operations_of(gates: Iterable[LocalGate]) -> list[Op]:
+    """Write some gates as a circuit's operations."""
+    return [operation for gate in gates for operation in gate.operations()]
 
 
 @dataclass(frozen=True)
@@ -156,10 +161,9 @@ class _Walk:
 
 def _gates_of(phase: PauliPhase, qubits: Sequence[int] | None = None) -> list[Op]:
     """Write a phase as gates. A rotation stays one operation, even where it is a Clifford."""
-    if len(phase.strings) > 1:
+    if (rotation := lone_rotation([phase])) is None:
         return phase_gates(phase)
-    (string,) = phase.strings
-    angle = -phase.angle if is_negative(string) else phase.angle
+    string, angle = rotation
     return [pauli_rotation(letters(string), qubits or list(bits(support([string]))), angle)]
 
 

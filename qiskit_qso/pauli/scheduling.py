@@ -23,8 +23,8 @@ def schedule_gates(gates: Sequence[LocalGate]) -> list[LocalGate]:
         for gate in layer:
             is_pair = len(gate.qubits) == 2 and gate.phases is not None
             (on_pair[pair_of(gate.qubits)] if is_pair else others).append(gate)
-        merging = [pair for pair in on_pair if last.get(pair[0]) == pair == last.get(pair[1])]
-        rest = [pair for pair in on_pair if not last.get(pair[0]) == pair == last.get(pair[1])]
+        merging = dict.fromkeys(p for p in on_pair if last.get(p[0]) == p == last.get(p[1]))
+        rest = [pair for pair in on_pair if pair not in merging]
         for pair in [*merging, *_by_colour(rest)]:
             ordered += on_pair[pair]
             last.update(dict.fromkeys(pair, pair))

@@ -13,7 +13,7 @@ import numpy as np
 
 from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.cost.totals import Cost
-from qiskit_qso.error_bound import EXACT, ErrorBound
+from qiskit_qso.error_bound import EXACT, RESULT_KEYS, ErrorBound
 from qiskit_qso.errors import QSOError
 from qiskit_qso.files import archives
 from qiskit_qso.files.disk import require_file_size
@@ -45,11 +45,6 @@ def summary_entry(original: Summary) -> dict[str, Any]:
     return {"qubits": entry.pop("num_qubits"), **entry}
 
 
-def error_entries(error: ErrorBound) -> dict[str, Any]:
-    """Give what a manifest says of an approximate result."""
-    return {"error_bound": float(error.size), "is_proven": bool(error.is_proven)}
-
-
 def array_members(folder: str, arrays: dict[str, Any], types: dict[str, str]) -> dict[str, bytes]:
     """A member for each array that has a type."""
     return {
@@ -76,10 +71,10 @@ class ResultReader:
         return arrays
 
     def error(self, first_version: int) -> ErrorBound:
-        """Read what `error_entries` wrote. A file of an earlier version is exact."""
+        """Read the error bound. A file of an earlier version is exact."""
         if self.manifest["version"] < first_version:
             return EXACT
-        size, is_proven = self.manifest["error_bound"], self.manifest["is_proven"]
+        size, is_proven = (self.manifest[key] for key in RESULT_KEYS)
         is_bound = type(size) in (int, float) and 0 <= size <= float_info.max
         require(is_bound, f"the error bound {size!r} is no finite number from 0 up")
         require(type(is_proven) is bool, f"is_proven is {is_proven!r}, and not true or false")

@@ -23,13 +23,12 @@ from qiskit_qso.circuit.classical_maps import (
     ReadoutErrors,
     StochasticMap,
 )
-from qiskit_qso.error_bound import ErrorBound
+from qiskit_qso.error_bound import RESULT_KEYS, ErrorBound
 from qiskit_qso.files.portable import as_qpy
 from qiskit_qso.files.qpy import parse_qpy
 from qiskit_qso.result.archive import (
     ResultReader,
     array_members,
-    error_entries,
     open_result,
     pack_result,
     require,
@@ -100,7 +99,7 @@ def pack_saved(saved: Saved) -> bytes:
         "facts": saved.facts,
     }
     if saved.error.size:
-        manifest |= {"version": _APPROXIMATE_VERSION, **error_entries(saved.error)}
+        manifest |= {"version": _APPROXIMATE_VERSION, **RESULT_KEYS.entries(saved.error)}
     return pack_result(manifest, {_CIRCUIT: as_qpy(saved.circuit), **members})
 
 

@@ -12,11 +12,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from qiskit_qso.error_bound import ErrorBound
+from qiskit_qso.error_bound import RESULT_KEYS, ErrorBound
 from qiskit_qso.files import archives
 from qiskit_qso.result.archive import (
     array_members,
-    error_entries,
     open_result,
     pack_result,
     require,
@@ -46,7 +45,7 @@ def pack_split(parts: Sequence[bytes], weights: Any, original: Summary, error: E
         "original": summary_entry(original),
     }
     if error.size:
-        manifest |= {"version": _APPROXIMATE_VERSION, **error_entries(error)}
+        manifest |= {"version": _APPROXIMATE_VERSION, **RESULT_KEYS.entries(error)}
     members = {f"parts/{index}.qso": part for index, part in enumerate(parts)}
     return pack_result(manifest, members | array_members("weights", arrays, _WEIGHTS))
 

@@ -6,12 +6,15 @@ import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
 from qiskit.circuit.library import XXPlusYYGate
-from qiskit.quantum_info import SparsePauliOp, Statevector, random_unitary
+from qiskit.quantum_info import Operator, SparsePauliOp, Statevector, random_unitary
 
 from qiskit_qso import QSOError, compress, split
+from qiskit_qso.approximation.formula import Formula
 from qiskit_qso.approximation.matrix_product_state import LineGate, MatrixProductState, line_gates
 from qiskit_qso.approximation.refitting import Sweep, fit_gates
+from qiskit_qso.approximation.steps import find_stretches, merge_steps
 from qiskit_qso.circuit.reader import read_operations
+from qiskit_qso.circuit.writer import write_circuit
 from qiskit_qso.compiler.passes.faded_cones import fade_light_cone
 from qiskit_qso.compiler.passes.refitted_head import refit_head
 from qiskit_qso.compiler.passes.trotter_steps import merge_trotter_steps
@@ -67,6 +70,22 @@ def test_steps_are_found_in_any_spelling(run, spelling):
     (result,) = candidates_of(run, circuit, observables, max_error=0.02)
     assert true_error(result, circuit, observables) <= result.error_bound <= 0.02
     assert two_qubit_size(result.circuit)[0] <= 0.4 * 480
+
+
+@pytest.mark.parametrize("strings", [("X", "Z"), ("Z", "X")])
+def test_a_merged_step_errs_only_at_third_order_where_layers_come_unevenly(strings):
+    turns = [0, 1, 0, 1, 1, 0, 1, 0, 0, 1, 0, 1] * 3
+
+    def error(angle):
+        angles = angle * np.eye(2)[turns if strings[0] == "X" else np.subtract(1, turns)]
+        formula = Formula([from_letters(letter, [0]) for letter in strings], angles, {})
+        stretches = find_stretches(formula)
+        assert stretches[0].colouring
+        merged = merge_steps(formula, stretches, 1).formula
+        first, second = (Operator(write_circuit(f.operations(), 1)) for f in (formula, merged))
+        return np.linalg.norm((first - second).data)
+
+    assert error(0.002) / error(0.001) == pytest.approx(8, rel=0.02)
 
 
 def test_the_error_of_samples_is_their_total_variation_distance():

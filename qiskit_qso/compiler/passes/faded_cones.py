@@ -14,7 +14,7 @@ from qiskit_qso.approximation.patches import Lattice, Support, Weights, weights_
 from qiskit_qso.circuit.program import Program
 from qiskit_qso.compiler.passes.interface import Candidate, Context
 from qiskit_qso.error_bound import ErrorBound
-from qiskit_qso.pauli.local_form import LocalForm, local_form
+from qiskit_qso.pauli.local_form import LocalForm, local_form, operations_of
 from qiskit_qso.tuning import FADING_SHARE, MAX_TROTTER_ANGLE
 
 
@@ -34,11 +34,10 @@ def fade_light_cone(program: Program, context: Context) -> Iterator[Candidate]:
     kept = {qubit for window in windows.values() for qubit in window.qubits}
     if len(kept) == program.num_qubits:
         return
-    gates = [op for gate in form.gates if kept.issuperset(gate.qubits) for op in gate.operations()]
+    gates = operations_of(gate for gate in form.gates if kept.issuperset(gate.qubits))
     error = error_of_windows(windows, weights)
     if is_measured:
-        whole = [op for gate in form.gates for op in gate.operations()]
-        error = Gauge(replace(framed, operations=whole)).error_of(gates)
+        error = Gauge(replace(framed, operations=operations_of(form.gates))).error_of(gates)
     yield Candidate.of(replace(framed, operations=gates), error=error)
 
 

@@ -20,7 +20,7 @@ from qiskit_qso.circuit.program import Program
 from qiskit_qso.circuit.reader import read_operations
 from qiskit_qso.compiler.passes.interface import Candidate, Context
 from qiskit_qso.error_bound import ErrorBound
-from qiskit_qso.pauli.local_form import local_form
+from qiskit_qso.pauli.local_form import local_form, operations_of
 from qiskit_qso.pauli.observables import projector_terms
 from qiskit_qso.pauli.scheduling import schedule_gates
 from qiskit_qso.pauli.strings import place_string
@@ -122,7 +122,7 @@ def _first_guess(
     for count in range(1, min(layers, steps) + 1):
         merged = merge_steps(head, stretches, count).formula.operations()
         ordered = schedule_gates(local_form(merged, len(sites), context.propagator()).gates)
-        gates = line_gates([op for gate in ordered for op in gate.operations()], sites)
+        gates = line_gates(operations_of(ordered), sites)
         if 2 * len(gates := with_one_qubit_gates_absorbed(gates)) > layers * len(sites):
             break
         guess = gates

@@ -19,9 +19,9 @@ from qiskit_qso.circuit.blocks import Block, block_unitaries, two_qubit_blocks
 from qiskit_qso.circuit.operations import STANDARD, Op, cx_estimate
 from qiskit_qso.circuit.rotations import ROTATION_AXES
 from qiskit_qso.finders.fermions.canonical_blocks import canonical_form, euler_angles, small_unitary
-from qiskit_qso.pauli.decomposition import Decomposer
+from qiskit_qso.pauli.decomposition import Decomposer, lone_rotation
 from qiskit_qso.pauli.local_form import axes_of
-from qiskit_qso.pauli.strings import is_negative, letters, weight
+from qiskit_qso.pauli.strings import letters, weight
 
 PAULIS = np.array([STANDARD[name].to_matrix() for name in "xyz"])
 
@@ -138,10 +138,8 @@ class InteractionPicture:
             return _block_action(matrix)
         phases = self._decomposer.of(gate).phases
         rotation: tuple[str, float | None] = axes_of(phases, width), None
-        if phases and len(phases) == len(phases[0].strings) == 1:
-            (string,), angle, _ = phases[0]
-            if isinstance(angle, float) and weight(string) == width:
-                rotation = letters(string), -angle if is_negative(string) else angle
+        if (lone := lone_rotation(phases)) and isinstance(lone[1], float):
+            rotation = (letters(lone[0]), lone[1]) if weight(lone[0]) == width else rotation
         return Action(nothing, [rotation], nothing, cx_estimate(gate))
 
 

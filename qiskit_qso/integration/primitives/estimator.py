@@ -26,7 +26,7 @@ from scipy import sparse
 from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.budget import Budget
 from qiskit_qso.compiler.options import read_options
-from qiskit_qso.error_bound import EXACT, ErrorBound
+from qiskit_qso.error_bound import EXACT, ErrorBound, error_gain
 from qiskit_qso.integration.primitives.arguments import ESTIMATOR
 from qiskit_qso.integration.primitives.broadcasting import ERROR_FIELDS, VALUE_FIELDS, Combination
 from qiskit_qso.integration.primitives.cache import observables_key
@@ -66,7 +66,7 @@ class _Plan(NamedTuple):
     @property
     def gain(self) -> float:
         """The most that a value of the pub moves if those of all parts move by one."""
-        return 1.0 if self.weights is None else float(abs(self.weights[:, :-1]).sum(axis=1).max())
+        return 1.0 if self.weights is None else error_gain(self.weights)
 
 
 class CompressingEstimator(PrimitiveWrapper, BaseEstimatorV2):  # type: ignore[misc]

@@ -11,9 +11,8 @@ from typing import Any, NamedTuple
 
 from qiskit.primitives import BasePrimitiveJob, PrimitiveResult, PubResult, SamplerPubResult
 
-from qiskit_qso.error_bound import ErrorBound
+from qiskit_qso.error_bound import RESULT_KEYS, ErrorBound
 from qiskit_qso.errors import QSOError
-from qiskit_qso.integration.metadata import RESULT_KEYS
 
 
 class Translation(NamedTuple):

@@ -12,8 +12,7 @@ from qiskit.circuit import CircuitInstruction, Parameter
 from qiskit.primitives import BindingsArray
 
 from qiskit_qso.circuit.size import snapshot
-from qiskit_qso.error_bound import ErrorBound
-from qiskit_qso.integration.metadata import CIRCUIT_KEYS
+from qiskit_qso.error_bound import CIRCUIT_KEYS, ErrorBound
 from qiskit_qso.integration.placement import on_qubits_of
 
 _IDLE = Parameter("qso_idle")
