@@ -8,6 +8,7 @@ from qiskit_qso.errors import BatchError, QSOError
 from qiskit_qso.integration.primitives.estimator import CompressingEstimator
 from qiskit_qso.integration.primitives.sampler import CompressingSampler
 from qiskit_qso.integration.transpiler import QSOReduction
+from qiskit_qso.model.continuous.lindbladian import Lindbladian
 from qiskit_qso.model.marginals import Probabilities, ReducedState
 from qiskit_qso.model.qso_model import QSOModel
 from qiskit_qso.reduction.entry import reduce_model
@@ -25,6 +26,7 @@ __all__ = [
     "Compiled",
     "CompressingEstimator",
     "CompressingSampler",
+    "Lindbladian",
     "Probabilities",
     "QSOError",
     "QSOModel",

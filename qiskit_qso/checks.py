@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import operator
+import sys
 from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from qiskit_qso.errors import QSOError, TooLargeError, UnboundError
 from qiskit_qso.limits import MAX_DENSE_DIM, MAX_ENTRIES
@@ -40,6 +42,9 @@ class Unphysicality:
 
 def finite_array(data: Any, name: str) -> NDArray[np.complex128]:
     """A complex copy of some numbers, none of them NaN or infinite."""
+    if sparse.issparse(data := _unwrapped(data, name)):
+        require_dense(min(data.shape), name)
+        data = data.toarray()
     try:
         array = np.asarray(data)
         array = array.astype(complex, casting="unsafe" if array.dtype == object else "same_kind")
@@ -50,6 +55,40 @@ def finite_array(data: Any, name: str) -> NDArray[np.complex128]:
     if (largest := abs(array).max(initial=0)) > MAX_INPUT_ENTRY:
         raise QSOError(f"{name} holds {largest:.2g}; rescale it to below {MAX_INPUT_ENTRY:g}")
     return array
+
+
+def finite_sparse(data: Any, name: str) -> Any:
+    """A complex, sparse copy of a square matrix, which may be dense, sparse or QuTiP's."""
+    data = _unwrapped(data, name)
+    matrix = data if sparse.issparse(data) else finite_array(data, name)
+    if len(shape := matrix.shape) != 2 or not 0 < shape[0] == shape[1]:
+        raise QSOError(f"{name} must be a square matrix, not of shape {shape}")
+    matrix = sparse.csr_array(matrix, copy=True)
+    matrix.data = finite_array(matrix.data, name)
+    matrix.sum_duplicates()
+    return matrix
+
+
+def is_qutip(data: Any) -> bool:
+    """Whether something is QuTiP's `Qobj`. QuTiP is optional, so it is not imported."""
+    return isinstance(data, getattr(sys.modules.get("qutip"), "Qobj", ()))
+
+
+def _unwrapped(data: Any, name: str) -> Any:
+    if not is_qutip(data):
+        return data
+    if not (data.isoper or data.isket or data.isbra or data.shape == (1, 1)):
+        raise QSOError(f"{name} must be an operator or a ket, not QuTiP's '{data.type}'")
+    return data.to("csr").data_as("csr_matrix")
+
+
+def subsystem_dims(operator: Any, dim: int) -> tuple[int, ...]:
+    """The sizes of an operator's subsystems, least significant first; by default, qubits."""
+    dims = operator.input_dims() if hasattr(operator, "input_dims") else (dim,)
+    dims = operator.dims[0][::-1] if is_qutip(operator) else dims
+    if len(dims) == 1 and dim > 1 and dim == 2 ** qubits_for(dim):
+        dims = (2,) * qubits_for(dim)
+    return tuple(map(int, dims)) or (1,)
 
 
 def whole_number(value: Any, name: str, least: int = 0) -> int:

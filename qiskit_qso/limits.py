@@ -40,6 +40,12 @@ MAX_TWO_QUBIT_GATES = 200_000
 MAX_FOLDED_REPEATS = 10**13
 """The most steps that `synthesize` folds. Past them rounding alone adds up to more than 0.002."""
 
+MAX_INTEGRATED_PHASE = 1e9
+"""The largest product of a time and a generator's norm. Rounding then adds up to about 1e-7."""
+
+MAX_INTEGRATION_WORK = 1e15
+"""The most multiplications in one interval of a master equation: more than a day."""
+
 MAX_PYTHON_CHARACTERS = 2**23
 """The longest counts in Python's syntax, whose parser needs 100 times their size in memory."""
 

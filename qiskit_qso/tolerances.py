@@ -126,6 +126,12 @@ GENERATOR_PHASE_SPAN = 2.5
 LAYER_CHECKS = 2
 """Sets of random angles at which layers are compared with the step: one may agree by chance."""
 
+HERMITIAN_ROUNDING = 1e-12
+"""A Hamiltonian may miss being Hermitian by this share of its largest entry."""
+
+TRIAL_CONTROLS = 0.7, 0.013, -1.9, 310.0, -1e6
+"""The sizes at which the unbound coefficients of a jump operator must be in the same ratios."""
+
 # finders/
 
 NEGLIGIBLE_MODE_AMPLITUDE = 1e-13
@@ -169,6 +175,16 @@ UNITARY_FIT_RCOND = 1e-15
 
 PROJECTION_ROUNDING = 10 * ROUNDING_WEIGHT
 """A state that loses no more weight to a projection has lost only the rounding of two norms."""
+
+PROJECTION_TIME = 40
+"""A projection E is exp(t (E − 1)) at this t, up to exp(−t), which is below rounding."""
+
+MIN_NOISE_EIGENVALUE = 1e-4
+"""A channel has no usable logarithm if an eigenvalue is this near to zero or the negative axis."""
+
+MAX_NOISE_GROWTH = 1.0
+"""Negative rates in that logarithm may add up to this over all qubits. They magnify rounding by up
+to the exponential of twice their sum."""
 
 # reduction/
 
@@ -252,6 +268,9 @@ ROUNDING_PER_RADIAN = 2e-15
 
 FALSE_ALARM_RATE = 1e-6
 """The chance, at most, that a statistical validation rejects a right circuit."""
+
+INTEGRATION_ACCURACY = 1e-12
+"""The error of each Runge-Kutta step. Ten thousand of them stay within `VALIDATION_ACCURACY`."""
 
 MPS_ACCURACY = 1e-6
 """The difference allowed on a matrix product state: Aer drops Schmidt coefficients below 1e-8."""

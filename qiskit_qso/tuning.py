@@ -132,6 +132,9 @@ REPRUNED_OPERATIONS, REPRUNED_SHARE = 5000, 0.9
 STABILIZER_COUNT_INTERVAL = 512
 """Operations between two counts of the stabilizers, which may end a walk early."""
 
+PAULI_TERMS_PER_PAIR = 6
+"""A matrix on n qubits counts as a Pauli sum if it has at most this many times n² terms."""
+
 # model/
 
 MAX_OUTPUT_TABLE = 2**23
@@ -160,6 +163,24 @@ BOUND_STEPS_HELD = 16
 
 MAX_LAYERED_DIM, MAX_LAYERED_GENERATORS = 256, 32
 """Within these sizes, finding a step's layers costs no more than simulating a few dozen steps."""
+
+MAX_TABULATED_OUTPUT_DIM = 1024
+"""Larger observables that come as sparse matrices stay sparse."""
+
+SPARSE_PRODUCT_WORK = 15
+"""An entry of a sparse matrix takes about as long as this many multiplications of dense ones."""
+
+MAX_TIGHT_RATE_DIM = 512
+"""Up to this size a generator's rate is from spectral norms. Sums of entries overstate it."""
+
+TAYLOR_PHASE = 30
+"""The norm of tL in one call of `expm_multiply`. From about 60 that estimates norms at random."""
+
+TAYLOR_PRODUCTS, TAYLOR_OVERHEAD_WORK = 4, 2e5
+"""The products that a Taylor series takes for each unit of that norm, and the overhead of each."""
+
+MAX_EXPONENTIATED_SIZE, PADE_PRODUCTS = 2048, 10
+"""The most entries of a state for which exp(tL) is formed, and its products before squaring."""
 
 # finders/
 
@@ -282,7 +303,29 @@ SNAPSHOT_COPIES = 4
 STEP_OVERHEAD_WORK = 1e6
 """However small its matrices, one step takes as long as this many multiplications."""
 
+MAX_UNMIXED_ENTRIES = 2**22
+"""Jumps are searched for entries that do not interfere while the tables hold this many numbers."""
+
+TERMS_PER_BASIS_WORK = 20
+"""This many Pauli terms take as long on one basis state as one gate does."""
+
+GENERIC_OPERATORS = 2
+"""Two generic sums of some operators nearly always keep only the spaces that all of them keep."""
+
+MAX_CLUSTER_WIDTH = 10
+"""The most entangled qubits of a state that are coupled to total spins as a density matrix."""
+
+MAX_LISTED_EFFECTS = 64
+"""A measurement with more outcomes goes by each class's number of ones, and not by projectors."""
+
 # reduction/
+
+GENERATOR_SPAN_DIM = 128
+"""The largest span of a master equation's states that is looked for. It has dense operators."""
+
+BLOCK_SEARCH_PRODUCTS = 9e5
+"""Blocks that a finder gave are searched further if the budget covers this many products of their
+matrices: by default up to 130 levels. On more the search would take longer than a simulation."""
 
 DENSE_ONLY_DIM = 16
 """Up to this size the dense stage is quick, and finds all that the two before it would."""
@@ -324,6 +367,9 @@ SUBSPACE_STAGE_WIDTH = 24
 
 MAX_KEPT_SHARE = 0.67
 """An approximation that keeps more of the algebra's dimension is not worth a horizon."""
+
+INTERPOLATION_SHARE = 0.01
+"""The share of a budget that is left for a master equation's times between those measured."""
 
 LOSS_SLACK = 5
 """A subspace is tried if it loses up to this many relative budgets of the states' weight. The
@@ -565,6 +611,10 @@ LONG_ORIGINAL, SLIGHT_GAIN = 10_000, 0.01
 
 # compiler/passes/
 
+SPIN_BLOCK_PRODUCTS = 0.1
+"""A run of gates or of noise is charged this share of one product of all the spin blocks' levels.
+By default a circuit may then have a few hundred of them."""
+
 ALL_OPENED_GATES = 400
 """Up to this many CX gates, pruning looks inside every gate, and not only each qubit's first."""
 
@@ -697,6 +747,12 @@ REUSE_RESTARTS, REUSE_RESTART_WORK = 60, 3e7
 """The most random greedy orders that qubit reuse tries, and their qubits squared in all."""
 
 # validation/
+
+MAX_SUPEROPERATOR_DIM = 32
+"""Up to this size a master equation's superoperator is exponentiated, for any time, in seconds."""
+
+MAX_VALIDATED_INTEGRATION = 2e8
+"""The most that a state's entries, its fastest rate and the time multiply to: a few minutes."""
 
 MAX_SIMULATED_BITS = 26
 """A vector, a density matrix or all branches together hold at most 2²⁶ numbers: 1 GiB."""

@@ -24,6 +24,7 @@ from qiskit_qso.compiler.passes.qubit_reuse import reuse_qubits
 from qiskit_qso.compiler.passes.refitted_head import refit_head
 from qiskit_qso.compiler.passes.repeated_step import may_repeat_a_step, reduce_repeated_step
 from qiskit_qso.compiler.passes.rounding import round_to_structure
+from qiskit_qso.compiler.passes.spin_blocks import is_noisy_and_bound, restrict_to_spin_blocks
 from qiskit_qso.compiler.passes.symmetric_subspace import restrict_to_invariant_subspace
 from qiskit_qso.compiler.passes.tapering import taper
 from qiskit_qso.compiler.passes.trotter_steps import merge_trotter_steps
@@ -46,6 +47,7 @@ PASSES: list[Pass] = [
     Pass("repeated step", reduce_repeated_step, may_repeat_a_step, cost=10, works_out_state=True),
     Pass("register", reduce_controlled_register, _UNITARY, cost=2, works_out_state=True),
     _finder("invariant subspace", restrict_to_invariant_subspace, _UNITARY, cost=3),
+    _finder("spin blocks", restrict_to_spin_blocks, is_noisy_and_bound, cost=3),
     _finder("basis sector", restrict_to_basis_states, _UNITARY, cost=3),
     Pass("fermion blocks", merge_free_blocks, _UNROLLED, cost=10, works_out_state=True),
     FADED_CONE,

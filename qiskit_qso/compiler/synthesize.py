@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -31,8 +31,10 @@ from qiskit_qso.tolerances import SYNTHESIS_ACCURACY
 
 def synthesize(
     reduction: Reduction,
-    steps: int | Iterable[Any] = 1,
+    steps: int | Iterable[Any] | None = None,
     *,
+    time: Any = None,
+    values: Mapping[Any, Any] | None = None,
     state: Any = 0,
     fold: bool | None = None,
     dynamic: bool = False,
@@ -44,7 +46,10 @@ def synthesize(
         reduction: The result of `reduce_model`.
         steps: How many steps to run, or a sequence with an item for each: a step's name, a mapping
             of parameters to numbers or unbound expressions, or a pair of both. Parameters that get
-            no number stay unbound in the circuit.
+            no number stay unbound in the circuit. By default it is one step.
+        time: For a `Lindbladian`, the t of exp(tL), which is synthesised with no Trotter error. For
+            a pulse, the times at which its intervals end.
+        values: For each of its controls, a number, or one for each interval.
         state: An index into the model's initial states or, where the model allows any, a state.
         fold: False repeats the step's circuit, True merges the steps into one, and None takes the
             cheaper.
@@ -57,14 +62,15 @@ def synthesize(
         reduction's `error_bound` only if it was made from an approximate model.
 
     Raises:
-        QSOError: If an option is invalid, the steps pass the reduction's horizon, or every circuit
+        QSOError: If an option is invalid, the run passes the reduction's horizon, or every circuit
             would pass the gate limit.
     """
     require_reduction(reduction)
     if fold not in (None, False, True):
         raise QSOError(f"fold must be True, False or None, not {fold!r}")
     fold, exact = None if fold is None else bool(fold), reduction.exact_part or reduction
-    evolutions = evolutions_by_stage(reduction, state, steps)
+    steps = 1 if steps is None and time is None else steps
+    evolutions = evolutions_by_stage(reduction, state, steps, time, values)
     smallest = evolutions[-1]
     if exact is not reduction:
         evolutions = evolutions_by_stage(exact, state, smallest.schedule)

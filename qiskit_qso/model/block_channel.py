@@ -159,6 +159,18 @@ class BlockChannel(Channel):
             arrived[rows.start] += 1
         return kraus
 
+    def summed_kraus(self) -> Array:
+        """For each k, the sum of the k-th operators between all pairs of blocks."""
+        rank = max((link.kraus.shape[2] for link in self.links), default=0)
+        kraus = np.zeros((rank, self.dim, self.dim), complex)
+        for link in self.links:
+            joined = link.kraus.transpose(2, 0, 3, 1, 4)
+            top, left = link.target.row, link.source.row
+            rows, columns = (run.count * run.dim for run in (link.target, link.source))
+            part = kraus[: len(joined), top : top + rows, left : left + columns]
+            part[:] = joined.reshape(part.shape)
+        return kraus
+
     def kraus_at_hand(self) -> Array | None:
         return self.packed_kraus() if self.packed_rank * self.dim**2 <= MAX_ENTRIES else None
 

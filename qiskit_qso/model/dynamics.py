@@ -9,19 +9,24 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Operation as QiskitOperation
 
 from qiskit_qso.algebra.kraus import trace_preserving
-from qiskit_qso.checks import describe_dim, qubits_for
+from qiskit_qso.checks import describe_dim, qubits_for, subsystem_dims
 from qiskit_qso.circuit.channels import read_kraus
 from qiskit_qso.circuit.noise import Noise
 from qiskit_qso.circuit.operations import Op
 from qiskit_qso.errors import QSOError
 from qiskit_qso.model.channel import Channel, KrausChannel
 from qiskit_qso.model.circuit_channel import CircuitChannel
+from qiskit_qso.model.continuous.lindbladian import Lindbladian
 from qiskit_qso.model.schedule import require_distinct_names
 from qiskit_qso.model.steps import StepSet
 
 
 def read_dynamics(dynamics: Any, noise: Noise | None) -> Channel:
-    """One checked step or, from a mapping of names to steps, a set of them."""
+    """A generator's flow, one checked step or, from a mapping of names to steps, a set of them."""
+    if isinstance(dynamics, Lindbladian):
+        if noise:
+            raise QSOError("a noise model acts on gates; give a Lindbladian its noise as jumps")
+        return dynamics.flow
     if not isinstance(dynamics, Mapping):
         return read_channel(dynamics, noise, "the dynamics")
     if not dynamics:
@@ -64,6 +69,8 @@ def read_channel(dynamics: Any, noise: Noise | None, name: str) -> Channel:
         return dynamics
     if isinstance(dynamics, Mapping):
         raise QSOError(f"{name} must be one step, not a set of them")
+    if isinstance(dynamics, Lindbladian):
+        raise QSOError(f"{name} must be a channel, but a Lindbladian has no time step")
     if isinstance(dynamics, QiskitOperation):
         circuit = QuantumCircuit(dynamics.num_qubits, dynamics.num_clbits)
         circuit.append(dynamics, circuit.qubits, circuit.clbits)
@@ -73,8 +80,4 @@ def read_channel(dynamics: Any, noise: Noise | None, name: str) -> Channel:
     if noise:
         raise QSOError(f"a noise model acts on gates, but {name} is a {type(dynamics).__name__}")
     kraus, flaw = read_kraus(dynamics, name)
-    dim = kraus.shape[1]
-    dims = dynamics.input_dims() if hasattr(dynamics, "input_dims") else (dim,)
-    if len(dims) == 1 and dim > 1 and dim == 2 ** qubits_for(dim):
-        dims = (2,) * qubits_for(dim)
-    return KrausChannel(kraus, tuple(map(int, dims)) or (1,), flaw)
+    return KrausChannel(kraus, subsystem_dims(dynamics, kraus.shape[1]), flaw)

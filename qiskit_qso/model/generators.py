@@ -117,7 +117,7 @@ class Factorization:
 
 def factorize(operations: Sequence[Op], num_qubits: int) -> Factorization:
     """Split a circuit at its channels, and find the generators of each run of gates."""
-    runs = _alternating_runs(list(_with_fixed_axes(operations)), num_qubits)
+    runs = alternating_runs(list(_with_fixed_axes(operations)), num_qubits)
     segments, count = list[Segment](), 0
     for unbound, group in groupby(runs, lambda run: any(op.parameters for op in run)):
         run = [operation for part in group for operation in part]
@@ -140,7 +140,7 @@ def _with_fixed_axes(operations: Sequence[Op]) -> Iterator[Op]:
             yield operation
 
 
-def _alternating_runs(operations: Sequence[Op], num_qubits: int) -> list[list[Op]]:
+def alternating_runs(operations: Sequence[Op], num_qubits: int) -> list[list[Op]]:
     """Sort operations into runs of gates and of channels in turn, each as early as it can be."""
     runs, latest = dict[int, list[Op]](), [0] * num_qubits
     for operation in operations:

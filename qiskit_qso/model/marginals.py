@@ -6,7 +6,9 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
+from itertools import accumulate
 from math import prod
+from operator import mul
 from typing import Any
 
 import numpy as np
@@ -16,7 +18,6 @@ from scipy import sparse
 from qiskit_qso.algebra.block_form import BlockAlgebra
 from qiskit_qso.algebra.matrices import Array, dagger
 from qiskit_qso.checks import require_entries, whole_number
-from qiskit_qso.circuit.classical_maps import to_numbers
 from qiskit_qso.errors import QSOError
 from qiskit_qso.model.measurements import Partition, PauliMeasurement
 from qiskit_qso.model.outputs import (
@@ -27,7 +28,6 @@ from qiskit_qso.model.outputs import (
     TabulatedOutputs,
     UnlistedOutputs,
 )
-from qiskit_qso.pauli.strings import from_masks, mask_of
 from qiskit_qso.tuning import MAX_OUTPUT_TABLE
 
 
@@ -129,15 +129,14 @@ class Marginal(Outputs):
         return TabulatedOutputs(table.reshape(-1, size, size), like=self)
 
     def on_levels(self, levels: Sequence[int]) -> Outputs:
-        size, chosen = len(levels), mask_of(self.qubits)
-        sharing: dict[int, list[int]] = defaultdict(list)
-        for index, level in enumerate(levels):
-            sharing[level & ~chosen].append(index)
+        size, sharing = len(levels), defaultdict[int, list[int]](list)
+        seen, rests = zip(*map(self._split_level, levels), strict=True)
+        for index, rest in enumerate(rests):
+            sharing[rest].append(index)
         if max(self.count, sum(len(group) ** 2 for group in sharing.values())) > MAX_OUTPUT_TABLE:
             return UnlistedOutputs(self, size)
-        seen = to_numbers(from_masks(levels, len(self.dims))[:, self.qubits])
         kets, bras = np.hstack([np.reshape(np.meshgrid(g, g), (2, -1)) for g in sharing.values()])
-        where = seen[kets] * self.shape[0] + seen[bras], bras * size + kets
+        where = np.take(seen, kets) * self.shape[0] + np.take(seen, bras), bras * size + kets
         table = sparse.coo_array((np.ones(len(kets)), where), shape=(self.count, size**2))
         return SparseOutputs(table, like=self)
 
@@ -148,6 +147,18 @@ class Marginal(Outputs):
         products = (arranged @ dagger(arranged)).reshape((self.shape[0], len(rows)) * 2)
         table = products.transpose(0, 2, 3, 1).reshape(-1, len(rows), len(rows))
         return TabulatedOutputs(table, like=self)
+
+    def _split_level(self, level: int) -> tuple[int, int]:
+        """A basis state's level on the chosen subsystems, and the state with those at zero."""
+        seen = 0
+        for qubit in reversed(self.qubits):
+            digit = level // self._strides[qubit] % self.dims[qubit]
+            seen, level = seen * self.dims[qubit] + digit, level - digit * self._strides[qubit]
+        return seen, level
+
+    @cached_property
+    def _strides(self) -> list[int]:
+        return list(accumulate(self.dims, mul, initial=1))
 
     def arranged(self, rows: Array) -> Array:
         """Vectors as an array (level of the chosen subsystems, vector, level of the rest)."""

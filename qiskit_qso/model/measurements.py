@@ -56,6 +56,12 @@ class Partition(Outputs):
             table[:, span, span], start = effects_by_label(rows, labels, self.count), span.stop
         return TabulatedOutputs(table, like=self)
 
+    def on_levels(self, levels: Sequence[int]) -> Outputs:
+        return Partition(self._labels[levels], self.count)
+
+    def on_blocks(self, block_dims: Sequence[int]) -> Outputs:
+        return self
+
     def on_subspace(self, rows: Array, weights: Array) -> Outputs:
         """Outcomes whose effects are proportional become one, which `Processed` splits again."""
         most = MAX_OUTPUT_TABLE // len(rows) ** 2
@@ -179,6 +185,9 @@ class Processed(Outputs):
 
     def on_levels(self, levels: Sequence[int]) -> Outputs:
         return self.after(self.inner.on_levels(levels))
+
+    def on_blocks(self, block_dims: Sequence[int]) -> Outputs:
+        return self.after(self.inner.on_blocks(block_dims))
 
     def on_subspace(self, rows: Array, weights: Array) -> Outputs:
         return self.after(self.inner.on_subspace(rows, weights))

@@ -13,11 +13,20 @@ from qiskit.quantum_info import Operator, Pauli, PauliList, SparseObservable, Sp
 from scipy import sparse
 
 from qiskit_qso.algebra.matrices import Array
-from qiskit_qso.checks import finite_array, qubits_for, require_dim, require_entries
+from qiskit_qso.algebra.sparse_blocks import Sparse
+from qiskit_qso.checks import (
+    finite_array,
+    finite_sparse,
+    is_qutip,
+    qubits_for,
+    require_dim,
+    require_entries,
+)
 from qiskit_qso.errors import QSOError
 from qiskit_qso.model.marginals import Probabilities, ReducedState, read_selection
-from qiskit_qso.model.outputs import Outputs, TabulatedOutputs
+from qiskit_qso.model.outputs import Outputs, SparseOutputs, TabulatedOutputs
 from qiskit_qso.model.pauli_outputs import PauliOutputs
+from qiskit_qso.tuning import MAX_TABULATED_OUTPUT_DIM
 
 
 def read_outputs(outputs: Any, dims: tuple[int, ...]) -> Outputs:
@@ -34,7 +43,12 @@ def read_outputs(outputs: Any, dims: tuple[int, ...]) -> Outputs:
     observables = [_expand_projectors(*pair) for pair in _read_each(listed, prod(dims))]
     if all(isinstance(observable, SparsePauliOp) for observable in observables):
         return PauliOutputs(observables)
-    return TabulatedOutputs(np.array([Operator(observable).data for observable in observables]))
+    if prod(dims) > MAX_TABULATED_OUTPUT_DIM and any(map(sparse.issparse, observables)):
+        return SparseOutputs.of([as_sparse(observable) for observable in observables])
+    dense = (
+        as_sparse(o).toarray() if sparse.issparse(o) else Operator(o).data for o in observables
+    )
+    return TabulatedOutputs(np.array(list(dense)))
 
 
 def read_observables(observables: Any, num_qubits: int) -> list[SparsePauliOp | SparseObservable]:
@@ -42,7 +56,7 @@ def read_observables(observables: Any, num_qubits: int) -> list[SparsePauliOp | 
     listed, dims = _as_list(observables), (2,) * num_qubits
     if listed and not any(isinstance(item, Probabilities | ReducedState) for item in listed):
         found = [observable for observable, _ in _read_each(listed, 2**num_qubits)]
-        if not any(isinstance(observable, np.ndarray) for observable in found):
+        if all(isinstance(each, SparsePauliOp | SparseObservable) for each in found):
             return found
     outputs = read_outputs(observables, dims)
     if outputs.is_measured:
@@ -55,6 +69,30 @@ def as_pauli_sums(observables: Sequence[SparsePauliOp | SparseObservable]) -> li
     return [
         _expand_projectors(each, f"observable {at}").copy() for at, each in enumerate(observables)
     ]
+
+
+def read_pauli_sum(operator: Any, name: str) -> SparsePauliOp | None:
+    """A checked Pauli sum; None unless the operator is a label or one of Qiskit's Pauli types."""
+    if isinstance(operator, str):
+        operator = _from_label(operator, len(operator), name)
+    if not isinstance(operator, Pauli | SparsePauliOp | SparseObservable):
+        return None
+    return _expand_projectors(_read_observable(operator, 2**operator.num_qubits, name), name)
+
+
+def as_sparse(operator: Any) -> Sparse:
+    """The matrix of a checked operator."""
+    if isinstance(operator, SparsePauliOp):
+        require_entries(2**operator.num_qubits, "a Pauli sum among matrices")
+        operator = operator.to_matrix(sparse=True)
+    return sparse.csr_array(operator)
+
+
+def is_matrix(listed: Sequence[Any]) -> bool:
+    """Whether a list holds rows of numbers, and not operators."""
+    row: Any = listed[0] if listed else None
+    is_row = isinstance(row, list | tuple) or (isinstance(row, np.ndarray) and row.ndim == 1)
+    return bool(is_row and len(row) and isinstance(row[0], Number))
 
 
 def _read_each(listed: list[Any], dim: int) -> Iterator[tuple[Any, str]]:
@@ -81,9 +119,7 @@ def _as_list(outputs: Any) -> list[Any]:
         return list(outputs)
     if not isinstance(outputs, list | tuple):
         return [outputs]
-    row: Any = outputs[0] if outputs else None
-    is_row = isinstance(row, list | tuple) or (isinstance(row, np.ndarray) and row.ndim == 1)
-    return [outputs] if is_row and len(row) and isinstance(row[0], Number) else list(outputs)
+    return [outputs] if is_matrix(outputs) else list(outputs)
 
 
 def _read_observable(
@@ -93,10 +129,12 @@ def _read_observable(
         observable = _from_label(observable, qubits_for(dim), name)
     if not isinstance(observable, Pauli | SparsePauliOp | SparseObservable):
         data = observable.data if isinstance(observable, Operator) else observable
-        matrix = finite_array(data.toarray() if sparse.issparse(data) else data, name)
+        matrix = (finite_sparse if sparse.issparse(data) or is_qutip(data) else finite_array)(
+            data, name
+        )
         if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
             raise QSOError(f"{name} must be a square matrix, not of shape {matrix.shape}")
-        require_dim(len(matrix), dim, name)
+        require_dim(matrix.shape[0], dim, name)
         return matrix
     require_dim(2**observable.num_qubits, dim, name)
     if isinstance(observable, SparseObservable):

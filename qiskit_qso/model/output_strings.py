@@ -4,11 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+from scipy import sparse
+
+from qiskit_qso.checks import qubits_for
 from qiskit_qso.circuit.program import PauliString
+from qiskit_qso.limits import MAX_ENTRIES
 from qiskit_qso.model.marginals import Marginal
 from qiskit_qso.model.measurements import PauliMeasurement, Processed, measurement_of
-from qiskit_qso.model.outputs import Outputs
+from qiskit_qso.model.outputs import Outputs, SparseOutputs, TabulatedOutputs
 from qiskit_qso.model.pauli_outputs import PauliOutputs
+from qiskit_qso.pauli.matrices import pauli_terms
 from qiskit_qso.pauli.observables import to_sum
 from qiskit_qso.pauli.strings import pairs_on
 from qiskit_qso.tuning import MAX_EXPANDED_TERMS
@@ -22,9 +27,24 @@ def in_paulis(outputs: Outputs) -> Outputs | None:
         inner = in_paulis(outputs.inner)
         return inner and outputs.after(inner)
     each = outputs.shape[0] if isinstance(outputs, Marginal) else outputs.dim**2
-    if outputs.is_measured or outputs.count * each > MAX_EXPANDED_TERMS:
+    if outputs.is_measured:
         return None
+    if outputs.count * each > MAX_EXPANDED_TERMS:
+        return _as_short_sums(outputs)
     return PauliOutputs(outputs.paulis(), like=outputs)
+
+
+def _as_short_sums(outputs: Outputs) -> Outputs | None:
+    """Expand large matrices on qubits, if each has few terms."""
+    is_listed = isinstance(outputs, TabulatedOutputs | SparseOutputs)
+    if not is_listed or outputs.dim.bit_count() > 1 or outputs.count * outputs.dim**2 > MAX_ENTRIES:
+        return None
+    sums = []
+    for index in range(outputs.count):
+        if (terms := pauli_terms(sparse.coo_array(outputs.matrix(index)))) is None:
+            return None
+        sums.append(to_sum(terms, qubits_for(outputs.dim)))
+    return PauliOutputs(sums, like=outputs)
 
 
 def strings_in(outputs: Outputs) -> list[PauliString]:

@@ -12,7 +12,7 @@ import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 from scipy import sparse
 
-from qiskit_qso.algebra.block_form import BlockAlgebra, random_block_diagonal
+from qiskit_qso.algebra.block_form import BlockAlgebra, block_mask, random_block_diagonal
 from qiskit_qso.algebra.matrices import (
     Array,
     Rng,
@@ -21,6 +21,7 @@ from qiskit_qso.algebra.matrices import (
     random_weights,
     spectral_norm,
 )
+from qiskit_qso.algebra.sparse_blocks import BlockEntries, Sparse, one_norm
 from qiskit_qso.checks import qubits_for, require_dense, require_entries
 from qiskit_qso.errors import TooLargeError
 from qiskit_qso.tolerances import COEFFICIENT_ROUNDING, RELATIVE_ROUNDING
@@ -104,6 +105,10 @@ class Outputs(ABC):
         """The outputs for states on some basis states."""
         return TabulatedOutputs(self.matrices()[:, levels][:, :, levels], like=self)
 
+    def on_blocks(self, block_dims: Sequence[int]) -> Outputs:
+        """The same outputs for block-diagonal states, blind to coherence between the blocks."""
+        return TabulatedOutputs(self.matrices() * block_mask(block_dims), like=self)
+
     def on_subspace(self, rows: Array, weights: Array) -> Outputs:
         """The outputs for states in a subspace.
 
@@ -165,15 +170,47 @@ class TabulatedOutputs(Outputs):
 class SparseOutputs(Outputs):
     """Outputs held as a sparse table, with one flattened matrix in each row."""
 
-    def __init__(self, table: Any, like: Outputs) -> None:
+    def __init__(self, table: Any, like: Outputs | None) -> None:
         self._table, self.dim = sparse.csr_array(table), isqrt(table.shape[1])
-        self._take_shape_of(like)
+        if like:
+            self._take_shape_of(like)
+
+    @classmethod
+    def of(cls, matrices: Sequence[Sparse], like: Outputs | None = None) -> SparseOutputs:
+        """Hold some matrices. Reduced ones take their shape and scales from the original ones."""
+        outputs = cls(sparse.vstack([matrix.reshape(1, -1) for matrix in matrices]), like)
+        if not like:
+            outputs.shape, outputs.is_measured = (len(matrices),), False
+            outputs.scales = np.array([max(one_norm(m), one_norm(m.T)) or 1.0 for m in matrices])
+            skew = np.array([one_norm(matrix - matrix.conj().T) for matrix in matrices])
+            outputs.is_real = bool(np.all(skew <= RELATIVE_ROUNDING * outputs.scales))
+        return outputs
 
     def evaluate(self, state: Array) -> Array:
         return self._table @ state.T.ravel()
 
     def combine(self, weights: Array) -> Array:
         return (self._table.T @ weights).reshape(self.dim, self.dim)
+
+    def on_levels(self, levels: Sequence[int]) -> Outputs:
+        places = np.full(self.dim, -1)
+        places[levels] = np.arange(size := len(levels))
+        rows, columns = places[self._coordinates]
+        return self._with_entries((rows >= 0) & (columns >= 0), size * rows + columns, size)
+
+    def on_blocks(self, block_dims: Sequence[int]) -> Outputs:
+        rows, columns = BlockEntries(block_dims).labels[self._coordinates]
+        return self._with_entries(rows == columns, self._table.indices, self.dim)
+
+    @property
+    def _coordinates(self) -> Array:
+        """The row and the column of each entry, in its own matrix."""
+        return np.array(np.divmod(self._table.indices, self.dim))
+
+    def _with_entries(self, kept: Array, places: Array, dim: int) -> Outputs:
+        where = self._table.tocoo().row[kept], places[kept]
+        table = sparse.coo_array((self._table.data[kept], where), shape=(self.count, dim**2))
+        return SparseOutputs(table, like=self)
 
     def _between(self, rows: Array) -> Array:
         flat = (self._table[[index]].tocoo() for index in range(self.count))

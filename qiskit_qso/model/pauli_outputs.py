@@ -53,9 +53,7 @@ class PauliOutputs(Outputs):
         return [observable.copy() for observable in self.observables]
 
     def on_levels(self, levels: Sequence[int]) -> Outputs:
-        size = len(levels)
-        tables = [matrix_on_levels(terms, levels).reshape(1, size**2) for terms in self.terms]
-        return SparseOutputs(sparse.vstack(tables), like=self)
+        return SparseOutputs.of([matrix_on_levels(terms, levels) for terms in self.terms], self)
 
     def on_subspace(self, rows: Array, weights: Array) -> Outputs:
         return TabulatedOutputs(self._between(rows), like=self)
@@ -78,8 +76,7 @@ class PauliOutputs(Outputs):
     @cached_property
     def _sparse(self) -> SparseOutputs:
         require_dense(self.dim, "evaluating the observables")
-        rows = [o.to_matrix(sparse=True).reshape(1, -1) for o in self.observables]
-        return SparseOutputs(sparse.vstack(rows), like=self)
+        return SparseOutputs.of([o.to_matrix(sparse=True) for o in self.observables], like=self)
 
 
 def matrix_on_levels(terms: Terms, levels: Sequence[int]) -> Any:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -23,28 +23,32 @@ from qiskit_qso.circuit.noise import Noise
 from qiskit_qso.circuit.simulation.vectors import VectorCircuit
 from qiskit_qso.errors import QSOError
 from qiskit_qso.model.channel import Channel
+from qiskit_qso.model.continuous.flow import Flow
+from qiskit_qso.model.continuous.times import read_timetable
 from qiskit_qso.model.dynamics import read_dynamics
 from qiskit_qso.model.observables import read_outputs
 from qiskit_qso.model.schedule import Choice, Schedule, read_schedule
 from qiskit_qso.model.states import PreparedState, PureState, State, read_states
 from qiskit_qso.model.steps import bind_step, circuits_of, members, steps_held
+from qiskit_qso.progress import with_progress
 from qiskit_qso.tuning import MAX_DENSITY_SIMULATION_DIM
 
 
 class QSOModel:
-    """A quantum semigroup with output: ρ(t+1) = A(ρ(t)), y(t) = C(ρ(t)).
+    """A quantum semigroup with output: ρ(t+1) = A(ρ(t)) or dρ/dt = L(ρ), and y(t) = C(ρ(t)).
 
     Args:
         dynamics: One time step A: a `QuantumCircuit` (gates, resets, channels, and measurements
             whose outcome is averaged over), `Operator`, `Kraus`, `SuperOp`, `Choi`, `PTM`, `Chi`,
             `Stinespring` or Aer `QuantumError`. A matrix may have any dimension.
             A mapping of names to steps is a set of steps, which may come in any order. A circuit's
-            unbound parameters may take other values at each time.
-        initial_states: One or a list of: label, `Statevector`, `DensityMatrix`, array, preparation
-            circuit. None allows any state.
+            unbound parameters may take other values at each time. Or the generator L, as a
+            `Lindbladian`.
+        initial_states: One or a list of: label, `Statevector`, `DensityMatrix`, array, `Qobj`,
+            preparation circuit. None allows any state.
         outputs: One or a list of observables (label, `Pauli`, `SparsePauliOp`, `SparseObservable`,
-            `Operator`, array), which need not be Hermitian; or `Probabilities`; or `ReducedState`.
-            None is the whole state.
+            `Operator`, array, `Qobj`), which need not be Hermitian; or `Probabilities`; or
+            `ReducedState`. None is the whole state.
         noise_model: Errors that Aer would add to the step and to preparation circuits.
 
     Raises:
@@ -54,8 +58,8 @@ class QSOModel:
     in_gates: tuple[QSOModel, ...] = ()
     """For a reduced model with unbound angles, larger ones that synthesis can fall back on."""
 
-    horizon: int | None = None
-    """For an approximate model, the last step at which its error is bounded."""
+    horizon: float | None = None
+    """For an approximate model, the last step or time at which its error is bounded."""
 
     def __init__(
         self,
@@ -96,6 +100,11 @@ class QSOModel:
         return self.step.algebra_dim
 
     @property
+    def is_continuous(self) -> bool:
+        """Whether its dynamics is a `Lindbladian`."""
+        return isinstance(self.step, Flow)
+
+    @property
     def flaw(self) -> Unphysicality:
         """The largest distance of any input from being physical."""
         return max([self.step.flaw, *(state.flaw for state in self.states or ())])
@@ -116,52 +125,82 @@ class QSOModel:
             raise QSOError("the model allows any initial state, so pass initial_states")
         return states
 
-    def read_steps(self, steps: int | Iterable[Any]) -> Schedule:
-        """Check a number or a sequence of steps against this model and its horizon."""
-        schedule = read_schedule(steps, self.step)
-        self.require_within_horizon(schedule.length)
+    def read_steps(self, steps: Any, times: Any = None, values: Any = None) -> Schedule:
+        """Check the steps or the times to run, whichever this model takes, and its horizon."""
+        if isinstance(steps, Schedule):
+            schedule = steps
+        elif isinstance(self.step, Flow):
+            if steps is not None or times is None:
+                raise QSOError(
+                    "a Lindbladian has no steps, so name the times, as in simulate(times=[0.5, 1]) "
+                    "or synthesize(reduction, time=1.5)"
+                )
+            schedule = read_timetable(times, values, self.step)
+        elif times is not None or values is not None:
+            raise QSOError("times and values are for a Lindbladian; this model takes steps")
+        else:
+            schedule = read_schedule(steps, self.step)
+        self.require_within_horizon(schedule.end)
         return schedule
 
-    def require_within_horizon(self, steps: int) -> None:
-        """Refuse more steps than an approximate model holds for."""
-        if self.horizon is not None and steps > self.horizon:
+    def require_within_horizon(self, end: float) -> None:
+        """Refuse a later step or time than an approximate model holds for."""
+        if self.horizon is not None and end > self.horizon:
             raise QSOError(
-                f"the model is approximate, and holds only up to its horizon of {self.horizon} "
-                f"steps, not for {steps}; reduce the original again with horizon={steps}"
+                "the model is approximate, and holds only up to its horizon of "
+                f"{self.describe_time(self.horizon)}, not for {end}; reduce the original again "
+                f"with horizon={end}"
             )
 
-    def simulate(self, steps: int | Iterable[Any], initial_states: Any = None) -> Array:
-        """The outputs at time 0 and after each step.
+    def describe_time(self, end: float) -> str:
+        """Put a number of steps, or a time, into words."""
+        return f"t = {end:g}" if self.is_continuous else f"{end} step{'s' * (end != 1)}"
+
+    def simulate(
+        self,
+        steps: int | Iterable[Any] | None = None,
+        initial_states: Any = None,
+        *,
+        times: Any = None,
+        values: Mapping[Any, Any] | None = None,
+    ) -> Array:
+        """The outputs at time 0 and after each step or, for a `Lindbladian`, at some times.
 
         Args:
             steps: How many steps to run, or a sequence with an item for each: a step's name, a
                 mapping of parameters to numbers, or a pair of both.
             initial_states: Where to start, if not from the model's own initial states.
+            times: In rising order. The initial states are those at time 0, which need not be one.
+            values: For each control of a `Lindbladian`, a number, or one for each interval that
+                ends at one of the times.
 
         Returns:
             An array (state, time, *output), real where the outputs are Hermitian. The output axis
             runs over observables or outcomes; a reduced state takes two axes.
 
         Raises:
-            QSOError: If the model is approximate, and the steps pass its horizon.
+            QSOError: If the model is approximate, and the run passes its horizon.
         """
-        schedule, states = self.read_steps(steps), self.starting_states(initial_states)
+        schedule, states = (
+            self.read_steps(steps, times, values),
+            self.starting_states(initial_states),
+        )
         unbound = [choice.unbound_in(choice.step_of(self.step)) for choice in schedule.choices]
         require_bound(frozenset().union(*unbound, *(s.parameters for s in states)), "simulating")
-        times = schedule.length + 1
-        require_entries(len(states) * times * self.outputs.count, "the simulation's result")
+        length = schedule.length + 1
+        require_entries(len(states) * length * self.outputs.count, "the simulation's result")
 
-        @lru_cache(steps_held(self.dim))
+        @lru_cache(steps_held(self.algebra_dim if self.is_continuous else self.dim))
         def step_for(choice: Choice) -> Channel:
             return bind_step(choice.step_of(self.step), choice.values, "simulating")
 
-        values = np.empty((len(states), times, self.outputs.count), complex)
-        for trajectory, state in zip(values, states, strict=True):
+        result = np.empty((len(states), length, self.outputs.count), complex)
+        for trajectory, state in zip(result, states, strict=True):
             outputs = self._outputs_over_time(state, schedule, step_for)
-            for row, found in zip(trajectory, outputs, strict=True):
-                row[:] = found
-        values = values.reshape(len(states), times, *self.outputs.shape)
-        return values.real.copy() if self.outputs.is_real else values
+            for at, found in zip(with_progress(range(length), "simulating"), outputs, strict=True):
+                trajectory[at] = found
+        result = result.reshape(len(states), length, *self.outputs.shape)[:, schedule.reported]
+        return result.real.copy() if self.outputs.is_real else result
 
     def runs_on_vectors(self, state: State, schedule: Schedule) -> bool:
         """Tell whether `simulate` follows a state as vectors, and not as a density matrix."""
@@ -199,5 +238,5 @@ class QSOModel:
     def __repr__(self) -> str:
         states = "any state" if self.states is None else f"{len(self.states)} initial state(s)"
         count = len(members(self.step))
-        steps = f", {count} steps" if count > 1 else ""
+        steps = ", continuous time" if self.is_continuous else f", {count} steps" * (count > 1)
         return f"<QSOModel: {describe_dim(self.dim)}{steps}, {states}>"

@@ -53,6 +53,16 @@ class Schedule:
         return sum(repeats for _, repeats in self.runs)
 
     @property
+    def end(self) -> float:
+        """The last step or time, which a horizon limits."""
+        return self.length
+
+    @property
+    def reported(self) -> slice:
+        """Which outputs are wanted, of those at the start and after each choice."""
+        return slice(None)
+
+    @property
     def choices(self) -> Counter[Choice]:
         """The distinct choices, and how often each comes."""
         uses = Counter[Choice]()
@@ -88,7 +98,7 @@ def read_schedule(steps: Any, dynamics: Channel) -> Schedule:
         if time == MAX_OPERATIONS:
             raise TooLargeError(f"the sequence has over {MAX_OPERATIONS:,} steps")
         index, given = _split(item, names, f"steps[{time}]")
-        values = _read_values(given, by_name[index], f"steps[{time}]")
+        values = read_values(given, by_name[index], f"steps[{time}]")
         # Qiskit compares expressions only up to rounding. A choice holds those in its key.
         key = index, *((p, v if type(v) is float else id(v)) for p, v in values.items())
         choices.append(known.setdefault(key, Choice(index, values)))
@@ -129,10 +139,10 @@ def _split(item: Any, names: list[str], where: str) -> tuple[int, Mapping[Any, A
     return 0 if name is None else names.index(name), values
 
 
-def _read_values(given: Mapping[Any, Any], own: dict[str, Parameter], where: str) -> Values:
+def read_values(given: Mapping[Any, Any], own: dict[str, Parameter], where: str) -> Values:
     """Values for a step's own parameters. Others may be given, since a reduction drops some."""
     values, others = {}, []
-    for key, value in _by_parameter(given, where):
+    for key, value in by_parameter(given, where):
         name = key if isinstance(key, str) else key.name
         number = _read_value(value, f"the value of '{name}' in {where}")
         if name in own and (isinstance(key, str) or key == own[name]):
@@ -148,7 +158,8 @@ def _read_values(given: Mapping[Any, Any], own: dict[str, Parameter], where: str
     return values
 
 
-def _by_parameter(given: Mapping[Any, Any], where: str) -> Iterator[tuple[Parameter | str, Any]]:
+def by_parameter(given: Mapping[Any, Any], where: str) -> Iterator[tuple[Parameter | str, Any]]:
+    """Yield each parameter or name with its value. A vector's are taken one by one."""
     for key, value in given.items():
         if isinstance(key, ParameterVector):
             entries = list(value) if np.iterable(value) else []

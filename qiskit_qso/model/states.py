@@ -44,9 +44,12 @@ class State(ABC):
 
     def factor(self) -> Array:
         """A matrix F with the fewest columns such that ρ = F F†."""
-        weights, vectors = np.linalg.eigh(self.density())
+        support = (density := self.density()).any(axis=1)
+        weights, vectors = np.linalg.eigh(density[np.ix_(support, support)])
         kept = weights > ROUNDING_WEIGHT
-        return (vectors[:, kept] * np.sqrt(weights[kept]))[:, ::-1]
+        factor = np.zeros((len(density), kept.sum()), complex)
+        factor[support] = (vectors[:, kept] * np.sqrt(weights[kept]))[:, ::-1]
+        return factor
 
 
 class MixedState(State):

@@ -26,6 +26,10 @@ class StepSet(Channel):
         self.parameters = frozenset().union(*(step.parameters for step in named.values()))
         self.flaw = max(step.flaw for step in named.values())
 
+    def with_steps(self, steps: Iterable[Channel]) -> StepSet:
+        """Replace each step by another, which takes its name."""
+        return StepSet(dict(zip(self.named, steps, strict=True)))
+
     @property
     def work(self) -> float:
         return sum(step.work for step in members(self))
@@ -45,7 +49,7 @@ def members(dynamics: Channel) -> list[Channel]:
 def with_members(dynamics: Channel, steps: Iterable[Channel]) -> Channel:
     """Replace each step of some dynamics by another, which takes its name."""
     if isinstance(dynamics, StepSet):
-        return StepSet(dict(zip(dynamics.named, steps, strict=True)))
+        return dynamics.with_steps(steps)
     (step,) = steps
     return step
 

@@ -106,6 +106,12 @@ def sparse_term(term: Term, strings: Sequence[PauliString]) -> SparseTerm | None
     return "".join(found[qubit] for qubit in qubits), qubits, coefficient
 
 
+def sparse_sums(program: Program, strings: Sequence[PauliString]) -> list[list[SparseTerm]] | None:
+    """Each observable's `sparse_term`s, on some strings; None unless all have that form."""
+    sums = [[sparse_term(term, strings) for term in terms] for terms in program.observables or ()]
+    return None if any(None in terms for terms in sums) else [[*filter(None, s)] for s in sums]
+
+
 def sparse_observables(
     program: Program, num_qubits: int = 1
 ) -> list[SparsePauliOp | SparseObservable]:

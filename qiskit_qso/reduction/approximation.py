@@ -1,7 +1,7 @@
 """Nearly reducible models: propose smaller CPTP models, and keep one whose error is in budget.
 
 A proposal needs no guarantee of its own. Each is measured against the exactly reduced model, at
-every step up to the horizon, so the errors of several approximate stages never have to be added.
+every time up to the horizon, so the errors of several approximate stages never have to be added.
 """
 
 from __future__ import annotations
@@ -24,6 +24,7 @@ from qiskit_qso.model.qso_model import QSOModel
 from qiskit_qso.model.steps import members
 from qiskit_qso.reduction import dense, output_error
 from qiskit_qso.reduction.chain import Method
+from qiskit_qso.reduction.clocks import Clock, TimeGrid
 from qiskit_qso.reduction.restriction import encode, restrict, restriction_work
 from qiskit_qso.reduction.result import Reduction
 from qiskit_qso.reduction.stage import Stage, stage_in_subspace
@@ -44,7 +45,7 @@ Stages = tuple[Stage, ...]
 def approximate(
     exact: Reduction,
     max_error: float,
-    horizon: int,
+    horizon: float,
     method: Method,
     budget: Budget,
     rng: Rng,
@@ -58,7 +59,8 @@ def approximate(
     with search.dense.shown(progress):
         search.run()
     if not search.accepted:
-        none_found = f"found no smaller model within max_error={max_error:g} for {horizon} steps"
+        until = exact.model.describe_time(horizon)
+        none_found = f"found no smaller model within max_error={max_error:g} for {until}"
         return replace(exact, why_exact="; ".join(dict.fromkeys(search.refusals)) or none_found)
     stages, error = min(search.accepted, key=lambda pair: (_size(pair[0][-1].model), pair[1]))
     result = replace(exact, stages=exact.stages + stages, error=ErrorBound(error), exact_part=exact)
@@ -69,7 +71,7 @@ def _obstacle(model: QSOModel) -> str | None:
     """Say why a model is not worth a search, if it is not."""
     if model.dim == 1:
         return "no model is smaller"
-    if len(members(model.step)) > 1:
+    if len(members(model.step)) > 1 and not model.is_continuous:
         return "the error cannot be measured for every order of the steps"
     if model.parameters:
         return "the error cannot be measured for every value of the unbound parameters"
@@ -86,7 +88,7 @@ class _Search:
 
     exact: Reduction
     max_error: float
-    horizon: int
+    horizon: float
     method: Method
     dense: Meter
     vectors: Meter
@@ -113,7 +115,7 @@ class _Search:
         model = stages[-1].model if stages else self.exact.model
         largest = min(self._largest_algebra_dim, model.algebra_dim - 1)
         try:
-            require_entries((self.horizon + 1) * model.outputs.count, "measuring the error")
+            require_entries((self._clock.steps + 1) * model.outputs.count, "measuring the error")
             for proposal in propose(model):
                 if proposal[-1].model.algebra_dim > largest:
                     continue
@@ -126,12 +128,14 @@ class _Search:
 
     def _in_dominant_subspaces(self, model: QSOModel) -> Iterator[Stages]:
         """Keep more and more of the directions that the states visit most."""
-        (step,), max_loss = members(model.step), LOSS_SLACK * self._relative_budget
-        if dominant.is_unitary(step):
-            spans = dominant.dominant_spans(model, self.horizon, max_loss, self.dense, self.vectors)
+        stepped, max_loss = self._clock.stepped(model), LOSS_SLACK * self._relative_budget
+        if dominant.is_unitary(*members(stepped.step)):
+            spans = dominant.dominant_spans(
+                model, self._clock.steps, max_loss, self.dense, self.vectors
+            )
             yield from ((s,) for found in spans if (s := stage_in_subspace(_NAME, model, found)))
             return
-        for algebra in dominant.dominant_algebras(model, self.horizon, max_loss, self.dense):
+        for algebra in dominant.dominant_algebras(stepped, self._clock.steps, max_loss, self.dense):
             if algebra.dim > self._largest_algebra_dim:
                 return
             yield (self._stage_on(algebra, model),)
@@ -142,7 +146,7 @@ class _Search:
         loosest = min(self._relative_budget, TOL_RANGE[1])
         if loosest <= self.exact.tol:
             return
-        tightest = max(TIGHTEST_TOL_SHARE * loosest / (self.horizon + 1), self.exact.tol)
+        tightest = max(TIGHTEST_TOL_SHARE * loosest / (self._clock.steps + 1), self.exact.tol)
         for tol in np.geomspace(loosest, tightest, LOOSE_TOLERANCES):
             if not (stages := tuple(self._alternate(model, float(tol)))):
                 return
@@ -157,7 +161,12 @@ class _Search:
                 return
             idle += 1
             algebra = dense.algebra_until(
-                model, self.horizon, tol, self.dense, self.rng, of_states=of_states
+                self._clock.stepped(model),
+                self._clock.steps,
+                tol,
+                self.dense,
+                self.rng,
+                of_states=of_states,
             )
             if algebra.dim <= MAX_KEPT_SHARE * model.algebra_dim:
                 yield (stage := self._stage_on(algebra, model))
@@ -172,16 +181,28 @@ class _Search:
 
     def _error_of(self, stages: Stages) -> float:
         """Measure the error after some stages, and add the drift that counts as exact."""
-        smaller = stages[-1].model
+        clock, exact, smaller = self._clock, self.exact.model, stages[-1].model
         per_step = max(DEFAULT_TOL, self.exact.tol if self.exact.stages else 0.0)
-        drift = (self.horizon + 1) * per_step * self._scale
+        unmeasured = clock.drift_steps(exact) * per_step * self._scale
+        unmeasured += self._unseen_error + clock.unseen_error(smaller)
+        stepped = clock.stepped(smaller)
         if not self._is_for_any_state:
-            return drift + output_error.error_on_states(self._expected, smaller, self.dense)
+            return unmeasured + output_error.error_on_states(self._expected, stepped, self.dense)
         algebras = [stage.algebra for stage in stages if stage.algebra]
         assert len(algebras) == len(stages)
-        return drift + output_error.error_on_observables(
-            self.exact.model, smaller, algebras, self.horizon, self.max_error, self.dense
+        return unmeasured + output_error.error_on_observables(
+            clock.stepped(exact), stepped, algebras, clock.steps, self.max_error, self.dense
         )
+
+    @cached_property
+    def _clock(self) -> Clock:
+        if self.exact.model.is_continuous:
+            return TimeGrid.fitting(self.exact.model, self.horizon, self.max_error, self.dense)
+        return Clock(int(self.horizon))
+
+    @cached_property
+    def _unseen_error(self) -> float:
+        return self._clock.unseen_error(self.exact.model)
 
     @property
     def _is_for_any_state(self) -> bool:
@@ -201,4 +222,5 @@ class _Search:
 
     @cached_property
     def _expected(self) -> Array:
-        return output_error.simulate_within_budget(self.exact.model, self.horizon, self.dense)
+        stepped = self._clock.stepped(self.exact.model)
+        return output_error.simulate_within_budget(stepped, self._clock.steps, self.dense)

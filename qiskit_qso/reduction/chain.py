@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import compress, cycle
 from math import inf
+from typing import Any
 
 from qiskit_qso.algebra.matrices import Rng
 from qiskit_qso.budget import Budget, Meter
@@ -17,10 +18,11 @@ from qiskit_qso.finders.basis.sector import find_invariant_sector
 from qiskit_qso.finders.fermions.mode_register import FREE_FERMIONS
 from qiskit_qso.finders.fermions.steps import find_covariance_space
 from qiskit_qso.finders.span.trajectories import find_invariant_span
+from qiskit_qso.finders.spin.open_models import find_model_spin_blocks
 from qiskit_qso.finders.spin.steps import find_symmetric_subspace
 from qiskit_qso.limits import MAX_VECTOR_QUBITS
 from qiskit_qso.model.channel import Channel
-from qiskit_qso.model.circuit_channel import CircuitChannel
+from qiskit_qso.model.continuous.flow import pauli_summands
 from qiskit_qso.model.qso_model import QSOModel
 from qiskit_qso.model.steps import circuits_of
 from qiskit_qso.pauli.decomposition import Decomposer
@@ -31,6 +33,7 @@ from qiskit_qso.reduction.result import Reduction
 from qiskit_qso.reduction.stage import Stage, stage_in_subspace
 from qiskit_qso.tolerances import rounding_level
 from qiskit_qso.tuning import (
+    BLOCK_SEARCH_PRODUCTS,
     DENSE_ONLY_DIM,
     MIN_AER_WIDTH,
     QUICK_DENSE_DIM,
@@ -39,7 +42,8 @@ from qiskit_qso.tuning import (
     WORK_PER_BASIS_STATE,
 )
 
-PauliReduction = Callable[[QSOModel, Sequence[CircuitChannel], Propagator], Stage | None]
+PauliReduction = Callable[[QSOModel, Any, Propagator], Stage | None]
+"""A reduction of a model, given its steps as circuits, or its summands as Pauli sums."""
 
 
 @dataclass(frozen=True)
@@ -61,10 +65,15 @@ METHODS = {
 }
 
 
-def _require_bound_states(model: QSOModel) -> None:
+def require_bound_states(model: QSOModel) -> None:
     """Only the Pauli stage can follow a preparation whose angles are unbound."""
     parameters = {p for state in model.states or () for p in state.parameters}
     require_bound(parameters, "the initial state, in each stage after the Pauli stage,")
+
+
+def _symbols_of(dynamics: Channel) -> Sequence[Channel]:
+    """Return the steps as circuits, or the summands as Pauli sums; none if they are not that."""
+    return circuits_of(dynamics) or pauli_summands(dynamics)
 
 
 def _vector_step_work(step: Channel) -> float:
@@ -113,6 +122,8 @@ class Chain:
                 self.basis_stage(before, min(before, in_own_frame))
             if self.model.dim > DENSE_ONLY_DIM:
                 self.subspace_stage()
+        if self.model.dim > DENSE_ONLY_DIM:
+            self.spin_stage(min(in_own_frame, len(self._stages)))
         # On a large model the dense stage takes minutes, so there the fermions are tried first.
         is_fermionic = self.model.dim > QUICK_DENSE_DIM and self.fermion_stage(as_circuit)
         converged = self.dense_stage()
@@ -170,7 +181,7 @@ class Chain:
         """Restrict the model, or else that after some number of stages, to its basis states."""
 
         def find(model: QSOModel, meter: Meter) -> Stage | None:
-            _require_bound_states(model)
+            require_bound_states(model)
             affordable = meter.left / WORK_PER_BASIS_STATE[model.num_qubits > SUBSPACE_STAGE_WIDTH]
             most = int(min(affordable, self.model.dim - 1, 2**40))
             found = find_invariant_sector(model, most, self._decomposer.zero, meter, self.rng)
@@ -181,16 +192,33 @@ class Chain:
     def subspace_stage(self) -> None:
         """Restrict the model to the span of its state vectors."""
         with self._search("subspace", _vector_step_work) as meter:
-            _require_bound_states(self.model)
+            require_bound_states(self.model)
             found = find_invariant_span(self.model, self.tol, meter, self.rng)
             if stage := stage_in_subspace("subspace", self.model, found):
                 self._stages.append(stage)
 
+    def spin_stage(self, in_own_frame: int) -> None:
+        """Restrict the model to the blocks of total spin of qubits that it treats alike."""
+        uses, most = (
+            (self.method.uses_states, self.method.uses_outputs),
+            self.model.algebra_dim // 2,
+        )
+
+        def find(model: QSOModel, meter: Meter) -> Stage | None:
+            require_bound_states(model)
+            found = find_model_spin_blocks(model, most, uses, Propagator(self._decomposer, meter))
+            return stage_in_subspace("spin", model, found)
+
+        self._try_after([len(self._stages), in_own_frame, 0], "pauli", find)
+
     def dense_stage(self) -> bool:
         """Run the dense stage, and return whether it finished within its budget."""
         with self._search("dense", dense.step_work) as meter:
-            _require_bound_states(self.model)
+            require_bound_states(self.model)
             dense.require_affordable(self.model.step, meter)
+            if self._stages and len(self.model.block_dims) > 1:
+                # The search is blind to blocks, so on many levels it costs more than they do.
+                meter.require(BLOCK_SEARCH_PRODUCTS * self.model.dim**3)
             for stage in self.method.algorithm(self.model, self.tol, meter, self.rng):
                 self._stages.append(stage)
             return True
@@ -220,9 +248,9 @@ class Chain:
     def _try_after(
         self, counts: Sequence[int], account: str, find: Callable[[QSOModel, Meter], Stage | None]
     ) -> None:
-        """Try a stage on the circuits after each of some numbers of stages, until it succeeds."""
+        """Try a stage on the symbols after each of some numbers of stages, until it succeeds."""
         for count in dict.fromkeys(counts):
-            if not circuits_of((model := self._model_after(self._stages[:count])).step):
+            if not _symbols_of((model := self._model_after(self._stages[:count])).step):
                 continue
             with self._attempt(Meter(account, self.budget)) as meter:
                 if stage := find(model, meter):
@@ -238,7 +266,7 @@ class Chain:
         """
         idle = settled
         for reduction in cycle(reductions):
-            if idle == len(reductions) or not (steps := circuits_of(self.model.step)):
+            if idle == len(reductions) or not (steps := _symbols_of(self.model.step)):
                 return
             idle += 1
             meter = self._pauli_meters.setdefault(reduction, Meter("pauli", self.budget))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -10,9 +11,11 @@ from qiskit_qso.budget import Budget
 from qiskit_qso.checks import require_type, whole_number
 from qiskit_qso.error_bound import read_max_error
 from qiskit_qso.errors import QSOError
+from qiskit_qso.model.continuous.times import read_times
 from qiskit_qso.model.qso_model import QSOModel
 from qiskit_qso.reduction.approximation import approximate
 from qiskit_qso.reduction.chain import METHODS, Chain
+from qiskit_qso.reduction.generator_chain import GeneratorChain
 from qiskit_qso.reduction.result import Reduction
 from qiskit_qso.tolerances import DEFAULT_TOL, TOL_RANGE
 from qiskit_qso.tuning import QUICK_SEARCH_STEPS
@@ -29,7 +32,7 @@ def reduce_model(
     budget: Budget = _DEFAULT_BUDGET,
     progress: bool = True,
     max_error: float = 0.0,
-    horizon: int | None = None,
+    horizon: float | None = None,
 ) -> Reduction:
     """Find a smaller model with exactly the same outputs, or with outputs within `max_error`.
 
@@ -39,15 +42,15 @@ def reduce_model(
         method: "reachable", "observable" or "iterative": the paper's Algorithms 1, 2 and 3.
             "iterative-observable-first" is Algorithm 3 in the other order.
         tol: What counts as zero, and how far from physical the input may be. Outputs drift by up
-            to about this much a step.
+            to about this much a step, or a unit of time at a `Lindbladian`'s fastest rate.
         seed: Fixes the generic elements that the search draws, and so the result.
         budget: The work and memory that each stage may spend.
         progress: Whether long work shows a bar, where standard error is a terminal.
         max_error: How far each output may move, in its observable's own units; for
             `Probabilities`, the total variation distance. The error is measured by running both
             models. Where that cannot be done the result stays exact, and its report says why.
-        horizon: The last step at which `max_error` must hold. An approximate result refuses later
-            ones.
+        horizon: The last step or time at which `max_error` must hold. An approximate result
+            refuses later ones.
 
     Returns:
         The reduction, checked on a fresh random element. A model that stays too large for the
@@ -66,17 +69,18 @@ def reduce_model(
     require_type(budget, Budget, "budget must be a Budget")
     max_error = read_max_error(max_error)
     if horizon is not None:
-        model.require_within_horizon(horizon := whole_number(horizon, "horizon"))
+        model.require_within_horizon(horizon := _read_horizon(horizon, model))
     elif max_error:
         raise QSOError(
             f"max_error={max_error:g} needs a horizon, since errors grow with time; "
-            "pass the last step that you need as horizon"
+            "pass the last step or time that you need as horizon"
         )
     algorithm = METHODS[method]
 
     def new_chain(max_search_steps: int | None = None) -> Chain:
         rng = np.random.default_rng(seed)
-        return Chain(model, algorithm, tol, budget, rng, progress, max_search_steps)
+        kind = GeneratorChain if model.is_continuous else Chain
+        return kind(model, algorithm, tol, budget, rng, progress, max_search_steps)
 
     if horizon is None or not max_error:
         return new_chain().run().with_horizon(model.horizon)
@@ -86,3 +90,11 @@ def reduce_model(
         if result.exact_part or exact.converged or not chain.is_cut_short:
             break
     return result
+
+
+def _read_horizon(horizon: Any, model: QSOModel) -> float:
+    if not model.is_continuous:
+        return whole_number(horizon, "horizon")
+    if np.ndim(horizon):
+        raise QSOError(f"horizon must be one time, not {horizon!r}")
+    return float(read_times(horizon, "horizon")[0])

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from scipy.linalg import null_space
+from scipy.linalg import expm, null_space
 
 from qiskit_qso.algebra.block_form import block_mask
 from qiskit_qso.algebra.krylov import invariant_span
@@ -16,9 +17,12 @@ from qiskit_qso.algebra.orbit import Step
 from qiskit_qso.budget import Budget
 from qiskit_qso.checks import require_bound, require_entries
 from qiskit_qso.model.block_channel import transfer_matrix
+from qiskit_qso.model.continuous.flow import Flow
+from qiskit_qso.model.continuous.times import Interval
 from qiskit_qso.model.qso_model import QSOModel
+from qiskit_qso.model.schedule import Choice
 from qiskit_qso.model.states import State
-from qiskit_qso.model.steps import StepSet, members
+from qiskit_qso.model.steps import StepSet, members, steps_held
 from qiskit_qso.reduction.entry import reduce_model
 from qiskit_qso.reduction.result import Reduction
 from qiskit_qso.tolerances import DEFAULT_TOL
@@ -30,7 +34,8 @@ _PAULI_STAGE_ONLY = Budget(basis_work=0, subspace_work=0, dense_work=0)
 class LinearRealization:
     """The smallest linear model x(t+1) = F x(t), y(t) = H x(t) with a QSO model's outputs.
 
-    It need not be physical. Its dimension is a lower bound for any reduction's `algebra_dim`.
+    For a `Lindbladian` it is dx/dt = F x. It need not be physical. Its dimension is a lower bound
+    for any reduction's `algebra_dim`.
 
     Attributes:
         transition: The matrix F; for a set of steps, one for each name.
@@ -51,17 +56,35 @@ class LinearRealization:
         """The vector x for a state of the original model."""
         return self._encode(self._reduction.read_state(state))
 
-    def simulate(self, steps: int | Iterable[Any], initial_states: Any = None) -> Array:
-        """The outputs at time 0 and after each step, as `QSOModel.simulate` gives them."""
+    def simulate(
+        self,
+        steps: int | Iterable[Any] | None = None,
+        initial_states: Any = None,
+        *,
+        times: Any = None,
+    ) -> Array:
+        """The outputs, as `QSOModel.simulate` gives them."""
         model, given = self._reduction.original, self.transition
-        schedule, states = model.read_steps(steps), model.starting_states(initial_states)
+        # The reduction has shown that no control acts, so any value will do.
+        idle = dict.fromkeys(model.parameters, 1.0) if model.is_continuous else None
+        schedule, states = (
+            model.read_steps(steps, times, idle),
+            model.starting_states(initial_states),
+        )
         size = len(states) * (schedule.length + 1) * max(self.dim, model.outputs.count)
         require_entries(size, "the simulation's result")
         transitions = list(given.values()) if isinstance(given, dict) else [given]
+
+        @lru_cache(steps_held(max(self.dim, 1)))
+        def matrix_for(choice: Choice) -> Array:
+            matrix = transitions[choice.index]
+            return expm(choice.duration * matrix) if isinstance(choice, Interval) else matrix
+
         vectors = [np.array([self._encode(state) for state in states])]
         for choice in schedule:
-            vectors.append(vectors[-1] @ transitions[choice.index].T)
-        values = np.tensordot(np.stack(vectors, axis=1), self.readout, axes=(2, -1))
+            vectors.append(vectors[-1] @ matrix_for(choice).T)
+        path = np.stack(vectors, axis=1)[:, schedule.reported]
+        values = np.tensordot(path, self.readout, axes=(2, -1))
         return values.real if model.outputs.is_real else values
 
     def _encode(self, state: State) -> Array:
@@ -76,7 +99,7 @@ def linear_realization(model: QSOModel, *, tol: float = DEFAULT_TOL) -> LinearRe
     under about 5,800 dimensions.
 
     Args:
-        model: The model. It may have several steps, but no unbound angles.
+        model: The model. It may have several steps, but no unbound angles or controls.
         tol: What counts as zero, as in `reduce_model`.
     """
     if isinstance(model, QSOModel) and model.parameters:
@@ -92,6 +115,9 @@ def linear_realization(model: QSOModel, *, tol: float = DEFAULT_TOL) -> LinearRe
     effective = _krylov_rows(outputs / reduced.outputs.scales[:, None], transfers, tol)
     transitions = [effective @ each @ dagger(effective) for each in transfers]
     names = model.step.named if isinstance(model.step, StepSet) else None
+    if isinstance(reduced.step, Flow):
+        (summand,), names = reduced.step.in_matrices, None
+        transitions = [summand.rate * (transitions[0] - np.eye(len(effective)))]
     return LinearRealization(
         dict(zip(names, transitions, strict=True)) if names else transitions[0],
         (outputs @ dagger(effective)).reshape(*model.outputs.shape, len(effective)),

@@ -12,6 +12,7 @@ from qiskit_qso.circuit.operations import Op, is_same, localized
 from qiskit_qso.circuit.program import PauliString, Program
 from qiskit_qso.circuit.rotations import without_pauli_rotations
 from qiskit_qso.circuit.simulation import tensors
+from qiskit_qso.model.channel import Channel
 from qiskit_qso.model.circuit_channel import CircuitChannel
 from qiskit_qso.model.marginals import Marginal
 from qiskit_qso.model.output_strings import in_paulis, strings_in, with_strings
@@ -67,7 +68,7 @@ def keep_light_cone(
 
 def drop_trivial_gates(model: QSOModel, steps: Steps, propagator: Propagator) -> Stage | None:
     """Simplify gates by the stabilizers that the state has at the start of every step."""
-    stabilizers, width = _initial_stabilizers(model, propagator), model.num_qubits
+    stabilizers, width = initial_stabilizers(model, propagator), model.num_qubits
     while stabilizers is not None:
         acting, lasting = [], stabilizers
         for step in steps:
@@ -117,7 +118,7 @@ def trace_out_unobserved_qubits(
 
 def taper_symmetries(model: QSOModel, steps: Steps, propagator: Propagator) -> Stage | None:
     """Drop a qubit for each initial stabilizer that every gate respects."""
-    stabilizers, width = _initial_stabilizers(model, propagator), model.num_qubits
+    stabilizers, width = initial_stabilizers(model, propagator), model.num_qubits
     if not stabilizers or width == 1 or (outputs := in_paulis(model.outputs)) is None:
         return None
     forms = [commute_cliffords_to_end(step.operations, width, propagator) for step in steps]
@@ -146,7 +147,7 @@ def _is_unchanged(gates: Sequence[Sequence[Op]], steps: Steps) -> bool:
     return all(is_same(new, step.operations) for new, step in zip(gates, steps, strict=True))
 
 
-def _initial_stabilizers(model: QSOModel, propagator: Propagator) -> list[PauliString] | None:
+def initial_stabilizers(model: QSOModel, propagator: Propagator) -> list[PauliString] | None:
     """Find the stabilizers that all initial states share; None if any state is allowed."""
     if model.states is None:
         return None
@@ -171,12 +172,23 @@ def _stage(
     kept: Sequence[int],
     propagator: Propagator,
 ) -> Stage:
-    """Build the stage whose map R applies the gates of `frame`, and then keeps some qubits."""
-    encode = partial(_encode, frame, kept, model.num_qubits, propagator.decomposer.zero)
     cleaned = (without_inverse_pairs(without_pauli_rotations(each)) for each in gates)
     step = with_members(model.step, (CircuitChannel(ops, max(len(kept), 1)) for ops in cleaned))
+    return stage_in_frame(model, step, outputs, frame, kept, propagator)
+
+
+def stage_in_frame(
+    model: QSOModel,
+    dynamics: Channel,
+    outputs: Outputs,
+    frame: Sequence[Op],
+    kept: Sequence[int],
+    propagator: Propagator,
+) -> Stage:
+    """Build the stage whose map R applies the gates of `frame`, and then keeps some qubits."""
+    encode = partial(_encode, frame, kept, model.num_qubits, propagator.decomposer.zero)
     states = model.states and [encode(state) for state in model.states]
-    smaller, residual = QSOModel(step, states, outputs), propagator.decomposer.rounded
+    smaller, residual = QSOModel(dynamics, states, outputs), propagator.decomposer.rounded
     return Stage("pauli", smaller, encode, residual, keeps_basis=True, encodes_unbound=True)
 
 

@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from itertools import product
 
 import numpy as np
+from scipy import sparse
 
 from qiskit_qso.algebra.block_form import BlockAlgebra
 from qiskit_qso.algebra.kraus import minimal_kraus
 from qiskit_qso.algebra.matrices import Array, dagger, hermitian_part, spectral_norm
+from qiskit_qso.algebra.sparse_blocks import BlockEntries, block_permutations
+from qiskit_qso.checks import require_entries
 from qiskit_qso.model.block_channel import BlockChannel, Link, as_block_channel, block_runs
 from qiskit_qso.model.channel import Channel
+from qiskit_qso.model.continuous.summands import MatrixSummand, Summand
 from qiskit_qso.model.qso_model import QSOModel
 from qiskit_qso.model.states import MixedState, State
 from qiskit_qso.model.steps import members, with_members
@@ -54,6 +59,8 @@ def restrict(model: QSOModel, algebra: BlockAlgebra, cutoff: float, tol: float) 
 
 def restriction_work(step: Channel, algebra: BlockAlgebra) -> float:
     """Estimate the multiplications with which `restrict` reduces one step."""
+    if isinstance(step, Summand):
+        return (len(step.jumps) + 1) * 2 * step.dim**2 * algebra.support.shape[1]
     applications = algebra.dim if _is_worth_tabulating(step, algebra) else 1
     return applications * RestrictedChannel(step, algebra).work
 
@@ -64,12 +71,42 @@ def encode(state: State, algebra: BlockAlgebra) -> State:
 
 
 def _restrict_step(step: Channel, algebra: BlockAlgebra, cutoff: float) -> Channel:
+    if isinstance(step, Summand):
+        return _restrict_summand(step.in_matrices, algebra, cutoff)
     if reduced := _by_kraus_operators(step, algebra, cutoff, MAX_INPUT_DEFECT):
         return reduced
     restricted = RestrictedChannel(step, algebra)
     if _is_worth_tabulating(step, algebra):
         return as_block_channel(restricted, cutoff).trace_preserving()
     return restricted
+
+
+def _restrict_summand(summand: MatrixSummand, algebra: BlockAlgebra, cutoff: float) -> Summand:
+    """Return R L J, which has Lindblad form on any algebra (arXiv:2412.05102).
+
+    Its Hamiltonian is reduced as an observable, and its jumps as Kraus operators. What they would
+    take out of the algebra's support is left out. Each is made traceless within each block.
+    """
+    require_entries(len(summand.jumps) * summand.dim**2, "reducing the jump operators")
+    labels, cutoff = BlockEntries(algebra.block_dims).labels, cutoff * summand.rate
+    hamiltonian = hermitian_part(algebra.reduce_observable(summand.hamiltonian.toarray()))
+    links, dense = [], np.array([jump.toarray() for jump in summand.jumps])
+    for link in _reduced_kraus(dense, algebra, cutoff).links if summand.jumps else ():
+        if link.target == link.source:
+            own, kraus = np.arange(link.source.count), link.kraus.copy()
+            means = np.einsum("bkii->bk", kraus[own, own])[..., None, None] / link.source.dim
+            kraus[own, own] -= means * np.eye(link.source.dim)
+            shift = (means.conj() * kraus[own, own]).sum(axis=1)
+            hamiltonian[link.source.entries] += hermitian_part(1j * shift)
+            link = replace(link, kraus=minimal_kraus(kraus, cutoff))
+        links.append(link)
+    summed = BlockChannel(algebra.block_dims, links).summed_kraus()
+    jumps = (
+        piece for each in summed for piece in block_permutations(sparse.coo_array(each), labels)
+    )
+    small = MatrixSummand(hamiltonian, jumps, (len(labels),), summand.weight, algebra.block_dims)
+    small.rate = summand.rate
+    return small
 
 
 def _is_worth_tabulating(step: Channel, algebra: BlockAlgebra) -> bool:

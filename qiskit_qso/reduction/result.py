@@ -13,8 +13,11 @@ from qiskit.quantum_info import DensityMatrix, Kraus
 from qiskit_qso.checks import qubits_for, require_bound, require_dense
 from qiskit_qso.error_bound import EXACT, ErrorBound, HasErrorBound
 from qiskit_qso.errors import QSOError
+from qiskit_qso.limits import MAX_DENSE_DIM
 from qiskit_qso.model.block_channel import as_block_channel
 from qiskit_qso.model.channel import Channel
+from qiskit_qso.model.continuous.flow import Flow
+from qiskit_qso.model.continuous.lindbladian import Lindbladian
 from qiskit_qso.model.qso_model import QSOModel
 from qiskit_qso.model.states import State
 from qiskit_qso.model.steps import StepSet, circuits_of
@@ -81,8 +84,8 @@ class Reduction(HasErrorBound):
         return self.reason is None
 
     @property
-    def horizon(self) -> int | None:
-        """The last step for which the reduced model holds; None if it holds for all."""
+    def horizon(self) -> float | None:
+        """The last step or time for which the reduced model holds; None if it holds for all."""
         return self.model.horizon
 
     @property
@@ -93,11 +96,23 @@ class Reduction(HasErrorBound):
     @cached_property
     def channel(self) -> Kraus | dict[str, Kraus]:
         """The reduced step R A J, on dimension `sum(block_dims)`; for a set of steps, by name."""
+        if self.model.is_continuous:
+            raise QSOError("a Lindbladian has no channel; its reduction has a generator")
         require_bound((step := self.model.step).parameters, "listing the Kraus operators")
         require_dense(step.dim, "listing the Kraus operators")
         if isinstance(step, StepSet):
             return {name: _as_kraus(each) for name, each in step.named.items()}
         return _as_kraus(step)
+
+    @cached_property
+    def generator(self) -> Lindbladian:
+        """The reduced generator R L J, as sparse matrices on dimension `sum(block_dims)`.
+
+        It stays in Pauli sums only where the model is still too wide for matrices.
+        """
+        if not isinstance(flow := self.model.step, Flow):
+            raise QSOError("a model with steps has no generator; its reduction has a channel")
+        return Lindbladian.from_flow(flow if flow.dim > MAX_DENSE_DIM else Flow(flow.in_matrices))
 
     def encode(self, state: Any) -> DensityMatrix:
         """The map R, from a state of the original model to one of the reduced model.
@@ -123,8 +138,8 @@ class Reduction(HasErrorBound):
             state = stage.encode(state)
         return state
 
-    def with_horizon(self, horizon: int | None) -> Reduction:
-        """Return the same reduction, with a reduced model that refuses any later step."""
+    def with_horizon(self, horizon: float | None) -> Reduction:
+        """Return the same reduction, with a reduced model that refuses any later time."""
         if not self.stages or horizon is None:
             return self
         model = copy(self.model)
@@ -147,7 +162,7 @@ class Reduction(HasErrorBound):
         if self.why_exact:
             rows.append(("stays exact", self.why_exact))
         if self.horizon is not None:
-            rows.append(("horizon", f"{self.horizon} step{'s' * (self.horizon != 1)}"))
+            rows.append(("horizon", self.model.describe_time(self.horizon)))
         return rows
 
     def _rows(self) -> list[tuple[str, str]]:
@@ -176,6 +191,8 @@ def _describe_scope(dynamics: Channel) -> str:
     """What may change from one time to the next."""
     steps = len(dynamics.named) if isinstance(dynamics, StepSet) else 1
     parts = [f"any order of {steps} steps"] if steps > 1 else []
+    if isinstance(dynamics, Flow):
+        parts = []
     if count := len(dynamics.parameters):
         parts.append(f"any values of {count} parameter{'s' * (count > 1)}")
     return ", and ".join(parts)

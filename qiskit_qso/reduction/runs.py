@@ -8,7 +8,6 @@ from typing import Any
 from qiskit_qso.checks import require_type
 from qiskit_qso.errors import QSOError
 from qiskit_qso.model.evolution import Evolution
-from qiskit_qso.model.schedule import read_schedule
 from qiskit_qso.reduction.result import Reduction
 
 
@@ -17,10 +16,12 @@ def require_reduction(reduction: Any) -> None:
     require_type(reduction, Reduction, "expected the result of reduce_model")
 
 
-def evolutions_by_stage(reduction: Reduction, state: Any, steps: Any) -> list[Evolution]:
+def evolutions_by_stage(
+    reduction: Reduction, state: Any, steps: Any, times: Any = None, values: Any = None
+) -> list[Evolution]:
     """Return the run from the chosen state, in the original model and after each stage."""
-    schedule = read_schedule(steps, reduction.original.step)
-    reduction.model.require_within_horizon(schedule.length)
+    schedule = reduction.original.read_steps(steps, times, values)
+    reduction.model.require_within_horizon(schedule.end)
     models = [reduction.original, *(stage.model for stage in reduction.stages)]
     known = reduction.original.states
     if known is None:

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import numpy as np
 from qiskit import QuantumCircuit
 
 from qiskit_qso.algebra.matrices import complete_to_unitary
-from qiskit_qso.circuit.operations import Op
+from qiskit_qso.circuit.operations import MEASURE_KRAUS, Op
+from qiskit_qso.circuit.writer import write_circuit
 from qiskit_qso.errors import TooLargeError
 from qiskit_qso.synthesis.channels.dilation import dilation_constructions
 from qiskit_qso.synthesis.channels.fitting import fit_constructions
@@ -41,6 +43,8 @@ def _as_instruction(spec: Specification) -> QuantumCircuit:
     """One `unitary` or `kraus` instruction, completed at will on the unused basis states."""
     width, levels = spec.num_qubits, 2**spec.num_qubits
     if width > MAX_AER_CHANNEL_WIDTH and spec.num_ancillas:
+        if spec.num_inputs == 1:
+            return _as_dephased_state(spec)
         raise TooLargeError(f"a channel on {width} qubits is too wide for a simulator")
     isometry = (
         spec.isometry if spec.isometry.shape[1] == levels else complete_to_unitary(spec.isometry)
@@ -50,3 +54,13 @@ def _as_instruction(spec: Specification) -> QuantumCircuit:
     operation = Op.from_kraus(kraus[kraus.any(axis=(1, 2))], tuple(range(width)))
     circuit.append(operation.instruction, circuit.qubits)
     return circuit
+
+
+def _as_dephased_state(spec: Specification) -> QuantumCircuit:
+    """Prepare a mixed state's spectrum, dephase each qubit, and turn to its eigenvectors."""
+    qubits, levels = tuple(range(spec.num_qubits)), 2**spec.num_qubits
+    vectors, roots, _ = np.linalg.svd(spec.isometry.reshape(-1, levels).T)
+    spectrum = complete_to_unitary(np.pad(roots, (0, levels - len(roots)))[:, None])
+    dephasing = (Op.from_kraus(MEASURE_KRAUS, (qubit,)) for qubit in qubits)
+    first, last = (Op.from_kraus(each[None], qubits) for each in (spectrum, vectors))
+    return write_circuit([first, *dephasing, last], spec.num_qubits)

@@ -39,6 +39,7 @@ from qiskit_qso.validation.experiment import (
     random_values,
 )
 from qiskit_qso.validation.margins import closest_call
+from qiskit_qso.validation.master_equations import integrated_experiment
 from qiskit_qso.validation.probes import coefficient_norms
 from qiskit_qso.validation.sides import SimulatedOutputs, simulate_bits, simulate_state_outputs
 from qiskit_qso.validation.simulation import MPS
@@ -88,6 +89,7 @@ def validate(compiled: Compiled | Split, *, seed: int = 0) -> Validation:
 
     The comparison is exact where Aer is. Otherwise it is a statistical test, by Hoeffding's bound.
     Unbound parameters get random values. An approximate result may differ by its `error_bound`.
+    A `Lindbladian` is integrated whole by SciPy, and Aer reads the outputs of that state.
 
     Args:
         compiled: The result of `synthesize`, `compress` or `split`. Where a split's original is too
@@ -131,7 +133,11 @@ def _simulate_both(compiled: Compiled, rng: Rng) -> tuple[SimulatedOutputs, Simu
     second = experiment_of(compiled.circuit)
     if isinstance(original, Evolution):
         values = random_values([original, second.circuit], rng)
-        first, outputs = experiment_of_evolution(original, values), original.model.outputs
+        if original.model.is_continuous:
+            first = integrated_experiment(original)
+        else:
+            first = experiment_of_evolution(original, values)
+        outputs = original.model.outputs
         # A circuit may list parameters that none of its gates uses, as in its global phase.
         values = random_values([first.circuit], rng) | values
     else:
@@ -234,11 +240,14 @@ def _exact_verdict(
     errors: Array,
     scales: Array | float = 1.0,
 ) -> Validation:
-    steps = compiled.original.steps if isinstance(compiled.original, Evolution) else 0
+    steps = run.steps if isinstance(run := compiled.original, Evolution) else 0
     drift = min((steps + 1) * compiled.tol, MAX_VALIDATION_DRIFT)
     accuracy = MPS_ACCURACY if MPS in (original.method, result.method) else VALIDATION_ACCURACY
     worst = closest_call(errors / scales, max(accuracy, drift), compiled.error_bound / scales)
-    return Validation(*worst, f"exact, by {original.method}", 0.0)
+    is_integrated = isinstance(run, Evolution) and run.model.is_continuous
+    return Validation(
+        *worst, f"exact, by {'integration' if is_integrated else original.method}", 0.0
+    )
 
 
 def _statistical_verdict(

@@ -53,7 +53,10 @@ def checking_rng(context: Context) -> Rng:
 def observe_in_space(
     layers: Sequence[Array | Rotation], matrices: Array, context: Context
 ) -> Candidate:
-    """Write a circuit for some layers, the first a column, and for the observables' matrices."""
+    """Write a circuit for some layers, and for the observables' matrices.
+
+    The first layer is a column or, for a mixed state F F† and bound layers, F.
+    """
     dim, outputs = matrices.shape[1], _without_rounding(matrices)
     sums = outputs.paulis()
     if _is_bound(layers):
@@ -99,7 +102,7 @@ def _write_gates(
     width = max(1, qubits_for(sum(block_dims)))
     if not _is_bound(layers):
         return layered_gates(layers, width), width
-    spec = Specification.of(state_after(layers)[None], block_dims)
+    spec = Specification.of(state_after(layers).T[:, :, None], block_dims)
     return read_operations(synthesize_piece(spec, replace(context.synthesis, dynamic=False))), width
 
 

@@ -34,7 +34,7 @@ from qiskit_qso.finders.spin.dicke import DickeSpace, SpinRotation, find_dicke_s
 from qiskit_qso.finders.spin.layers import sort_into_layers
 from qiskit_qso.finders.subspace import Rotation
 from qiskit_qso.model.measurements import Partition, Processed
-from qiskit_qso.pauli.observables import sparse_term
+from qiskit_qso.pauli.observables import sparse_sums
 from qiskit_qso.tolerances import ROUNDING_PER_RADIAN, TRIAL_ANGLES
 from qiskit_qso.tuning import (
     MAX_DICKE_DIM,
@@ -64,10 +64,9 @@ def restrict_to_invariant_subspace(program: Program, context: Context) -> Iterat
         if program.observables is None:
             yield from _sample_weights(space, rows, run, strings, context)
             continue
-        sums = [[sparse_term(term, strings) for term in terms] for terms in program.observables]
-        if not any(None in terms for terms in sums):
+        if (sums := sparse_sums(program, strings)) is not None:
             require_entries(len(sums) * len(rows) ** 2, "restricting the observables")
-            whole = (space.observable(filter(None, terms)) for terms in sums)
+            whole = map(space.observable, sums)
             matrices = np.array([rows.conj() @ (matrix @ rows.T) for matrix in whole])
             yield observe_in_space(run, matrices, context)
             return

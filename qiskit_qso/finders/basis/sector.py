@@ -90,8 +90,8 @@ class BasisSector(Subspace):
             factor = state.factor()
             return project_state(factor[self.basis], factor)
         meter, rng = Meter("basis", Budget()), np.random.default_rng(0)
-        found = _sparse_factor(state, MAX_ENCODED_SUPPORT, self.cutoff, meter, rng)
-        return _in_basis(self.basis, *found)
+        found = sparse_factor(state, MAX_ENCODED_SUPPORT, self.cutoff, meter, rng)
+        return in_basis(self.basis, *found)
 
 
 def find_invariant_sector(
@@ -108,7 +108,7 @@ def find_invariant_sector(
     assert model.states is not None
     state_bytes = STEP_SUPPORT_FACTOR * (BASIS_STATE_BYTES + model.num_qubits)
     max_states = min(max_states, int(min(meter.memory, 2**60) / state_bytes))
-    initial = [_sparse_factor(state, max_states, cutoff, meter, rng) for state in model.states]
+    initial = [sparse_factor(state, max_states, cutoff, meter, rng) for state in model.states]
     propagate = partial(
         propagate_support,
         max_support=STEP_SUPPORT_FACTOR * max_states + STEP_SUPPORT_EXTRA,
@@ -157,7 +157,7 @@ def find_invariant_sector(
         else recorded[step][0]
         for step in steps
     ]
-    states = [_in_basis(basis, support, factor) for support, factor in initial]
+    states = [in_basis(basis, support, factor) for support, factor in initial]
     return Restriction(sector, small, states, max(defect for _, defect in recorded.values()))
 
 
@@ -175,7 +175,8 @@ def _recorded_step(walk: Propagation, basis: Sequence[int], cutoff: float) -> tu
     return channel, max(walk.dropped, defect)
 
 
-def _in_basis(basis: Sequence[int], support: Sequence[int], factor: Array) -> State:
+def in_basis(basis: Sequence[int], support: Sequence[int], factor: Array) -> State:
+    """Apply the map R of a sector to a state F F† on some basis states."""
     return project_state(_embedding(support, basis) @ factor, factor)
 
 
@@ -185,7 +186,7 @@ def _embedding(support: Sequence[int], basis: Sequence[int]) -> Array:
     return sparse_matrix(entries, basis, len(support))
 
 
-def _sparse_factor(
+def sparse_factor(
     state: State, max_states: int, cutoff: float, meter: Meter, rng: Rng
 ) -> tuple[list[int], Array]:
     """Find the basis states that support a state, and a matrix F on them with ρ = F F†."""

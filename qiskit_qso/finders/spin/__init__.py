@@ -1,1 +1,1 @@
-"""The states of the largest total spin, within each class of qubits that are treated alike."""
+"""Dicke states and blocks of total spin, within each class of qubits that are treated alike."""

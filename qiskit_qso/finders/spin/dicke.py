@@ -1,7 +1,8 @@
 """The states that are symmetric within each class of qubits: a product of Dicke spaces.
 
-A class of m qubits has the m + 1 Dicke states, by their number of ones. The last class's number
-varies fastest. No vector of 2ⁿ amplitudes is ever built.
+A class of m qubits has the m + 1 Dicke states, by their number of ones. A mixed class has those of
+each lower total spin after them. The last class's level varies fastest. No vector of 2ⁿ amplitudes
+is ever built.
 """
 
 from __future__ import annotations
@@ -9,19 +10,26 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, reduce
 from itertools import islice
 from math import comb, prod
 from typing import Any, NamedTuple
 
 import numpy as np
-from qiskit.quantum_info import Operator
 from scipy import sparse
+from scipy.linalg import block_diag
 
 from qiskit_qso.algebra.matrices import Array, dagger, hermitian_part
+from qiskit_qso.algebra.sparse_blocks import Sparse
 from qiskit_qso.circuit.classical_maps import ClassicalMap, HammingWeights, Parities
 from qiskit_qso.circuit.program import PauliString
 from qiskit_qso.finders.spin.classes import MonomialOrbit, SymmetricLayer, find_classes
+from qiskit_qso.finders.spin.coupling import (
+    local_kraus,
+    product_matrix,
+    singlets_and_ones,
+    spin_dims,
+)
 from qiskit_qso.finders.spin.layers import MonomialLayer
 from qiskit_qso.pauli.observables import AXIS_OF, SparseTerm
 from qiskit_qso.pauli.strings import bits, from_masks, is_negative, letters, support
@@ -56,19 +64,46 @@ class SpinRotation(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class DickeSpace:
-    """The space, for the class of each qubit. Its methods take vectors as the rows of an array."""
+    """The space. Its methods take vectors as the rows of an array.
+
+    Attributes:
+        classes: The class of each qubit.
+        mixed: The classes that have all total spins, and not only the largest.
+    """
 
     classes: Sequence[int]
+    mixed: frozenset[int] = frozenset()
+
+    @cached_property
+    def kinds(self) -> list[tuple[int, bool]]:
+        """Each class's number of qubits, and whether it is mixed."""
+        sizes = np.bincount(self.classes).tolist()
+        return [(size, owner in self.mixed) for owner, size in enumerate(sizes)]
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
         """The dimension of each class."""
-        return tuple((np.bincount(self.classes) + 1).tolist())
+        return tuple(sum(spin_dims(*kind)) for kind in self.kinds)
 
     @property
     def dim(self) -> int:
         """The dimension."""
         return prod(self.shape)
+
+    @property
+    def algebra_dim(self) -> int:
+        """The number of entries between levels with the same total spins."""
+        return prod(sum(dim**2 for dim in spin_dims(*kind)) for kind in self.kinds)
+
+    @property
+    def spins(self) -> Array:
+        """For each level, a number for the total spins of all classes."""
+        return _digits([singlets_and_ones(*kind)[0] for kind in self.kinds])
+
+    @property
+    def weights(self) -> Array:
+        """For each level, the number that `HammingWeights` takes for the classes' ones."""
+        return _digits([singlets_and_ones(*kind)[1] for kind in self.kinds])
 
     def rotations(self, layers: Iterable[SymmetricLayer]) -> list[SpinRotation]:
         """Make one rotation of a layer's terms that share a parameter and a number of qubits."""
@@ -97,7 +132,8 @@ class DickeSpace:
             for owner, own in _by_class(orbit).items():
                 axes[owner], along = AXIS_OF[own[0]], [1] * len(self.shape)
                 along[owner] = -1
-                values = values * _orbit_values(self.shape[owner] - 1, own).reshape(along)
+                ones = singlets_and_ones(*self.kinds[owner])[1]
+                values = values * _orbit_values(self.kinds[owner][0], own)[ones].reshape(along)
             total = total + values
         return SpinOperator(tuple(axes.items()), total)
 
@@ -119,7 +155,7 @@ class DickeSpace:
         """Change to the Dicke states along some axes or, with `back`, from them."""
         for owner, axis in axes:
             if axis != "Z":
-                basis = _dicke_basis(self.shape[owner] - 1, axis)
+                basis = _dicke_basis(*self.kinds[owner], axis)
                 tensor = rows.reshape(-1, len(basis), prod(self.shape[owner + 1 :]))
                 rows = ((basis if back else dagger(basis)) @ tensor).reshape(rows.shape)
         return rows
@@ -134,12 +170,19 @@ class DickeSpace:
         for orbit, coefficient in totals.items():
             labels, where, values = _by_class(orbit), np.zeros((2, 1), int), np.array([coefficient])
             for owner, dim in enumerate(self.shape):
-                factor = _product_matrix(dim - 1, labels.get(owner, ""))
-                own = np.nonzero(factor)
-                where = (dim * where[:, :, None] + np.array(own)[:, None, :]).reshape(2, -1)
-                values = np.outer(values, factor[own]).ravel()
+                factor = product_matrix(*self.kinds[owner], labels.get(owner, ""))
+                where = (dim * where[:, :, None] + np.array(factor.coords)[:, None]).reshape(2, -1)
+                values = np.outer(values, factor.data).ravel()
             total += sparse.csr_array((values, tuple(where)), shape=total.shape)
         return total
+
+    def on_each_qubit(self, owner: int, operator: Array) -> list[Sparse]:
+        """Return Kraus operators for Σ A ρ A†, summed over the qubits of one class."""
+        before, after = (
+            sparse.eye_array(prod(dims)) for dims in (self.shape[:owner], self.shape[owner + 1 :])
+        )
+        pieces = local_kraus(*self.kinds[owner], operator)
+        return [sparse.kron(sparse.kron(before, each, "coo"), after, "csr") for each in pieces]
 
     def measurement(
         self, strings: Sequence[PauliString]
@@ -186,12 +229,20 @@ def _by_class(orbit: MonomialOrbit) -> dict[int, str]:
     return found
 
 
-@lru_cache(256)
-def _dicke_basis(size: int, axis: str) -> Array:
+def _digits(by_class: Sequence[Array]) -> Array:
+    """Join a digit for each class's level into a number for each level of the whole."""
+    return reduce(lambda high, low: np.add.outer(high * (low.max() + 1), low).ravel(), by_class)
+
+
+@lru_cache(64)
+def _dicke_basis(size: int, is_mixed: bool, axis: str) -> Array:
     """Return the Dicke states along X or Y as columns: the eigenvectors of the total spin."""
-    ones = np.arange(size)
-    lowering = np.diag(np.sqrt((ones + 1) * (size - ones)), -1) * (1 if axis == "X" else 1j)
-    return np.linalg.eigh(lowering + dagger(lowering))[1][:, ::-1].astype(complex)
+    bases = []
+    for dim in spin_dims(size, is_mixed):
+        ones = np.arange(dim - 1)
+        lowering = np.diag(np.sqrt((ones + 1) * (dim - 1 - ones)), -1) * (1 if axis == "X" else 1j)
+        bases.append(np.linalg.eigh(lowering + dagger(lowering))[1][:, ::-1].astype(complex))
+    return block_diag(*bases)
 
 
 @lru_cache(4096)
@@ -210,21 +261,3 @@ def _orbit_values(size: int, label: str) -> Array:
         return comb(up, ones) * comb(down, zeros) * sum(signs)
 
     return np.array([float(total(up, size - up)) for up in range(size + 1)])
-
-
-@lru_cache(256)
-def _product_matrix(size: int, label: str) -> Array:
-    """Return the matrix of some letters on any qubits of a class, between its Dicke states.
-
-    A Dicke state is one qubit's zero or one, each with a Dicke state of the other qubits.
-    """
-    matrix: Array = np.eye(size - len(label) + 1, dtype=complex)
-    for letter in label:
-        shares = np.arange(len(matrix) + 1) / len(matrix)
-        amplitudes = np.sqrt(1 - shares), np.sqrt(shares)
-        larger = np.zeros(np.add(matrix.shape, 1), complex)
-        for (row, column), entry in np.ndenumerate(Operator.from_label(letter).data):
-            shifted = np.pad(matrix, [(row, 1 - row), (column, 1 - column)])
-            larger += entry * np.outer(amplitudes[row], amplitudes[column]) * shifted
-        matrix = larger
-    return matrix

@@ -2,16 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache, lru_cache
 from itertools import product
 from math import prod
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from qiskit_qso.algebra.matrices import Array
+from qiskit_qso.circuit.operations import Op
 from qiskit_qso.circuit.program import PauliString
+from qiskit_qso.finders.forms import elementary_form
 from qiskit_qso.pauli.layering import assign_layers, split_angle
-from qiskit_qso.pauli.local_form import LocalGate
-from qiskit_qso.pauli.observables import AXIS_OF, PROJECTOR_LETTERS
+from qiskit_qso.pauli.local_form import NO_AXIS, LocalGate
+from qiskit_qso.pauli.observables import AXIS_OF, PROJECTOR_LETTERS, SparseTerm, Terms
+from qiskit_qso.pauli.one_qubit import GATES_OF
+from qiskit_qso.pauli.propagation import Propagator
 from qiskit_qso.pauli.strings import bits, from_letters, is_negative, letters, support, weight
 
 Monomial = tuple[tuple[int, str], ...]
@@ -22,6 +29,24 @@ MonomialLayer = dict[tuple[Any, Monomial], float]
 
 All its terms have the same axis on any one qubit.
 """
+
+
+class Symmetry(NamedTuple):
+    """What decides the classes of qubits, and their total spins.
+
+    Attributes:
+        layers: An exchange within a class must keep each.
+        mixed: The qubits whose class needs its lower spins.
+    """
+
+    layers: list[MonomialLayer]
+    mixed: set[int]
+
+    @classmethod
+    def of_all(cls, parts: Sequence[Symmetry]) -> Symmetry:
+        """Return what several things have in common."""
+        layers = [layer for part in parts for layer in part.layers]
+        return cls(layers, {qubit for part in parts for qubit in part.mixed})
 
 
 def sort_into_layers(gates: Iterable[LocalGate]) -> list[MonomialLayer] | None:
@@ -47,6 +72,44 @@ def sort_into_layers(gates: Iterable[LocalGate]) -> list[MonomialLayer] | None:
             key = parameter, monomial
             layers[index][key] = layers[index].get(key, 0.0) + share * factor
     return layers
+
+
+def circuit_layers(
+    operations: Sequence[Op], num_qubits: int, propagator: Propagator
+) -> list[MonomialLayer] | None:
+    """Find a circuit's layers, with its last one-qubit Cliffords, since a step may follow."""
+    form = elementary_form(operations, num_qubits, propagator)
+    last = [
+        Op(name, (qubit,)) for qubit, frame in enumerate(form.frames) for name in GATES_OF[frame]
+    ]
+    gates = [LocalGate(op.qubits, NO_AXIS, propagator.decomposer.of(op).phases) for op in last]
+    layers, more = sort_into_layers(form.gates), sort_into_layers(gates) or []
+    return None if layers is None or form.wires != sorted(form.wires) else layers + more
+
+
+def monomial_terms(terms: Terms) -> list[SparseTerm]:
+    """Spell the terms of a Pauli sum."""
+    return [(letters(string), tuple(bits(support([string]))), value) for string, value in terms]
+
+
+def term_layers(terms: Terms) -> list[MonomialLayer]:
+    """Return layers with the symmetry of a Pauli sum: its real and imaginary parts, to scale."""
+    spelled = {tuple(zip(q, label, strict=True)): c for label, q, c in monomial_terms(terms) if q}
+    largest = max(map(abs, spelled.values()), default=0) or 1.0
+    return [
+        {(None, monomial): (unit * value).real / largest for monomial, value in spelled.items()}
+        for unit in (1, -1j)
+    ]
+
+
+def entry_layer(matrices: Mapping[int, Array]) -> MonomialLayer:
+    """Return a layer with the symmetry of some qubits' matrices: a letter for each entry."""
+    largest = max((abs(matrix).max() for matrix in matrices.values()), default=0) or 1.0
+    return {
+        (None, ((qubit, str(at)),)): value
+        for qubit, matrix in matrices.items()
+        for at, value in enumerate((np.ravel([matrix.real, matrix.imag]) / largest).tolist())
+    }
 
 
 @lru_cache(4096)

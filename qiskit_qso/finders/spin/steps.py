@@ -14,12 +14,10 @@ from qiskit_qso.algebra.matrices import Array, dagger, nearest_isometry
 from qiskit_qso.checks import require_entries
 from qiskit_qso.circuit.angles import value_of
 from qiskit_qso.circuit.classical_maps import HammingWeights
-from qiskit_qso.circuit.operations import Op
 from qiskit_qso.circuit.simulation.vectors import Branch
-from qiskit_qso.finders.forms import elementary_form
 from qiskit_qso.finders.spin.classes import could_be_symmetric, group_by_orbits
 from qiskit_qso.finders.spin.dicke import DickeSpace, SpinRotation, find_dicke_space
-from qiskit_qso.finders.spin.layers import MonomialLayer, sort_into_layers
+from qiskit_qso.finders.spin.layers import MonomialLayer, circuit_layers
 from qiskit_qso.finders.subspace import Restriction, Subspace, project_state
 from qiskit_qso.model.channel import Channel
 from qiskit_qso.model.circuit_channel import CircuitChannel
@@ -34,8 +32,6 @@ from qiskit_qso.model.states import PreparedState, PureState, State
 from qiskit_qso.model.steps import circuits_of
 from qiskit_qso.model.unbound_step import UnboundStep
 from qiskit_qso.pauli.decomposition import Decomposer
-from qiskit_qso.pauli.local_form import NO_AXIS, LocalGate
-from qiskit_qso.pauli.one_qubit import GATES_OF
 from qiskit_qso.pauli.propagation import Propagator
 from qiskit_qso.tuning import MAX_DICKE_DIM, MAX_SPIN_MATRIX_DIM, SPIN_ROTATION_WORK
 
@@ -98,14 +94,14 @@ class SymmetricSubspace(Subspace):
             found = space.measurement(outputs.strings)
             if found is None or any(axis != "Z" for _, axis in found[0]):
                 return None
-            weights = Partition(np.arange(space.dim))
+            weights = Partition(space.weights)
             placed = Processed(weights, found[1][0], 2 ** len(space.classes))
             return Processed(placed, found[1][1], outputs.count)
         if not isinstance(sums := in_paulis(outputs), PauliOutputs):
             return None
         require_entries(outputs.count * space.dim, "restricting the outputs")
-        rows = [space.observable(each.to_sparse_list()).reshape(1, -1) for each in sums.observables]
-        return SparseOutputs(sparse.vstack(rows), like=outputs)
+        matrices = [space.observable(each.to_sparse_list()) for each in sums.observables]
+        return SparseOutputs.of(matrices, like=outputs)
 
     def encode(self, state: State) -> State:
         """Apply the map R. A state that is not prepared symmetrically is projected as a vector."""
@@ -134,7 +130,9 @@ def find_symmetric_subspace(
     if not (is_unitary and could_be_symmetric(gates, model.num_qubits, max_dim)):
         return None
     opened = list(map(_with_own_parameters, steps))
-    parts = [_circuit_layers(circuit, propagator) for circuit, _ in opened]
+    parts = [
+        circuit_layers(circuit.operations, model.num_qubits, propagator) for circuit, _ in opened
+    ]
     parts += [_preparation_layers(state, propagator) for state in model.states or ()]
     circuits, zero = [part for part in parts if part is not None], propagator.decomposer.zero
     if len(circuits) < len(parts):
@@ -178,22 +176,15 @@ def _bind(
     return SpinStep(space, bound)
 
 
-def _circuit_layers(circuit: CircuitChannel, propagator: Propagator) -> list[MonomialLayer] | None:
-    """Find a circuit's layers, with its last one-qubit Cliffords, since a step may follow."""
-    form = elementary_form(circuit.operations, circuit.num_qubits, propagator)
-    last = [
-        Op(name, (qubit,)) for qubit, frame in enumerate(form.frames) for name in GATES_OF[frame]
-    ]
-    gates = [LocalGate(op.qubits, NO_AXIS, propagator.decomposer.of(op).phases) for op in last]
-    layers, more = sort_into_layers(form.gates), sort_into_layers(gates) or []
-    return None if layers is None or form.wires != sorted(form.wires) else layers + more
-
-
 def _preparation_layers(state: State, propagator: Propagator) -> list[MonomialLayer] | None:
     if not isinstance(state, PreparedState) or state.parameters:
         return None
     is_whole = state.num_qubits == state.preparation.num_qubits and state.preparation.is_unitary
-    return _circuit_layers(state.preparation, propagator) if is_whole else None
+    return (
+        circuit_layers(state.preparation.operations, state.num_qubits, propagator)
+        if is_whole
+        else None
+    )
 
 
 def _prepare(space: DickeSpace, rotations: Iterable[SpinRotation]) -> State:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.checks import describe_dim, qubits_for
 from qiskit_qso.errors import QSOError
+from qiskit_qso.model.continuous.times import Timetable
 from qiskit_qso.model.measurements import PauliMeasurement
 from qiskit_qso.model.outputs import Outputs
 from qiskit_qso.model.pauli_outputs import PauliOutputs
@@ -24,18 +25,22 @@ if TYPE_CHECKING:
 
 def plot_outputs(
     reduction: Reduction,
-    steps: int | Iterable[Any],
+    steps: int | Iterable[Any] | None = None,
     *,
+    times: Any = None,
+    values: Mapping[Any, Any] | None = None,
     state: Any = 0,
     labels: Sequence[str] | None = None,
 ) -> Figure:
-    """Simulate both models, and draw their outputs above the largest difference at each step.
+    """Simulate both models, and draw their outputs above the largest difference at each time.
 
     Of many outputs, the six that get largest are drawn. The difference covers all.
 
     Args:
         reduction: The result of `reduce_model`.
         steps: How many steps to run, or their sequence, as in `QSOModel.simulate`.
+        times: For a `Lindbladian`, in place of steps.
+        values: For each of its controls, a number, or one for each interval.
         state: An index into the model's initial states or, where the model allows any, a state.
         labels: A name for each output.
 
@@ -43,14 +48,15 @@ def plot_outputs(
         QSOError: If the original is too large to simulate.
     """
     require_reduction(reduction)
-    runs = evolutions_by_stage(reduction, state, steps)
-    last = runs[0].steps
+    runs = evolutions_by_stage(reduction, state, steps, times, values)
+    schedule = runs[0].schedule
+    ticks = schedule.times if isinstance(schedule, Timetable) else range(schedule.length + 1)
     outputs = reduction.original.outputs
     is_list = isinstance(labels, Sequence | np.ndarray) and not isinstance(labels, str)
     if labels is not None and not (is_list and len(labels) == outputs.count):
         raise QSOError(f"labels must be a list of {outputs.count}, one for each output")
     original, reduced = (
-        run.model.simulate(run.schedule, run.state).reshape(last + 1, -1)
+        run.model.simulate(run.schedule, run.state).reshape(len(ticks), -1)
         for run in (runs[0], runs[-1])
     )
     figure, (top, bottom) = new_figure((8, 4.8), nrows=2, sharex=True, height_ratios=(3, 1))
@@ -58,20 +64,23 @@ def plot_outputs(
         name = _output_name(outputs, index) if labels is None else escape_mathtext(labels[index])
         prefix = "" if outputs.is_real else ("Re " if part is np.real else "Im ")
         # A legend leaves out a label that starts with an underscore.
-        (line,) = top.plot(part(original[:, index]), lw=1.2, alpha=0.7, label=f" {prefix}{name}")
-        marks = {"color": line.get_color(), "markevery": last // MAX_PLOT_MARKS + 1}
-        top.plot(part(reduced[:, index]), "o", ms=3.5, **marks)
+        style = {"lw": 1.2, "alpha": 0.7, "label": f" {prefix}{name}"}
+        (line,) = top.plot(ticks, part(original[:, index]), **style)
+        marks = {"color": line.get_color(), "markevery": (len(ticks) - 1) // MAX_PLOT_MARKS + 1}
+        top.plot(ticks, part(reduced[:, index]), "o", ms=3.5, **marks)
     before, after = (describe_dim(run.model.dim) for run in (runs[0], runs[-1]))
     top.set_title(f"Original, {before} (lines) and reduced, {after} (dots)")
     top.set_ylabel("probability" if outputs.is_measured else "value")
     top.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     difference = abs(original - reduced).max(axis=1)
-    bottom.plot(difference, ".-", ms=2, color="0.25", clip_on=False)
+    bottom.plot(ticks, difference, ".-", ms=2, color="0.25", clip_on=False)
     bottom.set_yscale("symlog", linthresh=LOG_SCALE_FLOOR)
     ceiling = 10 ** np.ceil(np.log10(max(difference.max(), 10 * LOG_SCALE_FLOOR)))
-    bottom.set(xlabel="step", ylabel="largest\ndifference", ylim=(0, ceiling))
+    bottom.set(
+        xlabel="step" if times is None else "time", ylabel="largest\ndifference", ylim=(0, ceiling)
+    )
     bottom.set_yticks([0, LOG_SCALE_FLOOR, ceiling])
-    bottom.xaxis.get_major_locator().set_params(integer=True)
+    bottom.xaxis.get_major_locator().set_params(integer=times is None)
     for axes in (top, bottom):
         axes.spines[["right", "top"]].set_visible(False)
     return figure

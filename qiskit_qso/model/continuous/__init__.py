@@ -1,0 +1,1 @@
+"""Continuous time: a Lindblad generator, and its exponential."""
