@@ -320,6 +320,12 @@ MAX_LISTED_EFFECTS = 64
 
 # reduction/
 
+LATE_TIMES = (4, 8, 16, 32, 64, 128, 256, 512, 1024)
+"""The intervals, in units of a generator's rate, after which a quick test looks at an operator."""
+
+LATE_TIME_WORK, LATE_TIME_PRODUCTS = 4e9, 500
+"""It may take this many multiplications, and this many matrix products: less than a search."""
+
 GENERATOR_SPAN_DIM = 128
 """The largest span of a master equation's states that is looked for. It has dense operators."""
 

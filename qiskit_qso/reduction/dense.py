@@ -41,9 +41,11 @@ from qiskit_qso.algebra.unitary_orbits import algebra_of_pure_states, long_time_
 from qiskit_qso.budget import Meter
 from qiskit_qso.checks import require_dense
 from qiskit_qso.model.channel import Channel
+from qiskit_qso.model.continuous.flow import Flow
 from qiskit_qso.model.products import unitary_of
 from qiskit_qso.model.qso_model import QSOModel
 from qiskit_qso.model.steps import generic_steps, is_fixed, members
+from qiskit_qso.reduction.late_times import fills_algebra_in_time
 from qiskit_qso.reduction.restriction import RestrictedChannel, encode, restrict
 from qiskit_qso.reduction.stage import Stage
 from qiskit_qso.tolerances import CHECKED_ANGLES, NOISE_SHARE, SEARCH_TOL_SHARES
@@ -69,15 +71,13 @@ def reduce_reachable(model: QSOModel, tol: float, meter: Meter, rng: Rng) -> Ite
     is_large = model.dim > MAX_DIM_WITHOUT_SPECTRUM and reachable.is_fixed
     if is_large and (unitary := _generic_unitary(model.step, rng)) is not None:
         yield from _project_by_spectrum(model, reachable, unitary, tol, meter, rng)
-    elif not _is_irreducible(model, reachable, tol, meter, rng):
-        yield from _project(model, reachable, tol, meter, rng)
+    else:
+        yield from _project_if_reducible(model, reachable, tol, meter, rng)
 
 
 def reduce_observable(model: QSOModel, tol: float, meter: Meter, rng: Rng) -> Iterator[Stage]:
     """Algorithm 2: project onto the *-algebra that the Heisenberg-evolved outputs generate."""
-    observable = _observable_space(model)
-    if not _is_irreducible(model, observable, tol, meter, rng):
-        yield from _project(model, observable, tol, meter, rng)
+    yield from _project_if_reducible(model, _observable_space(model), tol, meter, rng)
 
 
 def reduce_iteratively(
@@ -144,6 +144,15 @@ def _mixture(dynamics: Channel, rng: Rng) -> Step:
     return Step(
         partial(mixed, [s.apply for s in steps]), partial(mixed, [s.adjoint for s in steps])
     )
+
+
+def _project_if_reducible(
+    model: QSOModel, orbit: OperatorOrbit, tol: float, meter: Meter, rng: Rng
+) -> Iterator[Stage]:
+    if isinstance(model.step, Flow) and fills_algebra_in_time(model.step, orbit, tol, meter, rng):
+        return
+    if not _is_irreducible(model, orbit, tol, meter, rng):
+        yield from _project(model, orbit, tol, meter, rng)
 
 
 def _is_irreducible(
