@@ -342,6 +342,9 @@ QUICK_DENSE_DIM = 256
 QUICK_VECTOR_WIDTH = 12
 """Up to this width state vectors are quick, and show all that the symmetry stage would."""
 
+QUICK_SPAN_WIDTH = 16
+"""Up to this width a search for the span of state vectors takes seconds."""
+
 WORK_PER_BASIS_STATE = (4000, 500)
 """The budget that the basis stage needs for each basis state: up to `SUBSPACE_STAGE_WIDTH`, and
 beyond it."""

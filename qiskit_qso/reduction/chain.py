@@ -37,6 +37,7 @@ from qiskit_qso.tuning import (
     DENSE_ONLY_DIM,
     MIN_AER_WIDTH,
     QUICK_DENSE_DIM,
+    QUICK_SPAN_WIDTH,
     QUICK_VECTOR_WIDTH,
     SUBSPACE_STAGE_WIDTH,
     WORK_PER_BASIS_STATE,
@@ -120,10 +121,13 @@ class Chain:
                 # A symmetry that leaves so much may lose to a sector of the circuits before it.
                 before = len(self._stages) - 1
                 self.basis_stage(before, min(before, in_own_frame))
+            # A span may be smaller than the spin blocks, but wide vectors take minutes to show it.
+            if self.model.num_qubits > QUICK_SPAN_WIDTH:
+                self.spin_stage(in_own_frame)
             if self.model.dim > DENSE_ONLY_DIM:
                 self.subspace_stage()
         if self.model.dim > DENSE_ONLY_DIM:
-            self.spin_stage(min(in_own_frame, len(self._stages)))
+            self.spin_stage(in_own_frame)
         # On a large model the dense stage takes minutes, so there the fermions are tried first.
         is_fermionic = self.model.dim > QUICK_DENSE_DIM and self.fermion_stage(as_circuit)
         converged = self.dense_stage()

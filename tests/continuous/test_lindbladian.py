@@ -14,6 +14,7 @@ from qiskit.quantum_info import (
     SparsePauliOp,
 )
 from scipy import sparse
+from scipy.integrate import solve_ivp
 
 from qiskit_qso import (
     Lindbladian,
@@ -70,14 +71,24 @@ def test_labels_add_up_to_a_hamiltonian():
     assert_close(found[0, :, 0], np.cos(4 * np.array(TIMES)))
 
 
-@pytest.mark.parametrize("dim", [3, 24, 50])
+@pytest.mark.parametrize("dim", [3, 12, 48])
 def test_dense_and_diagonal_jumps_are_integrated_by_any_route(dim, rng):
     jumps = [random_matrix(dim, rng), np.diag(np.diagonal(random_matrix(dim, rng)) * dim**0.5)]
     hamiltonian, state = hermitian(dim, rng), np.eye(dim)[0]
+
+    def slope(_, vector):
+        rho = vector.reshape(dim, dim)
+        half = (
+            -1j * hamiltonian @ rho
+            + sum(j @ rho @ j.conj().T - j.conj().T @ j @ rho for j in jumps) / 2
+        )
+        return (half + half.conj().T).ravel()
+
     found = QSOModel(Lindbladian(hamiltonian, jumps), state).simulate(times=TIMES[:3])[0]
-    arguments = qutip.Qobj(hamiltonian), qutip.basis(dim), TIMES[:3], list(map(qutip.Qobj, jumps))
-    true = qutip.mesolve(*arguments, options={"atol": 1e-12, "rtol": 1e-10}).states
-    assert_close(found, [each.full() for each in true], 1e-8)
+    true = solve_ivp(
+        slope, (0, 1), np.outer(state, state).ravel() + 0j, t_eval=TIMES[:3], rtol=1e-11, atol=1e-13
+    )
+    assert_close(found, true.y.T.reshape(-1, dim, dim), 1e-9)
 
 
 def test_a_long_time_reaches_the_steady_state():
@@ -142,7 +153,7 @@ def test_a_sparse_matrix_has_qiskits_pauli_terms(rng):
         (lambda: Lindbladian(X, [None]), "jump operator 0"),
         (lambda: Lindbladian(X.to_matrix() * U), "as pairs"),
         (lambda: Lindbladian([X, [Z, np.cos]]), "depends on time"),
-        (lambda: Lindbladian(qutip.QobjEvo([qutip.sigmax(), "t"])), "depends on time"),
+        (lambda: Lindbladian(qutip.QobjEvo([qutip.sigmax(), lambda t: t])), "depends on time"),
         (lambda: Lindbladian(X, qutip.spre(qutip.sigmax())), "not QuTiP's 'super'"),
         (lambda: Lindbladian([[X, U], [Z, Parameter("u")]]), "two different parameters"),
         (lambda: QSOModel({"a": Lindbladian(X)}), "no time step"),

@@ -61,9 +61,10 @@ def find_model_spin_blocks(
     symmetry = Symmetry.of_all([reading.symmetry for reading in tried])
     ends = model.states if uses[0] else None, model.outputs if uses[1] else None
     found = find_spin_blocks(symmetry, width, *ends, propagator)
-    # Where steps keep the largest spin, `find_symmetric_subspace` keeps them unitary.
-    if not found or found.space.algebra_dim > max_algebra_dim or (steps and not found.space.mixed):
+    if not found or found.space.algebra_dim > max_algebra_dim:
         return None
+    if steps and not (symmetry.mixed or found.space.mixed):
+        return None  # Pure states under gates are left to the finders that follow vectors.
     small = [reading.restrict(found) for reading in tried]
     states = model.states and list(map(found.encode, model.states))
     return Restriction(found, small, states, propagator.decomposer.rounded)
