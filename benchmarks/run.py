@@ -9,6 +9,7 @@ import circuits
 import everyday
 import hardware
 import molecules
+import open_systems
 import reduction
 import sizes
 import tutorials
@@ -24,6 +25,7 @@ TABLES = {
     "chain-device": everyday.chain_on_a_device,
     "stages": reduction.stages,
     "simulation": reduction.simulation,
+    "equations": open_systems.against_qutip,
     "channels": hardware.channels,
     "device": hardware.device,
     "overhead": circuits.overhead,

@@ -380,6 +380,9 @@ MAX_KEPT_SHARE = 0.67
 INTERPOLATION_SHARE = 0.01
 """The share of a budget that is left for a master equation's times between those measured."""
 
+PROPOSAL_TIMES = 16
+"""A master equation's algebra is proposed from this many times. Its error takes far more."""
+
 LOSS_SLACK = 5
 """A subspace is tried if it loses up to this many relative budgets of the states' weight. The
 outputs often notice only a part of that."""

@@ -26,6 +26,7 @@ PRINTED = {
     "interface_qubit": ["blocks 2, 2 (hybrid)", "Aer passed"],
     "hidden_markov": ["blocks 1, 1, 1 (classical)", "fewer dimensions than 3"],
     "qaoa": ["mean cut: 113 of 150 edges"],
+    "superradiance": ["961 of size 1 (classical)", "rate 0: a peak of"],
     "pictures": ["qubits 15 -> 4"],
 }
 

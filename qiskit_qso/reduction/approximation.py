@@ -146,7 +146,8 @@ class _Search:
         loosest = min(self._relative_budget, TOL_RANGE[1])
         if loosest <= self.exact.tol:
             return
-        tightest = max(TIGHTEST_TOL_SHARE * loosest / (self._clock.steps + 1), self.exact.tol)
+        steps = self._clock.coarse().steps
+        tightest = max(TIGHTEST_TOL_SHARE * loosest / (steps + 1), self.exact.tol)
         for tol in np.geomspace(loosest, tightest, LOOSE_TOLERANCES):
             if not (stages := tuple(self._alternate(model, float(tol)))):
                 return
@@ -155,18 +156,13 @@ class _Search:
     def _alternate(self, model: QSOModel, tol: float) -> Iterator[Stage]:
         """Project onto the algebras of the outputs and of the states, until neither shrinks."""
         turns = [False] * self.method.uses_outputs + [True] * (not self._is_for_any_state)
-        idle = 0
+        clock, idle = self._clock.coarse(), 0
         for of_states in cycle(turns):
             if idle == len(turns):
                 return
             idle += 1
             algebra = dense.algebra_until(
-                self._clock.stepped(model),
-                self._clock.steps,
-                tol,
-                self.dense,
-                self.rng,
-                of_states=of_states,
+                clock.stepped(model), clock.steps, tol, self.dense, self.rng, of_states=of_states
             )
             if algebra.dim <= MAX_KEPT_SHARE * model.algebra_dim:
                 yield (stage := self._stage_on(algebra, model))

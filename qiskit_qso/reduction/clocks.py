@@ -12,7 +12,7 @@ from qiskit_qso.checks import require_dense
 from qiskit_qso.limits import MAX_ENTRIES
 from qiskit_qso.model.continuous.flow import Flow
 from qiskit_qso.model.qso_model import QSOModel
-from qiskit_qso.tuning import DENSE_STEP_PRODUCTS, INTERPOLATION_SHARE
+from qiskit_qso.tuning import DENSE_STEP_PRODUCTS, INTERPOLATION_SHARE, PROPOSAL_TIMES
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,10 @@ class Clock:
     def stepped(self, model: QSOModel) -> QSOModel:
         """Return the model that takes one step from each of these times to the next."""
         return model
+
+    def coarse(self) -> Clock:
+        """Return the times that are enough to propose an algebra."""
+        return self
 
     def unseen_error(self, model: QSOModel) -> float:
         """Bound what a model's outputs may add to an error between these times."""
@@ -63,6 +67,10 @@ class TimeGrid(Clock):
     def stepped(self, model: QSOModel) -> QSOModel:
         assert isinstance(model.step, Flow)
         return QSOModel(model.step.over(self.spacing, {}), model.states, model.outputs)
+
+    def coarse(self) -> Clock:
+        steps = min(self.steps, PROPOSAL_TIMES)
+        return TimeGrid(steps, self.spacing * self.steps / steps, self.meter)
 
     def unseen_error(self, model: QSOModel) -> float:
         return self.spacing**2 / 8 * _curvature(model, self.meter)

@@ -10,6 +10,7 @@ from typing import Any
 
 from qiskit.quantum_info import DensityMatrix, Kraus
 
+from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.checks import qubits_for, require_bound, require_dense
 from qiskit_qso.error_bound import EXACT, ErrorBound, HasErrorBound
 from qiskit_qso.errors import QSOError
@@ -113,6 +114,11 @@ class Reduction(HasErrorBound):
         if not isinstance(flow := self.model.step, Flow):
             raise QSOError("a model with steps has no generator; its reduction has a channel")
         return Lindbladian.from_flow(flow if flow.dim > MAX_DENSE_DIM else Flow(flow.in_matrices))
+
+    @property
+    def observables(self) -> Array:
+        """The reduced outputs, as an array (output, row, column) of matrices for another solver."""
+        return self.model.outputs.matrices().copy()
 
     def encode(self, state: Any) -> DensityMatrix:
         """The map R, from a state of the original model to one of the reduced model.

@@ -42,7 +42,7 @@ def checked(hamiltonian, jumps, state, observables, **options):
     reduction = reduce_model(model_of(hamiltonian, jumps, state, observables), **options)
     expected = outputs_at(hamiltonian, jumps, state, observables)
     assert_close(reduction.model.simulate(times=TIMES)[0], expected)
-    small, matrices = reduction.generator, reduction.model.outputs.matrices()
+    small, matrices = reduction.generator, reduction.observables
     found = outputs_at(small.hamiltonian, small.jumps, reduction.encode(state), matrices)
     assert_close(found, expected)
     return reduction

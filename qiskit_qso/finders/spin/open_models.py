@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from math import isqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -50,8 +51,9 @@ def find_model_spin_blocks(
         propagator: Reads the circuits.
     """
     width, steps = model.num_qubits, circuits_of(model.step)
+    operations = (operation for step in steps for operation in step.operations)
     if steps and not could_be_symmetric(
-        (operation for step in steps for operation in step.operations), width, MAX_DICKE_DIM
+        operations, width, min(MAX_DICKE_DIM, isqrt(max_algebra_dim))
     ):
         return None
     tried = [*map(_read_summand, pauli_summands(model.step))]
