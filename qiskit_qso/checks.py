@@ -91,6 +91,20 @@ def subsystem_dims(operator: Any, dim: int) -> tuple[int, ...]:
     return tuple(map(int, dims)) or (1,)
 
 
+def are_named(dims: tuple[int, ...]) -> bool:
+    """Whether some subsystems can only have come from the user, and are no default."""
+    return len(dims) > 1 and set(dims) != {2}
+
+
+def require_subsystems(found: tuple[int, ...], expected: tuple[int, ...], name: str) -> None:
+    """Refuse other subsystems than the model's, such as factors in the wrong order."""
+    if found != expected and are_named(found) and are_named(expected):
+        raise QSOError(
+            f"{name} is a product of the sizes {list(found[::-1])}, "
+            f"but the model of {list(expected[::-1])}"
+        )
+
+
 def whole_number(value: Any, name: str, least: int = 0) -> int:
     """An integer that is at least `least`."""
     try:

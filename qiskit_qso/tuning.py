@@ -313,7 +313,11 @@ GENERIC_OPERATORS = 2
 """Two generic sums of some operators nearly always keep only the spaces that all of them keep."""
 
 MAX_CLUSTER_WIDTH = 10
-"""The most entangled qubits of a state that are coupled to total spins as a density matrix."""
+"""The most entangled qubits of a state that are coupled to total spins as a density matrix. A
+wider cluster may have as many basis states as these."""
+
+MAX_CLUSTER_PRODUCTS = 128
+"""The most products |a⟩⟨b| of a wide cluster that are coupled, each in a tenth of a second."""
 
 MAX_LISTED_EFFECTS = 64
 """A measurement with more outcomes goes by each class's number of ones, and not by projectors."""

@@ -116,7 +116,7 @@ def _resolve_faint_blocks(
     sample = abs(algebra.reduce_observable(space(rng)))
     edges = np.cumsum([0, *algebra.block_dims])
     is_faint = np.array(
-        [sample[a:b, a:b].max() <= FAINT_BLOCK_FACTOR * tol for a, b in pairwise(edges)]
+        [sample[a:b, a:b].max() <= FAINT_BLOCK_FACTOR * tol for a, b in pairwise(edges)], bool
     )
     if not (is_faint.any() or algebra.kernel.size):
         return algebra

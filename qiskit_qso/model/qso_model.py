@@ -14,10 +14,13 @@ from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.checks import (
     Unphysicality,
     describe_dim,
+    is_qutip,
     qubits_for,
     require_bound,
     require_dense,
     require_entries,
+    require_subsystems,
+    subsystem_dims,
 )
 from qiskit_qso.circuit.noise import Noise
 from qiskit_qso.circuit.simulation.vectors import VectorCircuit
@@ -73,6 +76,7 @@ class QSOModel:
         self.step = read_dynamics(dynamics, self._noise)
         self.states = None if initial_states is None else self.read_states(initial_states)
         self.outputs = read_outputs(outputs, self.step.dims)
+        self._require_own_factors(outputs, "an observable")
         if self._noise and self._noise.disturbs_measurements and self.outputs.is_measured:
             raise QSOError(
                 "Probabilities are those of an ideal measurement, but the noise model has errors "
@@ -116,7 +120,13 @@ class QSOModel:
 
     def read_states(self, states: Any) -> tuple[State, ...]:
         """Check one state or a list of them against this model."""
+        self._require_own_factors(states, "an initial state")
         return read_states(states, self.dim, self._noise)
+
+    def _require_own_factors(self, given: Any, name: str) -> None:
+        for each in filter(is_qutip, given if isinstance(given, list | tuple) else [given]):
+            if each.isoper or each.isket:
+                require_subsystems(subsystem_dims(each, each.shape[0]), self.step.dims, name)
 
     def starting_states(self, initial_states: Any) -> tuple[State, ...]:
         """The given states or, for None, the model's own."""

@@ -164,7 +164,7 @@ class _Search:
             algebra = dense.algebra_until(
                 clock.stepped(model), clock.steps, tol, self.dense, self.rng, of_states=of_states
             )
-            if algebra.dim <= MAX_KEPT_SHARE * model.algebra_dim:
+            if 0 < algebra.dim <= MAX_KEPT_SHARE * model.algebra_dim:
                 yield (stage := self._stage_on(algebra, model))
                 model, idle = stage.model, 1
 

@@ -89,7 +89,7 @@ def _restrict_summand(summand: MatrixSummand, algebra: BlockAlgebra, cutoff: flo
     """
     require_entries(len(summand.jumps) * summand.dim**2, "reducing the jump operators")
     labels, cutoff = BlockEntries(algebra.block_dims).labels, cutoff * summand.rate
-    hamiltonian = hermitian_part(algebra.reduce_observable(summand.hamiltonian.toarray()))
+    hamiltonian = hermitian_part(algebra.reduce_observable(summand.traceless.toarray()))
     links, dense = [], np.array([jump.toarray() for jump in summand.jumps])
     for link in _reduced_kraus(dense, algebra, cutoff).links if summand.jumps else ():
         if link.target == link.source:

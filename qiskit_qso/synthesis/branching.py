@@ -65,7 +65,15 @@ def _merge_branches(parts: Iterable[Branches]) -> Branches:
     for part in parts:
         for record, operators in part.items():
             merged[record] += operators
-    return merged
+    return {record: _compressed(operators) for record, operators in merged.items()}
+
+
+def _compressed(operators: list[Array]) -> list[Array]:
+    """Keep no more operators than one has entries, since each reset may double them."""
+    if len(operators) <= operators[0].size:
+        return operators
+    triangle = np.asarray(np.linalg.qr(np.reshape(operators, (len(operators), -1)), mode="r"))
+    return list(triangle.reshape(-1, *operators[0].shape))
 
 
 def _apply(gates: list[Op], branches: Branches) -> Branches:

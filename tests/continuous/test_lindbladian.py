@@ -129,6 +129,28 @@ def test_controls_take_a_value_for_each_interval(in_paulis):
     assert_close(states_at(first.hamiltonian, first.jumps, "1", TIMES[1:2]), expected[:1])
 
 
+@pytest.mark.parametrize(
+    ("amplitude", "value"),
+    [((-((U - 30) ** 2)).exp(), 30), ((abs(U - 1) + U - 1) / 2, 2), (1j * U, 1)],
+)
+def test_a_jump_counts_even_if_its_coefficient_is_mostly_zero(amplitude, value):
+    model = QSOModel(Lindbladian("Z", [[LOWER, amplitude]]), "1", "Z")
+    assert_close(model.simulate(times=2, values={U: value}), [[[1 - 2 * np.exp(-2)]]])
+
+
+@pytest.mark.parametrize(
+    "hamiltonian", [[X, (U - 5) ** 0.5], [X, (U - 6 + np.e).log()], [[LOWER, 1j], [LOWER.T, -1j]]]
+)
+def test_a_hamiltonian_need_be_hermitian_only_as_a_whole_and_at_its_values(hamiltonian):
+    found = QSOModel(Lindbladian(hamiltonian), "0", "Z").simulate(times=1, values={U: 6})
+    assert_close(found, [[[np.cos(2)]]])
+
+
+def test_a_mean_energy_sets_no_scale():
+    model = model_of(1e15 * np.eye(3) + np.eye(3)[[1, 0, 2]], [], np.eye(3)[0], np.diag([1, 0, 0]))
+    assert_close(reduce_model(model).model.simulate(times=1), [[[np.cos(1) ** 2]]])
+
+
 def test_a_sparse_matrix_has_qiskits_pauli_terms(rng):
     operator = SparsePauliOp(["XYZI", "IIYY", "ZIIZ", "IIII", "XYII"], random_matrix(5, rng)[0])
     assert to_sum(pauli_terms(sparse.csr_array(operator.to_matrix())), 4).equiv(operator)
@@ -148,8 +170,16 @@ def test_a_sparse_matrix_has_qiskits_pauli_terms(rng):
         (lambda: Lindbladian(X, [np.nan * Z]), "NaN"),
         (lambda: Lindbladian(X, [[Z, np.inf]]), "NaN"),
         (lambda: Lindbladian(X, PauliLindbladMap([("Z", -0.1)])), "negative rate"),
-        (lambda: Lindbladian(X, [X * U + Z]), "several unbound"),
-        (lambda: Lindbladian(X, [Kraus([np.eye(2)])]), "not a channel"),
+        (lambda: Lindbladian(X, [X * U + Z]), "one unbound coefficient"),
+        (lambda: Lindbladian(X, [Kraus([np.eye(2)])]), "not a Kraus"),
+        (lambda: Lindbladian(X, [X + Z * (-((U - 30) ** 2)).exp()]), "as a pair"),
+        (lambda: Lindbladian(X, [Z * (-((U - 30) ** 2)).exp()]), "as a pair"),
+        (lambda: Lindbladian(qutip.qeye([4, 2]), qutip.qeye([2, 4])), r"sizes \[2, 4\]"),
+        (
+            lambda: QSOModel(Lindbladian(qutip.qeye([3, 2])), qutip.basis([2, 3])),
+            "an initial state",
+        ),
+        (lambda: Lindbladian([X, [qutip.sigmax(), "cos(t)"]]), "depends on time"),
         (lambda: Lindbladian(X, [None]), "jump operator 0"),
         (lambda: Lindbladian(X.to_matrix() * U), "as pairs"),
         (lambda: Lindbladian([X, [Z, np.cos]]), "depends on time"),

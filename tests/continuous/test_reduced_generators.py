@@ -7,7 +7,11 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
 from qiskit.quantum_info import (
     DensityMatrix,
+    PauliLindbladMap,
+    QubitSparsePauli,
     SparsePauliOp,
+    Statevector,
+    pauli_basis,
     random_clifford,
     random_density_matrix,
     random_unitary,
@@ -240,6 +244,37 @@ def test_unpolarised_nuclei_beside_a_singlet_are_blocks_of_their_spin():
     assert_close(reduction.model.simulate(times=TIMES)[0], expected)
 
 
+@pytest.mark.parametrize("as_vector", [False, True])
+def test_a_wide_cat_state_loses_its_parity_by_a_closed_form(as_vector):
+    state = QuantumCircuit(width := 12 if as_vector else 20)
+    state.h(0)
+    state.cx(range(width - 1), range(1, width))
+    jumps = [0.3 * on(LOWER, qubit, width) for qubit in range(width)]
+    field = on(np.diag([0, 0.2]), range(width), width)
+    model = model_of(field, jumps, Statevector(state) if as_vector else state, "X" * width)
+    phases = width * np.array(TIMES)
+    found = reduce_model(model).model.simulate(times=TIMES)[0, :, 0]
+    assert_close(found, np.cos(0.2 * phases) * np.exp(-0.045 * phases))
+
+
+@pytest.mark.parametrize("case", range(4))
+def test_a_state_of_few_basis_states_is_coupled_as_any_other(case, rng, monkeypatch):
+    monkeypatch.setattr("qiskit_qso.finders.spin.states.MAX_CLUSTER_WIDTH", 3)
+    hamiltonian, jumps, classes = e.collective([4, 1] if case % 2 else [5], rng)
+    state = np.zeros(32, complex)
+    state[[0, 31, 1, 2, 4, 8, 16]] = [1j, 2, 1, 1, 1, 1, 1 if case < 2 else -1j]
+    outputs = [on(e.hermitian(2, rng), classes[0], 5)]
+    reduction = checked(hamiltonian, jumps, state / np.linalg.norm(state), outputs, budget=NO_DENSE)
+    assert "spin" in stages(reduction)
+
+
+def test_a_wide_thermal_matrix_is_a_product(monkeypatch):
+    monkeypatch.setattr("qiskit_qso.finders.spin.states.MAX_CLUSTER_WIDTH", 1)
+    hamiltonian, jumps, _, outputs = e.superradiance(5, drive=0.4)
+    state = qutip.tensor([qutip.thermal_dm(2, 0.3)] * 5).full()
+    assert checked(hamiltonian, jumps, state, outputs, budget=NO_DENSE).block_dims == (6, 4, 2)
+
+
 def test_a_model_for_any_state_encodes_each(rng):
     hamiltonian, jumps, _, outputs = e.superradiance(4, drive=0.4)
     reduction = reduce_model(model_of(hamiltonian, jumps, None, outputs))
@@ -285,6 +320,17 @@ def test_a_circuit_has_no_trotter_error_and_validate_can_tell(width):
     assert not validate(compiled)
 
 
+def test_a_circuit_for_many_pauli_jumps_is_checked_despite_its_resets(rng):
+    labels = pauli_basis(3)[1:].to_labels()
+    noise = PauliLindbladMap(list(zip(labels, rng.uniform(0, 0.01, 63), strict=True)))
+    outputs = ["IIX", "IIZ", "IXI", "IZI", "XII", "ZII"]
+    compiled = synthesize(
+        reduce_model(QSOModel(Lindbladian(jumps=noise), None, outputs)), time=1, state="0+0"
+    )
+    fidelities = [noise.pauli_fidelity(QubitSparsePauli(label)) for label in outputs]
+    assert_close(oracle.values(compiled), np.multiply(fidelities, [0, 1, 1, 0, 0, 1]))
+
+
 def test_a_circuit_samples_a_distribution():
     hamiltonian, jumps, state, _ = e.superradiance(3)
     reduction = reduce_model(model_of(hamiltonian, jumps, state, Probabilities()))
@@ -320,6 +366,14 @@ def test_a_faint_coupling_is_dropped_for_any_state(rng):
     assert reduction.block_dims == (3,)
     found = reduction.model.simulate(times=TIMES, initial_states=reduction.encode(state))[0]
     assert_close(found, outputs_at(hamiltonian, jumps, state, outputs), reduction.error_bound)
+
+
+def test_an_equation_too_wide_to_measure_stays_exact():
+    hamiltonian = e.hopping(16, 0.5) + on([[0, 1], [1, 0]], range(16), 16)
+    model = model_of(hamiltonian, on(LOWER, 0, 16), None, "Z".rjust(16, "I"))
+    reduction = reduce_model(model, max_error=0.01, horizon=1.0)
+    assert (reduction.error_bound, reduction.converged) == (0, False)
+    assert "16 qubits" in reduction.why_exact
 
 
 def test_a_linear_realization_has_the_generators_eigenvalues():

@@ -241,3 +241,14 @@ def test_a_model_whose_error_cannot_be_measured_stays_exact():
 def test_a_bad_budget_is_refused(options, message):
     with pytest.raises(QSOError, match=message):
         reduce_model(QSOModel(np.eye(2), "0", "Z"), **options)
+
+
+def test_a_budget_that_hides_the_whole_state_is_no_error():
+    step = QuantumCircuit(4)
+    step.rzz(0.0066, 2, 3)
+    step.rxx(-0.69, 2, 0)
+    step.cry(-0.0076, 2, 1)
+    outputs = [SparsePauliOp("IIIZ"), SparsePauliOp(["IIXI", "IIIY"], [1j, 1])]
+    model = QSOModel(step, random_density_matrix(16, seed=902), outputs)
+    reduction = reduce_model(model, max_error=1, horizon=0)
+    assert abs(reduction.model.simulate(0) - model.simulate(0)).max() <= reduction.error_bound <= 1

@@ -92,7 +92,7 @@ def find_basis_blocks(
     else:
         seeds = [model.outputs.random_element(rng)]
     kept = [within_blocks(sparse.csr_array(abs(seed) > cutoff), own) for seed in seeds]
-    kept += (without_rounding(m, cutoff) for s in summands for m in (s.hamiltonian, s.decay))
+    kept += (without_rounding(m, cutoff) for s in summands for m in (s.traceless, s.decay))
     moves = [_moves(summand.jumps, cutoff) for summand in summands if summand.jumps]
     labels = _finest_blocks(sum(map(abs, kept)), moves, of_states=of_states)
     if labels.max() + 1 == len(model.block_dims):

@@ -70,7 +70,7 @@ def _on_levels(summand: Summand, basis: Sequence[int]) -> MatrixSummand:
 
 
 def _by_matrices(summands: Sequence[MatrixSummand], cutoff: float) -> Neighbours:
-    operators = (each for s in summands for each in (s.hamiltonian, s.decay, *s.jumps))
+    operators = (each for summand in summands for each in summand.operators)
     links = sparse.csc_array(sum(abs(without_rounding(each, cutoff)) for each in operators))
     return lambda states: links[:, states].indices.tolist()
 
@@ -82,7 +82,7 @@ def _by_symbols(
     operators = [t for s in summands for t in (s.hamiltonian, _decay(s.jumps, meter), *s.jumps)]
     combined = defaultdict[tuple[int, int], complex](complex)
     for terms, weight in zip(operators, random_weights(len(operators), rng), strict=True):
-        largest = max((abs(value) for _, value in terms), default=0) or 1.0
+        largest = max((abs(value) for string, value in terms if any(string)), default=0) or 1.0
         for (x, z, turns), value in terms:
             if x:
                 combined[x, z] += weight * 1j**turns * value / largest

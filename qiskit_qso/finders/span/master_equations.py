@@ -42,10 +42,7 @@ def find_generator_span(
     summands, factors = model.step.in_matrices, [state.factor() for state in model.states or ()]
     seeds = np.hstack(factors).T
     operators = [
-        each / one_norm(each)
-        for summand in summands
-        for each in (summand.hamiltonian, summand.decay, *summand.jumps)
-        if each.nnz
+        each / one_norm(each) for summand in summands for each in summand.operators if each.nnz
     ]
     if len(seeds) > max_dim or not operators:
         return None
@@ -74,7 +71,7 @@ def _on_rows(operator: Sparse, rows: Array) -> Array:
 
 
 def _in_span(summand: MatrixSummand, rows: Array) -> MatrixSummand:
-    operators = summand.hamiltonian, *summand.jumps
+    operators = summand.traceless, *summand.jumps
     hamiltonian, *jumps = (rows.conj() @ (each @ rows.T) for each in operators)
     small = MatrixSummand(hermitian_part(hamiltonian), jumps, (len(rows),), summand.weight)
     small.rate = summand.rate

@@ -55,8 +55,8 @@ class SpinBlocks(SymmetricSubspace):
         circuit = _preparation(state, Propagator.unmetered(self.decomposer))
         if circuit is None or not self._holds(circuit):
             raise TooLargeError(
-                f"the state entangles over {MAX_CLUSTER_WIDTH} qubits, and is not prepared by "
-                "gates that treat each class of them alike"
+                f"the state entangles over {MAX_CLUSTER_WIDTH} qubits in many basis states, and "
+                "is not prepared by gates that treat each class of them alike"
             )
         return self.run(circuit)
 

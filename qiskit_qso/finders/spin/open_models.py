@@ -95,7 +95,12 @@ def _read_summand(summand: PauliSummand) -> _Reading:
         jumps = [*map(matrix, collective)]
         for owner, own in by_class.items():
             jumps += (piece for jump in own for piece in space.on_each_qubit(owner, jump))
-        whole = MatrixSummand(matrix(summand.hamiltonian), jumps, (space.dim,), summand.weight)
+        whole = MatrixSummand(
+            matrix([(s, c) for s, c in summand.hamiltonian if any(s)]),
+            jumps,
+            (space.dim,),
+            summand.weight,
+        )
         return found.blocks.restrict_summand(whole)
 
     return _Reading(Symmetry(layers, set(local)), restrict)

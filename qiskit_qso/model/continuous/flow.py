@@ -38,7 +38,7 @@ class Flow(StepSet):
 
     def weights(self, values: Values) -> list[float]:
         """Return each summand's weight, given values for all parameters."""
-        require_bound(self.parameters.difference(values), "integrating the master equation")
+        require_bound(self.parameters.difference(values), "the master equation")
         weights = [value_of(summand.weight, values) for summand in self.summands]
         for summand, weight in zip(self.summands, weights, strict=True):
             if summand.jumps and weight < 0:

@@ -4,22 +4,26 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import compress
 from math import prod, sqrt
 from numbers import Number
 from typing import Any, NamedTuple
 
 import numpy as np
 from qiskit.circuit import ParameterExpression
-from qiskit.quantum_info import Operator, Pauli, PauliLindbladMap, SparsePauliOp
+from qiskit.quantum_info import Operator, Pauli, PauliLindbladMap, PauliList, SparsePauliOp
 from qiskit.quantum_info.operators.base_operator import BaseOperator
 from qiskit.quantum_info.operators.channel.quantum_channel import QuantumChannel
 
 from qiskit_qso.algebra.matrices import Array
 from qiskit_qso.checks import (
+    are_named,
     describe_dim,
     finite_array,
     finite_sparse,
     is_qutip,
+    require_subsystems,
     subsystem_dims,
 )
 from qiskit_qso.circuit.angles import is_unbound, linear_form
@@ -50,8 +54,11 @@ def read_hamiltonian(hamiltonian: Any) -> Iterator[Weighted]:
     for item in _as_list(hamiltonian):
         operator, dims, coefficient = _read_item(item, name := "the Hamiltonian")
         for fixed, variable in _by_variable(operator):
-            constant, terms = linear_form(_require_real(variable * coefficient))
-            for weight, factor in [(1.0, constant)] * (bool(constant) or not terms) + [*terms]:
+            if not is_unbound(product := variable * coefficient):
+                yield Weighted(complex(product) * fixed, dims, 1.0, name)
+                continue
+            constant, terms = linear_form(_require_real(product))
+            for weight, factor in [(1.0, constant), *terms]:
                 yield Weighted(factor * fixed, dims, weight, name)
 
 
@@ -63,22 +70,22 @@ def read_jumps(jumps: Any) -> Iterator[Weighted]:
             yield from _learned_jumps(item)
             continue
         operator, dims, coefficient = _read_item(item, name)
-        if _has_expressions(operator) or is_unbound(coefficient):
-            factors = operator.coeffs if _has_expressions(operator) else np.ones(1, object)
-            ratios, rate = _common_factor([factor * coefficient for factor in factors], name)
-            if _has_expressions(operator):
-                yield Weighted(SparsePauliOp(operator.paulis, ratios), dims, rate, name)
-            else:
-                yield Weighted(operator * ratios[0], dims, rate, name)
+        if _has_expressions(operator):
+            ratios, factor = _common_factor(operator.coeffs, name)
+            operator, coefficient = SparsePauliOp(operator.paulis, ratios), factor * coefficient
+        if is_unbound(coefficient):
+            yield Weighted(operator, dims, _rate_of(coefficient), name)
         else:
-            yield Weighted(operator * coefficient, dims, 1.0, name)
+            yield Weighted(operator * complex(coefficient), dims, 1.0, name)
 
 
 def _as_list(given: Any) -> Sequence[Any]:
     """List some operators. Rows of numbers are one matrix, and a pair is one operator."""
     if given is None:
         return []
-    if isinstance(given, Iterator) or (isinstance(given, np.ndarray) and given.ndim == 3):
+    if isinstance(given, Iterator | PauliList) or (
+        isinstance(given, np.ndarray) and given.ndim == 3
+    ):
         return list(given)
     if isinstance(given, list | tuple) and not (_is_pair(given) or is_matrix(given)):
         return given
@@ -93,16 +100,15 @@ def _is_pair(item: Any) -> bool:
 def _read_item(item: Any, name: str) -> tuple[Any, tuple[int, ...], Any]:
     """Read an operator, the sizes of its subsystems, and the coefficient that it is paired with."""
     operator, coefficient = item if _is_pair(item) else (item, 1.0)
-    is_function = isinstance(item, list | tuple) and any(map(_is_function, item))
-    if is_function or _is_function(item):
+    if _depends_on_time(item):
         raise QSOError(
             f"{name} depends on time; pair the operator with a Parameter, and pass values to "
             "simulate"
         )
     if not is_unbound(coefficient):
         coefficient = finite_array(complex(coefficient), f"a coefficient of {name}").item()
-    if isinstance(operator, QuantumChannel):
-        raise QSOError(f"{name} must be an operator, not a channel")
+    if isinstance(operator, QuantumChannel | PauliList):
+        raise QSOError(f"{name} must be one operator, not a {type(operator).__name__}")
     if _has_expressions(operator) and not operator.parameters:
         operator = SparsePauliOp(operator.paulis, [complex(c) for c in operator.coeffs])
     if _has_expressions(operator):
@@ -118,7 +124,10 @@ def _read_item(item: Any, name: str) -> tuple[Any, tuple[int, ...], Any]:
     return matrix, subsystem_dims(operator, matrix.shape[0]), coefficient
 
 
-def _is_function(item: Any) -> bool:
+def _depends_on_time(item: Any) -> bool:
+    """Tell a function, and QuTiP's pair of an operator and a function, formula or table."""
+    if isinstance(item, list | tuple) and len(item) == 2 and not _is_pair(item):
+        return is_qutip(item[0]) or _depends_on_time(item[1])
     return callable(item) and not (isinstance(item, BaseOperator) or is_qutip(item))
 
 
@@ -156,10 +165,14 @@ def weight_key(weight: Weight) -> Any:
 
 
 def _require_real(coefficient: Any) -> Any:
-    (value,) = _sample([coefficient], TRIAL_CONTROLS[0])
-    if abs(value.imag) > HERMITIAN_ROUNDING * abs(value):
-        raise QSOError(f"the Hamiltonian is not Hermitian: it has the coefficient {coefficient}")
-    return coefficient if is_unbound(coefficient) else value.real
+    """Refuse a coefficient that is never real. One that is real at times is checked when bound."""
+    values = _samples([coefficient])[:, 0]
+    if np.all(abs(values.imag) > HERMITIAN_ROUNDING * abs(values)):
+        raise QSOError(
+            f"the Hamiltonian is not Hermitian term by term: it has the coefficient {coefficient}; "
+            "give each control a real coefficient and a Hermitian operator"
+        )
+    return coefficient if is_unbound(coefficient) else values[0].real
 
 
 def _learned_jumps(noise: PauliLindbladMap) -> Iterator[Weighted]:
@@ -171,43 +184,55 @@ def _learned_jumps(noise: PauliLindbladMap) -> Iterator[Weighted]:
         yield Weighted(jump, (2,) * width, 1.0, name)
 
 
-def _common_factor(coefficients: Sequence[Any], name: str) -> tuple[Array, Weight]:
-    """Write some coefficients as multiples of one expression. Return them, and its square."""
-    first, *others = (_sample(coefficients, size) for size in TRIAL_CONTROLS)
-    lead = int(abs(finite_array(first, name)).argmax())
-    if not first[lead]:
-        return first, 1.0
-    ratios = first / first[lead]
-    for sample in filter(lambda values: np.isfinite(values).all(), others):
-        if abs(sample - ratios * sample[lead]).max() > RELATIVE_ROUNDING * abs(sample).max():
-            raise QSOError(
-                f"{name} has several unbound coefficients; it may be a fixed operator times one"
-            )
-    factor = coefficients[lead]
-    if not is_unbound(factor):
-        return first, 1.0
-    # A plain square shows the root of a negative rate for what it is.
-    if first[lead].real and first[lead].imag:
-        return ratios, abs(factor) ** 2
-    return ratios, (factor if first[lead].real else -1j * factor) ** 2
+def _common_factor(coefficients: Sequence[Any], name: str) -> tuple[Array, Any]:
+    """Write some coefficients as multiples of one of them. Return the multiples, and that one.
+
+    Only samples can tell that two expressions are in a fixed ratio, so each must show in them.
+    """
+    samples = _samples(coefficients)
+    is_live = np.array(
+        [linear_form(c) != (0, ()) if is_unbound(c) else c != 0 for c in coefficients]
+    )
+    samples = samples[np.isfinite(samples).all(axis=1) & samples.any(axis=1)]
+    if not is_live.any():
+        return np.zeros(len(coefficients)), 1.0
+    lead = int(is_live.argmax())
+    if samples[:, is_live].all() and len(samples) > 1:
+        ratios = samples / samples[:, [lead]]
+        kinds = {is_unbound(coefficient) for coefficient in compress(coefficients, is_live)}
+        if len(kinds) == 1 and np.allclose(ratios, ratios[0], RELATIVE_ROUNDING, 0):
+            return ratios[0], coefficients[lead]
+    raise QSOError(
+        f"{name} is not plainly a fixed operator times one unbound coefficient; give it as a pair "
+        "[operator, coefficient]"
+    )
 
 
-def _sample(coefficients: Sequence[Any], size: float) -> Array:
-    """Evaluate some expressions at a generic point of some size. NaN stands for no value."""
+def _rate_of(amplitude: Any) -> Weight:
+    """Square a jump's coefficient. Unlike `abs`, that shows the root of a negative rate."""
+    (value,) = _samples([amplitude])[0]
+    if value.real and not value.imag:
+        return amplitude**2
+    return abs(amplitude) ** 2
+
+
+def _samples(coefficients: Sequence[Any]) -> Array:
+    """Evaluate some expressions at a generic point of each size. NaN stands for no value."""
     parameters = sorted({p for c in coefficients for p in getattr(c, "parameters", ())}, key=str)
-    point = {parameter: size * (index + 2) ** -0.37 for index, parameter in enumerate(parameters)}
-    try:
-        bound = (c.bind(point, True) if is_unbound(c) else c for c in coefficients)
-        return np.array(list(map(complex, bound)))
-    except (ArithmeticError, RuntimeError, TypeError):
-        return np.full(len(coefficients), np.nan, complex)
+    samples = np.full((len(TRIAL_CONTROLS), len(coefficients)), np.nan, complex)
+    for row, size in zip(samples, TRIAL_CONTROLS, strict=True):
+        point = {parameter: size * (at + 2) ** -0.37 for at, parameter in enumerate(parameters)}
+        with suppress(ArithmeticError, RuntimeError, TypeError):
+            row[:] = [complex(c.bind(point, True) if is_unbound(c) else c) for c in coefficients]
+    return samples
 
 
 def common_dims(operators: Sequence[Weighted]) -> tuple[int, ...]:
-    """Return the subsystems that all operators act on."""
-    finest = max(operators, key=lambda each: len(each.dims))
+    """Return the subsystems that all operators act on. Any that were named beat mere qubits."""
+    finest = max(operators, key=lambda each: (are_named(each.dims), len(each.dims)))
     for each in operators:
         if prod(each.dims) != prod(finest.dims):
             sizes = [describe_dim(prod(one.dims)) for one in (each, finest)]
             raise QSOError(f"{each.name} has {sizes[0]}, but {finest.name} has {sizes[1]}")
+        require_subsystems(each.dims, finest.dims, each.name)
     return finest.dims

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from functools import cached_property
 from math import prod
 from typing import Any, TypeAlias
@@ -19,6 +20,7 @@ from qiskit_qso.algebra.matrices import Array, spectral_norm
 from qiskit_qso.algebra.sparse_blocks import BlockEntries, Sparse, one_norm
 from qiskit_qso.checks import require_dense
 from qiskit_qso.circuit.program import PauliString
+from qiskit_qso.errors import TooLargeError
 from qiskit_qso.model.channel import Channel
 from qiskit_qso.model.continuous.liouvillian import Liouvillian, liouvillian_of
 from qiskit_qso.pauli.matrices import pauli_terms
@@ -56,7 +58,9 @@ class Summand(Channel):
 
     @property
     def work(self) -> float:
-        return self.in_matrices.liouvillian.work
+        with suppress(TooLargeError):
+            return self.in_matrices.liouvillian.work
+        return np.inf
 
     def apply(self, state: Array) -> Array:
         return self.in_matrices.euler_step(self.in_matrices.liouvillian.matrix, state)
@@ -127,6 +131,17 @@ class MatrixSummand(Summand):
         return PauliSummand(sums[0], sums[1:], len(self.dims), self.weight)
 
     @cached_property
+    def traceless(self) -> Sparse:
+        """H without its mean energy, which does nothing and must set no scale."""
+        offset = self.hamiltonian.trace() / self.dim
+        return _as_csr(self.hamiltonian - offset * sparse.eye_array(self.dim))
+
+    @property
+    def operators(self) -> list[Sparse]:
+        """What a subspace must be kept by: H, Σ J†J and each J."""
+        return [self.traceless, self.decay, *self.jumps]
+
+    @cached_property
     def decay(self) -> Sparse:
         """The operator Σ J†J."""
         return sum((jump.conj().T @ jump for jump in self.jumps), _as_csr((self.dim,) * 2)).tocsr()
@@ -137,9 +152,7 @@ class MatrixSummand(Summand):
 
         A numerical reduction keeps it: a generator that it turns into rounding must stay rounding.
         """
-        offset = self.hamiltonian.trace() / self.dim * sparse.eye_array(self.dim)
-        is_small = self.dim <= MAX_TIGHT_RATE_DIM
-        parts = self.hamiltonian - offset, self.decay
+        is_small, parts = self.dim <= MAX_TIGHT_RATE_DIM, (self.traceless, self.decay)
         norms = (spectral_norm(part.toarray()) if is_small else one_norm(part) for part in parts)
         return 2 * sum(norms) or 1.0
 
@@ -151,7 +164,7 @@ class MatrixSummand(Summand):
     @cached_property
     def liouvillian(self) -> Liouvillian:
         """L on those entries."""
-        return liouvillian_of(-1j * self.hamiltonian - self.decay / 2, self.jumps, self.entries)
+        return liouvillian_of(-1j * self.traceless - self.decay / 2, self.jumps, self.entries)
 
     def euler_step(self, generator: Any, matrix: Array) -> Array:
         """Apply 1 + L / rate, given the matrix of L or of its adjoint."""

@@ -54,7 +54,7 @@ def read_timetable(times: Any, values: Any, flow: Flow) -> Timetable:
     for at, duration in enumerate(np.diff(ends, prepend=0).tolist()):
         found = read_values({key: pulse[at] for key, pulse in pulses.items()}, own, "values")
         unbound = {p for value in found.values() if is_unbound(value) for p in value.parameters}
-        require_bound(unbound, "integrating the master equation")
+        require_bound(unbound, "the master equation")
         if (key := (duration, *found.values())) not in known:
             flow.weights(found)
             known[key] = Interval(0, found, duration)
