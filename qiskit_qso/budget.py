@@ -81,12 +81,13 @@ class Meter:
     @contextmanager
     def shown(self, enabled: bool) -> Iterator[None]:
         """Show the share of the budget used, if standard error is a terminal."""
-        with tqdm(
+        bar = tqdm(
             total=self._allowed,
             desc=f"{self.stage} stage",
             bar_format="{desc}: {percentage:3.0f}% of its budget |{bar}| {elapsed}",
             disable=None if enabled else True,
             delay=progress.DELAY,
             leave=False,
-        ) as self._bar:
+        )
+        with bar as self._bar, progress.without_counting():
             yield

@@ -333,9 +333,12 @@ LATE_TIME_WORK, LATE_TIME_PRODUCTS = 4e9, 500
 GENERATOR_SPAN_DIM = 128
 """The largest span of a master equation's states that is looked for. It has dense operators."""
 
-BLOCK_SEARCH_PRODUCTS = 9e5
-"""Blocks that a finder gave are searched further if the budget covers this many products of their
-matrices: by default up to 130 levels. On more the search would take longer than a simulation."""
+QUICK_BLOCKED_DIM, BLOCK_SEARCH_PRODUCTS = 128, 1e6
+"""Blocks that a finder gave, on more levels than this, are searched further only if the budget
+covers this many products of their matrices. The default does not: the search is blind to blocks."""
+
+MAX_SEARCHABLE_DIM = 2048
+"""The largest model that the dense stage takes on with the default budget."""
 
 DENSE_ONLY_DIM = 16
 """Up to this size the dense stage is quick, and finds all that the two before it would."""

@@ -128,14 +128,13 @@ class _Search:
 
     def _in_dominant_subspaces(self, model: QSOModel) -> Iterator[Stages]:
         """Keep more and more of the directions that the states visit most."""
-        stepped, max_loss = self._clock.stepped(model), LOSS_SLACK * self._relative_budget
-        if dominant.is_unitary(*members(stepped.step)):
-            spans = dominant.dominant_spans(
-                model, self._clock.steps, max_loss, self.dense, self.vectors
-            )
+        steps, max_loss = self._clock.steps, LOSS_SLACK * self._relative_budget
+        if dominant.is_unitary(*members(model.step)):
+            spans = dominant.dominant_spans(model, steps, max_loss, self.dense, self.vectors)
             yield from ((s,) for found in spans if (s := stage_in_subspace(_NAME, model, found)))
             return
-        for algebra in dominant.dominant_algebras(stepped, self._clock.steps, max_loss, self.dense):
+        stepped = self._clock.stepped(model)
+        for algebra in dominant.dominant_algebras(stepped, steps, max_loss, self.dense):
             if algebra.dim > self._largest_algebra_dim:
                 return
             yield (self._stage_on(algebra, model),)

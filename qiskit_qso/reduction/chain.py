@@ -35,7 +35,9 @@ from qiskit_qso.tolerances import rounding_level
 from qiskit_qso.tuning import (
     BLOCK_SEARCH_PRODUCTS,
     DENSE_ONLY_DIM,
+    MAX_SEARCHABLE_DIM,
     MIN_AER_WIDTH,
+    QUICK_BLOCKED_DIM,
     QUICK_DENSE_DIM,
     QUICK_SPAN_WIDTH,
     QUICK_VECTOR_WIDTH,
@@ -203,10 +205,8 @@ class Chain:
 
     def spin_stage(self, in_own_frame: int) -> None:
         """Restrict the model to the blocks of total spin of qubits that it treats alike."""
-        uses, most = (
-            (self.method.uses_states, self.method.uses_outputs),
-            self.model.algebra_dim // 2,
-        )
+        uses = self.method.uses_states, self.method.uses_outputs
+        most = self.model.algebra_dim // 2
 
         def find(model: QSOModel, meter: Meter) -> Stage | None:
             require_bound_states(model)
@@ -220,8 +220,7 @@ class Chain:
         with self._search("dense", dense.step_work) as meter:
             require_bound_states(self.model)
             dense.require_affordable(self.model.step, meter)
-            if self._stages and len(self.model.block_dims) > 1:
-                # The search is blind to blocks, so on many levels it costs more than they do.
+            if self._has_large_blocks():
                 meter.require(BLOCK_SEARCH_PRODUCTS * self.model.dim**3)
             for stage in self.method.algorithm(self.model, self.tol, meter, self.rng):
                 self._stages.append(stage)
@@ -245,6 +244,15 @@ class Chain:
     @cached_property
     def _decomposer(self) -> Decomposer:
         return Decomposer(rounding_level(self.tol))
+
+    def _has_large_blocks(self) -> bool:
+        """Whether a finder gave blocks that are quicker to simulate than to search, by far.
+
+        A step that the dense stage could have searched without them is still searched.
+        """
+        is_large = self.model.dim > QUICK_BLOCKED_DIM and len(self.model.block_dims) > 1
+        was_searchable = self._model_after(self._stages[:-1]).dim <= MAX_SEARCHABLE_DIM
+        return bool(is_large and self._stages and (self.model.is_continuous or not was_searchable))
 
     def _model_after(self, stages: Sequence[Stage]) -> QSOModel:
         return stages[-1].model if stages else self.original

@@ -15,9 +15,7 @@ from qiskit_qso.reduction import pauli_generators as generators
 from qiskit_qso.reduction.chain import Chain, require_bound_states
 from qiskit_qso.reduction.result import Reduction
 from qiskit_qso.reduction.stage import Stage, stage_in_subspace
-from qiskit_qso.tuning import (
-    GENERATOR_SPAN_DIM,
-)
+from qiskit_qso.tuning import GENERATOR_SPAN_DIM
 
 
 class GeneratorChain(Chain):
@@ -47,10 +45,9 @@ class GeneratorChain(Chain):
             require_bound_states(model)
             most = min(self.model.dim, MAX_DENSE_DIM)
             found = find_generator_sector(model, most, self._decomposer.zero, meter, self.rng)
-            is_smaller = found and found.steps[0].dim < self.model.dim
-            return (
-                stage_in_subspace("basis", model, found, keeps_basis=True) if is_smaller else None
-            )
+            if found is None or found.steps[0].dim >= self.model.dim:
+                return None
+            return stage_in_subspace("basis", model, found, keeps_basis=True)
 
         is_in_frame = len(self._stages) > in_own_frame and self._stages[-1].name == "pauli"
         with self._attempt(Meter("basis", self.budget)) as meter:
@@ -60,7 +57,7 @@ class GeneratorChain(Chain):
             self._try_after([in_own_frame], "basis", find)
 
     def block_stage(self, *, of_states: bool) -> None:
-        """Split the basis states into blocks, by its states or by its outputs."""
+        """Split the basis states into blocks, by the initial states or by the outputs."""
         with self._attempt(Meter("basis", self.budget)):
             require_bound_states(self.model)
             found = find_basis_blocks(

@@ -8,9 +8,7 @@ import numpy as np
 
 from qiskit_qso.algebra.distortion import minimal_distorted_algebra
 from qiskit_qso.algebra.generation import generated_algebra
-from qiskit_qso.algebra.irreducibility import (
-    pair_is_irreducible,
-)
+from qiskit_qso.algebra.irreducibility import pair_is_irreducible
 from qiskit_qso.algebra.matrices import (
     Rng,
     hermitian_part,
@@ -23,12 +21,7 @@ from qiskit_qso.budget import Meter
 from qiskit_qso.model.continuous.exponential import Exponential
 from qiskit_qso.model.continuous.flow import Flow
 from qiskit_qso.model.continuous.liouvillian import Liouvillian
-from qiskit_qso.tuning import (
-    LATE_TIME_PRODUCTS,
-    LATE_TIME_WORK,
-    LATE_TIMES,
-    QUICK_TEST_SHARE,
-)
+from qiskit_qso.tuning import LATE_TIME_PRODUCTS, LATE_TIME_WORK, LATE_TIMES, QUICK_TEST_SHARE
 
 
 def fills_algebra_in_time(

@@ -14,16 +14,27 @@ from qiskit_qso.limits import MAX_FOLDED_REPEATS
 from qiskit_qso.model.block_channel import BlockChannel, as_block_channel, transfer_matrix
 from qiskit_qso.model.channel import Channel, KrausChannel
 from qiskit_qso.model.circuit_channel import CircuitChannel
-from qiskit_qso.model.products import unitary_channel
+from qiskit_qso.model.continuous.exponential import Exponential
+from qiskit_qso.model.products import ProductChannel, unitary_channel
 from qiskit_qso.synthesis.shannon import isometry_cx_count
 from qiskit_qso.synthesis.specification import Specification
 from qiskit_qso.tolerances import ROUNDING_WEIGHT
-from qiskit_qso.tuning import DILATION_COST_SLACK, MAX_DILATED_WIDTH, MAX_FIT_WIDTH
+from qiskit_qso.tuning import (
+    DILATION_COST_SLACK,
+    MAX_DILATED_WIDTH,
+    MAX_EXPONENTIATED_SIZE,
+    MAX_FIT_WIDTH,
+)
 
 
 def require_worth_dilating(step: Channel, limit: int) -> None:
     """Refuse at once a step whose circuit could hardly come within `limit` CX gates."""
     width = qubits_for(step.dim)
+    if _needs_integrating(step) and step.algebra_dim > MAX_EXPONENTIATED_SIZE:
+        raise TooLargeError(
+            f"dilating a channel on {width} qubits needs its action on each of a state's entries, "
+            f"and the limit is {MAX_EXPONENTIATED_SIZE:,} of them"
+        )
     is_noisy = isinstance(step, CircuitChannel) and not step.is_unitary
     estimate = isometry_cx_count(min(width, 30), min(width, 30) + 1) if is_noisy else 2**width
     if width > MAX_DILATED_WIDTH:
@@ -35,6 +46,12 @@ def require_worth_dilating(step: Channel, limit: int) -> None:
             f"a step on {width} qubits would take about {estimate:,} two-qubit gates, "
             f"and the limit is {limit:,}"
         )
+
+
+def _needs_integrating(step: Channel) -> bool:
+    if isinstance(step, Exponential):
+        return not (step.is_unitary and len(step.block_dims) == 1)
+    return isinstance(step, ProductChannel)
 
 
 def step_specification(step: Channel) -> Specification:

@@ -39,13 +39,19 @@ def synthesize_piece(spec: Specification, options: SynthesisOptions) -> QuantumC
     )
 
 
+def require_aer_channel(width: int) -> None:
+    """Refuse a `kraus` instruction that is too wide."""
+    if width > MAX_AER_CHANNEL_WIDTH:
+        raise TooLargeError(f"a channel on {width} qubits is too wide for a simulator")
+
+
 def _as_instruction(spec: Specification) -> QuantumCircuit:
     """One `unitary` or `kraus` instruction, completed at will on the unused basis states."""
     width, levels = spec.num_qubits, 2**spec.num_qubits
-    if width > MAX_AER_CHANNEL_WIDTH and spec.num_ancillas:
-        if spec.num_inputs == 1:
+    if spec.num_ancillas:
+        if spec.num_inputs == 1 and width > MAX_AER_CHANNEL_WIDTH:
             return _as_dephased_state(spec)
-        raise TooLargeError(f"a channel on {width} qubits is too wide for a simulator")
+        require_aer_channel(width)
     isometry = (
         spec.isometry if spec.isometry.shape[1] == levels else complete_to_unitary(spec.isometry)
     )

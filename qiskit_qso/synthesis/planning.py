@@ -16,6 +16,7 @@ from qiskit_qso.circuit.operations import Op
 from qiskit_qso.cost.gates import two_qubit_gates
 from qiskit_qso.errors import TooLargeError, UnboundError
 from qiskit_qso.model.evolution import Evolution
+from qiskit_qso.model.products import ProductChannel
 from qiskit_qso.model.schedule import Choice
 from qiskit_qso.model.states import PreparedState
 from qiskit_qso.model.steps import circuits_of
@@ -26,7 +27,7 @@ from qiskit_qso.synthesis.encodings import Encoding
 from qiskit_qso.synthesis.folding import require_worth_dilating
 from qiskit_qso.synthesis.gates import standard_gates
 from qiskit_qso.synthesis.peephole import consolidate_blocks
-from qiskit_qso.synthesis.pieces import synthesize_piece
+from qiskit_qso.synthesis.pieces import require_aer_channel, synthesize_piece
 from qiskit_qso.synthesis.plan import Plan
 from qiskit_qso.synthesis.readout import Readout, readout_for
 from qiskit_qso.synthesis.specification import Specification
@@ -109,6 +110,9 @@ class Planner:
                 stretch_of = cache(partial(stretch_for, evolution))
                 commonest = stretch_of(uses.most_common(1)[0][0]) if uses else []
                 for encoding in encodings_of(commonest, evolution, keep_basis=keep_basis):
+                    is_padded = encoding and len(encoding.matrix) > evolution.model.dim
+                    if is_padded and self._options.allow_aer_instructions:
+                        continue  # Equal blocks save gates, which a simulator does not count.
                     with self._attempt():
                         pieces = self._pieces(evolution, uses, stretch_of, encoding, known)
                         spent = sum(two_qubit_gates(pieces[key]) * uses[key] for key in uses)
@@ -125,6 +129,20 @@ class Planner:
             )
             count = len(step.factorization.generators) if keeps_angles else 1
             require_worth_dilating(step, limit // max(count, 1))
+            if isinstance(step, ProductChannel):
+                self._require_worth_multiplying(step, limit)
+
+    def _require_worth_multiplying(self, step: ProductChannel, limit: int) -> None:
+        """Refuse gates and noise whose product is too large, before taking seconds to form it.
+
+        It is a generic channel, which takes over one gate for each entry of its transfer matrix.
+        """
+        if self._options.allow_aer_instructions:
+            require_aer_channel(qubits_for(step.dim))
+        elif (estimate := step.algebra_dim**2) > limit:
+            raise TooLargeError(
+                f"the step would take over {estimate:,} two-qubit gates, and the limit is {limit:,}"
+            )
 
     def _ends(
         self,

@@ -331,6 +331,18 @@ def test_a_circuit_for_many_pauli_jumps_is_checked_despite_its_resets(rng):
     assert_close(oracle.values(compiled), np.multiply(fidelities, [0, 1, 1, 0, 0, 1]))
 
 
+def test_a_hamiltonian_alone_needs_no_ancilla():
+    equation = e.hopping(8), [], "00010000", [paulis(8, ("Z", [1], 1))]
+    compiled = synthesize(reduce_model(model_of(*equation)), time=2.5)
+    assert compiled.circuit.num_qubits == 3
+    assert_close(oracle.values(compiled), outputs_at(*equation, [2.5])[0])
+
+
+def test_a_channel_too_large_for_a_circuit_is_refused():
+    with pytest.raises(QSOError, match="can still be simulated"):
+        synthesize(reduce_model(model_of(*e.superradiance(24, drive=0.4))), time=1)
+
+
 def test_a_circuit_samples_a_distribution():
     hamiltonian, jumps, state, _ = e.superradiance(3)
     reduction = reduce_model(model_of(hamiltonian, jumps, state, Probabilities()))

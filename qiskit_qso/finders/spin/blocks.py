@@ -63,10 +63,8 @@ class SpinBlocks(SymmetricSubspace):
     def run(self, circuit: NoisyLayers) -> State:
         """Return what a bound circuit that treats each class alike makes of all zeros."""
         space, blocks = self.space, self.blocks
-        channel = channel_of(
-            circuit.factors(space, blocks, self.decomposer.zero), {}, space, blocks
-        )
-        return MixedState(channel.apply(np.diag(blocks.order == 0).astype(complex)))
+        factors, zeros = circuit.factors(space, blocks, self.decomposer.zero), blocks.order == 0
+        return MixedState(channel_of(factors, {}, space, blocks).apply(np.diag(zeros + 0j)))
 
     def _holds(self, circuit: NoisyLayers) -> bool:
         classes, zero = self.space.classes, self.decomposer.zero
@@ -112,9 +110,8 @@ def _ends(
         if len(known) == len(states):
             yield Symmetry.of_all(known)
     if outputs and isinstance(sums := in_paulis(outputs), PauliOutputs):
-        yield Symmetry(
-            [each for terms in sums.terms for each in term_layers(terms)], {*range(width)}
-        )
+        layers = [layer for terms in sums.terms for layer in term_layers(terms)]
+        yield Symmetry(layers, set(range(width)))
 
 
 def _state_symmetry(state: State, width: int, propagator: Propagator) -> Symmetry | None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -84,7 +85,9 @@ class NoisyLayers:
             by_class = {space.classes[qubit]: channel.tobytes() for qubit, channel in run.items()}
             if (key := frozenset(by_class.items())) not in known:
                 chis = {owner: self.generators[name] for owner, name in by_class.items()}
-                known[key] = _exponential(chis, space, blocks)
+                known[key] = Exponential(
+                    partial(_generator, chis, space, blocks), blocks.block_dims, 1
+                )
             factors.append(known[key])
         return factors
 
@@ -131,14 +134,12 @@ def _logarithm(channel: Array, count: int, zero: float) -> Array | None:
     return chi if is_tame and defect <= zero else None
 
 
-def _exponential(chis: Mapping[int, Array], space: DickeSpace, blocks: BasisBlocks) -> Channel:
-    def generator() -> Liouvillian:
-        terms = []
-        for owner, chi in chis.items():
-            rates, vectors = np.linalg.eigh(chi)
-            for rate, operator in zip(rates, np.tensordot(vectors.T, _PAULIS, 1), strict=True):
-                pieces = map(blocks.sort, space.on_each_qubit(owner, operator))
-                terms += [rate * blocks.entries.sandwich(piece, piece) for piece in pieces]
-        return Liouvillian.of(sum(terms))
-
-    return Exponential(generator, blocks.block_dims, 1.0)
+def _generator(chis: Mapping[int, Array], space: DickeSpace, blocks: BasisBlocks) -> Liouvillian:
+    """Add up the logarithms of all qubits' channels, given that of each class."""
+    terms = []
+    for owner, chi in chis.items():
+        rates, vectors = np.linalg.eigh(chi)
+        for rate, operator in zip(rates, np.tensordot(vectors.T, _PAULIS, 1), strict=True):
+            pieces = map(blocks.sort, space.on_each_qubit(owner, operator))
+            terms += [rate * blocks.entries.sandwich(piece, piece) for piece in pieces]
+    return Liouvillian.of(sum(terms))

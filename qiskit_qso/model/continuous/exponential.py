@@ -12,7 +12,7 @@ from scipy.linalg import expm
 from scipy.sparse.linalg import expm_multiply
 
 from qiskit_qso.algebra.matrices import Array, dagger
-from qiskit_qso.algebra.sparse_blocks import BlockEntries
+from qiskit_qso.algebra.sparse_blocks import BlockEntries, Sparse, one_norm
 from qiskit_qso.errors import TooLargeError
 from qiskit_qso.limits import MAX_INTEGRATED_PHASE, MAX_INTEGRATION_WORK
 from qiskit_qso.model.channel import Channel
@@ -35,13 +35,24 @@ class Exponential(Channel):
         generator: Gives L. It is called only once the channel is used, as L may be too large.
         block_dims: The blocks that L acts on.
         time: The t.
+        hamiltonian: Gives H, if L has no jumps.
     """
 
     def __init__(
-        self, generator: Callable[[], Liouvillian], block_dims: tuple[int, ...], time: float
+        self,
+        generator: Callable[[], Liouvillian],
+        block_dims: tuple[int, ...],
+        time: float,
+        hamiltonian: Callable[[], Sparse] | None = None,
     ) -> None:
         self._make_generator, self._time, self._spent = generator, time, 0.0
         self.block_dims, self.dims = block_dims, (sum(block_dims),)
+        self._hamiltonian = hamiltonian
+
+    @property
+    def is_unitary(self) -> bool:
+        """Whether L has no jumps."""
+        return self._hamiltonian is not None
 
     @property
     def work(self) -> float:
@@ -54,6 +65,13 @@ class Exponential(Channel):
 
     def adjoint(self, observable: Array) -> Array:
         return self._evolve(observable, backward=True)
+
+    def kraus_at_hand(self) -> Array | None:
+        if self._hamiltonian is None:
+            return None
+        hamiltonian = self._hamiltonian()
+        _require_precision(one_norm(hamiltonian), self._time)
+        return expm(-1j * self._time * hamiltonian.toarray())[None]
 
     def _evolve(self, matrix: Array, *, backward: bool) -> Array:
         vector = self._entries.gather(matrix)
@@ -83,12 +101,8 @@ class Exponential(Channel):
 
     @cached_property
     def _phase(self) -> float:
-        if (phase := self._generator.norm * self._time) > MAX_INTEGRATED_PHASE:
-            raise TooLargeError(
-                f"rounding would swamp a time of {self._time:g}, at rates of up to "
-                f"{self._generator.norm:.2g}; their product must be under {MAX_INTEGRATED_PHASE:g}"
-            )
-        return phase
+        _require_precision(self._generator.norm, self._time)
+        return self._generator.norm * self._time
 
     @cached_property
     def _series_work(self) -> float:
@@ -105,3 +119,11 @@ class Exponential(Channel):
     @cached_property
     def _matrix(self) -> Array:
         return expm(self._time * (self._generator.matrix @ np.eye(self.algebra_dim)))
+
+
+def _require_precision(rate: float, time: float) -> None:
+    if rate * time > MAX_INTEGRATED_PHASE:
+        raise TooLargeError(
+            f"rounding would swamp a time of {time:g}, at rates of up to {rate:.2g}; their product "
+            f"must be under {MAX_INTEGRATED_PHASE:g}"
+        )

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from functools import partial
 
+from qiskit_qso.algebra.sparse_blocks import Sparse
 from qiskit_qso.checks import require_bound, require_dense
 from qiskit_qso.circuit.angles import Values, value_of
 from qiskit_qso.errors import QSOError
@@ -47,7 +48,12 @@ class Flow(StepSet):
 
     def over(self, time: float, values: Values) -> Channel:
         """Return the channel exp(tL), with values for all parameters."""
-        return Exponential(partial(self._liouvillian, self.weights(values)), self.block_dims, time)
+        weights, has_jumps = self.weights(values), any(each.jumps for each in self.summands)
+        hamiltonian = None if has_jumps else partial(self._hamiltonian, weights)
+        return Exponential(partial(self._liouvillian, weights), self.block_dims, time, hamiltonian)
+
+    def _hamiltonian(self, weights: Iterable[float]) -> Sparse:
+        return sum(w * each.traceless for w, each in zip(weights, self.in_matrices, strict=True))
 
     def _liouvillian(self, weights: Iterable[float]) -> Liouvillian:
         require_dense(self.dim, "integrating the master equation")
