@@ -4,8 +4,10 @@ import time
 from functools import partial
 
 import numpy as np
+import qutip
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
+from qutip import piqs
 
 from qiskit_qso import Lindbladian, QSOModel, reduce_model
 
@@ -87,8 +89,6 @@ def lossy_ising(width):
 
 def by_mesolve(hamiltonian, jumps, state, output):
     """Integrate the whole equation."""
-    import qutip
-
     hamiltonian, output, *jumps = (
         qutip.Qobj(each.to_matrix(sparse=True)) for each in (hamiltonian, output, *jumps)
     )
@@ -98,12 +98,10 @@ def by_mesolve(hamiltonian, jumps, state, output):
 
 def by_piqs(_hamiltonian, _jumps, state, _output):
     """Integrate driven superradiance, with its symmetry given by hand."""
-    from qutip import mesolve, piqs
-
     x, _, z = piqs.jspin(width := len(state))
     rates = {"collective_emission": TOGETHER, "emission": ALONE, "dephasing": 4 * DEPHASING}
     generator, start = piqs.Dicke(width, x, **rates).liouvillian(), piqs.excited(width)
-    return mesolve(generator, start, TIMES, e_ops=2 * z / width, options=ACCURACY).expect[0]
+    return qutip.mesolve(generator, start, TIMES, e_ops=2 * z / width, options=ACCURACY).expect[0]
 
 
 DRIVEN = partial(superradiance, drive=1.0)
@@ -129,11 +127,14 @@ def against_qutip():
         (blocks, seconds, found), _, peak = measured(family, _reduce_and_simulate, width)
         theirs = "", ""
         if peer:
-            started = time.perf_counter()
-            error = abs(peer(*family(width)) - found).max()
+            true, taken, _ = measured(family, partial(_solve, peer), width)
             solver = peer.__name__.removeprefix("by_")
-            theirs = f"{time.perf_counter() - started:.1f} ({solver})", f"{error:.0e}"
+            theirs = f"{taken} ({solver})", f"{abs(true - found).max():.0e}"
         yield name, width, sum(blocks), len(blocks), *(f"{s:.2f}" for s in seconds), peak, *theirs
+
+
+def _solve(peer, equation):
+    return peer(*equation)
 
 
 def _reduce_and_simulate(equation):

@@ -45,10 +45,7 @@ def read_outputs(outputs: Any, dims: tuple[int, ...]) -> Outputs:
         return PauliOutputs(observables)
     if prod(dims) > MAX_TABULATED_OUTPUT_DIM and any(map(sparse.issparse, observables)):
         return SparseOutputs.of([as_sparse(observable) for observable in observables])
-    dense = (
-        as_sparse(o).toarray() if sparse.issparse(o) else Operator(o).data for o in observables
-    )
-    return TabulatedOutputs(np.array(list(dense)))
+    return TabulatedOutputs(np.array([_as_dense(observable) for observable in observables]))
 
 
 def read_observables(observables: Any, num_qubits: int) -> list[SparsePauliOp | SparseObservable]:
@@ -74,7 +71,7 @@ def as_pauli_sums(observables: Sequence[SparsePauliOp | SparseObservable]) -> li
 def read_pauli_sum(operator: Any, name: str) -> SparsePauliOp | None:
     """A checked Pauli sum; None unless the operator is a label or one of Qiskit's Pauli types."""
     if isinstance(operator, str):
-        operator = _from_label(operator, len(operator), name)
+        operator = _from_label(operator, None, name)
     if not isinstance(operator, Pauli | SparsePauliOp | SparseObservable):
         return None
     return _expand_projectors(_read_observable(operator, 2**operator.num_qubits, name), name)
@@ -86,6 +83,10 @@ def as_sparse(operator: Any) -> Sparse:
         require_entries(2**operator.num_qubits, "a Pauli sum among matrices")
         operator = operator.to_matrix(sparse=True)
     return sparse.csr_array(operator)
+
+
+def _as_dense(operator: Any) -> Array:
+    return operator.toarray() if sparse.issparse(operator) else Operator(operator).data
 
 
 def is_matrix(listed: Sequence[Any]) -> bool:
@@ -129,9 +130,8 @@ def _read_observable(
         observable = _from_label(observable, qubits_for(dim), name)
     if not isinstance(observable, Pauli | SparsePauliOp | SparseObservable):
         data = observable.data if isinstance(observable, Operator) else observable
-        matrix = (finite_sparse if sparse.issparse(data) or is_qutip(data) else finite_array)(
-            data, name
-        )
+        is_sparse = sparse.issparse(data) or is_qutip(data)
+        matrix = finite_sparse(data, name) if is_sparse else finite_array(data, name)
         if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
             raise QSOError(f"{name} must be a square matrix, not of shape {matrix.shape}")
         require_dim(matrix.shape[0], dim, name)
@@ -149,7 +149,7 @@ def _read_observable(
     return SparsePauliOp(observable.paulis, coefficients).simplify(atol=0, rtol=0)
 
 
-def _from_label(label: str, width: int, name: str) -> Pauli | SparseObservable:
+def _from_label(label: str, width: int | None, name: str) -> Pauli | SparseObservable:
     """Read a label. A leading + or - is a sign, unless the label has one letter for each qubit."""
     if len(label) != width and re.fullmatch(r"[+-]?i?[IXYZ]+", label):
         return Pauli(label)

@@ -180,7 +180,7 @@ class QSOModel:
             steps: How many steps to run, or a sequence with an item for each: a step's name, a
                 mapping of parameters to numbers, or a pair of both.
             initial_states: Where to start, if not from the model's own initial states.
-            times: In rising order. The initial states are those at time 0, which need not be one.
+            times: In rising order. The initial states are those at time 0, whatever comes first.
             values: For each control of a `Lindbladian`, a number, or one for each interval that
                 ends at one of the times.
 
@@ -191,10 +191,8 @@ class QSOModel:
         Raises:
             QSOError: If the model is approximate, and the run passes its horizon.
         """
-        schedule, states = (
-            self.read_steps(steps, times, values),
-            self.starting_states(initial_states),
-        )
+        schedule = self.read_steps(steps, times, values)
+        states = self.starting_states(initial_states)
         unbound = [choice.unbound_in(choice.step_of(self.step)) for choice in schedule.choices]
         require_bound(frozenset().union(*unbound, *(s.parameters for s in states)), "simulating")
         length = schedule.length + 1

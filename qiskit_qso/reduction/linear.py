@@ -65,12 +65,9 @@ class LinearRealization:
     ) -> Array:
         """The outputs, as `QSOModel.simulate` gives them."""
         model, given = self._reduction.original, self.transition
-        # The reduction has shown that no control acts, so any value will do.
-        idle = dict.fromkeys(model.parameters, 1.0) if model.is_continuous else None
-        schedule, states = (
-            model.read_steps(steps, times, idle),
-            model.starting_states(initial_states),
-        )
+        # Only the reduced generator is known to have no controls.
+        timed = self._reduction.model if model.is_continuous else model
+        schedule, states = timed.read_steps(steps, times), model.starting_states(initial_states)
         size = len(states) * (schedule.length + 1) * max(self.dim, model.outputs.count)
         require_entries(size, "the simulation's result")
         transitions = list(given.values()) if isinstance(given, dict) else [given]

@@ -101,9 +101,7 @@ def _restrict_summand(summand: MatrixSummand, algebra: BlockAlgebra, cutoff: flo
             link = replace(link, kraus=minimal_kraus(kraus, cutoff))
         links.append(link)
     summed = BlockChannel(algebra.block_dims, links).summed_kraus()
-    jumps = (
-        piece for each in summed for piece in block_permutations(sparse.coo_array(each), labels)
-    )
+    jumps = (p for each in summed for p in block_permutations(sparse.coo_array(each), labels))
     small = MatrixSummand(hamiltonian, jumps, (len(labels),), summand.weight, algebra.block_dims)
     small.rate = summand.rate
     return small

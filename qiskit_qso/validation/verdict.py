@@ -245,9 +245,8 @@ def _exact_verdict(
     accuracy = MPS_ACCURACY if MPS in (original.method, result.method) else VALIDATION_ACCURACY
     worst = closest_call(errors / scales, max(accuracy, drift), compiled.error_bound / scales)
     is_integrated = isinstance(run, Evolution) and run.model.is_continuous
-    return Validation(
-        *worst, f"exact, by {'integration' if is_integrated else original.method}", 0.0
-    )
+    method = "integration" if is_integrated else original.method
+    return Validation(*worst, f"exact, by {method}", 0.0)
 
 
 def _statistical_verdict(

@@ -67,7 +67,9 @@ def test_a_learned_map_has_qiskits_fidelities():
 
 
 def test_labels_add_up_to_a_hamiltonian():
-    found = QSOModel(Lindbladian(["X", Pauli("X"), ("Y", 0.0)]), "0", "Z").simulate(times=TIMES)
+    found = QSOModel(Lindbladian(["X", Pauli("X"), ("Y", 1.0), "-Y"]), "0", "Z").simulate(
+        times=TIMES
+    )
     assert_close(found[0, :, 0], np.cos(4 * np.array(TIMES)))
 
 

@@ -1,7 +1,7 @@
 """Blocks of basis states, between which coherence never arises or is never seen.
 
 They show a weak symmetry: jumps may change a conserved number, if they make no superposition of its
-values (Buča and Prosen, arXiv:1203.0943).
+values.
 """
 
 from __future__ import annotations

@@ -2,7 +2,7 @@
 
 Noise on single qubits, and unpolarised qubits, leave the Dicke states of the largest spin. But if
 the dynamics commutes with the exchanges, it keeps the operators ⊕ⱼ ρⱼ ⊗ 1/dⱼ (Shammah et al.,
-arXiv:1805.05129). That is enough if either the states or the outputs are among them.
+2018). That is enough if either the states or the outputs are among them.
 """
 
 from __future__ import annotations

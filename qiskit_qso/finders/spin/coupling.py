@@ -77,7 +77,7 @@ def product_matrix(size: int, is_mixed: bool, label: str) -> Sparse:
 def local_kraus(size: int, is_mixed: bool, operator: Array) -> Iterator[Sparse]:
     """Yield Kraus operators for Σ A ρ A†, summed over a class's qubits. Each moves j by up to one.
 
-    A qubit is taken off, acted on, and coupled again (Chase and Geremia, arXiv:0805.2911).
+    A qubit is taken off, acted on, and coupled again (Chase and Geremia, 2008).
     """
     back, forth = (branches(size - 1, is_mixed, averaged=each) for each in (True, False))
     others = sparse.eye_array(back[0].shape[1] // 2)
