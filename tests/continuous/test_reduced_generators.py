@@ -220,7 +220,9 @@ def test_collective_jumps_keep_the_largest_spin():
 
 def test_matrices_on_qubits_show_their_symmetry_too():
     hamiltonian, jumps, _, outputs = e.superradiance(8, drive=0.4)
-    as_matrices = [qutip.Qobj(e.as_sparse(each)) for each in (hamiltonian, *outputs, *jumps)]
+    as_matrices = [
+        qutip.Qobj(each.to_matrix(sparse=True)) for each in (hamiltonian, *outputs, *jumps)
+    ]
     model = model_of(as_matrices[0], as_matrices[2:], qutip.basis(256, 255), as_matrices[1])
     found, expected = (
         reduce_model(each, budget=NO_DENSE).model

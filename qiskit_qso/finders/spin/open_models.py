@@ -52,9 +52,8 @@ def find_model_spin_blocks(
     """
     width, steps = model.num_qubits, circuits_of(model.step)
     operations = (operation for step in steps for operation in step.operations)
-    if steps and not could_be_symmetric(
-        operations, width, min(MAX_DICKE_DIM, isqrt(max_algebra_dim))
-    ):
+    max_dim = min(MAX_DICKE_DIM, isqrt(max_algebra_dim))
+    if steps and not could_be_symmetric(operations, width, max_dim):
         return None
     tried = [*map(_read_summand, pauli_summands(model.step))]
     tried += filter(None, (_read_step(step, propagator) for step in steps))
@@ -95,12 +94,8 @@ def _read_summand(summand: PauliSummand) -> _Reading:
         jumps = [*map(matrix, collective)]
         for owner, own in by_class.items():
             jumps += (piece for jump in own for piece in space.on_each_qubit(owner, jump))
-        whole = MatrixSummand(
-            matrix([(s, c) for s, c in summand.hamiltonian if any(s)]),
-            jumps,
-            (space.dim,),
-            summand.weight,
-        )
+        traceless = matrix([(string, c) for string, c in summand.hamiltonian if any(string)])
+        whole = MatrixSummand(traceless, jumps, (space.dim,), summand.weight)
         return found.blocks.restrict_summand(whole)
 
     return _Reading(Symmetry(layers, set(local)), restrict)
@@ -135,8 +130,8 @@ def _read_step(step: CircuitChannel, propagator: Propagator) -> _Reading | None:
             values = dict(zip(parameters, angles.tolist(), strict=True))
             return channel_of(chosen, values, space, blocks)
 
-        return (
-            UnboundStep(step, bind, blocks.block_dims) if parameters else bind([step], np.zeros(0))
-        )
+        if parameters:
+            return UnboundStep(step, bind, blocks.block_dims)
+        return bind([step], np.zeros(0))
 
     return _Reading(Symmetry.of_all([each.symmetry for each in circuits.values()]), restrict)

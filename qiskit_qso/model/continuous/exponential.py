@@ -29,7 +29,7 @@ from qiskit_qso.tuning import (
 
 
 class Exponential(Channel):
-    """It is applied by SciPy's Taylor series, until those have cost as much as its whole matrix.
+    """exp(tL), applied by Taylor series until those have cost as much as its whole matrix.
 
     Args:
         generator: Gives L. It is called only once the channel is used, as L may be too large.
