@@ -330,6 +330,9 @@ LATE_TIMES = (4, 8, 16, 32, 64, 128, 256, 512, 1024)
 LATE_TIME_WORK, LATE_TIME_PRODUCTS = 4e9, 500
 """It may take this many multiplications, and this many matrix products: less than a search."""
 
+MAX_GENERATOR_KRYLOV_DIM = 32
+"""An Euler step adds only faint directions to a Krylov space, and polishing more takes minutes."""
+
 GENERATOR_SPAN_DIM = 128
 """The largest span of a master equation's states that is looked for. It has dense operators."""
 

@@ -79,7 +79,7 @@ def enclosing_algebra(orbit: OperatorOrbit, tol: float, rng: Rng) -> Enclosure |
         if invariant := polish_to_invariant(algebra, orbit, tol, rng):
             return Enclosure(invariant, invariant.random_element, minimal=True)
         if algebra.dim <= previous_dim and not candidates:
-            limit = min(4 * length, MAX_ENTRIES // orbit.space_dim**2)
+            limit = min(4 * length, orbit.max_krylov_dim, MAX_ENTRIES // orbit.space_dim**2)
             if found := _enclose_krylov_spaces(orbit, limit, tol, rng):
                 if found.algebra.dim <= algebra.dim:
                     return Enclosure(found.algebra, found.invariant_space, minimal=True)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from qiskit_qso.algebra.matrices import Array, LinearMap, Rng, Sampler, Spend
+from qiskit_qso.limits import MAX_ENTRIES
 
 
 class Step(NamedTuple):
@@ -31,6 +32,8 @@ class OperatorOrbit:
         block_dims: The blocks of the model's own (ambient) algebra, which contains the orbit.
         states: The density matrices that `seed` combines; none for an orbit of observables.
         spend: Is charged for polishing an algebra that contains the orbit.
+        max_krylov_dim: The largest Krylov space that is worth building, to find an algebra that is
+            not invariant.
     """
 
     seed: Sampler
@@ -39,6 +42,7 @@ class OperatorOrbit:
     block_dims: tuple[int, ...]
     states: tuple[Array, ...] = ()
     spend: Spend | None = None
+    max_krylov_dim: int = MAX_ENTRIES
 
     @property
     def of_states(self) -> bool:

@@ -55,6 +55,7 @@ from qiskit_qso.tuning import (
     DENSE_STEP_PRODUCTS,
     GATE_BINDING_WORK,
     MAX_DIM_WITHOUT_SPECTRUM,
+    MAX_GENERATOR_KRYLOV_DIM,
     MEMORY_PASS_WORK,
     MIN_QUICK_TEST_STEPS,
     QUICK_TEST_SHARE,
@@ -149,8 +150,10 @@ def _mixture(dynamics: Channel, rng: Rng) -> Step:
 def _project_if_reducible(
     model: QSOModel, orbit: OperatorOrbit, tol: float, meter: Meter, rng: Rng
 ) -> Iterator[Stage]:
-    if isinstance(model.step, Flow) and fills_algebra_in_time(model.step, orbit, tol, meter, rng):
-        return
+    if isinstance(model.step, Flow):
+        if fills_algebra_in_time(model.step, orbit, tol, meter, rng):
+            return
+        orbit = replace(orbit, max_krylov_dim=MAX_GENERATOR_KRYLOV_DIM)
     if not _is_irreducible(model, orbit, tol, meter, rng):
         yield from _project(model, orbit, tol, meter, rng)
 
