@@ -18,9 +18,14 @@ from qiskit_qso.algebra.matrices import (
 )
 
 
+def block_labels(block_dims: Sequence[int]) -> Array:
+    """The block of each level, for consecutive blocks of the given sizes."""
+    return np.repeat(np.arange(len(block_dims)), block_dims)
+
+
 def block_mask(block_dims: Sequence[int]) -> Array:
     """A boolean mask of the entries in consecutive diagonal blocks of the given sizes."""
-    label = np.repeat(np.arange(len(block_dims)), block_dims)
+    label = block_labels(block_dims)
     return label[:, None] == label[None, :]
 
 
@@ -110,9 +115,9 @@ class BlockAlgebra:
         """For each column of the support, its row in ⊕ₗ Xₗ (level) and in ⊕ₗ τₗ (copy)."""
         dims, copies = np.array(self.shape, dtype=int).reshape(-1, 2).T
         block = np.repeat(np.arange(len(dims)), dims * copies)
-        inside = np.arange(len(block)) - _offsets(dims * copies)[block]
+        inside = np.arange(len(block)) - offsets(dims * copies)[block]
         level, copy = np.divmod(inside, copies[block])
-        return _offsets(dims)[block] + level, _offsets(copies)[block] + copy
+        return offsets(dims)[block] + level, offsets(copies)[block] + copy
 
     @cached_property
     def weights(self) -> Array:
@@ -221,5 +226,6 @@ class BlockAlgebra:
         return framed
 
 
-def _offsets(sizes: Array) -> Array:
+def offsets(sizes: Array) -> Array:
+    """Where each of some consecutive parts starts."""
     return np.cumsum(sizes) - sizes

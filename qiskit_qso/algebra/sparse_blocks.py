@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy import sparse
 
+from qiskit_qso.algebra.block_form import block_labels, block_mask, offsets
 from qiskit_qso.algebra.matrices import Array
 
 Sparse: TypeAlias = Any
@@ -24,11 +25,11 @@ class BlockEntries:
     """
 
     def __init__(self, block_dims: Sequence[int]) -> None:
-        self._dims = dims = np.array(block_dims)
-        self.labels = np.repeat(np.arange(len(dims)), dims)
+        self._dims, dims = block_dims, np.array(block_dims)
+        self.labels = block_labels(block_dims)
         self.size = int(dims @ dims)
         self._places = _ragged_range(dims)
-        self._row_starts = _starts(dims[self.labels])
+        self._row_starts = offsets(dims[self.labels])
 
     def gather(self, matrix: Array) -> Array:
         """Take the vector out of a matrix."""
@@ -45,7 +46,7 @@ class BlockEntries:
         left, right = left.tocsc().tocoo(), right.tocsc().tocoo()
         sources, partners = self.labels[left.col], self._counts(right)
         first = np.repeat(np.arange(left.nnz), partners[sources])
-        second = _ragged_range(partners[sources]) + _starts(partners)[sources][first]
+        second = _ragged_range(partners[sources]) + offsets(partners)[sources][first]
         rows, columns = (
             self._row_starts[ket][first] + self._places[bra][second]
             for ket, bra in zip(left.coords, right.coords, strict=True)
@@ -62,7 +63,7 @@ class BlockEntries:
 
     @cached_property
     def _mask(self) -> Array:
-        return self.labels[:, None] == self.labels
+        return block_mask(self._dims)
 
 
 def within_blocks(operator: Sparse, labels: Array) -> Sparse:
@@ -108,10 +109,6 @@ def _ranks(keys: Array) -> Array:
     return ranks
 
 
-def _starts(sizes: Array) -> Array:
-    return np.cumsum(sizes) - sizes
-
-
 def _ragged_range(sizes: Array) -> Array:
     """Join the ranges of some sizes."""
-    return np.arange(sizes.sum()) - np.repeat(_starts(sizes), sizes)
+    return np.arange(sizes.sum()) - np.repeat(offsets(sizes), sizes)

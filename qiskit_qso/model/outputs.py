@@ -12,7 +12,12 @@ import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 from scipy import sparse
 
-from qiskit_qso.algebra.block_form import BlockAlgebra, block_mask, random_block_diagonal
+from qiskit_qso.algebra.block_form import (
+    BlockAlgebra,
+    block_labels,
+    block_mask,
+    random_block_diagonal,
+)
 from qiskit_qso.algebra.matrices import (
     Array,
     Rng,
@@ -21,7 +26,7 @@ from qiskit_qso.algebra.matrices import (
     random_weights,
     spectral_norm,
 )
-from qiskit_qso.algebra.sparse_blocks import BlockEntries, Sparse, one_norm
+from qiskit_qso.algebra.sparse_blocks import Sparse, one_norm
 from qiskit_qso.checks import qubits_for, require_dense, require_entries
 from qiskit_qso.errors import TooLargeError
 from qiskit_qso.tolerances import COEFFICIENT_ROUNDING, RELATIVE_ROUNDING
@@ -199,7 +204,7 @@ class SparseOutputs(Outputs):
         return self._with_entries((rows >= 0) & (columns >= 0), size * rows + columns, size)
 
     def on_blocks(self, block_dims: Sequence[int]) -> Outputs:
-        rows, columns = BlockEntries(block_dims).labels[self._coordinates]
+        rows, columns = block_labels(block_dims)[self._coordinates]
         return self._with_entries(rows == columns, self._table.indices, self.dim)
 
     @property

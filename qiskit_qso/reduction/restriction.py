@@ -9,10 +9,10 @@ from itertools import product
 import numpy as np
 from scipy import sparse
 
-from qiskit_qso.algebra.block_form import BlockAlgebra
+from qiskit_qso.algebra.block_form import BlockAlgebra, block_labels
 from qiskit_qso.algebra.kraus import minimal_kraus
 from qiskit_qso.algebra.matrices import Array, dagger, hermitian_part, spectral_norm
-from qiskit_qso.algebra.sparse_blocks import BlockEntries, block_permutations
+from qiskit_qso.algebra.sparse_blocks import block_permutations
 from qiskit_qso.checks import require_entries
 from qiskit_qso.model.block_channel import BlockChannel, Link, as_block_channel, block_runs
 from qiskit_qso.model.channel import Channel
@@ -88,7 +88,7 @@ def _restrict_summand(summand: MatrixSummand, algebra: BlockAlgebra, cutoff: flo
     take out of the algebra's support is left out. Each is made traceless within each block.
     """
     require_entries(len(summand.jumps) * summand.dim**2, "reducing the jump operators")
-    labels, cutoff = BlockEntries(algebra.block_dims).labels, cutoff * summand.rate
+    labels, cutoff = block_labels(algebra.block_dims), cutoff * summand.rate
     hamiltonian = hermitian_part(algebra.reduce_observable(summand.traceless.toarray()))
     links, dense = [], np.array([jump.toarray() for jump in summand.jumps])
     for link in _reduced_kraus(dense, algebra, cutoff).links if summand.jumps else ():

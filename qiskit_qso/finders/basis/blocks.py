@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from qiskit_qso.algebra.block_form import block_mask
+from qiskit_qso.algebra.block_form import block_labels, block_mask
 from qiskit_qso.algebra.matrices import Array, Rng, dagger, normalized
 from qiskit_qso.algebra.sparse_blocks import (
     BlockEntries,
@@ -86,7 +86,7 @@ def find_basis_blocks(
     """
     assert isinstance(model.step, Flow)
     require_dense(model.dim, "the search for blocks")
-    summands, own = model.step.in_matrices, BlockEntries(model.block_dims).labels
+    summands, own = model.step.in_matrices, block_labels(model.block_dims)
     if of_states:
         seeds = [normalized(state.density()) for state in model.states or ()]
     else:

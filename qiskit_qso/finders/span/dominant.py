@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.linalg import block_diag
 
-from qiskit_qso.algebra.block_form import BlockAlgebra
+from qiskit_qso.algebra.block_form import BlockAlgebra, block_labels
 from qiskit_qso.algebra.matrices import Array, dagger, nearest_isometry
 from qiskit_qso.budget import Meter
 from qiskit_qso.checks import require_dense
@@ -97,7 +97,7 @@ def dominant_algebras(
         total += (density := state.density())
         for _ in range(horizon):
             total += (density := step.apply(density))
-    block_of = np.repeat(np.arange(len(model.block_dims)), model.block_dims)
+    block_of = block_labels(model.block_dims)
     masks = [block_of == block for block in range(len(model.block_dims))]
     spectra = [np.linalg.eigh(total[np.ix_(mask, mask)]) for mask in masks]
     weights = np.concatenate([values for values, _ in spectra])
