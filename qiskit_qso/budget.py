@@ -16,16 +16,27 @@ from qiskit_qso.errors import QSOError, TooLargeError
 
 @dataclass(frozen=True, kw_only=True)
 class Budget:
-    """What the stages may spend. One that would pass its budget leaves the model as it is.
+    """The work and memory that each stage of a reduction, or each pass, may spend.
 
-    Work is counted, not timed, so that the result does not depend on the machine.
+    One that would pass its budget is skipped, so the result is still right but may be larger. Work
+    is counted, not timed, so the result does not depend on the machine's speed. The budget for
+    *errors* is another argument, `max_error`.
 
     Attributes:
         memory: Bytes of arrays that any one stage may hold.
-        pauli_work: Gates that each of the Pauli stage's reductions may visit.
-        basis_work: Basis states times gates that the basis stage may follow.
-        subspace_work: Amplitudes times gates that the subspace stage may have Aer update.
-        dense_work: Complex multiplications in the dense stage.
+        pauli_work: Gates that each reduction of the Pauli stage may visit.
+        basis_work: Basis states times gates that the basis stage may follow. The stage holds at
+            most `basis_work / 500` basis states or, on up to 24 qubits, `basis_work / 4000`.
+        subspace_work: Amplitudes times gates that the subspace stage may simulate.
+        dense_work: Complex multiplications in the dense stage. The default admits 11 qubits; raise
+            it for 12 or 13.
+
+    Example:
+        >>> from qiskit.quantum_info import random_unitary
+        >>> from qiskit_qso import Budget, QSOModel, reduce_model
+        >>> model = QSOModel(random_unitary(3, seed=1))
+        >>> reduce_model(model, budget=Budget(dense_work=0)).reason
+        'the dense stage would pass dense_work=0'
     """
 
     memory: float = 8 * 2**30
@@ -43,7 +54,13 @@ class Budget:
                 )
 
     def scaled(self, factor: float) -> Budget:
-        """The same memory, and every stage's work times a factor."""
+        """Multiply all the work by a factor, and keep the memory.
+
+        Example:
+            >>> from qiskit_qso import Budget
+            >>> Budget(pauli_work=300).scaled(10).pauli_work
+            3000
+        """
         work = [field.name for field in fields(self) if field.name != "memory"]
         return replace(self, **{name: factor * getattr(self, name) for name in work})
 

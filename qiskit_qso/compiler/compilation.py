@@ -27,7 +27,7 @@ from qiskit_qso.compiler.ranking import best_of
 from qiskit_qso.compiler.worklist import REFUSALS, Worklist, settled
 from qiskit_qso.cost.error import UNRUNNABLE, ExpectedError
 from qiskit_qso.error_bound import EXACT
-from qiskit_qso.errors import QSOError, TooLargeError
+from qiskit_qso.errors import QSOError, TooLargeError, TooWideError
 from qiskit_qso.model.observables import as_pauli_sums, read_observables
 from qiskit_qso.pauli.observables import for_the_user
 from qiskit_qso.report import CLASSICALLY_EASY
@@ -94,7 +94,7 @@ def shrink(original: Original, options: Options, lowering: Lowering = lower) -> 
             search_from = partial(search, original, options, lowering)
             return minding_barriers(original, options, search_from, lambda end: end.num_qubits)
     except REFUSALS as refusal:
-        if original.noise is not None or isinstance(refusal, _TooWideError):
+        if original.noise is not None or isinstance(refusal, TooWideError):
             raise
         reason = str(refusal)
     return _checked(Outcome(None, [reason], width), options, width)
@@ -130,10 +130,6 @@ def cost_to_beat(original: Original, options: Options) -> ExpectedError:
         return UNRUNNABLE
 
 
-class _TooWideError(TooLargeError):
-    """No circuit fits on the qubits that the user allows."""
-
-
 def _checked(outcome: Outcome, options: Options, narrowest: int) -> Outcome:
     """Refuse a circuit that is wider than the user allows, and note one wider than the device."""
     reasons, width = list(dict.fromkeys(outcome.reasons)), outcome.num_qubits
@@ -142,7 +138,7 @@ def _checked(outcome: Outcome, options: Options, narrowest: int) -> Outcome:
         reached = narrowest if narrowest > most else width
         reasons.insert(0, f"the narrowest exact circuit found has {reached} qubits")
         if width > (options.max_qubits or inf):
-            raise _TooWideError(f"the circuit does not fit on {most} qubits: {'; '.join(reasons)}")
+            raise TooWideError(f"the circuit does not fit on {most} qubits: {'; '.join(reasons)}")
     return outcome._replace(reasons=reasons or ["nothing smaller was found"])
 
 

@@ -77,39 +77,62 @@ def compress(
     max_error: float = 0.0,
     require_proof: bool = False,
 ) -> Compiled | list[Compiled]:
-    """Find a smaller circuit with the same outputs: exactly, or within an error budget.
+    """Find a smaller circuit with the same outputs, exactly or within an error budget.
+
+    The outputs are the expectation values of `observables` or, without those, the distribution of
+    the classical bits. Nothing else is kept: the result has another unitary and another final
+    state. So measure the result's own observables, or decode its counts.
 
     Args:
         circuit: Runs from all zeros. It may measure, reset, branch and have unbound parameters.
-            A list is a batch; each item is a circuit, or a pair of one and its own observables.
-        observables: One or a list, as in `QSOModel`. None makes the classical bits the outputs.
-        max_qubits: The result is at most this wide. Qubits are measured, reset and used again only
-            as far as that needs. A `target` that is too narrow, and has `reset`, implies it.
-        dynamic: Whether conditions may be brought in. None allows them where the target has them.
-        noise_model: Errors that Aer would add. The result has them written in.
-        optimize: "gates" for the fewest two-qubit gates, in gates that a device can be given; or
-            "qubits" for the fewest qubits, where Aer's `unitary` and `kraus` may be used.
+            A list is a batch, whose items are circuits or pairs `(circuit, observables)`.
+        observables: One or a list of: label, `Pauli`, `SparsePauliOp`, `SparseObservable`,
+            `Operator`, array. Qubit 0 is a label's rightmost letter.
+        max_qubits: The most qubits that the result may have. Qubits are measured, reset and reused
+            only as far as that needs. A `target` that is too narrow, and has `reset`, implies it.
+        dynamic: Whether the result may have new conditions on measured bits. None allows them if
+            `target` has `if_else`.
+        noise_model: Errors that Aer would add to the circuit. The result has them written in, so
+            run it without the model.
+        optimize: "gates" gives the circuit that is best for a device. "qubits" gives the narrowest
+            one, for Aer: it may hold `unitary` and `kraus`, and may be costlier on a device.
         target: The device on which the result must err least, once it is transpiled at level 3.
             The result itself is not routed.
-        seed: Fixes the result. Every circuit of a batch gets the same one.
-        budget: What the stages may spend. By default that grows with the circuit.
-        executor: Any `concurrent.futures` executor, on which each circuit is one task.
-        keep_barriers: Whether no gate, and no knowledge of the state or the outputs, may cross a
-            barrier. If the circuit fits no other way, they are crossed with a warning.
-        skip: Passes to leave out, by their names in the report. "classically easy" leaves out all
-            that work the state out.
-        max_error: How far each expectation value may move, in its observable's own units; for
-            samples, the total variation distance. The result's `error_bound` is at most this.
+        seed: The same seed gives the same result. Every circuit of a batch gets this one.
+        budget: The work that each pass may do. By default it grows with the circuit's length.
+        executor: Any `concurrent.futures` executor. Each circuit is one task on it.
+        keep_barriers: If true, no gate crosses a barrier, and nor does any knowledge of the state
+            or the outputs. If the circuit fits no other way, they are crossed with a warning.
+        skip: The name of a pass to leave out, as the report prints it, or several names.
+            "classically easy" leaves out every pass that works the state out classically.
+        max_error: How far each expectation value may move, in its observable's own units. For
+            samples it is the total variation distance. Zero is exact.
         require_proof: Whether to leave out approximations whose error is only estimated.
 
     Returns:
-        A `Compiled` or, for a batch, a list of them in order. Where nothing smaller is found it
-        holds the circuit as it is, and says why.
+        A `Compiled` or, for a batch, a list of them in order. If nothing smaller is found, it holds
+        the circuit as it was, and its `reasons` say why.
 
     Raises:
-        QSOError: If an argument is invalid, the circuit holds a map that is no channel, or it
-            does not fit on `max_qubits`.
-        BatchError: If circuits of a batch failed. It names them, and holds the others' results.
+        QSOError: If an argument is invalid, or the circuit holds a map that is no channel.
+        TooWideError: If the circuit does not fit on `max_qubits`.
+        BatchError: If some circuits of a batch failed. It holds the others' results.
+
+    Example:
+        The last qubit of this chain only copies the first.
+
+        >>> from qiskit import QuantumCircuit
+        >>> from qiskit.quantum_info import Statevector
+        >>> from qiskit_qso import compress
+        >>> circuit = QuantumCircuit(4)
+        >>> circuit.ry(1.0, 0)
+        >>> circuit.cx([0, 1, 2], [1, 2, 3])
+        >>> compiled = compress(circuit, "ZIII")
+        >>> compiled.circuit.num_qubits
+        1
+        >>> value = Statevector(compiled.circuit).expectation_value(compiled.observables[0])
+        >>> print(f"{value.real:.4f}")  # cos(1)
+        0.5403
     """
     is_batch = isinstance(circuit, list | tuple)
     if not is_batch:

@@ -31,7 +31,7 @@ from qiskit_qso.compiler.passes.interface import Candidate
 from qiskit_qso.compiler.pipeline import FADED_CONE, LIGHT_CONES
 from qiskit_qso.cost.error import UNRUNNABLE
 from qiskit_qso.error_bound import EXACT, ErrorBound, error_gain
-from qiskit_qso.errors import QSOError, TooLargeError
+from qiskit_qso.errors import QSOError, TooLargeError, TooWideError
 from qiskit_qso.model.observables import as_pauli_sums
 from qiskit_qso.pauli.observables import sparse_observables
 from qiskit_qso.result.compiled import Compiled
@@ -59,26 +59,42 @@ def split(
     max_error: float = 0.0,
     require_proof: bool = False,
 ) -> Split:
-    """Split a wide circuit into narrow ones, whose values add up to its observables'.
+    """Split a wide circuit into narrow ones, whose values add up to those of its observables.
+
+    A term of an observable depends only on the gates in its backward light cone. Each cone becomes
+    a compressed circuit, a *part*. Parts that differ only in the names of their qubits run once.
 
     Args:
         circuit: Runs from all zeros. Its parameters may be unbound, and stay so.
-        observables: One or a list, as in `compress`.
-        max_qubits: None makes each part as narrow as it can be. A number packs the terms into few
-            parts of at most that width.
+        observables: One or a list, as in `compress`. Qubit 0 is a label's rightmost letter.
+        max_qubits: A number packs the terms into few parts of at most that width, ancillas for
+            noise included. None makes each part as narrow as it can be, which is best on a device.
         noise_model: Errors that Aer would add. The parts have them written in.
         optimize: What each part is compressed for, as in `compress`.
         target: The device on which each part must err least. The parts are not routed.
-        seed: Fixes the result.
-        budget: What each pass may spend on each part. By default that grows with the part.
-        executor: Any `concurrent.futures` executor, on which each part is one task.
+        seed: The same seed gives the same result.
+        budget: The work that each pass may do on each part. By default it grows with the part.
+        executor: Any `concurrent.futures` executor. Each part is one task on it.
         keep_barriers: As in `compress`. A light cone then holds all that precedes a barrier.
         skip: Passes to leave out on each part, as in `compress`.
         max_error: How far each combined value may move. The parts share this budget.
         require_proof: Whether to leave out approximations whose error is only estimated.
 
+    Returns:
+        The parts, and the weights that combine their values.
+
     Raises:
-        QSOError: If an argument is invalid, or a term's light cone is wider than `max_qubits`.
+        QSOError: If an argument is invalid.
+        TooWideError: If a term's light cone is wider than `max_qubits`. It names the term.
+
+    Example:
+        >>> from qiskit.circuit.library import qaoa_ansatz
+        >>> from qiskit.quantum_info import SparsePauliOp
+        >>> from qiskit_qso import split
+        >>> ring = [("ZZ", [node, (node + 1) % 50], 1) for node in range(50)]
+        >>> energy = SparsePauliOp.from_sparse_list(ring, 50)
+        >>> len(split(qaoa_ansatz(energy), energy).parts)  # all 50 cones look alike
+        1
     """
     options = read_options(
         optimize=optimize,
@@ -150,7 +166,7 @@ def _split(
             try:
                 parts[index] = work(shared, cones.programs[index])
             except TooLargeError as error:
-                raise TooLargeError(f"with the ancillas of the noise on {term}, {error}") from None
+                raise TooWideError(f"with the ancillas of the noise on {term}, {error}") from None
     weights, bound = cones.weights, cones.error
     if _is_worse_than_whole(parts, original, options):
         parts = [

@@ -40,30 +40,43 @@ def synthesize(
     dynamic: bool = False,
     seed: int = 0,
 ) -> Compiled:
-    """Turn a reduced model into a circuit of standard gates, resets and measurements.
+    """Turn a reduced model into a circuit that prepares a state, runs it and reads it out.
+
+    The circuit has standard gates, resets and measurements. A step that is not unitary becomes a
+    unitary with ancillas, by Stinespring dilation, and the ancillas are reset and reused.
 
     Args:
         reduction: The result of `reduce_model`.
-        steps: How many steps to run, or a sequence with an item for each: a step's name, a mapping
-            of parameters to numbers or unbound expressions, or a pair of both. Parameters that get
-            no number stay unbound in the circuit. By default it is one step.
-        time: For a `Lindbladian`, the t of exp(tL), which is synthesised with no Trotter error. For
-            a pulse, the times at which its intervals end.
-        values: For each of its controls, a number, or one for each interval.
-        state: An index into the model's initial states or, where the model allows any, a state.
-        fold: False repeats the step's circuit, True merges the steps into one, and None takes the
-            cheaper.
+        steps: How many steps to run, or their sequence as in `QSOModel.simulate`. The default is
+            one step. Here a parameter's value may be an unbound expression, and a parameter without
+            a value stays unbound. Some may cease to matter, so bind with `strict=False`.
+        time: For a `Lindbladian`, in place of `steps`: the t of exp(tL), which is synthesised with
+            no Trotter error. For a pulse, the times at which its intervals end.
+        values: For each control of a `Lindbladian`, a number, or one for each interval.
+        state: An index into the model's initial states or, if the model allows any, a state.
+        fold: False repeats the step's circuit. True merges the steps into one, as far as unbound
+            angles allow. None takes the cheaper of the two.
         dynamic: Whether to allow mid-circuit measurement and `if_else`.
-        seed: Fixes the starts of numerical fitting, and so the circuit.
+        seed: The same seed gives the same circuit.
 
     Returns:
-        The checked circuit with the fewest two-qubit gates, and then the fewest qubits. That is the
-        original's own gates, unfolded, where no reduced circuit beats them. It has the
-        reduction's `error_bound` only if it was made from an approximate model.
+        The circuit with the fewest two-qubit gates. Ties go to the fewest qubits, measurement
+        settings and layers, in that order. The original's own gates compete too, and the report
+        says so if they win. Only a circuit made from an approximate model has an `error_bound`.
 
     Raises:
-        QSOError: If an option is invalid, the run passes the reduction's horizon, or every circuit
-            would pass the gate limit.
+        QSOError: If an option is invalid, or the run passes the reduction's horizon.
+        TooLargeError: If every circuit would pass the limit on gates.
+
+    Example:
+        Grover's search on five qubits stays in a plane, so one qubit can run it.
+
+        >>> from qiskit.circuit.library import DiagonalGate, grover_operator
+        >>> from qiskit_qso import Probabilities, QSOModel, reduce_model, synthesize
+        >>> step = grover_operator(DiagonalGate([1] * 31 + [-1]).definition)
+        >>> reduction = reduce_model(QSOModel(step, "+++++", Probabilities()))
+        >>> synthesize(reduction, steps=4).circuit.num_qubits
+        1
     """
     require_reduction(reduction)
     if fold not in (None, False, True):
@@ -105,20 +118,29 @@ def synthesize(
 
 
 def synthesize_channel(channel: Any, *, dynamic: bool = False, seed: int = 0) -> QuantumCircuit:
-    """Turn a channel into a circuit of standard gates and resets.
+    """Turn a channel into a circuit of standard gates and resets, by Stinespring dilation.
 
     Args:
-        channel: Anything that `QSOModel` takes as one step. Where its dimension is no power of
-            two, it acts on the first levels and leaves the others alone.
+        channel: Anything that `QSOModel` takes as one step. If its dimension is no power of two,
+            the circuit acts on the first basis states and leaves the others alone.
         dynamic: Whether to allow mid-circuit measurement and `if_else`.
-        seed: Fixes the starts of numerical fitting, and so the circuit.
+        seed: The same seed gives the same circuit.
 
     Returns:
-        A checked circuit with the system on its first qubits. Ancillas start at zero and end reset,
-        so that it can be repeated.
+        A circuit whose qubit k is the channel's qubit k, followed by any ancillas. Those start at
+        zero and end reset, so the circuit can be repeated.
 
     Raises:
-        QSOError: If the map is not a channel, or its circuit would pass the gate limit.
+        QSOError: If the map is not a channel.
+        TooLargeError: If the circuit would pass the limit on gates.
+
+    Example:
+        >>> from qiskit.quantum_info import DensityMatrix
+        >>> from qiskit_aer.noise import amplitude_damping_error
+        >>> from qiskit_qso import synthesize_channel
+        >>> circuit = synthesize_channel(amplitude_damping_error(0.25))
+        >>> DensityMatrix.from_label("01").evolve(circuit).probabilities([0]).round(4)
+        array([0.25, 0.75])
     """
     step, options = read_channel(channel, None, "the channel"), _options(dynamic, seed)
     if step.flaw.size > SYNTHESIS_ACCURACY:

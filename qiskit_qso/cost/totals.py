@@ -17,13 +17,24 @@ from qiskit_qso.cost.settings import settings
 
 @dataclass(frozen=True, order=True)
 class Cost:
-    """The size of a circuit, in the order that candidates are compared.
+    """The size of a circuit. Costs compare by their fields, in this order.
 
     Attributes:
-        two_qubit_gates: CX gates in the costliest run, once every gate is written with them.
+        two_qubit_gates: CX gates in the costliest branch, once every gate is written with them. In
+            a `Comparison` for a device, its own two-qubit gates count.
         qubits: The width, ancillas included.
-        depth: Layers of standard gates in the deepest run.
-        settings: The circuits to run, each in its own product basis, to measure every observable.
+        depth: Layers of standard gates in the deepest branch.
+        settings: The circuits that it takes to measure every observable, when terms that commute
+            qubit by qubit share one.
+
+    Example:
+        >>> from qiskit import QuantumCircuit
+        >>> from qiskit_qso import compress
+        >>> circuit = QuantumCircuit(2)
+        >>> circuit.h(0)
+        >>> circuit.cx(0, 1)
+        >>> compress(circuit, ["XX", "ZZ"]).before
+        Cost(two_qubit_gates=1, qubits=2, depth=2, settings=2)
     """
 
     two_qubit_gates: int

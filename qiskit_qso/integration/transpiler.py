@@ -23,7 +23,7 @@ from qiskit_qso.compiler.compilation import shrink
 from qiskit_qso.compiler.options import read_options
 from qiskit_qso.cost.device import Device
 from qiskit_qso.error_bound import CIRCUIT_KEYS
-from qiskit_qso.errors import QSOError
+from qiskit_qso.errors import TooWideError
 from qiskit_qso.integration.drop_in import lower_as_drop_in
 from qiskit_qso.result.original import Original
 
@@ -56,8 +56,8 @@ def observing_final_state() -> Iterator[None]:
         _is_state_observed.reset(token)
 
 
-class TooWideError(QSOError, TranspilerError):  # type: ignore[misc]
-    """A circuit does not fit its device, even with qubits used again."""
+class TooWideForTargetError(TooWideError, TranspilerError):  # type: ignore[misc]
+    """A circuit does not fit its device. Callers of `transpile` expect a `TranspilerError`."""
 
 
 class _RequireFit(AnalysisPass):  # type: ignore[misc]
@@ -70,27 +70,32 @@ class _RequireFit(AnalysisPass):  # type: ignore[misc]
     def run(self, dag: DAGCircuit) -> None:
         if dag.num_qubits() > self._most:
             reasons = "; ".join(self.property_set[_REASONS] or ())
-            raise TooWideError(f"the circuit does not fit on {self._most} qubits: {reasons}")
+            raise TooWideForTargetError(
+                f"the circuit does not fit on {self._most} qubits: {reasons}"
+            )
 
 
 class QSOReduction(TransformationPass):  # type: ignore[misc]
-    """Replace a circuit by a smaller one whose classical bits have the same distribution.
+    """A transpiler pass that shrinks a circuit, and keeps the distribution of its classical bits.
 
-    The qubits must start at zero, and their final state is not kept. A circuit without measurements
-    stays as it is. Run the pass before a layout is chosen. For a target that is too narrow, qubits
-    are measured, reset and used again.
+    `transpile(circuit, init_method="qso")` runs it for you. Build the pass yourself to set its
+    options, and run it before a layout is chosen, as in a pass manager's `pre_init` stage.
+
+    The qubits must start at zero, and their final state is not kept. The classical bits keep their
+    order, so there is nothing to decode. A circuit without measurements stays as it is.
 
     Args:
-        target: The device on which the result must err least, and no more than the original.
+        target: The device on which the result must err least, and no more than the original. If it
+            is too narrow, qubits are measured, reset and reused.
         keep_qubits: Whether the result keeps all the qubits, as an `initial_layout` needs.
-        seed: The transpiler's seed in that count.
-        transpile_options: More arguments of `generate_preset_pass_manager` for that count, such as
-            `initial_layout`, or an `optimization_level` other than 3.
+        seed: The transpiler's seed, when the pass transpiles circuits to compare their costs.
+        transpile_options: More arguments of `generate_preset_pass_manager` for that comparison,
+            such as `initial_layout`, or an `optimization_level` other than 3.
         keep_barriers: Whether nothing crosses a barrier, as in Qiskit's own passes.
         skip: Passes to leave out, as in `compress`.
-        max_qubits: A wider circuit is fitted on this many, or refused.
-        dynamic: Whether conditions on measured bits may be brought in.
-        budget: What the passes may spend, as in `compress`.
+        max_qubits: A wider circuit is fitted on this many qubits, or raises `TooWideError`.
+        dynamic: Whether the result may have new conditions on measured bits.
+        budget: The work that the passes may do, as in `compress`.
         max_error: How far the distribution may move, in total variation distance. An approximate
             result adds its bound to "qso_error_bound" and "qso_is_proven", in the property set and
             in the circuit's metadata.
@@ -98,6 +103,17 @@ class QSOReduction(TransformationPass):  # type: ignore[misc]
 
     Raises:
         QSOError: If an argument is invalid.
+
+    Example:
+        >>> from qiskit import QuantumCircuit
+        >>> from qiskit.transpiler import PassManager
+        >>> from qiskit_qso import QSOReduction
+        >>> circuit = QuantumCircuit(9, 1)
+        >>> circuit.ry(0.8, 0)
+        >>> circuit.cx(0, range(1, 9))
+        >>> circuit.measure(8, 0)
+        >>> PassManager(QSOReduction()).run(circuit).num_qubits
+        1
     """
 
     def __init__(

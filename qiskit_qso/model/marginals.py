@@ -48,15 +48,36 @@ class _Selection:
 
 
 class Probabilities(_Selection):
-    """The distribution of a measurement of some qubits, by default all.
+    """The outputs of a `QSOModel` that is measured: the probability of each outcome.
 
-    The first qubit listed is the least significant bit of the outcome. Where the dynamics has
-    subsystems of other sizes, `qubits` counts those.
+    Args:
+        qubits: The qubits to measure; by default all. The first one listed is the outcome's least
+            significant bit. If the model's subsystems are not qubits, the numbers count those.
+
+    Example:
+        Qubit 0 is one, and is listed second, so the outcome is binary 10.
+
+        >>> from qiskit import QuantumCircuit
+        >>> from qiskit_qso import Probabilities, QSOModel
+        >>> QSOModel(QuantumCircuit(3), "001", Probabilities([2, 0])).simulate(0)[0, 0]
+        array([0., 0., 1., 0.])
     """
 
 
 class ReducedState(_Selection):
-    """The density matrix of some qubits, by default all, ordered as in `Probabilities`."""
+    """The outputs of a `QSOModel` that are the density matrix of some qubits.
+
+    Args:
+        qubits: The qubits to keep; by default all. The first one listed is the least significant
+            bit of a row or column, as in `Probabilities`.
+
+    Example:
+        >>> from qiskit import QuantumCircuit
+        >>> from qiskit_qso import QSOModel, ReducedState
+        >>> QSOModel(QuantumCircuit(2), "+0", ReducedState(1)).simulate(0)[0, 0].real
+        array([[0.5, 0.5],
+               [0.5, 0.5]])
+    """
 
 
 def read_selection(selection: Probabilities | ReducedState, dims: tuple[int, ...]) -> Outputs:

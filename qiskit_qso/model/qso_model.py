@@ -38,24 +38,35 @@ from qiskit_qso.tuning import MAX_DENSITY_SIMULATION_DIM
 
 
 class QSOModel:
-    """A quantum semigroup with output: ρ(t+1) = A(ρ(t)) or dρ/dt = L(ρ), and y(t) = C(ρ(t)).
+    """Dynamics, its initial states and its outputs: a *quantum semigroup with output*.
+
+    The state follows ρ(t+1) = A(ρ(t)) for a channel A, or dρ/dt = L(ρ) for a `Lindbladian` L. The
+    outputs are y(t) = C(ρ(t)). The fewer states and outputs a model names, the further
+    `reduce_model` can shrink it. In every label, qubit 0 is the rightmost letter.
 
     Args:
-        dynamics: One time step A: a `QuantumCircuit` (gates, resets, channels, and measurements
-            whose outcome is averaged over), `Operator`, `Kraus`, `SuperOp`, `Choi`, `PTM`, `Chi`,
-            `Stinespring` or Aer `QuantumError`. A matrix may have any dimension.
-            A mapping of names to steps is a set of steps, which may come in any order. A circuit's
-            unbound parameters may take other values at each time. Or the generator L, as a
-            `Lindbladian`.
-        initial_states: One or a list of: label, `Statevector`, `DensityMatrix`, array, `Qobj`,
-            preparation circuit. None allows any state.
-        outputs: One or a list of observables (label, `Pauli`, `SparsePauliOp`, `SparseObservable`,
-            `Operator`, array, `Qobj`), which need not be Hermitian; or `Probabilities`; or
-            `ReducedState`. None is the whole state.
+        dynamics: A `Lindbladian`, one time step, or a mapping of names to steps that may come in
+            any order. A step is a `QuantumCircuit`, `Operator`, `Kraus`, `SuperOp`, `Choi`, `PTM`,
+            `Chi`, `Stinespring`, Aer `QuantumError`, matrix or list of Kraus matrices. A matrix may
+            have any dimension. A circuit may hold gates, channels, resets, boxes, for-loops, and
+            measurements whose outcome is averaged over. Its unbound parameters may take other
+            values at each time.
+        initial_states: One or a list of: label of `0 1 + - r l`, `Statevector`, `DensityMatrix`,
+            array, `Qobj`, preparation circuit. None allows any state. A preparation with unbound
+            parameters is reduced by the Pauli stage alone.
+        outputs: `Probabilities`, a `ReducedState`, or observables. Those are one or a list of:
+            label, `Pauli`, `SparsePauliOp`, `SparseObservable`, `Operator`, dense or sparse array,
+            `Qobj`. They need not be Hermitian. None is the whole state.
         noise_model: Errors that Aer would add to the step and to preparation circuits.
 
     Raises:
         QSOError: If the step is not a channel, a state is not a state, or the sizes disagree.
+
+    Example:
+        >>> from qiskit_aer.noise import amplitude_damping_error
+        >>> from qiskit_qso import QSOModel
+        >>> QSOModel(amplitude_damping_error(0.2), "1", "Z").simulate(2)[0, :, 0]
+        array([-1.  , -0.6 , -0.28])
     """
 
     in_gates: tuple[QSOModel, ...] = ()
@@ -174,22 +185,42 @@ class QSOModel:
         times: Any = None,
         values: Mapping[Any, Any] | None = None,
     ) -> Array:
-        """The outputs at time 0 and after each step or, for a `Lindbladian`, at some times.
+        """Compute the outputs at time 0 and after each step or, for a `Lindbladian`, at some times.
 
         Args:
-            steps: How many steps to run, or a sequence with an item for each: a step's name, a
-                mapping of parameters to numbers, or a pair of both.
+            steps: How many steps to run, or a sequence with one item for each time. A model with
+                several steps or unbound parameters needs the sequence. An item is one of these:
+
+                - `"mix"` runs the step of that name.
+                - `{theta: 0.3}` runs the only step with these values. A key is a `Parameter`, its
+                  name or a `ParameterVector`.
+                - `("mix", {theta: 0.3})` does both.
+
+                Once a step has all its values, others are ignored. So one sequence fits a model and
+                its reductions.
             initial_states: Where to start, if not from the model's own initial states.
-            times: In rising order. The initial states are those at time 0, whatever comes first.
-            values: For each control of a `Lindbladian`, a number, or one for each interval that
-                ends at one of the times.
+            times: For a `Lindbladian`, in place of `steps`. They must not fall. The initial states
+                are those at time 0, whatever the first of the times.
+            values: Maps each control of a `Lindbladian`, or its name, to a number, or to one number
+                for each interval that ends at one of the `times`.
 
         Returns:
-            An array (state, time, *output), real where the outputs are Hermitian. The output axis
-            runs over observables or outcomes; a reduced state takes two axes.
+            An array with the axes (state, time, output), which is real if the outputs are
+            Hermitian. The last axis runs over observables or outcomes, even if there is only one.
+            A `ReducedState` has two axes in its place.
 
         Raises:
             QSOError: If the model is approximate, and the run passes its horizon.
+            TooLargeError: If the model is too large to simulate. Reduce it first.
+            UnboundError: If a parameter has no value.
+
+        Example:
+            >>> from qiskit.circuit import Parameter, QuantumCircuit
+            >>> from qiskit_qso import QSOModel
+            >>> step = QuantumCircuit(1)
+            >>> step.rx(Parameter("theta"), 0)
+            >>> QSOModel(step, "0", "Z").simulate([{"theta": 1.0}, {"theta": 2.0}]).round(2)
+            array([[[ 1.  ], [ 0.54], [-0.99]]])
         """
         schedule = self.read_steps(steps, times, values)
         states = self.starting_states(initial_states)

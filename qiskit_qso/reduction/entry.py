@@ -34,30 +34,50 @@ def reduce_model(
     max_error: float = 0.0,
     horizon: float | None = None,
 ) -> Reduction:
-    """Find a smaller model with exactly the same outputs, or with outputs within `max_error`.
+    """Find a smaller model with the same outputs at every time, exactly or within `max_error`.
+
+    The smaller model is again a channel or a Lindbladian, on block-diagonal density matrices. It
+    holds for every order of the steps, and for every value of their parameters. This is the method
+    of Grigoletto and Ticozzi (arXiv:2307.06319), after quicker stages that work at any width.
 
     Args:
-        model: The model to reduce. It may itself be a reduced one. If that is approximate, the
-            result keeps its horizon, and `error_bound` counts only what is added to its error.
-        method: "reachable", "observable" or "iterative": the paper's Algorithms 1, 2 and 3.
-            "iterative-observable-first" is Algorithm 3 in the other order.
+        model: The model to reduce. It may be a reduced one. If that is approximate, the result
+            keeps its horizon, and `error_bound` counts only the added error.
+        method: Which of the paper's algorithms to run:
+
+            - "reachable" (Algorithm 1) uses the initial states, and holds for any output.
+            - "observable" (Algorithm 2) uses the outputs, and holds for any initial state.
+            - "iterative" (Algorithm 3) uses both in turn, and holds only for those.
+            - "iterative-observable-first" is Algorithm 3 in the other order.
         tol: What counts as zero, and how far from physical the input may be. Outputs drift by up
-            to about this much a step, or a unit of time at a `Lindbladian`'s fastest rate.
-        seed: Fixes the generic elements that the search draws, and so the result.
+            to about this much in a step, or in the time of a `Lindbladian`'s fastest rate.
+        seed: The same seed gives the same result.
         budget: The work and memory that each stage may spend.
-        progress: Whether long work shows a bar, where standard error is a terminal.
-        max_error: How far each output may move, in its observable's own units; for
-            `Probabilities`, the total variation distance. The error is measured by running both
-            models. Where that cannot be done the result stays exact, and its report says why.
+        progress: Whether long work shows a bar, if standard error is a terminal.
+        max_error: How far each output may move, in its observable's own units. For `Probabilities`
+            it is the total variation distance, and for `ReducedState` it holds for each entry. The
+            error is measured by running both models. If that cannot be done, the result stays
+            exact and its report says why.
         horizon: The last step or time at which `max_error` must hold. An approximate result
             refuses later ones.
 
     Returns:
-        The reduction, checked on a fresh random element. A model that stays too large for the
-        dense stage comes back as small as it got, with `converged` false.
+        The reduction. If the budget runs out, it is as small as it got, and `converged` is false.
 
     Raises:
         QSOError: If an option is invalid, or an input is further than `tol` from physical.
+
+    Example:
+        Qubit 0 feels only the Z of qubit 1, which never changes. So that is one classical bit.
+
+        >>> from qiskit import QuantumCircuit
+        >>> from qiskit_qso import QSOModel, reduce_model
+        >>> step = QuantumCircuit(4)
+        >>> step.rx(0.4, 0)
+        >>> step.rzz(0.7, 0, 1)
+        >>> step.rzx(0.3, 1, [2, 3])
+        >>> reduce_model(QSOModel(step, outputs=["IIIX", "IIIY", "IIIZ"]))
+        <Reduction to blocks 2, 2 (hybrid)>
     """
     require_type(model, QSOModel, "expected a QSOModel")
     if not isinstance(method, str) or method not in METHODS:

@@ -32,14 +32,23 @@ _PAULI_STAGE_ONLY = Budget(basis_work=0, subspace_work=0, dense_work=0)
 
 @dataclass(frozen=True, eq=False)
 class LinearRealization:
-    """The smallest linear model x(t+1) = F x(t), y(t) = H x(t) with a QSO model's outputs.
+    """The result of `linear_realization`: the model x(t+1) = F x(t), y(t) = H x(t).
 
-    For a `Lindbladian` it is dx/dt = F x. It need not be physical. Its dimension is a lower bound
-    for any reduction's `algebra_dim`.
+    For a `Lindbladian` it is dx/dt = F x. The vector x is no quantum state, and F is no channel.
 
     Attributes:
         transition: The matrix F; for a set of steps, one for each name.
-        readout: H, as an array (*output, dim).
+        readout: The matrix H, with the axes (output, entry of x). A `ReducedState` has two axes for
+            its outputs.
+
+    Example:
+        >>> from qiskit_aer.noise import amplitude_damping_error
+        >>> from qiskit_qso import QSOModel, linear_realization
+        >>> linear = linear_realization(QSOModel(amplitude_damping_error(0.2), "1", "Z"))
+        >>> (linear.readout @ linear.transition @ linear.encode("1")).real
+        array([-0.6])
+        >>> linear.simulate(2)[0, :, 0]
+        array([-1.  , -0.6 , -0.28])
     """
 
     transition: Array | dict[str, Array]
@@ -53,7 +62,7 @@ class LinearRealization:
         return len(self._projection)
 
     def encode(self, state: Any) -> Array:
-        """The vector x for a state of the original model."""
+        """Map a state of the original model to the vector x."""
         return self._encode(self._reduction.read_state(state))
 
     def simulate(
@@ -63,7 +72,7 @@ class LinearRealization:
         *,
         times: Any = None,
     ) -> Array:
-        """The outputs, as `QSOModel.simulate` gives them."""
+        """Compute the outputs, with the arguments and the result of `QSOModel.simulate`."""
         model, given = self._reduction.original, self.transition
         # Only the reduced generator is known to have no controls.
         timed = self._reduction.model if model.is_continuous else model
@@ -90,14 +99,23 @@ class LinearRealization:
 
 
 def linear_realization(model: QSOModel, *, tol: float = DEFAULT_TOL) -> LinearRealization:
-    """The minimal linear model with the same outputs: the reachable modulo the non-observable.
+    """Find the smallest linear model with the same outputs, whether or not it is physical.
 
-    The subspaces are taken in the reduced model, so it is that model's algebra which must have
-    under about 5,800 dimensions.
+    It is the reachable subspace modulo the non-observable one. Its `dim` is a lower bound for the
+    `algebra_dim` of every exact reduction, and so shows how much more there could be to gain.
 
     Args:
-        model: The model. It may have several steps, but no unbound angles or controls.
+        model: It may have several steps, but no unbound angles or controls. It is reduced first,
+            and the result's `algebra_dim` must be under about 5,800.
         tol: What counts as zero, as in `reduce_model`.
+
+    Example:
+        A rotation about X keeps the Bloch vector of this qubit in a plane.
+
+        >>> from qiskit.circuit.library import RXGate
+        >>> from qiskit_qso import QSOModel, linear_realization
+        >>> linear_realization(QSOModel(RXGate(0.4).to_matrix(), "0", "Z")).dim
+        2
     """
     if isinstance(model, QSOModel) and model.parameters:
         # Only the Pauli stage drops parameters, and it is quick.

@@ -28,43 +28,55 @@ from qiskit_qso.report import html_table, table
 
 @dataclass(frozen=True, repr=False)
 class Reduction(HasErrorBound):
-    """A smaller model with the same outputs as the original at every time.
+    """The result of `reduce_model`: a smaller model with the same outputs at every time.
 
-    With an error budget they may instead differ by up to `error_bound`, until the `horizon`.
+    With an error budget, the outputs may instead differ by up to `error_bound` until the `horizon`.
+    `print(reduction)` gives the report. The reduced model has a basis of its own, so its qubits
+    are not the original's.
 
     Attributes:
         original: The model that was reduced.
         stages: The reductions that made it smaller, in order.
-        tol: What counted as zero.
-        reason: Why the method stopped early, or None if it ran to its end.
-        set_aside: Exact circuit models from a path that was abandoned. Synthesis may use them.
-        error: How far the outputs may be from the original's.
-        exact_part: The reduction before its approximate stages, if it has any.
-        why_exact: Why an error budget was not used, if there was one.
+        reason: Why the search for a smaller model stopped early; None if it ran to its end.
+
+    Example:
+        A qubit that decays is a classical chain of two states, if only Z is read.
+
+        >>> from qiskit_aer.noise import amplitude_damping_error
+        >>> from qiskit_qso import QSOModel, reduce_model
+        >>> reduction = reduce_model(QSOModel(amplitude_damping_error(0.2), "1", "Z"))
+        >>> reduction.kind, reduction.block_dims, reduction.channel.is_cptp()
+        ('classical', (1, 1), True)
+        >>> reduction.model.simulate(2)[0, :, 0]
+        array([-1.  , -0.6 , -0.28])
     """
 
     original: QSOModel
     stages: tuple[Stage, ...]
     tol: float
+    """What counted as zero."""
     reason: str | None = None
     set_aside: tuple[QSOModel, ...] = ()
+    """Exact circuit models from a path that was abandoned. Synthesis may use them."""
     error: ErrorBound = EXACT
     exact_part: Reduction | None = None
+    """The reduction before its approximate stages, if it has any."""
     why_exact: str | None = None
+    """Why an error budget was not used, if there was one."""
 
     @property
     def model(self) -> QSOModel:
-        """The reduced model; the original itself if nothing could be removed."""
+        """The reduced model, to simulate or reduce again; the original if nothing could go."""
         return self.stages[-1].model if self.stages else self.original
 
     @property
     def block_dims(self) -> tuple[int, ...]:
-        """The reduced algebra's block sizes, largest first."""
+        """The sizes of the reduced density matrix's diagonal blocks, largest first."""
         return self.model.block_dims
 
     @property
     def algebra_dim(self) -> int:
-        """The reduced algebra's dimension."""
+        """The dimension of the reduced algebra, which is the number of entries in its blocks."""
         return self.model.algebra_dim
 
     @property
@@ -81,7 +93,7 @@ class Reduction(HasErrorBound):
 
     @property
     def converged(self) -> bool:
-        """Whether the method ran to its end. `error_bound` holds either way."""
+        """Whether the search ran to its end. If not, a smaller model may exist; this one holds."""
         return self.reason is None
 
     @property
@@ -96,7 +108,10 @@ class Reduction(HasErrorBound):
 
     @cached_property
     def channel(self) -> Kraus | dict[str, Kraus]:
-        """The reduced step R A J, on dimension `sum(block_dims)`; for a set of steps, by name."""
+        """The reduced step, on dimension `sum(block_dims)`; for a set of steps, each by its name.
+
+        It needs bound angles. A master equation has a `generator` instead.
+        """
         if self.model.is_continuous:
             raise QSOError("a Lindbladian has no channel; its reduction has a generator")
         require_bound((step := self.model.step).parameters, "listing the Kraus operators")
@@ -107,9 +122,9 @@ class Reduction(HasErrorBound):
 
     @cached_property
     def generator(self) -> Lindbladian:
-        """The reduced generator R L J, as sparse matrices on dimension `sum(block_dims)`.
+        """The reduced master equation, as sparse matrices on dimension `sum(block_dims)`.
 
-        It stays in Pauli sums only where the model is still too wide for matrices.
+        Above 8,192 levels it stays in Pauli sums. A model with steps has a `channel` instead.
         """
         if not isinstance(flow := self.model.step, Flow):
             raise QSOError("a model with steps has no generator; its reduction has a channel")
@@ -121,10 +136,21 @@ class Reduction(HasErrorBound):
         return self.model.outputs.matrices().copy()
 
     def encode(self, state: Any) -> DensityMatrix:
-        """The map R, from a state of the original model to one of the reduced model.
+        """Map a state of the original model to the state from which the reduced model starts.
 
-        The outputs agree, within `error_bound`, for mixtures of the model's initial states, and for
-        every state if the model allows any.
+        The outputs then agree, within `error_bound`, for any mixture of the model's initial states.
+        If the model names none, they agree for every state. This is the paper's map R.
+
+        Args:
+            state: One state, in any form that `QSOModel` takes.
+
+        Example:
+            >>> from qiskit_aer.noise import amplitude_damping_error
+            >>> from qiskit_qso import QSOModel, reduce_model
+            >>> reduction = reduce_model(QSOModel(amplitude_damping_error(0.2), outputs="Z"))
+            >>> reduction.encode("+").data.real  # Z does not need the coherences
+            array([[0.5, 0. ],
+                   [0. , 0.5]])
         """
         encoded = self.encode_state(self.read_state(state))
         require_bound(encoded.parameters, "encoding a state")
@@ -164,7 +190,7 @@ class Reduction(HasErrorBound):
         rows += (fact for stage in self.stages for fact in stage.facts)
         rows.append(("residual", f"{self.residual:.1e}"))
         if self.reason:
-            rows.append(("not converged", self.reason))
+            rows.append(("not converged", f"valid, but a smaller model may exist: {self.reason}"))
         if self.why_exact:
             rows.append(("stays exact", self.why_exact))
         if self.horizon is not None:

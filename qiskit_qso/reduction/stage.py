@@ -15,27 +15,38 @@ from qiskit_qso.model.steps import with_members
 
 @dataclass(frozen=True)
 class Stage:
-    """One reduction, from a model to a smaller one with the same outputs, or nearly the same.
+    """One reduction among `Reduction.stages`, from a model to a smaller one.
 
     Attributes:
-        name: The method that made it.
+        name: The method that made it, as the report prints it.
         model: The smaller model.
-        encode: The map R from the larger model's states to its own.
         residual: The largest defect that its check measured.
-        facts: Further rows of the report.
-        keeps_basis: Whether its basis states are those of qubits, in which gates stay sparse.
-        encodes_unbound: Whether `encode` takes a preparation with unbound angles.
-        algebra: The algebra whose map R is `encode`, where an error is measured with R†.
+
+    Example:
+        >>> from qiskit import QuantumCircuit
+        >>> from qiskit_qso import QSOModel, reduce_model
+        >>> step = QuantumCircuit(3)
+        >>> step.rx(0.4, 0)
+        >>> step.cx(0, 1)
+        >>> step.h(2)
+        >>> first = reduce_model(QSOModel(step, outputs="IZI")).stages[0]
+        >>> first.name, first.model.num_qubits
+        ('pauli', 2)
     """
 
     name: str
     model: QSOModel
     encode: Callable[[State], State]
+    """The map R from the larger model's states to its own."""
     residual: float
     facts: tuple[tuple[str, str], ...] = ()
+    """Further rows of the report."""
     keeps_basis: bool = False
+    """Whether its basis states are those of qubits, in which gates stay sparse."""
     encodes_unbound: bool = False
+    """Whether `encode` takes a preparation with unbound angles."""
     algebra: BlockAlgebra | None = None
+    """The algebra whose map R is `encode`, where an error is measured with R†."""
 
 
 def stage_in_subspace(

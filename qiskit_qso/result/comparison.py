@@ -29,13 +29,20 @@ CostRow = tuple[str, int | None, int | None]
 
 @dataclass(frozen=True)
 class Comparison:
-    """The costs of an original and of its result.
+    """The figures of a report: the costs of an original and of its result, counted alike.
 
     Attributes:
-        before: The original's; None if it cannot be counted.
-        after: The result's. For a split, the most of any part, and the settings of all together.
-        counted: What was done to both before they were counted, in the report's words.
-        errors: The errors to expect in one run of each, if both were transpiled.
+        before: The original's cost; None if it cannot be counted.
+        after: The result's cost. For a split it is the most of any part, with the settings of all.
+        counted: What was done to both circuits before they were counted, in the report's words.
+        errors: The number of errors to expect in one run of each, if both were transpiled.
+
+    Example:
+        >>> from qiskit.circuit.library import real_amplitudes
+        >>> from qiskit_qso import compress
+        >>> comparison = compress(real_amplitudes(20, reps=2), "Z" + "I" * 19).comparison
+        >>> comparison.counted, comparison.before.two_qubit_gates
+        ('after level 3, all-to-all', 38)
     """
 
     before: Cost | None

@@ -29,37 +29,46 @@ from qiskit_qso.synthesis.plan import Plan
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Compiled(HasErrorBound):
-    """A circuit with the same outputs as an original, to within `error_bound`.
+    """The result of `compress` or `synthesize`: a circuit, and how to read its outputs.
+
+    Its qubits and bits are not the original's, even where there are as many. Measure its
+    `observables`, or `decode` its counts. `print(compiled)` gives the report.
 
     Attributes:
-        circuit: Runs from all zeros, preparation included.
-        observables: On its full width, in the order given; none if the outputs are measured. For
-            a reduced state there is one for each entry, row by row. They are `SparseObservable`s
-            only where projectors would expand to too many Pauli strings.
-        decoder: The classical part of a measurement; None for observables.
-        original: What it stands for, which `validate` runs. Of a loaded one only the size is known.
-        tol: What counted as zero in the reduction.
-        facts: Further rows of the printed report.
-        original_plan: The original model's own gates, if it has any.
+        circuit: Runs from all zeros, preparation included. It is not routed for a device.
+        observables: The original's observables, in the order given, on the qubits of `circuit`.
+            The list is empty if the outputs are measured. A `ReducedState` has one for each entry,
+            row by row. Only projectors that are too wide to expand are `SparseObservable` objects.
         reasons: Why the circuit is the original, if it is.
-        device: For which the report counts both circuits.
-        error: How far its outputs may be from the original's.
+
+    Example:
+        >>> from qiskit.circuit.library import real_amplitudes
+        >>> from qiskit_qso import compress
+        >>> compiled = compress(real_amplitudes(20, reps=2), "Z" + "I" * 19)
+        >>> compiled.before.qubits, compiled.after.qubits, compiled.error_bound
+        (20, 3, 0.0)
     """
 
     circuit: QuantumCircuit
     observables: list[SparsePauliOp | SparseObservable]
     decoder: Decoder | None
+    """The classical part of a measurement; None for observables."""
     original: Evolution | Original | Summary
+    """What `validate` runs beside the circuit. A loaded result knows only its size."""
     tol: float
+    """What counted as zero in the reduction."""
     facts: tuple[tuple[str, str], ...]
+    """Further rows of the printed report."""
     original_plan: Plan | None = None
+    """The original model's own gates, if it has any."""
     reasons: tuple[str, ...] = ()
     device: Device = field(default_factory=Device)
+    """The device for which the report counts both circuits."""
     error: ErrorBound = EXACT
 
     @cached_property
     def before(self) -> Cost | None:
-        """The original's cost as it was written; None if it is no circuit or cannot be counted."""
+        """The original's `Cost` as it was written; None for a matrix, or if it cannot be counted."""
         if isinstance(self.original, Summary):
             return self.original.cost
         if isinstance(self.original, Evolution):
@@ -68,12 +77,12 @@ class Compiled(HasErrorBound):
 
     @property
     def after(self) -> Cost | None:
-        """The circuit's cost as it is written; None if it cannot be counted."""
+        """The circuit's `Cost` as it is written; None if it cannot be counted."""
         return cost_if_countable(self.circuit, self.observables)
 
     @cached_property
     def comparison(self) -> Comparison:
-        """The report's costs: of both circuits after level 3, and routed if there was a target."""
+        """The report's `Comparison` of both circuits after level 3, routed for any target."""
         written = Comparison(self.before, self.after)
         if isinstance(self.original, Summary):
             return self.original.comparison or written
@@ -85,14 +94,28 @@ class Compiled(HasErrorBound):
         return written
 
     def decode(self, counts: Mapping[str, int], *, seed: int | None = None) -> dict[str, int]:
-        """Turn counts of the circuit into counts of the original.
+        """Turn counts of the compiled circuit into counts of the original.
 
         Args:
             counts: Bit strings and how often each came, as `get_counts` gives them.
-            seed: Fixes the draws, where one outcome stands for several of the original's.
+            seed: Fixes the random draws, where one outcome stands for several of the original's.
+
+        Returns:
+            Counts of as many shots, in the original's registers. As in `get_counts`, bit 0 is
+            rightmost and a space parts the registers.
 
         Raises:
             QSOError: If the outputs are observables, or the counts do not fit the circuit.
+
+        Example:
+            >>> from qiskit import QuantumCircuit
+            >>> from qiskit_qso import compress
+            >>> circuit = QuantumCircuit(3)
+            >>> circuit.ry(1.0, 0)
+            >>> circuit.cx(0, 1)
+            >>> circuit.measure_all()
+            >>> sorted(compress(circuit).decode({"0": 77, "1": 23}).items())
+            [('000', 77), ('011', 23)]
         """
         if self.decoder is None:
             raise QSOError("the outputs are observables, so there are no counts to decode")
@@ -102,16 +125,23 @@ class Compiled(HasErrorBound):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the circuit, its observables or its decoder, and the report to one file.
 
-        The file is written whole or not at all. It does not hold the original.
+        The file is written whole or not at all. It does not hold the original, so validate first.
 
         Raises:
             QSOError: If the file cannot be written, or its format cannot hold the circuit.
+
+        Example:
+            >>> from qiskit.circuit.library import real_amplitudes
+            >>> from qiskit_qso import Compiled, compress
+            >>> compress(real_amplitudes(20, reps=2), "Z" + "I" * 19).save("job.qso")
+            >>> Compiled.load("job.qso").circuit.num_qubits
+            3
         """
         write_atomically({as_path(path): saved_bytes(self)})
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Compiled:
-        """Read what `save` wrote, in this release or an earlier one.
+        """Read what `save` wrote, in this release or an earlier one. `save` has an example.
 
         Raises:
             QSOError: If the file is truncated or damaged, or has a newer version of the format.

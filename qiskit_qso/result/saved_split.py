@@ -1,4 +1,4 @@
-"""The file of `Split.save`, which docs/files.md describes.
+"""The file of `Split.save`, which docs/saved-results.md describes.
 
 Files outlive releases: a change that an older reader would misread takes a new version, and every
 older one must still be read.

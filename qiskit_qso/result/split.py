@@ -33,60 +33,99 @@ from qiskit_qso.result.saved_split import pack_split, parse_split
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Split(HasErrorBound):
-    """Narrow circuits whose expectation values add up to those of a wide one.
+    """The result of `split`: narrow circuits whose values add up to those of a wide one.
+
+    Estimate each part's observables on its circuit, and `combine` the values. `print(result)` gives
+    the report. `error_bound` is that of the combined values, and includes those of the parts.
 
     Attributes:
-        parts: Each has its own circuit and observables.
-        weights: A sparse matrix with a row for each of the original's observables. It has a column
-            for each observable of each part, in turn, and a last one for the constant.
-        original: What it stands for, which `validate` runs. Of a loaded one only the size is known.
-        device: For which the report counts the circuits.
-        error: How far the combined values may be from the original's, the parts' errors included.
+        parts: A `Compiled` for each circuit to run. There are none if all values are constant.
+
+    Example:
+        >>> from qiskit.circuit.library import real_amplitudes
+        >>> from qiskit_qso import split
+        >>> result = split(real_amplitudes(20, reps=1), ["Z" + "I" * 19, "IIZ" + "I" * 17])
+        >>> len(result.parts), result.num_qubits
+        (2, 4)
     """
 
     parts: tuple[Compiled, ...]
     weights: Any
+    """A sparse matrix with a row for each of the original's observables.
+
+    It has a column for each observable of each part, in turn, and a last one for the constant.
+    """
     original: Original | Summary
+    """What `validate` runs beside the parts. A loaded split knows only its size."""
     device: Device = field(default_factory=Device)
+    """The device for which the report counts the circuits."""
     error: ErrorBound = EXACT
 
     def combine(self, values: Sequence[Any]) -> Array:
-        """The original's expectation values, one for each observable.
+        """Turn the parts' expectation values into the original's, one for each observable.
 
         Args:
             values: `values[i][j]` belongs to `parts[i].observables[j]`. Each may be an array, as
                 for a sweep; the result then has those axes after its first.
 
         Raises:
-            QSOError: If they do not fit the parts.
+            QSOError: If the values do not fit the parts.
+
+        Example:
+            >>> from qiskit import QuantumCircuit
+            >>> from qiskit.primitives import StatevectorEstimator
+            >>> from qiskit.quantum_info import SparsePauliOp
+            >>> from qiskit_qso import split
+            >>> circuit = QuantumCircuit(2)
+            >>> circuit.ry(1.0, 0)
+            >>> circuit.ry(2.0, 1)
+            >>> result = split(circuit, SparsePauliOp(["IZ", "ZI"]))
+            >>> pubs = [(part.circuit, part.observables) for part in result.parts]
+            >>> values = [each.data.evs for each in StatevectorEstimator().run(pubs).result()]
+            >>> result.combine(values).round(4)  # cos(1) + cos(2)
+            array([0.1242])
         """
         stacked = self._stacked(values, "values")
         return _applied(self.weights, np.concatenate([stacked, np.ones((1, *stacked.shape[1:]))]))
 
     def combine_errors(self, errors: Sequence[Any]) -> Array:
-        """The standard errors of `combine`, from independent ones of the values.
+        """Turn the standard errors of the parts' values into those of the combined values.
 
-        A simulator that restarts from one seed for each part gives errors that are not independent.
+        The parts must have run independently, which they have not on a simulator that restarts from
+        one seed for each. The result does not include `error_bound`.
+
+        Args:
+            errors: One for each value, in the order that `combine` takes.
+
+        Example:
+            >>> from qiskit import QuantumCircuit
+            >>> from qiskit.quantum_info import SparsePauliOp
+            >>> from qiskit_qso import split
+            >>> circuit = QuantumCircuit(2)
+            >>> circuit.ry(1.0, 0)
+            >>> circuit.ry(2.0, 1)
+            >>> split(circuit, SparsePauliOp(["IZ", "ZI"])).combine_errors([[0.03], [0.04]])
+            array([0.05])
         """
         variances = abs(self._stacked(errors, "errors")) ** 2
         return np.sqrt(_applied(abs(self.weights[:, :-1]).power(2), variances))
 
     @cached_property
     def before(self) -> Cost | None:
-        """The original's cost as it was written; None if it cannot be counted."""
+        """The original's `Cost` as it was written; None if it cannot be counted."""
         if isinstance(self.original, Summary):
             return self.original.cost
         return cost_if_countable(self.original.circuit, self.original.observables or ())
 
     @cached_property
     def after(self) -> Cost | None:
-        """The most qubits, gates and depth of any part, and the settings of all together."""
+        """A `Cost` with the most qubits, gates and depth of any part, and the settings of all."""
         costs = [part.after for part in self.parts]
         return None if None in costs else largest(list(filter(None, costs)))
 
     @cached_property
     def comparison(self) -> Comparison:
-        """The report's costs: of all circuits after level 3, and routed if there was a target."""
+        """The report's `Comparison` of all circuits after level 3, routed for any target."""
         written, circuits = Comparison(self.before, self.after), [p.circuit for p in self.parts]
         if isinstance(self.original, Summary):
             return self.original.comparison or written
@@ -100,16 +139,25 @@ class Split(HasErrorBound):
         return max((part.circuit.num_qubits for part in self.parts), default=0)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the parts and how to combine them to one file, whole or not at all.
+        """Write the parts, and how to combine them, to one file.
+
+        The file is written whole or not at all. It does not hold the original, so validate first.
 
         Raises:
             QSOError: If the file cannot be written, or its format cannot hold a part.
+
+        Example:
+            >>> from qiskit.circuit.library import real_amplitudes
+            >>> from qiskit_qso import Split, split
+            >>> split(real_amplitudes(3, reps=1), ["ZII", "IIZ"]).save("parts.qso")
+            >>> len(Split.load("parts.qso").parts)
+            2
         """
         write_atomically({as_path(path): split_bytes(self)})
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Split:
-        """Read what `save` wrote, in this release or an earlier one.
+        """Read what `save` wrote, in this release or an earlier one. `save` has an example.
 
         Raises:
             QSOError: If the file is truncated or damaged, or has a newer version of the format.

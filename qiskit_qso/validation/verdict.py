@@ -48,15 +48,22 @@ from qiskit_qso.validation.split_comparison import compare_split
 
 @dataclass(frozen=True)
 class Validation:
-    """Aer's verdict on a compiled circuit.
+    """The verdict of `validate`. It is true if the circuit passed, and prints as a report.
 
     Attributes:
-        max_error: The largest difference found. For an observable it is relative to its norm, and
-            for an exact distribution it is the total variation distance. Of an approximate result's
-            outputs it is that of the one with the least room.
+        max_error: The largest difference found. For an observable it is relative to the norm, and
+            for an exact distribution it is the total variation distance. For an approximate result
+            it belongs to the output that came closest to its threshold.
         threshold: The largest difference that passes, the result's error bound included.
-        method: "exact" or "statistical", and then how the original was simulated.
+        method: "exact" or "statistical", followed by how the original was simulated.
         false_alarm_rate: The chance, at most, that a right circuit fails.
+
+    Example:
+        >>> from qiskit.circuit.library import real_amplitudes
+        >>> from qiskit_qso import compress, validate
+        >>> verdict = validate(compress(real_amplitudes(3), "ZZZ"))
+        >>> verdict.passed, verdict.method, verdict.threshold
+        (True, 'exact, by statevector', 1e-08)
     """
 
     max_error: float
@@ -85,19 +92,29 @@ class Validation:
 
 
 def validate(compiled: Compiled | Split, *, seed: int = 0) -> Validation:
-    """Run the original and the compiled circuit on Aer, and compare their outputs.
+    """Run the original and the result on Aer, and compare their outputs.
 
-    The comparison is exact where Aer is. Otherwise it is a statistical test, by Hoeffding's bound.
-    Unbound parameters get random values. An approximate result may differ by its `error_bound`.
-    A `Lindbladian` is integrated whole by SciPy, and Aer reads the outputs of that state.
+    The comparison is exact where Aer can simulate both without sampling. Otherwise it is a
+    statistical test, by Hoeffding's bound. Unbound parameters get random values, and an approximate
+    result may differ by its `error_bound`. A master equation is integrated whole by SciPy.
 
     Args:
-        compiled: The result of `synthesize`, `compress` or `split`. Where a split's original is too
-            wide, each term's value is taken from the original's own gates in its light cone.
-        seed: Fixes the shots of a statistical test.
+        compiled: The result of `compress`, `split` or `synthesize`. If a split's original is too
+            wide to simulate, each term is taken from the original's own gates in its light cone.
+        seed: Fixes the random parameter values, and the shots of a statistical test.
+
+    Returns:
+        The verdict. A wrong circuit gives one that is false, and raises nothing.
 
     Raises:
-        QSOError: If either is too large to simulate.
+        QSOError: If the result was loaded from a file, which does not hold the original.
+        TooLargeError: If Aer cannot simulate one of the circuits.
+
+    Example:
+        >>> from qiskit.circuit.library import real_amplitudes
+        >>> from qiskit_qso import compress, validate
+        >>> validate(compress(real_amplitudes(6, reps=1), "IIZZII")).passed
+        True
     """
     require_type(compiled, Compiled | Split, "expected a Compiled or a Split")
     if isinstance(compiled.original, Summary):

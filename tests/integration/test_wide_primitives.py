@@ -21,7 +21,7 @@ from qiskit_aer.noise import NoiseModel, ReadoutError, amplitude_damping_error, 
 from qiskit_ibm_runtime import EstimatorV2
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
-from qiskit_qso import CompressingEstimator, CompressingSampler, QSOError
+from qiskit_qso import CompressingEstimator, CompressingSampler, QSOError, TooWideError
 from qiskit_qso.integration.primitives import cache, compression
 
 import oracle
@@ -285,14 +285,15 @@ def test_a_pub_that_cannot_go_as_it_is_fails_and_submits_nothing(kind, need):
     else:
         job = CompressingSampler(inner, **need).run([circuit])
     cause = {"measured": "remove_final", "overlapping": "each bit once"}.get(kind, kind)
-    with pytest.raises(QSOError, match=f"cannot run .*{cause}"):
+    with pytest.raises(QSOError, match=f"cannot run .*{cause}") as refusal:
         job.result()
+    assert isinstance(refusal.value, TooWideError) == ("max_qubits" in need)
     assert not inner.jobs
 
 
 def test_a_term_that_does_not_fit_is_named():
     job = CompressingEstimator(Spy(None), max_qubits=3).run([(chain(), ENERGY, [0.7, 0.4])])
-    with pytest.raises(QSOError, match=r"'chain' on 3 qubit.*term ZZ.*4 qubits"):
+    with pytest.raises(TooWideError, match=r"'chain' on 3 qubit.*term ZZ.*4 qubits"):
         job.result()
 
 

@@ -9,7 +9,7 @@ from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import SparseObservable, SparsePauliOp, Statevector
 from qiskit_aer.noise import NoiseModel, ReadoutError, amplitude_damping_error
 
-from qiskit_qso import QSOError, split
+from qiskit_qso import QSOError, TooWideError, split
 
 import oracle
 import shallow
@@ -171,7 +171,9 @@ def test_a_term_that_is_too_wide_is_named_with_its_width():
     observables, circuit = [SparsePauliOp("I" * 8 + "Z"), edges()[2]], QuantumCircuit(WIDTH)
     circuit.ry(0.3, range(WIDTH))
     circuit.compose(ring(), inplace=True)
-    with pytest.raises(QSOError, match=r"ZZ on qubit\(s\) 2, 3 of observable 1 .* 4 qubits.* on 3"):
+    with pytest.raises(
+        TooWideError, match=r"ZZ on qubit\(s\) 2, 3 of observable 1 .* 4 qubits.* on 3"
+    ):
         split(circuit, observables, max_qubits=3)
 
 
@@ -189,7 +191,7 @@ def test_the_ancillas_of_noise_count_only_where_they_are_needed():
     assert_close(shallow.combined(result), true)
     circuit.rz(Parameter("angle"), 0)
     circuit.ry(0.4, 0)
-    with pytest.raises(QSOError, match=r"ancillas .* term Z on qubit\(s\) 0 .* not fit on 1 "):
+    with pytest.raises(TooWideError, match=r"ancillas .* term Z on qubit\(s\) 0 .* not fit on 1 "):
         split(circuit, labels[0], noise_model=model, max_qubits=1)
 
 

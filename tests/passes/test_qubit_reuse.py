@@ -7,7 +7,7 @@ from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.transpiler import CouplingMap, Target, TranspilerError
 from qiskit_aer.noise import NoiseModel, ReadoutError, amplitude_damping_error
 
-from qiskit_qso import QSOError, compress, validate
+from qiskit_qso import TooWideError, compress, validate
 from qiskit_qso.cost.gates import two_qubit_gates
 
 import oracle
@@ -103,7 +103,7 @@ def test_noise_stays_with_the_originals_qubits(optimize):
 
 
 def test_a_circuit_that_cannot_fit_names_the_narrowest_width():
-    with pytest.raises(QSOError, match=r"not fit on 2 qubits.* found has 3 qubits"):
+    with pytest.raises(TooWideError, match=r"not fit on 2 qubits.* found has 3 qubits"):
         compress(staircase(6, layers=2), max_qubits=2)
 
 
@@ -128,5 +128,6 @@ def test_the_plugin_fits_a_narrow_device(level):
     options = {"init_method": "qso", "optimization_level": level, "seed_transpiler": 1}
     result = transpile(circuit, target=line(3), **options)
     assert_close(oracle.distribution(result), oracle.distribution(circuit))
-    with pytest.raises(TranspilerError, match=r"not fit on 2 qubits.* has 3 qubits"):
+    with pytest.raises(TranspilerError, match=r"not fit on 2 qubits.* has 3 qubits") as refusal:
         transpile(circuit, target=line(2), **options)
+    assert isinstance(refusal.value, TooWideError)

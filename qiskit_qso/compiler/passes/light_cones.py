@@ -21,7 +21,7 @@ from qiskit_qso.circuit.program import ClassicalBits, Program
 from qiskit_qso.compiler.passes.faded_cones import error_of_windows, faded_windows
 from qiskit_qso.compiler.passes.interface import Candidate, Context
 from qiskit_qso.error_bound import EXACT, ErrorBound
-from qiskit_qso.errors import TooLargeError
+from qiskit_qso.errors import TooWideError
 from qiskit_qso.pauli.canonical import Incidence, canonical_names, rename_incidence, signature
 from qiskit_qso.pauli.local_form import LocalForm, commuting_runs, local_form
 from qiskit_qso.pauli.observables import SparseTerm, factor_observables, sparse_term
@@ -198,7 +198,7 @@ class _Splitter:
             for term in bits(part.terms):
                 yield from self.programs(_Part(1 << term, part.qubits), coefficients, most)
         else:
-            raise TooLargeError(
+            raise TooWideError(
                 f"{self._terms.name(part.terms.bit_length() - 1)} has a light cone of "
                 f"{program.num_qubits} qubits, so it does not fit on {most}"
             )

@@ -15,7 +15,7 @@ from qiskit_qso.compiler.lowering import Lowered, lower
 from qiskit_qso.compiler.options import Options
 from qiskit_qso.compiler.passes.interface import Candidate, Context
 from qiskit_qso.compiler.split import split_original
-from qiskit_qso.errors import QSOError, TooLargeError, UnsupportedError
+from qiskit_qso.errors import QSOError, TooLargeError, TooWideError, UnsupportedError
 from qiskit_qso.integration.primitives.admission import InstructionCounts
 from qiskit_qso.integration.primitives.transpilation import PubTranspiler
 from qiskit_qso.pauli.observables import projector_terms
@@ -101,13 +101,17 @@ class Compressor:
         """Refuse a circuit that an obstacle keeps from being compressed, if it has to be."""
         if self._need:
             name = self.transpiler.original.name
-            raise QSOError(f"cannot run '{name}' {self._need}: {obstacle}") from None
+            refusal = TooWideError if self._is_too_wide else QSOError
+            raise refusal(f"cannot run '{name}' {self._need}: {obstacle}") from None
+
+    @property
+    def _is_too_wide(self) -> bool:
+        return bool(self.transpiler.original.num_qubits > (self.options.max_qubits or inf))
 
     @property
     def _need(self) -> str:
         """Why the pub cannot go as it is; empty if it can."""
-        most = self.options.max_qubits or inf
-        width = [f"on {most} qubit(s)"] * (self.transpiler.original.num_qubits > most)
+        width = [f"on {self.options.max_qubits} qubit(s)"] * self._is_too_wide
         return " ".join(width + ["under the noise model"] * (self.noise is not None))
 
     def _lower(

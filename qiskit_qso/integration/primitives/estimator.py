@@ -72,24 +72,38 @@ class _Plan(NamedTuple):
 class CompressingEstimator(PrimitiveWrapper, BaseEstimatorV2):  # type: ignore[misc]
     """An estimator that compresses each circuit for its observables, and runs it on another.
 
+    Give it the circuit and the observables as you wrote them, before any layout. A circuit is
+    compressed once for all its parameter values, and remembered for later calls.
+
     Args:
         estimator: Any V2 estimator. Its attributes, such as `options`, are the wrapper's too.
-        pass_manager: Run on each circuit, as in `CompressingSampler`. Its layout is applied to the
+        pass_manager: Runs on each circuit, as in `CompressingSampler`. Its layout is applied to the
             observables.
-        max_qubits: Each pub is split into parts of at most this width, which all run in one job.
+        max_qubits: Each pub is `split` into parts of at most this width, which all run in one job.
         optimize: What each circuit is compressed for, as in `compress`.
         noise_model: Errors to write into each circuit. The estimator itself should then have none.
         target: The device. By default that of the estimator's backend, or of the pass manager.
         keep_barriers: Whether nothing crosses a barrier, as in Qiskit's own passes.
         skip: Passes to leave out, as in `compress`.
-        budget: What the passes may spend, as in `compress`.
-        seed: Fixes the compression.
+        budget: The work that the passes may do, as in `compress`.
+        seed: The same seed gives the same compressed circuits.
         max_error: How far each value may move, in its observable's own units. Each result's
             metadata then has "error_bound" and "is_proven"; `stds` does not include that bound.
         require_proof: Whether to leave out approximations whose error is only estimated.
 
     Raises:
         QSOError: If an argument is invalid.
+
+    Example:
+        >>> from qiskit import QuantumCircuit
+        >>> from qiskit.primitives import StatevectorEstimator
+        >>> from qiskit_qso import CompressingEstimator
+        >>> circuit = QuantumCircuit(40)
+        >>> circuit.ry(1.0, 0)
+        >>> circuit.cx(0, range(1, 40))
+        >>> job = CompressingEstimator(StatevectorEstimator()).run([(circuit, "X" * 40)])
+        >>> print(job.result()[0].data.evs.round(4))  # sin(1)
+        0.8415
     """
 
     _INTERFACE = ESTIMATOR
@@ -127,9 +141,16 @@ class CompressingEstimator(PrimitiveWrapper, BaseEstimatorV2):  # type: ignore[m
     def run(
         self, pubs: Iterable[Any], *, precision: float | None = None, **options: Any
     ) -> BasePrimitiveJob:
-        """Compress and submit the pubs. The job's results have the original pubs' shapes.
+        """Compress the pubs, and submit them in one job of the wrapped estimator.
 
-        Further `options`, such as IBM's `dry_run`, go to the wrapped estimator's `run`.
+        Args:
+            pubs: As for any V2 estimator.
+            precision: The standard error of each whole observable, also if its pub is split.
+            **options: Go to the wrapped estimator's `run`, as IBM's `dry_run` does.
+
+        Returns:
+            A job whose results have the original pubs' shapes. Its `inner` is the wrapped
+            estimator's job.
         """
         return self._submit(pubs, precision=precision, **options)
 

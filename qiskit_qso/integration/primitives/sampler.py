@@ -46,25 +46,40 @@ class _Plan(NamedTuple):
 class CompressingSampler(PrimitiveWrapper, BaseSamplerV2):  # type: ignore[misc]
     """A sampler that compresses each circuit, runs it on another sampler, and decodes the shots.
 
+    Its results have the original circuit's registers and bit order. A circuit is compressed once
+    for all its parameter values.
+
     Args:
         sampler: Any V2 sampler. Its attributes, such as `options`, are the wrapper's too.
-        pass_manager: Run on each circuit; a compressed one is used only if it comes out no worse
-            than the original. Without one, circuits are transpiled for the target, if any.
-        seed: Fixes the draws of the decoding.
-        max_qubits: A wider circuit is fitted on this many, by using qubits again.
+        pass_manager: Runs on each circuit. A compressed one is used only if it comes out no worse
+            than the original. Without this, circuits are transpiled for the target, if any.
+        seed: Fixes the random draws of the decoding.
+        max_qubits: A wider circuit is fitted on this many qubits, by reusing them.
         optimize: What each circuit is compressed for, as in `compress`.
         noise_model: Errors to write into each circuit. The sampler itself should then have none.
         target: The device. By default that of the sampler's backend, or of the pass manager.
         keep_barriers: Whether nothing crosses a barrier, as in Qiskit's own passes.
         skip: Passes to leave out, as in `compress`.
-        budget: What the passes may spend, as in `compress`.
-        dynamic: Whether conditions on measured bits may be brought in.
+        budget: The work that the passes may do, as in `compress`.
+        dynamic: Whether a compressed circuit may have new conditions on measured bits.
         max_error: How far each distribution may move, in total variation distance. Each result's
             metadata then has "error_bound" and "is_proven".
         require_proof: Whether to leave out approximations whose error is only estimated.
 
     Raises:
         QSOError: If an argument is invalid.
+
+    Example:
+        >>> from qiskit import QuantumCircuit
+        >>> from qiskit.primitives import StatevectorSampler
+        >>> from qiskit_qso import CompressingSampler
+        >>> circuit = QuantumCircuit(40)
+        >>> circuit.h(0)
+        >>> circuit.cx(0, range(1, 40))
+        >>> circuit.measure_all()
+        >>> result = CompressingSampler(StatevectorSampler()).run([circuit]).result()
+        >>> set(result[0].data.meas.get_counts()) == {"0" * 40, "1" * 40}
+        True
     """
 
     _INTERFACE = SAMPLER
@@ -106,9 +121,16 @@ class CompressingSampler(PrimitiveWrapper, BaseSamplerV2):  # type: ignore[misc]
     def run(
         self, pubs: Iterable[Any], *, shots: int | None = None, **options: Any
     ) -> BasePrimitiveJob:
-        """Compress and submit the pubs. The job's results have the original circuits' registers.
+        """Compress the pubs, and submit them in one job of the wrapped sampler.
 
-        Further `options`, such as IBM's `dry_run`, go to the wrapped sampler's `run`.
+        Args:
+            pubs: As for any V2 sampler.
+            shots: For each pub that names none of its own.
+            **options: Go to the wrapped sampler's `run`, as IBM's `dry_run` does.
+
+        Returns:
+            A job whose results have the original circuits' registers. Its `inner` is the wrapped
+            sampler's job.
         """
         return self._submit(pubs, shots=shots, **options)
 

@@ -31,19 +31,31 @@ from qiskit_qso.tolerances import HERMITIAN_ROUNDING
 
 
 class Lindbladian:
-    """The generator of dρ/dt = −i[H, ρ] + Σ (J ρ J† − ½ {J†J, ρ}), as a model's dynamics.
+    """The generator of a master equation, dρ/dt = −i[H, ρ] + Σ (J ρ J† − ½ {J†J, ρ}).
 
-    An operator may be a Pauli sum of any width, a label, one of Qiskit's other operators, a dense
-    or sparse matrix of any dimension, or QuTiP's `Qobj`. Unbound coefficients are controls. A
-    `SparsePauliOp` may hold them, and any operator may come as a pair `[operator, coefficient]`.
+    An operator is a label, `Pauli`, `SparsePauliOp`, `SparseObservable`, `Operator`, dense or
+    sparse matrix of any dimension, or QuTiP's `Qobj`. Qubit 0 is a label's rightmost letter, and
+    the last factor of a `Qobj`.
+
+    An unbound coefficient is a *control*, whose value may change with time. A `SparsePauliOp` may
+    hold controls, and any operator may come as a pair `[operator, coefficient]`.
 
     Args:
         hamiltonian: H, or a list of operators that add up to it.
-        jumps: The operators J with their rates' roots included, as in QuTiP's `c_ops`, or a
-            `PauliLindbladMap`. An unbound one must be a fixed operator times one expression.
+        jumps: The operators J, or a `PauliLindbladMap`. Each includes the root of its rate, as in
+            QuTiP's `c_ops`. One with a control must be a fixed operator times one expression.
 
     Raises:
         QSOError: If H is not Hermitian, a rate is negative, or the sizes disagree.
+
+    Example:
+        A qubit that decays at the rate 1 is still excited with the probability exp(−t).
+
+        >>> from qiskit.quantum_info import SparsePauliOp
+        >>> from qiskit_qso import Lindbladian, Probabilities, QSOModel
+        >>> decay = Lindbladian(jumps=[SparsePauliOp(["X", "Y"], [0.5, 0.5j])])
+        >>> QSOModel(decay, "1", Probabilities()).simulate(times=[1, 2])[0, :, 1].round(4)
+        array([0.3679, 0.1353])
     """
 
     def __init__(self, hamiltonian: Any = None, jumps: Any = ()) -> None:
@@ -64,7 +76,7 @@ class Lindbladian:
 
     @property
     def parameters(self) -> frozenset[Parameter]:
-        """The controls."""
+        """The controls, which are the operators' unbound parameters."""
         return self.flow.parameters
 
     @property
@@ -76,11 +88,22 @@ class Lindbladian:
 
     @property
     def jumps(self) -> list[Any]:
-        """The jump operators, likewise. One with a control is a pair `[J, coefficient]`."""
+        """The jump operators, in the form of H. One with a control is a pair `[J, coefficient]`."""
         return [_public(jump, s, s.weight**0.5) for s in self.flow.summands for jump in s.jumps]
 
     def assign_parameters(self, values: Mapping[Any, float]) -> Lindbladian:
-        """Return the generator with a number for each control."""
+        """Return the generator with a number for each control.
+
+        Args:
+            values: Maps every control, or its name, to a number.
+
+        Example:
+            >>> from qiskit.circuit import Parameter
+            >>> from qiskit_qso import Lindbladian
+            >>> driven = Lindbladian([["X", Parameter("drive")]])
+            >>> driven.assign_parameters({"drive": 0.5}).hamiltonian.to_list()
+            [('X', (0.5+0j))]
+        """
         (interval,) = read_timetable(0.0, values, self.flow).choices
         pairs = list(zip(self.flow.summands, self.flow.weights(interval.values), strict=True))
         return Lindbladian(

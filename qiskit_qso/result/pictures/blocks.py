@@ -19,6 +19,13 @@ def plot_blocks(reduction: Reduction) -> Figure:
     """Draw the entries of the density matrix that the original and the reduced model need.
 
     Each panel has its own scale. A block is quantum inside, and the choice of block is classical.
+
+    Example:
+        >>> from qiskit_aer.noise import amplitude_damping_error
+        >>> from qiskit_qso import QSOModel, plot_blocks, reduce_model
+        >>> figure = plot_blocks(reduce_model(QSOModel(amplitude_damping_error(0.2), "1", "Z")))
+        >>> [axes.get_title() for axes in figure.axes]
+        ['Original', 'Reduced (classical)']
     """
     require_reduction(reduction)
     figure, (left, right) = new_figure((7, 4.5), ncols=2)

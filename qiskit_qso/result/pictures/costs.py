@@ -18,6 +18,13 @@ def plot_costs(compiled: Compiled | Split) -> Figure:
 
     A cost that cannot be counted, such as the gates of a matrix, is marked n/a. Of a `Split` it
     draws the largest part, and the settings of all parts together.
+
+    Example:
+        >>> from qiskit.circuit.library import real_amplitudes
+        >>> from qiskit_qso import compress, plot_costs
+        >>> figure = plot_costs(compress(real_amplitudes(20, reps=2), "Z" + "I" * 19))
+        >>> [axes.get_title() for axes in figure.axes]
+        ['Qubits', 'Two-qubit gates', 'Depth', 'Settings']
     """
     require_type(compiled, Compiled | Split, "expected a Compiled or a Split")
     rows = compiled.cost_rows()

@@ -45,7 +45,13 @@ def plot_outputs(
         labels: A name for each output.
 
     Raises:
-        QSOError: If the original is too large to simulate.
+        TooLargeError: If the original is too large to simulate.
+
+    Example:
+        >>> from qiskit_aer.noise import amplitude_damping_error
+        >>> from qiskit_qso import QSOModel, plot_outputs, reduce_model
+        >>> reduction = reduce_model(QSOModel(amplitude_damping_error(0.2), "1", "Z"))
+        >>> plot_outputs(reduction, steps=20).savefig("decay.png")
     """
     require_reduction(reduction)
     runs = evolutions_by_stage(reduction, state, steps, times, values)
