@@ -3,13 +3,13 @@ VENV := .venv
 BIN := $(VENV)/bin
 PYTEST := -m pytest -q --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test lint wheel oldest benchmarks clean
+.PHONY: demo test lint docs outputs wheel oldest benchmarks clean
 
 # The tests run in several processes, whose linear algebra would fight over the cores.
-test oldest: export OPENBLAS_NUM_THREADS = 1
+test oldest outputs benchmarks: export OPENBLAS_NUM_THREADS = 1
 
 demo: $(VENV)/installed
-	$(BIN)/qiskit-qso compress examples/grover_search.qasm
+	$(BIN)/qiskit-qso compress examples/ising_ring.qasm
 
 test: $(VENV)/installed-test
 	$(BIN)/python $(PYTEST)
@@ -18,6 +18,12 @@ lint: $(VENV)/installed-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy qiskit_qso
+
+docs: $(VENV)/installed-docs
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning docs build/docs
+
+outputs: $(VENV)/installed-test
+	$(BIN)/python tests/pages.py
 
 wheel: $(VENV)/installed-build
 	rm -rf dist
@@ -32,7 +38,7 @@ oldest:
 	$(VENV)-oldest/bin/python $(PYTEST)
 
 benchmarks: $(VENV)/installed-benchmarks
-	$(BIN)/python benchmarks/run.py
+	$(BIN)/python benchmarks/run.py --pictures docs/images
 
 clean:
 	rm -rf $(VENV) $(VENV)-oldest build dist *.egg-info

@@ -42,10 +42,12 @@ def main():
     parser.add_argument("tables", nargs="*", help=f"any of: {', '.join(TABLES)}")
     parser.add_argument("--folder", type=Path, help='OpenQASM files, for the table "files"')
     parser.add_argument("--molecules", type=Path, help='Symmer\'s files, for the table "molecules"')
-    parser.add_argument("--picture", type=Path, help='where to draw the table "budget-device"')
+    parser.add_argument("--pictures", type=Path, help="a folder for the pictures of two tables")
     parser.add_argument("--addons", action="store_true", help='add the table "budget-addons"')
     flags = parser.parse_args()
-    TABLES["budget-device"] = partial(budget.on_a_noisy_device, flags.picture)
+    if flags.pictures:
+        for name in ("tutorials", "budget-device"):
+            TABLES[name] = partial(TABLES[name], flags.pictures / f"{name}.png")
     if flags.addons:
         TABLES["budget-addons"] = budget.against_addons
     if flags.folder:

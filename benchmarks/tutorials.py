@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import ffsim
 import numpy as np
+from matplotlib.figure import Figure
 from qiskit import QuantumCircuit, generate_preset_pass_manager
 from qiskit.circuit.library import PauliEvolutionGate, qaoa_ansatz
 from qiskit.quantum_info import SparsePauliOp
@@ -103,7 +104,7 @@ def _evolve(circuit, terms, duration, steps):
     return circuit
 
 
-def against_peers():
+def against_peers(picture=None):
     """Two-qubit gates and their depth, after level 3 for `FakeFez` with one seed."""
     yield "Circuit", "Qubits", "Level 3", "ffsim", "`compress`", "Its seconds"
     target = FakeFez().target
@@ -111,6 +112,7 @@ def against_peers():
         generate_preset_pass_manager(3, target=target, seed_transpiler=1) for _ in "ab"
     )
     theirs.pre_init = ffsim.qiskit.PRE_INIT
+    drawn = {}
     for name, (circuit, observables), has_ffsim_gates in (
         ("Anderson impurity, 8 steps", anderson_model(20, 8), True),
         ("LUCJ, 26 orbitals", lucj(26, 5), True),
@@ -124,15 +126,45 @@ def against_peers():
         started = time.perf_counter()
         compiled = compress(circuit, observables, target=target)
         seconds = time.perf_counter() - started
+        before, after = _size(plain.run(circuit)), _size(plain.run(compiled.circuit))
         yield (
             name,
             f"{circuit.num_qubits} → {compiled.circuit.num_qubits}",
-            _size(plain.run(circuit)),
-            _size(theirs.run(circuit)) if has_ffsim_gates else "",
-            _size(plain.run(compiled.circuit)),
+            _cell(before),
+            _cell(_size(theirs.run(circuit))) if has_ffsim_gates else "",
+            _cell(after),
             f"{seconds:.1f}",
         )
+        if "classically easy" not in dict(compiled.facts):
+            drawn[f"{name.split(',')[0]}, {circuit.num_qubits} qubits"] = before, after
+    if picture:
+        _draw(drawn).savefig(picture, dpi=110)
 
 
 def _size(routed):
-    return f"{routed.count_ops()['cz']:,}; {routed.depth(lambda step: step.name == 'cz'):,}"
+    return routed.count_ops()["cz"], routed.depth(lambda step: step.name == "cz")
+
+
+def _cell(size):
+    return "{:,}; {:,}".format(*size)
+
+
+def _draw(sizes):
+    """Bars of each circuit's gates and depth, as shares of what level 3 alone leaves."""
+    figure = Figure(figsize=(8.4, 2.9), layout="constrained")
+    panels = figure.subplots(ncols=2, sharey=True)
+    columns = np.transpose(list(sizes.values()))
+    for axes, title, (before, after) in zip(panels, ("gates", "depth"), columns, strict=True):
+        whole = axes.barh(list(sizes), 1, color="#d5d9de", label="level 3 alone")
+        axes.barh(list(sizes), after / before, color="#1f6fb2", label="compress, then level 3")
+        changes = [f"{old:,} → {new:,}" for old, new in zip(before, after, strict=True)]
+        axes.bar_label(whole, changes, padding=4)
+        axes.set(xlim=(0, 1.65), xticks=[])
+        axes.set_title(f"Two-qubit {title}", loc="left")
+        axes.spines[:].set_visible(False)
+        axes.tick_params(length=0)
+    axes.invert_yaxis()
+    figure.legend(
+        *axes.get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False
+    )
+    return figure

@@ -29,9 +29,7 @@ def imports():
 
 
 def test_imports_run_one_way_down_the_documented_table():
-    folders = re.findall(
-        r"^\| `(\w+)/` \|", (ROOT / "docs/architecture.md").read_text("utf-8"), re.M
-    )
+    folders = re.findall(r"^\| `(\w+)/` \|", (ROOT / "CONTRIBUTING.md").read_text("utf-8"), re.M)
     order = [
         "errors",
         "limits",

@@ -1,6 +1,5 @@
 import re
 import runpy
-import shlex
 import shutil
 from pathlib import Path
 
@@ -8,39 +7,42 @@ import pytest
 from qiskit import qasm2, transpile
 from qiskit.primitives import StatevectorSampler
 
-import qiskit_qso
 from qiskit_qso import CompressingSampler
 from qiskit_qso.cli.arguments import build_parser
 from qiskit_qso.cli.main import main
 from qiskit_qso.compiler import pipeline
 
 import oracle
+import pages
 from oracle import assert_close
+from pages import PAGES, ROOT
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-CODE = re.compile(r"```python\n(.*?)```", re.DOTALL)
-COMMAND = re.compile(r"^qiskit-qso (.*)", re.MULTILINE)
 PRINTED = {
     "grover": ["qubits 8 -> 1", "Aer passed", "most frequent: 10110010"],
-    "interface_qubit": ["blocks 2, 2 (hybrid)", "Aer passed"],
     "hidden_markov": ["blocks 1, 1, 1 (classical)", "fewer dimensions than 3"],
     "qaoa": ["mean cut: 113 of 150 edges"],
-    "superradiance": ["961 of size 1 (classical)", "rate 0: a peak of"],
-    "pictures": ["qubits 15 -> 4"],
 }
+REAL = re.compile(r"(-?\d+(?:\.\d*)?e[-+]\d+|-?\d+\.\d+)")
 
 
-def pages_with(pattern):
-    pages = [page for page in PAGES if pattern.search(page.read_text("utf-8"))]
-    return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
+def read(name):
+    return (ROOT / name).read_text("utf-8")
+
+
+def assert_shows(shown, printed):
+    """Words and counts must agree. Reals may vary as sampling and rounding errors do."""
+    (words, reals), (true_words, true_reals) = (
+        (parts[::2], list(map(float, parts[1::2]))) for parts in map(REAL.split, (shown, printed))
+    )
+    assert words == true_words
+    assert reals == pytest.approx(true_reals, rel=0.2, abs=1e-12)
 
 
 @pytest.fixture(autouse=True)
 def elsewhere(tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
-    # The example in docs/architecture.md adds a pass.
+    # The example in CONTRIBUTING.md adds a pass.
     monkeypatch.setattr(pipeline, "PASSES", list(pipeline.PASSES))
 
 
@@ -52,20 +54,37 @@ def test_an_example_prints_its_result(path, capsys):
         assert line in printed
 
 
-@pages_with(CODE)
-def test_the_code_in_a_page_runs(page, capsys):
-    exec("\n".join(CODE.findall(page.read_text("utf-8"))), {"__name__": "__main__"})
-    printed = capsys.readouterr().out
-    assert printed
-    assert "failed" not in printed.lower()
+@pytest.mark.parametrize("page", list(filter(pages.examples, PAGES)), ids=lambda page: page.stem)
+def test_a_page_shows_what_its_examples_give(page):
+    printed, _ = pages.run(page)
+    assert any(printed)
+    for example, output in zip(pages.examples(page), printed, strict=True):
+        assert "failed" not in output.lower()
+        if example["shown"] is not None:
+            assert_shows(example["shown"], output)
+    if page.parent.name == "tutorials":
+        shown = re.findall(r"\]\(\.\./images/(.*)\)", page.read_text("utf-8"))
+        assert shown
+        assert sorted(shown) == sorted(picture.name for picture in Path().glob("*.png"))
+
+
+def test_the_readmes_examples_stay_quantum():
+    printed, names = pages.run(ROOT / "README.md")
+    assert "classically easy" not in printed[0] + str(names["compiled"])
+
+
+def test_the_readme_repeats_the_benchmarks_figures():
+    rows = re.findall(r"\| ([\d,]+) gates \| ([\d,]+) gates \|", read("README.md"))
+    measured = re.findall(r"\d+", read("docs/benchmarks.md").replace(",", ""))
+    assert rows
+    assert {figure.replace(",", "") for row in rows for figure in row} <= set(measured)
 
 
 def test_the_example_pass_serves_every_way_in(capsys):
-    page = {}
-    exec("\n".join(CODE.findall((ROOT / "docs/architecture.md").read_text("utf-8"))), page)
+    (printed,), page = pages.run(ROOT / "CONTRIBUTING.md")
     circuit, calls = page["circuit"], []
     pipeline.PASSES.insert(0, page["Pass"]("spy", lambda program, _: calls.append(program) or ()))
-    assert "relative-phase Toffoli" in capsys.readouterr().out
+    assert "relative-phase Toffoli" in printed
     assert_close(oracle.decoded_distribution(page["compiled"]), oracle.distribution(circuit))
     plugged = transpile(circuit, basis_gates=["cx", "u"], init_method="qso", optimization_level=1)
     assert plugged.count_ops()["cx"] <= 3
@@ -76,23 +95,11 @@ def test_the_example_pass_serves_every_way_in(capsys):
     assert len(calls) == 3
 
 
-@pages_with(COMMAND)
-def test_the_commands_in_a_page_succeed(page):
-    assert {main(shlex.split(line)) for line in COMMAND.findall(page.read_text("utf-8"))} == {0}
-
-
-def test_the_readme_shows_the_real_output(capsys):
-    def without_rounding(text):
-        return re.sub(r"\d\.\de-1[3-7]", "tiny", text)
-
-    readme = PAGES[0].read_text("utf-8")
-    main(shlex.split(COMMAND.search(readme)[1]))
-    assert f"```text\n{without_rounding(capsys.readouterr().out)}```" in without_rounding(readme)
-
-
 def test_every_link_leads_somewhere():
     for page in PAGES:
         for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+            if path.startswith("https://"):
+                continue
             target = page.parent / path if path else page
             assert target.is_file()
             if anchor:
@@ -102,9 +109,15 @@ def test_every_link_leads_somewhere():
                 ]
 
 
-def test_every_export_and_flag_is_documented(capsys):
-    api, commands = ((ROOT / "docs" / n).read_text("utf-8") for n in ("api.md", "command-line.md"))
-    assert [name for name in qiskit_qso.__all__ if f"`{name}" not in api] == []
+def test_the_table_of_passes_is_the_pipelines():
+    rows = re.findall(r"^\| \[(.*?)\].* \| (.*) \| (Yes|No) \|$", read("docs/passes.md"), re.M)
+    assert [(name, easy != "No", exact == "No") for name, easy, exact in rows] == [
+        (each.name, each.works_out_state, each.approximates) for each in pipeline.PASSES
+    ]
+
+
+def test_every_flag_is_documented(capsys):
+    commands = read("docs/command-line.md")
     for command in ("compress", "split", "reduce", "decode", "combine"):
         with pytest.raises(SystemExit):
             build_parser().parse_args([command, "--help"])
