@@ -16,7 +16,7 @@ from qiskit_qso.algebra.matrices import Array, dagger, nearest_isometry
 from qiskit_qso.budget import Meter
 from qiskit_qso.checks import require_dense
 from qiskit_qso.circuit.simulation.vectors import VectorCircuit
-from qiskit_qso.finders.span.trajectories import VectorSpan
+from qiskit_qso.finders.span.vector_span import VectorSpan
 from qiskit_qso.finders.subspace import Restriction
 from qiskit_qso.model.channel import Channel, KrausChannel
 from qiskit_qso.model.circuit_channel import CircuitChannel

@@ -20,7 +20,7 @@ from qiskit_qso.algebra.orbit import Step
 from qiskit_qso.algebra.sparse_blocks import Sparse, one_norm
 from qiskit_qso.budget import Meter
 from qiskit_qso.errors import TooLargeError
-from qiskit_qso.finders.span.trajectories import VectorSpan
+from qiskit_qso.finders.span.vector_span import VectorSpan
 from qiskit_qso.finders.subspace import Restriction
 from qiskit_qso.model.continuous.flow import Flow
 from qiskit_qso.model.continuous.summands import MatrixSummand

@@ -11,33 +11,34 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
-from itertools import product
 from math import prod
 
 import numpy as np
 from scipy.linalg import schur, solve_triangular
 
 from qiskit_qso.algebra.irreducibility import vectors_are_cyclic
-from qiskit_qso.algebra.kraus import generic_mix, minimal_kraus
-from qiskit_qso.algebra.matrices import Array, Rng, dagger, nearest_isometry, random_complex
+from qiskit_qso.algebra.kraus import generic_mix
+from qiskit_qso.algebra.matrices import Array, Rng, dagger, random_complex
 from qiskit_qso.algebra.snapshots import Snapshots, SparseSketch
 from qiskit_qso.budget import Meter
-from qiskit_qso.circuit.simulation.vectors import Branch, VectorCircuit
+from qiskit_qso.circuit.simulation.vectors import Branch
 from qiskit_qso.errors import TooLargeError
 from qiskit_qso.finders.span.cutoff import truncated_svd
-from qiskit_qso.finders.spin.steps import SpinStep, SpinVectors
-from qiskit_qso.finders.subspace import Restriction, Subspace, project_state
-from qiskit_qso.limits import MAX_DENSE_DIM, MAX_VECTOR_QUBITS
+from qiskit_qso.finders.span.vector_span import (
+    VectorSpan,
+    VectorStep,
+    acts_on_vectors,
+    on_vectors,
+    tabulate_kraus,
+)
+from qiskit_qso.finders.subspace import Restriction
+from qiskit_qso.limits import MAX_DENSE_DIM
 from qiskit_qso.model.channel import Channel, KrausChannel
-from qiskit_qso.model.circuit_channel import CircuitChannel
-from qiskit_qso.model.outputs import Outputs
 from qiskit_qso.model.products import unitary_of
 from qiskit_qso.model.qso_model import QSOModel
-from qiskit_qso.model.sparse_channel import SparseChannel, SparseVectors
-from qiskit_qso.model.states import State
 from qiskit_qso.model.steps import generic_steps, is_fixed, members
 from qiskit_qso.model.unbound_step import UnboundStep
-from qiskit_qso.tolerances import CHECKED_ANGLES, UNITARY_FIT_RCOND, VALIDATION_ACCURACY
+from qiskit_qso.tolerances import CHECKED_ANGLES, UNITARY_FIT_RCOND
 from qiskit_qso.tuning import (
     CYCLIC_TEST_MATRICES,
     MAX_KRAUS_BRANCHES,
@@ -50,8 +51,6 @@ from qiskit_qso.tuning import (
     TRAJECTORY_GROWTH,
     WORKING_VECTORS,
 )
-
-VectorStep = VectorCircuit | SparseVectors | SpinVectors
 
 
 @dataclass(frozen=True)
@@ -69,45 +68,6 @@ class _Fit:
     defect: float
 
 
-@dataclass(frozen=True, eq=False)
-class VectorSpan(Subspace):
-    """The span of some orthonormal rows.
-
-    Attributes:
-        rows: The basis.
-        weights: The state's typical amplitude on each row.
-        tol: How far a step may leave the span.
-    """
-
-    rows: Array
-    weights: Array
-    tol: float
-
-    def restrict_step(self, step: Channel) -> Channel:
-        """Restrict a bound step that keeps the span, and check that it does."""
-        vectors, rows = _on_vectors(step), self.rows
-
-        def image(unit: Array, branch: Branch) -> tuple[Array, float]:
-            (vector,) = vectors.run(unit @ rows, [branch])
-            inside = (rows @ vector.conj()).conj()
-            return inside, float(np.linalg.norm(vector - inside @ rows))
-
-        kraus, leak = _tabulate(vectors, len(rows), image)
-        if leak > max(self.tol, VALIDATION_ACCURACY):
-            raise TooLargeError(f"at these angles the step leaves the subspace by {leak:.1g}")
-        return KrausChannel(kraus, (len(rows),), Channel.flaw)
-
-    def restrict_outputs(self, outputs: Outputs) -> Outputs:
-        return outputs.on_subspace(self.rows, self.weights)
-
-    def encode(self, state: State) -> State:
-        return self.project(state.factor())
-
-    def project(self, factor: Array) -> State:
-        """Encode the state F F†."""
-        return project_state((self.rows @ factor.conj()).conj(), factor)
-
-
 def find_invariant_span(model: QSOModel, tol: float, meter: Meter, rng: Rng) -> Restriction | None:
     """Restrict the model to an invariant subspace of at most half its dimension.
 
@@ -120,9 +80,9 @@ def find_invariant_span(model: QSOModel, tol: float, meter: Meter, rng: Rng) -> 
     assert model.states is not None
     steps = members(model.step)
     samples = [_sample(step, rng) for step in steps]
-    if not all(map(_acts_on_vectors, samples)):
+    if not all(map(acts_on_vectors, samples)):
         return None
-    vectors = [_on_vectors(sample) for sample in samples]
+    vectors = [on_vectors(sample) for sample in samples]
     if max(prod(map(len, step.channels)) for step in vectors) > MAX_KRAUS_BRANCHES:
         return None
     work = sum(step.work for step in vectors)
@@ -145,31 +105,6 @@ def _sample(step: Channel, rng: Rng) -> Channel:
     if not step.parameters:
         return step
     return step.at(step.factorization.segments, step.factorization.generic_angles(rng))
-
-
-def _acts_on_vectors(step: Channel) -> bool:
-    is_circuit = isinstance(step, CircuitChannel) and step.num_qubits <= MAX_VECTOR_QUBITS
-    return is_circuit or isinstance(step, SparseChannel | SpinStep)
-
-
-def _on_vectors(step: Channel) -> VectorStep:
-    if isinstance(step, SparseChannel | SpinStep):
-        return step.on_vectors()
-    assert isinstance(step, CircuitChannel)
-    return VectorCircuit(step.operations, step.num_qubits)
-
-
-def _tabulate(
-    step: VectorStep, dim: int, image: Callable[[Array, Branch], tuple[Array, float]]
-) -> tuple[Array, float]:
-    """Find a step's Kraus operators and largest leak, given both for any vector and branch."""
-    branches = product(*(np.eye(len(kraus)) for kraus in step.channels))
-    images = [image(unit, branch) for branch in branches for unit in np.eye(dim)]
-    stacked = np.array([inside for inside, _ in images]).reshape(-1, dim, dim)
-    kraus = minimal_kraus(stacked.swapaxes(1, 2))
-    if len(kraus):
-        kraus = nearest_isometry(kraus.reshape(-1, dim)).reshape(kraus.shape)
-    return kraus, max(leak for _, leak in images)
 
 
 def _start_search(
@@ -297,7 +232,7 @@ class _Search:
     def _generic_steps(self) -> list[VectorStep]:
         """Return the fixed steps, and then the others at fresh angles."""
         drawn = (each for step in self._unbound for each in generic_steps(step, self._rng))
-        return [*self._fixed, *map(_on_vectors, drawn)]
+        return [*self._fixed, *map(on_vectors, drawn)]
 
     def _trajectory(self, vector: Array, count: int) -> list[Array]:
         """Apply some steps, drawn at random if there is a choice, and return each vector."""
@@ -359,7 +294,7 @@ class _Search:
                 leaks.append(image(step, probe / np.linalg.norm(probe), branch)[1])
                 if leaks[-1] > self._tol:
                     return None
-        tables = [_tabulate(step, len(rows), partial(image, step)) for step in self._fixed]
+        tables = [tabulate_kraus(step, len(rows), partial(image, step)) for step in self._fixed]
         defect = max([leak for _, leak in tables] + (leaks if self._unbound else []))
         return self._accept([kraus for kraus, _ in tables], np.ones(len(rows)), defect, to_basis)
 
