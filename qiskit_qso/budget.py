@@ -11,6 +11,7 @@ from typing import Any
 from tqdm import tqdm
 
 from qiskit_qso import progress
+from qiskit_qso.checks import require_type
 from qiskit_qso.errors import QSOError, TooLargeError
 
 
@@ -18,9 +19,9 @@ from qiskit_qso.errors import QSOError, TooLargeError
 class Budget:
     """The work and memory that each stage of a reduction, or each pass, may spend.
 
-    One that would pass its budget is skipped, so the result is still right but may be larger. Work
-    is counted, not timed, so the result does not depend on the machine's speed. The budget for
-    *errors* is another argument, `max_error`.
+    One that would exceed its budget is skipped, so the result is still right but may be larger.
+    Work is counted, not timed, so the result does not depend on the machine's speed. The budget
+    for *errors* is another argument, `max_error`.
 
     Attributes:
         memory: Bytes of arrays that any one stage may hold.
@@ -36,7 +37,7 @@ class Budget:
         >>> from qiskit_qso import Budget, QSOModel, reduce_model
         >>> model = QSOModel(random_unitary(3, seed=1))
         >>> reduce_model(model, budget=Budget(dense_work=0)).reason
-        'the dense stage would pass dense_work=0'
+        'the dense stage would exceed dense_work=0'
     """
 
     memory: float = 8 * 2**30
@@ -61,6 +62,7 @@ class Budget:
             >>> Budget(pauli_work=300).scaled(10).pauli_work
             3000
         """
+        require_type(factor, Real, "the factor must be a number")
         work = [field.name for field in fields(self) if field.name != "memory"]
         return replace(self, **{name: factor * getattr(self, name) for name in work})
 
@@ -82,10 +84,10 @@ class Meter:
     def require(self, work: float = 0, memory: float = 0) -> None:
         """Refuse, before it is begun, work or memory that the budget does not cover."""
         if memory > self.memory:
-            raise TooLargeError(f"the {self.stage} stage would pass memory={self.memory:.3g}")
+            raise TooLargeError(f"the {self.stage} stage would exceed memory={self.memory:.3g}")
         if work > self.left:
             raise TooLargeError(
-                f"the {self.stage} stage would pass {self.stage}_work={self._allowed:.3g}"
+                f"the {self.stage} stage would exceed {self.stage}_work={self._allowed:.3g}"
             )
 
     def spend(self, work: float) -> None:

@@ -40,7 +40,9 @@ class Unphysicality:
             )
 
 
-def finite_array(data: Any, name: str) -> NDArray[np.complex128]:
+def finite_array(
+    data: Any, name: str, expected: str = "an array of numbers"
+) -> NDArray[np.complex128]:
     """A complex copy of some numbers, none of them NaN or infinite."""
     if sparse.issparse(data := _unwrapped(data, name)):
         require_dense(min(data.shape), name)
@@ -49,7 +51,7 @@ def finite_array(data: Any, name: str) -> NDArray[np.complex128]:
         array = np.asarray(data)
         array = array.astype(complex, casting="unsafe" if array.dtype == object else "same_kind")
     except (TypeError, ValueError) as error:
-        raise QSOError(f"{name} is not an array of numbers: got {type(data).__name__}") from error
+        raise QSOError(f"{name} is not {expected}: got {type(data).__name__}") from error
     if bad := array.size - np.count_nonzero(np.isfinite(array)):
         raise QSOError(f"{name} holds NaN or infinity in {bad} of its {array.size} entries")
     if (largest := abs(array).max(initial=0)) > MAX_INPUT_ENTRY:
@@ -133,7 +135,7 @@ def require_dim(found: int, expected: int, name: str) -> None:
     """Refuse an input whose size is not the model's."""
     if found != expected:
         raise QSOError(
-            f"{name} has {describe_dim(found)}, but the model has {describe_dim(expected)}"
+            f"{name} has {describe_dim(found)}, but the system has {describe_dim(expected)}"
         )
 
 

@@ -17,7 +17,7 @@ class QSOError(Exception):
 
 
 class TooLargeError(QSOError):
-    """The work would pass a stated limit of memory or size, so it was not begun.
+    """The work would exceed a stated limit of memory or size, so it was not begun.
 
     Example:
         >>> from qiskit import QuantumCircuit

@@ -17,7 +17,7 @@ from qiskit_qso.cli.formats import in_format
 from qiskit_qso.cli.parts import part_files
 from qiskit_qso.cli.workspace import STREAM, Workspace
 from qiskit_qso.error_bound import RESULT_KEYS
-from qiskit_qso.errors import QSOError, TooLargeError
+from qiskit_qso.errors import QSOError, TooLargeError, UnsupportedError
 from qiskit_qso.report import table
 from qiskit_qso.result.comparison import Comparison
 from qiskit_qso.result.compiled import Compiled
@@ -86,7 +86,7 @@ def _validated(compiled: Compiled | Split, seed: int) -> tuple[Status, dict[str,
     """The status, and the verdict for scripts and for people."""
     try:
         verdict = validate(compiled, seed=seed)
-    except TooLargeError as limit:
+    except (TooLargeError, UnsupportedError) as limit:
         words = table([("Aer", f"not run: {limit}")])
         return Status.NOT_VALIDATED, {"passed": None, "reason": str(limit)}, words
     status = Status.DONE if verdict.passed else Status.REJECTED_BY_AER

@@ -136,7 +136,8 @@ def _checked(outcome: Outcome, options: Options, narrowest: int) -> Outcome:
     if width > (most := min(options.max_qubits or inf, options.device.num_qubits)):
         # A candidate that is narrow enough may still have needed ancillas, or have been refused.
         reached = narrowest if narrowest > most else width
-        reasons.insert(0, f"the narrowest exact circuit found has {reached} qubits")
+        target = f", and the target has {most}" * (most != options.max_qubits)
+        reasons.insert(0, f"the narrowest exact circuit found has {reached} qubits{target}")
         if width > (options.max_qubits or inf):
             raise TooWideError(f"the circuit does not fit on {most} qubits: {'; '.join(reasons)}")
     return outcome._replace(reasons=reasons or ["nothing smaller was found"])
@@ -165,7 +166,7 @@ def compiled_from(outcome: Outcome, original: Original, options: Options) -> Com
         decoder,
         original,
         DEFAULT_TOL,
-        tuple(facts),
+        (*facts, *original.report_rows()),
         None,
         reasons,
         device,

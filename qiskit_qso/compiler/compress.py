@@ -87,7 +87,8 @@ def compress(
         circuit: Runs from all zeros. It may measure, reset, branch and have unbound parameters.
             A list is a batch, whose items are circuits or pairs `(circuit, observables)`.
         observables: One or a list of: label, `Pauli`, `SparsePauliOp`, `SparseObservable`,
-            `Operator`, array. Qubit 0 is a label's rightmost letter.
+            `Operator`, array. Qubit 0 is a label's rightmost letter. They are read after any
+            measurements in the circuit, so remove final ones first.
         max_qubits: The most qubits that the result may have. Qubits are measured, reset and reused
             only as far as that needs. A `target` that is too narrow, and has `reset`, implies it.
         dynamic: Whether the result may have new conditions on measured bits. None allows them if

@@ -31,7 +31,7 @@ from qiskit_qso.compiler.passes.interface import Candidate
 from qiskit_qso.compiler.pipeline import FADED_CONE, LIGHT_CONES
 from qiskit_qso.cost.error import UNRUNNABLE
 from qiskit_qso.error_bound import EXACT, ErrorBound, error_gain
-from qiskit_qso.errors import QSOError, TooLargeError, TooWideError
+from qiskit_qso.errors import QSOError, TooWideError
 from qiskit_qso.model.observables import as_pauli_sums
 from qiskit_qso.pauli.observables import sparse_observables
 from qiskit_qso.result.compiled import Compiled
@@ -165,7 +165,7 @@ def _split(
         if parts[index].circuit.num_qubits > most:
             try:
                 parts[index] = work(shared, cones.programs[index])
-            except TooLargeError as error:
+            except TooWideError as error:
                 raise TooWideError(f"with the ancillas of the noise on {term}, {error}") from None
     weights, bound = cones.weights, cones.error
     if _is_worse_than_whole(parts, original, options):

@@ -62,11 +62,11 @@ def synthesize(
     Returns:
         The circuit with the fewest two-qubit gates. Ties go to the fewest qubits, measurement
         settings and layers, in that order. The original's own gates compete too, and the report
-        says so if they win. Only a circuit made from an approximate model has an `error_bound`.
+        says so if they win. `error_bound` is zero unless the circuit is of an approximate model.
 
     Raises:
         QSOError: If an option is invalid, or the run passes the reduction's horizon.
-        TooLargeError: If every circuit would pass the limit on gates.
+        TooLargeError: If every circuit would exceed the limit on gates.
 
     Example:
         Grover's search on five qubits stays in a plane, so one qubit can run it.
@@ -132,7 +132,7 @@ def synthesize_channel(channel: Any, *, dynamic: bool = False, seed: int = 0) ->
 
     Raises:
         QSOError: If the map is not a channel.
-        TooLargeError: If the circuit would pass the limit on gates.
+        TooLargeError: If the circuit would exceed the limit on gates.
 
     Example:
         >>> from qiskit.quantum_info import DensityMatrix

@@ -86,7 +86,7 @@ class QSOReduction(TransformationPass):  # type: ignore[misc]
 
     Args:
         target: The device on which the result must err least, and no more than the original. If it
-            is too narrow, qubits are measured, reset and reused.
+            is too narrow, and has `reset`, qubits are measured, reset and reused.
         keep_qubits: Whether the result keeps all the qubits, as an `initial_layout` needs.
         seed: The transpiler's seed, when the pass transpiles circuits to compare their costs.
         transpile_options: More arguments of `generate_preset_pass_manager` for that comparison,

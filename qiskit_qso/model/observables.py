@@ -28,6 +28,9 @@ from qiskit_qso.model.outputs import Outputs, SparseOutputs, TabulatedOutputs
 from qiskit_qso.model.pauli_outputs import PauliOutputs
 from qiskit_qso.tuning import MAX_TABULATED_OUTPUT_DIM
 
+_FORMS = "a label, Pauli, SparsePauliOp, SparseObservable, Operator or matrix"
+"""What an observable may be, for the message that refuses anything else."""
+
 
 def read_outputs(outputs: Any, dims: tuple[int, ...]) -> Outputs:
     """Checked outputs from observables, `Probabilities`, `ReducedState` or None."""
@@ -131,7 +134,7 @@ def _read_observable(
     if not isinstance(observable, Pauli | SparsePauliOp | SparseObservable):
         data = observable.data if isinstance(observable, Operator) else observable
         is_sparse = sparse.issparse(data) or is_qutip(data)
-        matrix = finite_sparse(data, name) if is_sparse else finite_array(data, name)
+        matrix = finite_sparse(data, name) if is_sparse else finite_array(data, name, _FORMS)
         if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
             raise QSOError(f"{name} must be a square matrix, not of shape {matrix.shape}")
         require_dim(matrix.shape[0], dim, name)

@@ -219,8 +219,9 @@ class QSOModel:
             >>> from qiskit_qso import QSOModel
             >>> step = QuantumCircuit(1)
             >>> step.rx(Parameter("theta"), 0)
-            >>> QSOModel(step, "0", "Z").simulate([{"theta": 1.0}, {"theta": 2.0}]).round(2)
-            array([[[ 1.  ], [ 0.54], [-0.99]]])
+            >>> sweep = [{"theta": 1.0}, {"theta": 2.0}]
+            >>> QSOModel(step, "0", "Z").simulate(sweep)[0, :, 0].round(2)
+            array([ 1.  ,  0.54, -0.99])
         """
         schedule = self.read_steps(steps, times, values)
         states = self.starting_states(initial_states)

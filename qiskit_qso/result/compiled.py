@@ -68,7 +68,7 @@ class Compiled(HasErrorBound):
 
     @cached_property
     def before(self) -> Cost | None:
-        """The original's `Cost` as it was written; None for a matrix, or if it cannot be counted."""
+        """The original's `Cost` as written; None for a matrix, or if it cannot be counted."""
         if isinstance(self.original, Summary):
             return self.original.cost
         if isinstance(self.original, Evolution):

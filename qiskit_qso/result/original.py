@@ -31,6 +31,12 @@ class Original:
         """Whether it has observables, or anything that could write a bit."""
         return self.observables is not None or any(each.clbits for each in self.circuit.data)
 
+    def report_rows(self) -> list[tuple[str, str]]:
+        """Point out measurements ahead of observables, as a forgotten `measure_all` leaves."""
+        count = 0 if self.observables is None else self.circuit.count_ops().get("measure", 0)
+        note = f"{count:,} before the observables, whose values they can change"
+        return [("measurements", note)] if count else []
+
 
 @dataclass(frozen=True)
 class Summary:

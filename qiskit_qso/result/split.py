@@ -195,6 +195,8 @@ class Split(HasErrorBound):
         ]
         facts = [dict(part.facts) for part in self.parts]
         rows += [(BARRIERS, each[BARRIERS]) for each in facts[:1] if BARRIERS in each]
+        if isinstance(self.original, Original):
+            rows += self.original.report_rows()
         if all(CLASSICALLY_EASY in each for each in facts):
             rows.append((CLASSICALLY_EASY, "yes: every part is"))
         rows += [*self.error.report_rows(), *self.comparison.notes()]

@@ -107,8 +107,10 @@ def validate(compiled: Compiled | Split, *, seed: int = 0) -> Validation:
         The verdict. A wrong circuit gives one that is false, and raises nothing.
 
     Raises:
-        QSOError: If the result was loaded from a file, which does not hold the original.
-        TooLargeError: If Aer cannot simulate one of the circuits.
+        QSOError: If the result was loaded from a file, which does not hold the original, or if it
+            has no outputs to compare.
+        TooLargeError: If one of the circuits is too large for Aer.
+        UnsupportedError: If one has an instruction that Aer cannot run.
 
     Example:
         >>> from qiskit.circuit.library import real_amplitudes
@@ -130,7 +132,7 @@ def validate(compiled: Compiled | Split, *, seed: int = 0) -> Validation:
             return _compare_values(compiled, original, result, rng)
         return _compare_outcomes(compiled, compiled.decoder, original, result, rng)
     except (TooLargeError, UnsupportedError) as limit:
-        raise TooLargeError(f"the circuit cannot be validated: {limit}") from None
+        raise type(limit)(f"the circuit cannot be validated: {limit}") from None
 
 
 def _simulate_both(compiled: Compiled, rng: Rng) -> tuple[SimulatedOutputs, SimulatedOutputs]:

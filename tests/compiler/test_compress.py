@@ -287,7 +287,7 @@ def test_what_does_not_reduce_comes_back_with_the_reason():
     circuit = planted.search(4, 2, 3)
     compiled = compress(circuit, budget=Budget().scaled(0))
     assert compiled.circuit == circuit
-    assert "would pass pauli_work" in str(compiled)
+    assert "would exceed pauli_work" in str(compiled)
     circuit.remove_final_measurements()
     assert compress(circuit).circuit == circuit
     assert "no measurements" in str(compress(circuit))

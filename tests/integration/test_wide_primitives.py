@@ -287,7 +287,7 @@ def test_a_pub_that_cannot_go_as_it_is_fails_and_submits_nothing(kind, need):
     cause = {"measured": "remove_final", "overlapping": "each bit once"}.get(kind, kind)
     with pytest.raises(QSOError, match=f"cannot run .*{cause}") as refusal:
         job.result()
-    assert isinstance(refusal.value, TooWideError) == ("max_qubits" in need)
+    assert not isinstance(refusal.value, TooWideError)
     assert not inner.jobs
 
 

@@ -165,7 +165,7 @@ def conditional():
         ((circuit_with(RYGate(np.nan)),), "'ry'.*NaN"),
         ((circuit_with(Gate("magic", 1, [])),), "unsupported instruction 'magic'"),
         ((conditional(),), "unsupported instruction 'if_else'"),
-        ((np.eye(2), "00"), "has 2 qubits, but the model has 1 qubit"),
+        ((np.eye(2), "00"), "has 2 qubits, but the system has 1 qubit"),
         ((np.eye(2), "x"), "no label"),
         ((np.eye(2), [1, 1]), "norm misses one by 1"),
         ((np.eye(2), np.diag([1.5, -0.5])), "below zero by 0.5"),

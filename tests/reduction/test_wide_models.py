@@ -184,7 +184,7 @@ def test_a_small_budget_leaves_an_exact_model(budget):
     model = QSOModel(builders.grover_step(8, 3), "+" * 8, "Z" * 8)
     reduction = reduce_model(model, budget=budget)
     assert (reduction.num_qubits, reduction.converged) == (8, False)
-    assert "would pass" in reduction.reason
+    assert "would exceed" in reduction.reason
     assert_close(reduction.model.simulate(3), reduce_model(model).model.simulate(3))
     with pytest.raises(QSOError, match="dense_work"):
         Budget(dense_work=-1)

@@ -56,7 +56,8 @@ def reuse_qubits(program: Program, context: Context) -> Iterator[Candidate]:
             program, operations=operations, num_qubits=width, strings=strings, origins=()
         )
         resets = sum(op.name == "reset" for op in operations)
-        cost = f"{resets:,} resets, depth {_depth(program.operations):,} -> {_depth(operations):,}"
+        before, after = _depth(program.operations), _depth(operations)
+        cost = f"{resets:,} resets, depth {before:,} -> {after:,} as written"
         yield measured.then(Candidate.of(narrow, facts=(("qubit reuse", cost),)))
 
 

@@ -45,7 +45,7 @@ def merge_trotter_steps(program: Program, context: Context) -> Iterator[Candidat
         growth = ((steps / count) ** 2 - 1) * BUDGET_AIM * context.max_error / (error.size or inf)
         count = ceil(steps / sqrt(1 + growth))
     if best is None:
-        raise UnsupportedError("fewer Trotter steps would pass max_error")
+        raise UnsupportedError("fewer Trotter steps would exceed max_error")
     operations, rates = best[0].formula.operations(), context.device.rates
     if estimate_error(operations, rates).gates < estimate_error(framed.operations, rates).gates:
         facts = (("Trotter steps", f"{steps:,} -> {passing:,}, each that much larger"),)

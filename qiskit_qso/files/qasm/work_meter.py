@@ -75,7 +75,7 @@ class WorkMeter:
             self._loops.pop()
 
     def count_iteration(self) -> None:
-        """Refuse the outermost loop if, at its pace so far, it would pass the limit."""
+        """Refuse the outermost loop if, at its pace so far, it would exceed the limit."""
         work, length = self._work - self._start[0], self._tape.length - self._start[1]
         self._loops[-1].begun += 1
         if work > LOOP_SAMPLE_WORK:

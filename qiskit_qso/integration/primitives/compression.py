@@ -70,7 +70,7 @@ class Compressor:
             original = read_original(circuit, observables, self.noise)
             outcome = shrink(original, options, partial(self._lower, rival))
         except QSOError as error:
-            self.require_fit_as_it_is(str(error))
+            self.require_fit_as_it_is(error)
             return None
         return None if outcome.best is None else compiled_from(outcome, original, options)
 
@@ -93,25 +93,22 @@ class Compressor:
             for part in result.parts:
                 self._require_runnable(InstructionCounts.of(part.circuit, for_aer=True))
         except QSOError as error:
-            self.require_fit_as_it_is(str(error))
+            self.require_fit_as_it_is(error)
             return None
         return result
 
-    def require_fit_as_it_is(self, obstacle: str) -> None:
+    def require_fit_as_it_is(self, obstacle: str | QSOError) -> None:
         """Refuse a circuit that an obstacle keeps from being compressed, if it has to be."""
         if self._need:
             name = self.transpiler.original.name
-            refusal = TooWideError if self._is_too_wide else QSOError
+            refusal = TooWideError if isinstance(obstacle, TooWideError) else QSOError
             raise refusal(f"cannot run '{name}' {self._need}: {obstacle}") from None
-
-    @property
-    def _is_too_wide(self) -> bool:
-        return bool(self.transpiler.original.num_qubits > (self.options.max_qubits or inf))
 
     @property
     def _need(self) -> str:
         """Why the pub cannot go as it is; empty if it can."""
-        width = [f"on {self.options.max_qubits} qubit(s)"] * self._is_too_wide
+        most = self.options.max_qubits or inf
+        width = [f"on {most} qubit(s)"] * (self.transpiler.original.num_qubits > most)
         return " ".join(width + ["under the noise model"] * (self.noise is not None))
 
     def _lower(
