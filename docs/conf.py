@@ -1,5 +1,7 @@
 """Sphinx's settings for the manual, which `make docs` builds."""
 
+import re
+
 from docutils import nodes
 from sphinx import addnodes
 from sphinx.application import Sphinx
@@ -23,7 +25,7 @@ html_title = f"{project} {release}"
 html_show_copyright = False
 
 myst_heading_anchors = 3
-smartquotes = False
+smartquotes_action = "D"
 
 default_role = "py:obj"
 add_module_names = False
@@ -47,6 +49,13 @@ def link_public_names(app: Sphinx, page: nodes.document) -> None:
             code.replace_self(link)
 
 
+def shorten_large_defaults(*arguments: str | None) -> tuple[str | None, str | None]:
+    """Write a default of 2000000000000.0 as 2e+12."""
+    *_, signature, result = arguments
+    return signature and re.sub(r"\d{6,}\.0", lambda m: f"{float(m[0]):g}", signature), result
+
+
 def setup(app: Sphinx) -> None:
-    """Register the links, which keep Sphinx's own syntax out of the Markdown pages."""
+    """Register the two functions above."""
     app.connect("doctree-read", link_public_names)
+    app.connect("autodoc-process-signature", shorten_large_defaults)

@@ -1,6 +1,8 @@
 import re
 import runpy
 import shutil
+from codeop import compile_command
+from decimal import Decimal
 from pathlib import Path
 
 import pytest
@@ -22,6 +24,7 @@ PRINTED = {
     "hidden_markov": ["blocks 1, 1, 1 (classical)", "fewer dimensions than 3"],
     "qaoa": ["mean cut: 113 of 150 edges"],
 }
+ROUNDING = 1e-12
 REAL = re.compile(r"(-?\d+(?:\.\d*)?e[-+]\d+|-?\d+\.\d+)")
 
 
@@ -30,12 +33,12 @@ def read(name):
 
 
 def assert_shows(shown, printed):
-    """Words and counts must agree. Reals may vary as sampling and rounding errors do."""
-    (words, reals), (true_words, true_reals) = (
-        (parts[::2], list(map(float, parts[1::2]))) for parts in map(REAL.split, (shown, printed))
-    )
-    assert words == true_words
-    assert reals == pytest.approx(true_reals, rel=0.2, abs=1e-12)
+    """Words and counts must agree, and reals to their last digit or to rounding."""
+    parts, true_parts = REAL.split(shown), REAL.split(printed)
+    assert parts[::2] == true_parts[::2]
+    for real, true in zip(map(Decimal, parts[1::2]), map(Decimal, true_parts[1::2]), strict=True):
+        last_digit = Decimal(10) ** min(each.as_tuple().exponent for each in (real, true))
+        assert abs(real - true) <= max(last_digit, ROUNDING), (shown, printed)
 
 
 @pytest.fixture(autouse=True)
@@ -73,11 +76,34 @@ def test_the_readmes_examples_stay_quantum():
     assert "classically easy" not in printed[0] + str(names["compiled"])
 
 
-def test_the_readme_repeats_the_benchmarks_figures():
-    rows = re.findall(r"\| ([\d,]+) gates \| ([\d,]+) gates \|", read("README.md"))
-    measured = re.findall(r"\d+", read("docs/benchmarks.md").replace(",", ""))
-    assert rows
-    assert {figure.replace(",", "") for row in rows for figure in row} <= set(measured)
+@pytest.mark.parametrize(
+    ("headline", "measured"),
+    [
+        ("UCCSD for LiH", r"Level 3 for `FakeTorino` \| (\d+) .*\n.*`FakeTorino`\*\* \| \*\*(\d+)"),
+        ("115-qubit Ising", r"Heavy hex of 115 \| (\d+) \| \d+ \| (\d+)"),
+        ("amplitude estimation", r"Amplitude estimation \| .*? \| (\d+) → (\d+)"),
+        ("decaying atoms", r"Superradiance \| 60 \| (\d+)"),
+    ],
+)
+def test_the_readme_repeats_the_benchmarks_figures(headline, measured):
+    readme, benchmarks = (
+        read(name).replace(",", "") for name in ("README.md", "docs/benchmarks.md")
+    )
+    (row,) = re.findall(rf"^\|.*{headline}.*", readme, re.M)
+    assert tuple(re.findall(r"\| (\d+) ", row)) == re.search(measured, benchmarks).groups()
+
+
+@pytest.mark.parametrize(
+    "page", sorted(ROOT.glob("docs/tutorials/*.md")), ids=lambda page: page.stem
+)
+def test_a_tutorial_can_be_pasted_at_the_prompt(page):
+    for example in pages.examples(page):
+        statement = []
+        for line in example["code"].split("\n"):
+            statement.append(line)
+            if compile_command("\n".join(statement)):
+                statement = []
+        assert statement == []
 
 
 def test_the_example_pass_serves_every_way_in(capsys):

@@ -32,9 +32,7 @@ def test_the_examples_of_an_export_give_what_they_show(name, tmp_path, monkeypat
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "__displayhook__", show)
     assert "Example:\n" in inspect.getdoc(EXPORTS[name])
-    runner = doctest.DocTestRunner(
-        False, optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
-    )
+    runner = doctest.DocTestRunner(False, optionflags=doctest.ELLIPSIS)
     results = [runner.run(each) for each in doctest.DocTestFinder().find(EXPORTS[name], globs={})]
     assert sum(result.attempted for result in results) > 0
     assert sum(result.failed for result in results) == 0
