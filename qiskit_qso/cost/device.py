@@ -138,7 +138,9 @@ class Device:
         coupling = None if self.target is None else self.target.build_coupling_map()
         if coupling is None or not (edges := list(coupling.get_edges())):
             return None
-        graph = sparse.csr_array((np.ones(len(edges)), np.transpose(edges)), (coupling.size(),) * 2)
+        # SciPy 1.14 finds shortest paths only with 32-bit indices.
+        ends = np.array(edges, np.int32).T
+        graph = sparse.csr_array((np.ones(len(edges)), ends), (coupling.size(),) * 2)
         graph = graph + graph.T
         return None if graph.nnz >= 2 * comb(coupling.size(), 2) else graph
 
