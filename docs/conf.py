@@ -31,7 +31,7 @@ default_role = "py:obj"
 add_module_names = False
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
-python_use_unqualified_type_names = True
+napoleon_attr_annotations = False
 toc_object_entries_show_parents = "hide"
 
 copybutton_exclude = ".linenos, .gp, .go"

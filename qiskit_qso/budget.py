@@ -24,7 +24,7 @@ class Budget:
     for *errors* is another argument, `max_error`.
 
     Attributes:
-        memory: Bytes of arrays that any one stage may hold.
+        memory: Bytes of arrays that any one stage may hold. The default is 8 GiB.
         pauli_work: Gates that each reduction of the Pauli stage may visit.
         basis_work: Basis states times gates that the basis stage may follow. The stage holds at
             most `basis_work / 500` basis states or, on up to 24 qubits, `basis_work / 4000`.

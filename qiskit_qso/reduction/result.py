@@ -35,8 +35,8 @@ class Reduction(HasErrorBound):
     are not the original's.
 
     Attributes:
-        original: The model that was reduced.
-        stages: The reductions that made it smaller, in order.
+        original: The `QSOModel` that was reduced.
+        stages: Each `Stage` that made it smaller, in order.
         reason: Why the search for a smaller model stopped early; None if it ran to its end.
 
     Example:

@@ -19,7 +19,7 @@ class Stage:
 
     Attributes:
         name: The method that made it, as the report prints it.
-        model: The smaller model.
+        model: The smaller `QSOModel`.
         residual: The largest defect that its check measured.
 
     Example:

@@ -32,8 +32,8 @@ class Comparison:
     """The figures of a report: the costs of an original and of its result, counted alike.
 
     Attributes:
-        before: The original's cost; None if it cannot be counted.
-        after: The result's cost. For a split it is the most of any part, with the settings of all.
+        before: The original's `Cost`; None if it cannot be counted.
+        after: The result's `Cost`. For a split, the most of any part, and the settings of all.
         counted: What was done to both circuits before they were counted, in the report's words.
         errors: The number of errors to expect in one run of each, if both were transpiled.
 

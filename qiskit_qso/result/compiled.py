@@ -35,11 +35,12 @@ class Compiled(HasErrorBound):
     `observables`, or `decode` its counts. `print(compiled)` gives the report.
 
     Attributes:
-        circuit: Runs from all zeros, preparation included. It is not routed for a device.
-        observables: The original's observables, in the order given, on the qubits of `circuit`.
-            The list is empty if the outputs are measured. A `ReducedState` has one for each entry,
-            row by row. Only projectors that are too wide to expand are `SparseObservable` objects.
-        reasons: Why the circuit is the original, if it is.
+        circuit: A `QuantumCircuit` that runs from all zeros. It is not routed for a device.
+        observables: A `SparsePauliOp` on the qubits of `circuit` for each of the original's
+            observables, in the order given. The list is empty if the outputs are measured. A
+            `ReducedState` has one for each entry, row by row. Projectors that are too wide to
+            expand stay in a `SparseObservable`.
+        reasons: Sentences that say why the circuit is the original; empty if it is not.
 
     Example:
         >>> from qiskit.circuit.library import real_amplitudes
