@@ -43,7 +43,8 @@ def synthesize(
     """Turn a reduced model into a circuit that prepares a state, runs it and reads it out.
 
     The circuit has standard gates, resets and measurements. A step that is not unitary becomes a
-    unitary with ancillas, by Stinespring dilation, and the ancillas are reset and reused.
+    unitary with ancillas, by Stinespring dilation, and the ancillas are reset and reused. Simulate
+    such a circuit as a density matrix, since Qiskit's `Statevector` gets resets wrong.
 
     Args:
         reduction: The result of `reduce_model`.
