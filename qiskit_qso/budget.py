@@ -11,7 +11,6 @@ from typing import Any
 from tqdm import tqdm
 
 from qiskit_qso import progress
-from qiskit_qso.checks import require_type
 from qiskit_qso.errors import QSOError, TooLargeError
 
 
@@ -62,9 +61,11 @@ class Budget:
             >>> Budget(pauli_work=300).scaled(10).pauli_work
             3000
         """
-        require_type(factor, Real, "the factor must be a number")
         work = [field.name for field in fields(self) if field.name != "memory"]
-        return replace(self, **{name: factor * getattr(self, name) for name in work})
+        try:
+            return replace(self, **{name: factor * getattr(self, name) for name in work})
+        except TypeError:
+            raise QSOError(f"the factor must be a number, not {factor!r}") from None
 
 
 class Meter:

@@ -1,5 +1,6 @@
 """Ordinary mistakes get words that lead to the remedy."""
 
+import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit import Gate
@@ -55,5 +56,6 @@ def test_an_unknown_gate_is_not_called_too_large():
 
 
 def test_a_budget_is_scaled_by_a_number():
+    assert Budget().scaled(np.array(2.0)) == Budget().scaled(2)
     with pytest.raises(QSOError, match="factor must be a number"):
         Budget().scaled("2")
